@@ -10,11 +10,11 @@ import pytest
 ROOT = Path(__file__).parent.parent
 
 
-def cases(file, pattern="*"):
-    """Parametrise a test's `case` over the cases in tests/reference/<file>.json whose name fits the pattern."""
+def cases(file, *patterns):
+    """Parametrise a test's `case` over the cases in tests/reference/<file>.json whose name fits any pattern."""
     stored = json.loads((ROOT / "tests" / "reference" / f"{file}.json").read_text(encoding="utf-8"))
-    chosen = [case for case in stored if fnmatchcase(case["name"], pattern)]
-    assert chosen, f"no case in {file}.json is named {pattern}"
+    chosen = [case for case in stored if any(fnmatchcase(case["name"], glob) for glob in patterns or ["*"])]
+    assert chosen, f"no case in {file}.json is named {patterns}"
     return pytest.mark.parametrize("case", chosen, ids=[case["name"] for case in chosen])
 
 
