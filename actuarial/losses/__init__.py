@@ -1,0 +1,58 @@
+"""Loss models: from claim sizes and claim counts to the distribution of a year's total.
+
+Distributions   `severity` and `frequency` build one by name (`SEVERITY_FAMILIES`; `Poisson` for short); `Mixture`,
+                `Discrete` and `Custom` make others. Amounts are a `Distribution`, numbers of claims a `Count`.
+Data            `Losses`, `GroupedLosses`, `empirical_moments`
+Fitting         `fit_severity` gives a `Fit`, `rank_severities` a `Ranking`, `average_claim_counts` a `CountAverage`
+Terms           `Coverage`, `split_layer`
+Aggregate loss  `aggregate_loss` gives an `Aggregate` or a `NormalPower`; `discretise`, `panjer`, `fft` and `convolve`
+                work on a grid of your own
+Portfolios      `simulate_portfolio` gives a `Portfolio`
+"""
+
+from actuarial.losses._aggregate import Aggregate, NormalPower
+from actuarial.losses._compound import convolve, fft, panjer
+from actuarial.losses._count_average import CountAverage, average_claim_counts
+from actuarial.losses._counts import Count, Poisson, frequency
+from actuarial.losses._coverage import Coverage, split_layer
+from actuarial.losses._discrete import Discrete, discretise
+from actuarial.losses._distribution import Distribution
+from actuarial.losses._empirical import GroupedLosses, Losses, empirical_moments
+from actuarial.losses._families import SEVERITY_FAMILIES, severity
+from actuarial.losses._fitting import Fit, fit_severity
+from actuarial.losses._mixture import Custom, Mixture
+from actuarial.losses._portfolio import Portfolio, simulate_portfolio
+from actuarial.losses._ranking import Ranking, rank_severities
+from actuarial.losses._study import aggregate_loss
+
+__all__ = [
+    "SEVERITY_FAMILIES",
+    "Aggregate",
+    "Count",
+    "CountAverage",
+    "Coverage",
+    "Custom",
+    "Discrete",
+    "Distribution",
+    "Fit",
+    "GroupedLosses",
+    "Losses",
+    "Mixture",
+    "NormalPower",
+    "Poisson",
+    "Portfolio",
+    "Ranking",
+    "aggregate_loss",
+    "average_claim_counts",
+    "convolve",
+    "discretise",
+    "empirical_moments",
+    "fft",
+    "fit_severity",
+    "frequency",
+    "panjer",
+    "rank_severities",
+    "severity",
+    "simulate_portfolio",
+    "split_layer",
+]

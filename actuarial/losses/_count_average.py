@@ -1,0 +1,88 @@
+"""Averaging three models of the claims per policy. Ntzoufras, Katsis and Karlis (2005)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+from scipy import special
+
+from actuarial._common import Floats, Refusal
+from actuarial.losses._checks import vector
+
+LogPmf = Callable[[int, Floats, Floats], Floats]  # of k claims, given the mean λ and the log-odds of ω
+
+
+@dataclass(frozen=True, eq=False)
+class CountAverage:
+    """The posterior `weights` of the models and their `log_evidence`, which is comparable among these three only.
+
+    `table` has claims, observed, and the policies that each model and their average expect, over the posterior.
+    """
+
+    weights: dict[str, float]
+    log_evidence: dict[str, float]
+    table: pl.DataFrame
+
+
+def _poisson(k: int, mean: Floats, odds: Floats) -> Floats:
+    return k * np.log(mean) - mean - special.gammaln(k + 1)
+
+
+def _negative_binomial(k: int, mean: Floats, odds: Floats) -> Floats:
+    log_p = 2 * special.log_expit(-odds)
+    size = mean / np.expm1(-log_p)
+    return size * log_p + (k * np.log(-np.expm1(log_p)) - np.log(k) - special.betaln(size, k) if k else 0)
+
+
+def _generalised_poisson(k: int, mean: Floats, odds: Floats) -> Floats:
+    a = special.expit(-odds) * mean
+    rate = a + special.expit(odds) * k
+    return np.log(a) + (k - 1) * np.log(rate) - rate - special.gammaln(k + 1)
+
+
+_MODELS = {"poisson": _poisson, "negative_binomial": _negative_binomial, "generalised_poisson": _generalised_poisson}
+
+
+def average_claim_counts(policies_by_claim_count: ArrayLike) -> CountAverage:
+    """Weigh the Poisson, negative binomial and generalised Poisson, given the numbers of policies with 0, 1, ... claims.
+
+    The three have equal prior weight and share the mean λ, whose prior is flat in ln λ. The last two share the ratio of
+    variance to mean, (1 - ω)^-2, with ω uniform on (0, 1). The generalised Poisson has, with a = (1 - ω) λ,
+
+        Pr(N = k) = a (a + ωk)^(k-1) exp(-a - ωk) / k!
+
+    Every policy is taken to have the same exposure.
+    """
+    policies = vector("policies_by_claim_count", policies_by_claim_count, "a whole number")
+    if not policies[1:].any():
+        raise Refusal("no policy has a claim, so the models cannot be told apart")
+    evidence, expected = {}, {}
+    for name, log_pmf in _MODELS.items():
+        evidence[name], posterior, mean, odds = _integrate(log_pmf, policies)
+        predicted = [(posterior * np.exp(log_pmf(k, mean, odds))).sum() for k in range(len(policies))]
+        expected[name] = policies.sum() * np.array(predicted)
+    weights = dict(zip(evidence, special.softmax(list(evidence.values())).tolist(), strict=True))
+    average = sum(weights[name] * expected[name] for name in weights)
+    table = pl.DataFrame({"claims": np.arange(len(policies)), "observed": policies, **expected, "average": average})
+    return CountAverage(weights, evidence, table)
+
+
+def _integrate(log_pmf: LogPmf, policies: Floats) -> tuple[float, Floats, Floats, Floats]:
+    """The log evidence, and the posterior on a grid of ln λ and logit ω that closes in on where it is not negligible."""
+    centre = np.log((policies * np.arange(len(policies))).sum() / policies.sum())
+    box = np.array([[centre - 30, centre + 30], [-30.0, 30.0]])
+    while True:
+        log_mean, odds = np.linspace(*box[0], 161)[:, None], np.linspace(*box[1], 321)[None, :]
+        density = special.log_expit(odds) + special.log_expit(-odds)  # the uniform prior, on this scale
+        for k in np.flatnonzero(policies):
+            density = density + policies[k] * log_pmf(int(k), np.exp(log_mean), odds)
+        rows, columns = np.nonzero(density > density.max() - 30)
+        cell = (box[:, 1] - box[:, 0]) / (160, 320)
+        found = np.array([log_mean[[rows.min(), rows.max()], 0], odds[0, [columns.min(), columns.max()]]])
+        smaller = found + 4 * cell[:, None] * (-1, 1)
+        if (np.diff(smaller) > np.diff(box) / 2).all():
+            total = special.logsumexp(density)
+            return float(total + np.log(cell.prod())), np.exp(density - total), np.exp(log_mean), odds
+        box = smaller

@@ -1,0 +1,82 @@
+"""Choosing among claim-size families."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from actuarial._common import Refusal, require_choice
+from actuarial.losses._criteria import Data
+from actuarial.losses._families import plain_name
+from actuarial.losses._fitting import Fit, as_data, fit_severity
+
+CANDIDATES = (
+    "exponential",
+    "gamma",
+    "weibull",
+    "lognormal",
+    "inverse_gaussian",
+    "pareto",
+    "loglogistic",
+    "inverse_gamma",
+    "burr",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Fits from best to worst, and a note on each family that was left out or has an infinite mean or variance.
+
+    `table` has family, parameters, log_likelihood, aic, bic, weight (exp(-criterion / 2), scaled to add up to 1), and
+    the mean and variance of a loss above the truncation point.
+    """
+
+    fits: tuple[Fit, ...]
+    table: pl.DataFrame
+    notes: tuple[str, ...]
+
+
+def rank_severities(
+    data: Data | ArrayLike, *, families: Sequence[str] | None = None, criterion: str = "aic"
+) -> Ranking:
+    """Fit each family by maximum likelihood and rank them by "aic" or "bic".
+
+    By default nine common families compete, and the single-parameter Pareto too if all losses are truncated.
+    """
+    require_choice("criterion", criterion, ("aic", "bic"))
+    data = as_data(data)
+    if families is None:
+        families = CANDIDATES + (("single_parameter_pareto",) if np.min(data.truncation) > 0 else ())
+    fits, notes = [], []
+    for name in dict.fromkeys(map(plain_name, families)):
+        try:
+            fit = fit_severity(data, name)
+        except Refusal as refusal:
+            notes.append(f"The {name} family is left out: {refusal}.")
+            continue
+        if fit.converged:
+            fits.append(fit)
+        else:
+            notes.append(f"{fit.notes[0]} It is left out.")
+    if not fits:
+        raise Refusal(f"no family can be fitted to these losses. {notes[0] if notes else 'Name at least one.'}")
+    fits.sort(key=lambda fit: (getattr(fit, criterion), fit.family))
+    rows = []
+    for fit in fits:
+        observed = fit.observed
+        rows.append(
+            {
+                "family": fit.family,
+                "parameters": ", ".join(f"{key} = {value:.5g}" for key, value in fit.parameters.items()),
+                **{key: getattr(fit, key) for key in ("log_likelihood", "aic", "bic")},
+                "weight": np.exp((getattr(fits[0], criterion) - getattr(fit, criterion)) / 2),
+                "mean": observed.mean,
+                "variance": observed.variance,
+            }
+        )
+        if observed.variance == np.inf:
+            notes.append(f"The {fit.family} fit has an infinite {'mean' if observed.mean == np.inf else 'variance'}.")
+    table = pl.DataFrame(rows).with_columns(pl.col("weight") / pl.col("weight").sum())
+    return Ranking(tuple(fits), table, tuple(notes))
