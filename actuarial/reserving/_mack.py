@@ -8,7 +8,7 @@ import numpy as np
 from actuarial._common import Floats, Refusal, require_choice
 from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._pattern import WEIGHT_POWER, Choices, Pattern
-from actuarial.reserving._result import Reserves
+from actuarial.reserving._result import OneYear, Reserves
 from actuarial.reserving._tail import log_line
 from actuarial.reserving._triangle import Triangle
 
@@ -26,6 +26,8 @@ class MackResult(Reserves):
     parameter_std_error: Floats
     total_process_std_error: float
     total_parameter_std_error: float
+    runoff_std_error: Floats  # origin by future year, of that year's claims development result
+    total_runoff_std_error: Floats  # per future year; the squares add up to that of ``total_std_error``
 
 
 def mack(
@@ -44,6 +46,8 @@ def mack(
 
     For the total's parameter variance, C[i,k] is summed over the origins being projected. A selected factor enters the
     recursion, and keeps the sigma and standard error of the average it replaces.
+
+    ``one_year`` holds the error of next year's claims development result, and ``runoff_std_error`` that of every year.
     """
     require_choice("sigma_rule", sigma_rule, ("mack", "log_linear"))
     best = chain_ladder(triangle, choices)
@@ -52,7 +56,7 @@ def mack(
     sigma, factor_error, notes = _variation(triangle, pattern, sigma_rule)
     ldf = pattern.ldf
     if pattern.tail != 1:
-        fitted_sigma, fitted_error, tail_notes = _tail_variation(pattern, sigma, factor_error)
+        fitted_sigma, fitted_error, tail_notes = tail_variation(pattern, sigma, factor_error)
         sigma = np.append(sigma, fitted_sigma if tail_sigma is None else tail_sigma)
         factor_error = np.append(factor_error, fitted_error if tail_std_error is None else tail_std_error)
         ldf = np.append(ldf, pattern.tail)
@@ -60,6 +64,7 @@ def mack(
 
     power = 2 - WEIGHT_POWER[pattern.choices.average]
     amount = best.latest.copy()
+    projected = np.zeros((len(amount), len(ldf)))
     process, parameter, total_parameter = np.zeros_like(amount), np.zeros_like(amount), 0.0
     for step in range(triangle.latest_index.min(), len(ldf)):
         ahead = triangle.latest_index <= step
@@ -71,8 +76,10 @@ def mack(
         process[ahead] = process[ahead] * growth + sigma[step] ** 2 * amount[ahead] ** power
         parameter[ahead] = parameter[ahead] * growth + (factor_error[step] * amount[ahead]) ** 2
         total_parameter = total_parameter * growth + (factor_error[step] * (pattern.scale * amount)[ahead].sum()) ** 2
+        projected[ahead, step] = amount[ahead]
         amount[ahead] *= ldf[step]
     process, parameter = process * pattern.scale**2, parameter * pattern.scale**2
+    by_year, total_by_year = _runoff(triangle, pattern, projected, ldf, sigma, factor_error)
 
     return MackResult(
         origins=best.origins,
@@ -81,8 +88,9 @@ def mack(
         reserve=best.reserve,
         std_error=np.sqrt(process + parameter),
         total_std_error=float(np.sqrt(process.sum() + total_parameter)),
+        one_year=OneYear(std_error=by_year[:, 0], total_std_error=float(total_by_year[0])),
         pattern=pattern,
-        notes=best.notes + notes,
+        notes=best.notes + notes + window_notes(pattern),
         sigma=sigma,
         factor_std_error=factor_error,
         sigma_rule=sigma_rule,
@@ -90,7 +98,48 @@ def mack(
         parameter_std_error=np.sqrt(parameter),
         total_process_std_error=float(np.sqrt(process.sum())),
         total_parameter_std_error=float(np.sqrt(total_parameter)),
+        runoff_std_error=by_year,
+        total_runoff_std_error=total_by_year,
     )
+
+
+def _runoff(
+    triangle: Triangle, pattern: Pattern, projected: Floats, ldf: Floats, sigma: Floats, factor_error: Floats
+) -> tuple[Floats, Floats]:
+    """The standard error of each future year's claims development result, by origin and in total.
+
+    A year's variance is the fall in Mack's mean squared error over that year, at today's projection C. The steps taken
+    in the year drop out, and their link ratios sharpen the factors for the origins that follow:
+
+        1 / se'(f[k])^2 = 1 / se(f[k])^2 + sum of C[i,k]^a / sigma[k]^2 over the origins that take step k
+
+    At yearly grain these are the formulas of Merz and Wüthrich (2008, 2014). A tail counts as one more step.
+    """
+    first, alpha = triangle.latest_index.min(), WEIGHT_POWER[pattern.choices.average]
+    amount, variance, error = projected[:, first:], sigma[first:] ** 2, factor_error[first:] ** 2
+    year_taken = (np.arange(first, len(ldf)) - triangle.latest_index[:, None]) // triangle.periods_per_year
+    onward = pattern.scale[:, None] * np.append(ldf[first:], 1.0)[:0:-1].cumprod()[::-1]
+    process, exposed = onward**2 * variance * amount ** (2 - alpha), onward * amount
+    weight = np.where(amount > 0, amount**alpha, 0.0)
+
+    years = year_taken.max(initial=0) + 1
+    by_origin, total = np.zeros((len(amount), years)), np.zeros(years)
+    for year in range(years):
+        now, later = year_taken == year, year_taken > year
+        learnt = error * (weight * now).sum(axis=0)
+        fall = error * np.divide(learnt, learnt + variance, out=np.zeros_like(learnt), where=learnt > 0)
+        by_origin[:, year] = (now * (process + exposed**2 * error) + later * exposed**2 * fall).sum(axis=1)
+        leaving, staying = (exposed * now).sum(axis=0), (exposed * later).sum(axis=0)
+        total[year] = (process * now).sum() + (leaving * (leaving + 2 * staying) * error + staying**2 * fall).sum()
+        error = error - fall
+    return np.sqrt(by_origin), np.sqrt(np.maximum(total, 0.0))
+
+
+def window_notes(pattern: Pattern) -> tuple[str, ...]:
+    """What every one-year view must say about a window."""
+    if pattern.choices.n_periods is None:
+        return ()
+    return ("The one-year view adds next year's link ratios to the window and drops none; a rolling one moves more.",)
 
 
 def extend_variances(variances: Floats, rule: SigmaRule = "mack") -> Floats:
@@ -130,7 +179,7 @@ def _variation(triangle: Triangle, pattern: Pattern, rule: SigmaRule) -> tuple[F
     return np.sqrt(variances), np.sqrt(factor_variances), tuple(notes)
 
 
-def _tail_variation(pattern: Pattern, sigma: Floats, factor_error: Floats) -> tuple[float, float, tuple[str, ...]]:
+def tail_variation(pattern: Pattern, sigma: Floats, factor_error: Floats) -> tuple[float, float, tuple[str, ...]]:
     """Log-linear fits of both by period, read where the fit of log(f - 1) reaches the tail. Mack (1999)."""
     if not len(sigma):
         return np.nan, np.nan, ()

@@ -1,0 +1,206 @@
+"""The over-dispersed Poisson (ODP) model behind chain ladder: fitted cells, residuals and analytic errors."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from actuarial._common import Bools, Floats, Refusal, listing, require_choice
+from actuarial.reserving._chain_ladder import chain_ladder
+from actuarial.reserving._mack import tail_variation
+from actuarial.reserving._pattern import Choices, Pattern
+from actuarial.reserving._result import Reserves
+from actuarial.reserving._triangle import Triangle
+
+Dispersion = Literal["by_development", "single"]
+ROUNDING = 1e-12  # a difference below this share of its terms is nil
+
+
+@dataclass(frozen=True, eq=False)
+class OdpModel:
+    """Chain ladder as a model of independent cells. With a tail, it is the last entry of each per-step array."""
+
+    best: Reserves  # chain ladder under the actuary's choices
+    pattern: Pattern
+    linked: Bools  # the cells that end a link ratio in use
+    fitted: Floats  # m; NaN outside the model
+    pearson: Floats  # (X - m) / sqrt|m|; NaN also where m is nil
+    dispersion: Floats  # per development
+    degrees_of_freedom: int
+    average_growth: Floats  # per step without the tail: the volume-weighted factor less 1; 0 where there is none
+    fitted_volume: Floats  # likewise: the fitted amounts from which the ratios in use start
+    growth: Floats  # per step: the factor that projects, less 1
+    step_dispersion: Floats  # per step: of the payments it brings
+    tail_std_error: float
+    notes: tuple[str, ...]
+
+    @property
+    def residuals(self) -> Floats:
+        """(X - m) / sqrt(phi |m|); NaN where the model gives a cell no variance."""
+        return self.pearson / np.sqrt(np.where(self.dispersion > 0, self.dispersion, np.nan))
+
+    @property
+    def cell_variance(self) -> Floats:
+        """phi |m|; 0 outside the model."""
+        return np.nan_to_num(self.dispersion * np.abs(self.fitted))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OdpResult(Reserves):
+    """Reserves, with the fit behind them. Cells that the fit leaves out are NaN."""
+
+    dispersion: Floats  # per development
+    degrees_of_freedom: int
+    fitted: Floats  # origin by development
+    residuals: Floats  # origin by development, scaled by the dispersion
+
+
+def fit_model(
+    triangle: Triangle, choices: Choices | None, dispersion: Dispersion, tail_std_error: float | None = None
+) -> OdpModel:
+    """Fit E X = m, Var X = phi |m|, with m cast back from the latest diagonal by the volume-weighted factors.
+
+        single:          phi    = sum (X - m)^2 / |m| / (N - p)
+        by_development:  phi[j] = N / (N - p) * mean over the origins of (X - m)^2 / |m|
+
+    A development with fewer than two cells takes the smaller phi of the two before it. England and Verrall (2002).
+
+    A link ratio that is unknown, excluded or outside the window cuts its origin in two. Each part is cast back from
+    its own last amount and starts with a cumulative amount as one cell, so the ratio reaches neither factor nor phi.
+    """
+    require_choice("dispersion", dispersion, ("by_development", "single"))
+    if tail_std_error is not None and not 0 <= tail_std_error < np.inf:
+        raise Refusal(f"tail_std_error must be zero or more, not {tail_std_error}")
+    best = chain_ladder(triangle, choices)
+    pattern = best.pattern
+    assert pattern is not None
+    linked, average_growth, amounts = _cast_back(triangle, pattern)
+    volume = np.where(linked[:, 1:], amounts[:, :-1], 0.0).sum(axis=0)
+    for step in np.flatnonzero(linked[:, 1:].any(axis=0) & (volume <= 0)):
+        raise Refusal(f"the fitted amounts of development {step + 1} sum to zero or less; exclude the negative origins")
+    fitted = amounts.copy()
+    fitted[:, 1:] = np.where(linked[:, 1:], amounts[:, :-1] * average_growth, amounts[:, 1:])
+    observed = np.where(linked, triangle.incremental, triangle.cumulative)
+    error = np.where(np.abs(observed - fitted) > ROUNDING * np.abs(amounts), observed - fitted, 0.0)
+    live = np.abs(fitted) > 0
+    pearson = error / np.sqrt(np.where(live, np.abs(fitted), np.nan))
+
+    freedom = int((live & linked).sum() - (live & linked).any(axis=0).sum())
+    if freedom < 1:
+        raise Refusal("the ODP model has as many parameters as cells here; it needs two origins that move in one step")
+    phi = _dispersions(pearson, freedom, dispersion)
+    notes = list(best.notes)
+    if (unexplained := ~live & (error != 0)).any():
+        notes.append(
+            "These cells moved where the ODP model expects nothing, so their variation is not in its errors: "
+            f"{triangle.name_cells(unexplained)}."
+        )
+    if pattern.choices.average != "volume":
+        notes.append(f"The {pattern.choices.average} average sets the centre; the spread is that of volume weights.")
+    if len(fixed := [step + 1 for step in np.flatnonzero(volume == 0) if step >= triangle.latest_index.min()]):
+        notes.append(f"The factor of development {listing(fixed)} has no volume behind it, and is taken as certain.")
+
+    growth, step_dispersion = pattern.ldf - 1, phi[1:]
+    if pattern.tail != 1:
+        growth, step_dispersion = np.append(growth, pattern.tail - 1), np.append(step_dispersion, phi[-1])
+        if tail_std_error is None:
+            factor_error = np.sqrt(phi[1:] * np.abs(average_growth) / np.where(volume > 0, volume, np.inf))
+            _, tail_std_error, tail_notes = tail_variation(pattern, factor_error, factor_error)
+            notes += tail_notes
+    return OdpModel(
+        best=best,
+        pattern=pattern,
+        linked=linked,
+        fitted=fitted,
+        pearson=pearson,
+        dispersion=phi,
+        degrees_of_freedom=freedom,
+        average_growth=average_growth,
+        fitted_volume=volume,
+        growth=np.where(np.abs(growth) > ROUNDING, growth, 0.0),
+        step_dispersion=step_dispersion,
+        tail_std_error=float(tail_std_error) if tail_std_error and pattern.tail != 1 else 0.0,
+        notes=tuple(notes),
+    )
+
+
+def odp(
+    triangle: Triangle,
+    choices: Choices | None = None,
+    *,
+    dispersion: Dispersion = "by_development",
+    tail_std_error: float | None = None,
+) -> OdpResult:
+    """Chain ladder with the analytic prediction error of the ODP model. England and Verrall (2002).
+
+        mean squared error = sum over future cells of phi |m| + sum over past cells of phi |m| (d reserve / d X)^2
+
+    The second sum is the delta method, and equals the usual form in the covariance of the log-link model's parameters.
+    """
+    model = fit_model(triangle, choices, dispersion, tail_std_error)
+    if len(falling := np.flatnonzero(model.average_growth < 0)):
+        raise Refusal(
+            f"the increments of development {listing(falling + 2)} sum to less than zero, so a log-link Poisson model "
+            "has no fit; use the bootstrap or Mack's method"
+        )
+    best, scale, steps = model.best, model.pattern.scale, len(model.average_growth)
+    ahead = np.arange(len(model.growth)) >= triangle.latest_index[:, None]
+    factors = np.where(ahead, 1 + model.growth, 1.0)
+    ultimate = best.latest * factors.prod(axis=1)
+    future = best.latest[:, None] * factors.cumprod(axis=1) * (1 - 1 / factors)
+    process = scale**2 * (model.step_dispersion * np.abs(future)).sum(axis=1)
+
+    by_factor = ahead * (scale * ultimate)[:, None] / factors  # d reserve / d factor
+    by_latest = np.diag(scale * (factors.prod(axis=1) - 1))
+    by_factor, by_latest = (np.vstack([slope, slope.sum(axis=0)]) for slope in (by_factor, by_latest))  # and the total
+    by_increment = by_factor[:, :steps] / np.where(model.fitted_volume > 0, model.fitted_volume, np.inf)
+    variance = np.append(process, process.sum()) + (by_factor[:, -1] * model.tail_std_error) ** 2
+    cell_variance = model.cell_variance
+    carried = np.zeros(by_latest.shape)  # d reserve / d cumulative amount, from the last development backwards
+    for column in range(steps, -1, -1):
+        carried = carried + by_latest * (triangle.latest_index == column)
+        own = by_increment[:, column - 1, None] * model.linked[:, column]
+        variance += ((carried + own) ** 2 * cell_variance[:, column]).sum(axis=1)
+        carried = (carried - own * model.average_growth[column - 1]) * model.linked[:, column]
+    return OdpResult(
+        origins=best.origins,
+        latest=best.latest,
+        ultimate=best.ultimate,
+        reserve=best.reserve,
+        std_error=np.sqrt(variance[:-1]),
+        total_std_error=float(np.sqrt(variance[-1])),
+        pattern=model.pattern,
+        notes=model.notes,
+        dispersion=model.dispersion,
+        degrees_of_freedom=model.degrees_of_freedom,
+        fitted=model.fitted,
+        residuals=model.residuals,
+    )
+
+
+def _cast_back(triangle: Triangle, pattern: Pattern) -> tuple[Bools, Floats, Floats]:
+    """The cells that end a link ratio in use, the volume-weighted factors less 1, and the fitted cumulative amounts."""
+    cumulative = triangle.cumulative
+    start = np.where(pattern.used, cumulative[:, :-1], 0.0).sum(axis=0)
+    used = pattern.used & (start > 0)
+    growth = np.where(used, np.diff(cumulative), 0.0).sum(axis=0) / np.where(start > 0, start, np.inf)
+    growth[np.abs(growth) < ROUNDING] = 0.0
+    for step in np.flatnonzero(growth <= -1):
+        raise Refusal(f"the factor of development {step + 1} is not positive, so the ODP model has no fit; exclude it")
+    linked = np.column_stack([np.zeros(len(used), dtype=bool), used])
+    amounts = np.where(linked | (np.arange(linked.shape[1]) == triangle.latest_index[:, None]), cumulative, np.nan)
+    for step in reversed(range(len(growth))):
+        amounts[:, step] = np.where(used[:, step], amounts[:, step + 1] / (1 + growth[step]), amounts[:, step])
+    return linked, growth, amounts
+
+
+def _dispersions(pearson: Floats, freedom: int, dispersion: Dispersion) -> Floats:
+    squares, count = np.nansum(pearson**2, axis=0), (~np.isnan(pearson)).sum(axis=0)
+    phi = np.full(len(count), squares.sum() / freedom)
+    if dispersion == "by_development":
+        for column, cells in enumerate(count):
+            if cells > 1:
+                phi[column] = count.sum() / freedom * squares[column] / cells
+            elif column:
+                phi[column] = phi[max(column - 2, 0) : column].min()
+    return phi

@@ -1,0 +1,109 @@
+"""Cells that look mistyped, such as by a shifted decimal point."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from actuarial._common import Floats
+from actuarial.reserving._chain_ladder import chain_ladder
+from actuarial.reserving._pattern import Choices
+from actuarial.reserving._triangle import Triangle
+
+LEAST_FACTOR = 5.0  # a suspect is at least this many times too large or too small
+LEAST_SCORE = 5.0  # and at least this many robust standard deviations out
+MOST_SUSPECTS = 3
+NEIGHBOURS = 4  # the origins with which a first amount is compared
+
+
+@dataclass(frozen=True)
+class SuspectCell:
+    """A cumulative amount that is far from what the cells around it imply."""
+
+    origin: str
+    development: int  # from 1
+    value: float
+    expected: float
+    reserve: float  # the total by chain ladder, as the triangle stands
+    reserve_without: float  # with ``expected`` in this cell's place
+
+    @property
+    def message(self) -> str:
+        """The warning, in full sentences."""
+        return (
+            f"Origin {self.origin} at development {self.development} holds {_amount(self.value)}, where the cells "
+            f"around it imply about {_amount(self.expected)}. Check it for a typing error. Without it the chain-ladder "
+            f"reserve would be {_amount(self.reserve_without)}, not {_amount(self.reserve)}."
+        )
+
+
+def suspect_cells(triangle: Triangle, choices: Choices | None = None) -> tuple[SuspectCell, ...]:
+    """The cumulative amounts that look mistyped, the clearest first, and at most three.
+
+    An amount that is exp(d) times too large adds d to the log link ratio into it, and takes d from the one out of it.
+    Each gives an estimate of d, as its distance from its column's median; they are averaged by their robust precisions.
+    A cell is suspect if that makes it five times too large or small, five standard deviations out, and neither estimate
+    is below half of log 5. A jump that lasts is a large loss and no suspect, except on the latest diagonal, where the
+    two cannot be told apart. Amounts of zero or less are not judged.
+    """
+    cells, found = triangle.cumulative.copy(), []
+    while len(found) < MOST_SUSPECTS:
+        error, score = _log_errors(cells)
+        row, column = np.unravel_index(score.argmax(), score.shape)
+        if score[row, column] < LEAST_SCORE:
+            break
+        cells[row, column] /= np.exp(error[row, column])
+        mended = triangle.cumulative.copy()
+        mended[row, column] = cells[row, column]
+        found.append(
+            SuspectCell(
+                origin=triangle.origins[row],
+                development=int(column) + 1,
+                value=float(triangle.cumulative[row, column]),
+                expected=float(cells[row, column]),
+                reserve=chain_ladder(triangle, choices).total_reserve,
+                reserve_without=chain_ladder(replace(triangle, cumulative=mended), choices).total_reserve,
+            )
+        )
+    return tuple(found)
+
+
+def _log_errors(cells: Floats) -> tuple[Floats, Floats]:
+    """Each cell's estimate of d, and its score; the score is 0 where the sizes or signs do not fit a typing error."""
+    logs = np.log(np.where(cells > 0, cells, np.nan))
+    ratios = np.diff(logs, prepend=0.0)
+    distance, spread = np.full(cells.shape, np.nan), np.full(cells.shape[1], np.inf)
+    distance[:, 0], spread[0] = _first_amounts(logs[:, 0])
+    centre = 0.0
+    for column in range(1, cells.shape[1]):
+        known = ratios[~np.isnan(ratios[:, column]), column]
+        if len(known) >= 3:
+            centre = float(np.median(known))
+            spread[column] = max(_robust_spread(known - centre), abs(centre) / 5, 0.02)
+        else:  # too few to judge each other: expect less development than in the step before
+            centre, spread[column] = centre / 3, max(spread[column - 1], abs(centre) / 2) if column > 1 else np.inf
+        distance[:, column] = ratios[:, column] - centre
+
+    estimates = np.stack([distance, np.column_stack([-distance[:, 1:], np.full(len(cells), np.nan)])])
+    precision = np.stack([spread**-2, np.append(spread[1:] ** -2, 0.0)])[:, None] * ~np.isnan(estimates)
+    total = precision.sum(axis=0)
+    error = np.nansum(estimates * precision, axis=0) / np.where(total > 0, total, np.inf)
+    contradicted = ((precision > 0) & (estimates * np.sign(error) < np.log(LEAST_FACTOR) / 2)).any(axis=0)
+    return error, np.where((np.abs(error) >= np.log(LEAST_FACTOR)) & ~contradicted, np.abs(error) * np.sqrt(total), 0.0)
+
+
+def _first_amounts(logs: Floats) -> tuple[Floats, float]:
+    """Each log first amount less the median of its nearest origins', which allows for growth; and their spread."""
+    distance, rows = np.full(len(logs), np.nan), np.flatnonzero(~np.isnan(logs))
+    if len(rows) < 4:
+        return distance, np.inf
+    nearest = rows[np.abs(rows[:, None] - rows).argsort(axis=1, kind="stable")[:, 1 : NEIGHBOURS + 1]]
+    distance[rows] = logs[rows] - np.median(logs[nearest], axis=1)
+    return distance, max(_robust_spread(distance[rows]), 0.1)
+
+
+def _robust_spread(distances: Floats) -> float:
+    return 1.4826 * float(np.median(np.abs(distances)))  # the standard deviation, for normal data
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
