@@ -1,0 +1,238 @@
+"""Bayesian growth curves through the cumulative amounts, and their average."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.special import gammaln
+
+from actuarial._common import Bools, Floats, Refusal, listing, require_choice
+from actuarial.reserving._blocks import Seed, require_draws
+from actuarial.reserving._importance import FEWEST_PROPOSALS, StudentMixture, importance_sample, normalised
+from actuarial.reserving._model_average import ModelAverage, ModelFit, average_models, ignored, predictive
+from actuarial.reserving._pattern import Choices, fit_pattern
+from actuarial.reserving._triangle import Triangle
+
+Curve = Literal["loglogistic", "weibull"]
+
+CURVES: tuple[Curve, ...] = ("loglogistic", "weibull")
+CURVE_PRIOR_SD = 100.0  # of log w and log theta
+VARIANCE_SHAPE, VARIANCE_SCALE = 0.025, 0.05  # inverse gamma, for both variances
+LEVEL_PRECISION = 1e-8  # of log mu, relative to that of log U
+LEAST_DEVELOPED = 0.01  # a draw with less of the curve inside the triangle has, in effect, no ceiling
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GrowthResult(ModelFit):
+    """Parameters and curves are posterior means. Plot each row of ``fitted`` against ``ages``, beside the triangle."""
+
+    log_shape: float  # log w
+    log_scale: float  # log theta
+    cell_variance: float  # sigma^2
+    ultimate_variance: float  # sigma_U^2
+    ages: Floats  # per development: the periods since the average accident
+    growth: Floats  # per development: G, the share of the ultimate reached
+    fitted: Floats  # origin by development: U G, for a full period of accidents
+
+
+def growth_curve(
+    triangle: Triangle,
+    choices: Choices | None = None,
+    *,
+    curve: Curve = "weibull",
+    tail: bool = False,
+    draws: int = 10_000,
+    seed: Seed = 1,
+) -> GrowthResult:
+    """The predictive distribution of a hierarchical growth curve, after Gao (2016).
+
+        log C[i,j] ~ N(log U[i] + log G(j + 0.5), sigma^2),    log U[i] ~ N(log mu, sigma_U^2)
+        loglogistic: G(t) = t^w / (t^w + theta^w),    Weibull: G(t) = 1 - exp(-(t / theta)^w)
+
+    A reserve is a draw of the cumulative, less the latest: at the last development, or with ``tail`` at G = 1.
+    """
+    require_choice("curve", curve, CURVES)
+    require_draws(draws, seed)
+    random = np.random.default_rng(seed)
+    choices = choices or Choices()
+    notes = list(ignored(choices, "average", "n_periods", "exclude", "factors", *["tail"] * bool(tail)))
+    pattern = fit_pattern(triangle, replace(choices, tail=1.0) if tail else choices)
+    rows = _origins_with_claims(triangle)
+    origins, latest = np.array(triangle.origins), triangle.latest
+    observed = np.log(np.where(rows[:, None], triangle.cumulative, np.nan))
+    model = _Model(curve, observed[rows] - np.log(latest[rows][0]), triangle.elapsed)
+    proposal = StudentMixture.fitted(model.log_posterior, model.peaks(), random)
+
+    def propose(size: int) -> tuple[Floats, Floats]:
+        points, log_proposal = proposal.draw(size, random)
+        return model.log_posterior(points) - log_proposal, points
+
+    sample = importance_sample(propose, draws, random, curve)
+    log_shape, log_scale, variance, ultimate_variance = _parameters(sample.values)
+    log_growth = model.log_growth(sample.values)
+    if (np.ptp(log_growth, axis=1) < 1e-3).mean() > 0.05:
+        raise Refusal(f"the {curve} curve cannot tell this triangle's growth from none; use a method of link ratios")
+    if tail:  # weighted proposals show a rare ridge that the draws may miss
+        log_weights, points = propose(FEWEST_PROPOSALS)
+        unbounded = model.log_growth(points)[:, -1] < np.log(LEAST_DEVELOPED)
+        if normalised(log_weights)[0][unbounded].sum() > 1e-5 or log_growth[:, -1].min() < np.log(LEAST_DEVELOPED):
+            raise Refusal(f"the triangle does not show where the {curve} curve levels off; state a tail as a factor")
+    at_last = model.draw_log_ultimates(sample.values, random) + log_growth[:, -1:] + np.log(latest[rows][0])
+    noise = np.sqrt(variance)[:, None] * random.standard_normal(at_last.shape)
+    if (at_last + noise).max() > np.log(latest.max()) + 50:
+        raise Refusal(f"the {curve} curve leaves the ultimates without bound on this triangle; use another method")
+    future, fitted = np.zeros((draws, len(rows))), np.zeros(observed.shape)
+    future[:, rows] = np.exp(at_last + noise - log_growth[:, -1:] * bool(tail)) - latest[rows]
+    if not tail:
+        future[:, triangle.past[:, -1]] = 0.0
+    fitted[rows] = np.einsum("ni,nj->ij", np.exp(at_last), np.exp(log_growth - log_growth[:, -1:])) / draws
+
+    if not rows.all():
+        notes.append(f"Origin {listing(origins[~rows])} has nothing so far, so it is left out and given nothing.")
+    if (negative := future.mean(axis=0) < 0).any():
+        notes.append(
+            f"The {curve} curve ends below the latest amount of origin {listing(origins[negative])}. It predicts a "
+            "level, not the step from the latest cell, so a reserve can be negative."
+        )
+    if variance.mean() * (model.per_origin - 1).sum() < 4 * VARIANCE_SCALE:
+        notes.append(
+            "The cells lie so close to the curve that the range comes mostly from the prior of their variance."
+        )
+    fields = predictive(triangle, pattern, future, notes)
+    gap = fields["ultimate"].sum() - (latest * pattern.to_ultimate(triangle)).sum()
+    if not tail and abs(gap) > 2 * fields["total_std_error"]:
+        fields["notes"] += (f"The {curve} reserve is over two standard errors from chain ladder. Check its fit.",)
+    return GrowthResult(
+        **(fields | {"projected_to": "the curve's end"} if tail else fields),
+        model=curve,
+        log_evidence=sample.log_evidence,
+        effective_draws=sample.effective_draws,
+        observed=observed,
+        scale="log cumulatives",
+        log_shape=float(log_shape.mean()),
+        log_scale=float(log_scale.mean()),
+        cell_variance=float(variance.mean()),
+        ultimate_variance=float(ultimate_variance.mean()),
+        ages=model.ages,
+        growth=np.exp(log_growth).mean(axis=0),
+        fitted=fitted,
+    )
+
+
+def growth_average(
+    triangle: Triangle, choices: Choices | None = None, *, tail: bool = False, draws: int = 10_000, seed: Seed = 1
+) -> ModelAverage:
+    """The loglogistic and Weibull curves, averaged with equal prior weights. ``fits`` holds each curve's result."""
+    fits = [growth_curve(triangle, choices, curve=curve, tail=tail, draws=draws, seed=seed) for curve in CURVES]
+    return average_models(fits, name="growth_average", draws=draws, seed=seed)
+
+
+def _origins_with_claims(triangle: Triangle) -> Bools:
+    rows = np.nansum(np.abs(triangle.cumulative), axis=1) > 0
+    if (no_logarithm := rows[:, None] & (triangle.cumulative <= 0)).any():
+        raise Refusal(
+            f"a growth curve needs positive cumulative amounts, unlike {triangle.name_cells(no_logarithm)}; mark "
+            "such cells as unknown, or use a coarser grain or another method"
+        )
+    known = ~np.isnan(triangle.cumulative[rows])
+    if rows.sum() < 3 or known.any(axis=0).sum() < 3 or known.sum() < rows.sum() + 3:
+        raise Refusal("a growth curve needs three origins with claims, three developments and three link ratios")
+    return rows
+
+
+def _parameters(points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """log w, log theta, sigma^2 and sigma_U^2. The first two are sampled as asinh, which shortens their long ridges."""
+    bounded = np.clip(points, [-8, -8, -50, -50], [7, 8, 50, 50])  # beyond lies no mass, only overflow
+    return np.sinh(bounded[:, 0]), np.sinh(bounded[:, 1]), np.exp(bounded[:, 2]), np.exp(bounded[:, 3])
+
+
+class _Model:
+    """The posterior of the four parameters that are left when the U[i] and mu are integrated out."""
+
+    def __init__(self, curve: Curve, cells: Floats, elapsed: float) -> None:
+        """The cells are logarithms, less the prior mean of log mu."""
+        self.curve = curve
+        self.ages = np.append(elapsed / 2, np.arange(1, cells.shape[1]) + elapsed - 0.5)
+        cells = cells.copy()
+        cells[:, 0] -= np.log(elapsed)  # part-way through a period, the first cell holds only that share of accidents
+        known = ~np.isnan(cells)
+        self.per_origin, self.per_development = known.sum(axis=1), known.sum(axis=0)
+        self.averaging, self.row_means = known / self.per_origin[:, None], np.nanmean(cells, axis=1)
+        centred = np.where(known, cells - self.row_means[:, None], 0.0)
+        self.column_sums, self.squares = centred.sum(axis=0), (centred**2).sum()
+
+    def log_growth(self, points: Floats) -> Floats:
+        """log G, by point and development."""
+        log_shape, log_scale, _, _ = _parameters(points)
+        power = np.clip(np.exp(log_shape)[:, None] * (np.log(self.ages) - log_scale[:, None]), -1e6, 100)
+        if self.curve == "loglogistic":
+            return -np.logaddexp(0, -power)
+        return np.log(-np.expm1(-np.exp(np.maximum(power, -40)))) + np.minimum(power + 40, 0)
+
+    def _levels(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """The sum of squares within origins; each origin's own estimate of log U, and the precision of that about
+        log mu; and the posterior mean and precision of log mu."""
+        _, _, variance, ultimate_variance = _parameters(points)
+        log_growth = self.log_growth(points)
+        last = log_growth[:, -1:]
+        shape = log_growth - last
+        mean_shape = np.einsum("nj,ij->ni", shape, self.averaging)
+        within = self.squares + (shape * (shape * self.per_development - 2 * self.column_sums)).sum(axis=1)
+        within -= (self.per_origin * mean_shape**2).sum(axis=1)
+        levels = self.row_means - mean_shape - last
+        precisions = 1 / (ultimate_variance[:, None] + variance[:, None] / self.per_origin)
+        precision = precisions.sum(axis=1) + LEVEL_PRECISION / ultimate_variance
+        return within, levels, precisions, (precisions * levels).sum(axis=1) / precision, precision
+
+    def log_posterior(self, points: Floats) -> Floats:
+        """The log of likelihood times prior, with every constant, as a density of the points."""
+        log_shape, log_scale, variance, ultimate_variance = _parameters(points)
+        within, levels, precisions, centre, precision = self._levels(points)
+        cells, prior_precision = self.per_origin.sum(), LEVEL_PRECISION / ultimate_variance
+        squares = within / variance + (precisions * (levels - centre[:, None]) ** 2).sum(axis=1)
+        log_determinant = (cells - len(self.per_origin)) * np.log(variance) + np.log(precision / prior_precision)
+        log_determinant += np.log(self.per_origin / precisions).sum(axis=1)
+        total = -(cells * np.log(2 * np.pi) + log_determinant + squares + prior_precision * centre**2) / 2
+        for value in (log_shape, log_scale):
+            total += (np.log((1 + value**2) / (2 * np.pi * CURVE_PRIOR_SD**2)) - (value / CURVE_PRIOR_SD) ** 2) / 2
+        for value in (variance, ultimate_variance):
+            total += VARIANCE_SHAPE * np.log(VARIANCE_SCALE / value) - VARIANCE_SCALE / value - gammaln(VARIANCE_SHAPE)
+        return total - 100 * np.maximum(points[:, 0] - 7, 0) ** 2  # no mass where w is clipped
+
+    def draw_log_ultimates(self, points: Floats, random: np.random.Generator) -> Floats:
+        """log mu, and then each log U[i] as a credibility-weighted normal."""
+        _, levels, precisions, centre, precision = self._levels(points)
+        _, _, variance, ultimate_variance = _parameters(points)
+        log_mu = (centre + random.standard_normal(len(points)) / np.sqrt(precision))[:, None]
+        credibility = ultimate_variance[:, None] * precisions
+        spread = np.sqrt(credibility * variance[:, None] / self.per_origin)
+        return log_mu + credibility * (levels - log_mu) + spread * random.standard_normal(levels.shape)
+
+    def peaks(self) -> list[tuple[Floats, Floats]]:
+        """The mode, and whichever matter of the plateaus that the wide priors open up.
+
+        With theta very large the curve is a power of age, and never levels off. With w or theta near zero it is flat.
+        """
+        starts = [(0, np.arcsinh(np.log(self.ages[-1] / 3))), (-0.5, 5), (-5, 5), (-5, -5), (5, -5), (0, -5), (5, -1)]
+        peaks = [_peak(self.log_posterior, np.array([*start, -3.0, -2.0])) for start in starts]
+        heights = self.log_posterior(np.array([mode for mode, _ in peaks]))
+        return [peak for peak, height in zip(peaks, heights, strict=True) if height > heights.max() - 20]
+
+
+def _peak(log_density: Callable[[Floats], Floats], point: Floats) -> tuple[Floats, Floats]:
+    """The nearest mode and its covariance, by Newton's method on finite differences, with a search along each step."""
+    size, nudge = len(point), 1e-3
+    axes = nudge * np.eye(size)
+    corners = np.array([first * axes[:, None] + second * axes for first in (1, -1) for second in (1, -1)])
+    for _ in range(100):
+        up, across, back, down = log_density(point + corners.reshape(-1, size)).reshape(4, size, size)
+        curvature, directions = np.linalg.eigh((across + back - up - down) / (4 * nudge**2))
+        covariance = (directions / np.maximum(np.abs(curvature), 0.25)) @ directions.T
+        step = covariance @ (up - down).diagonal() / (4 * nudge)
+        tried = point + np.append(0, 0.5 ** np.arange(12))[:, None] * step / max(np.abs(step).max(), 1)
+        heights = log_density(tried)
+        if heights.max() < heights[0] + 1e-3:
+            break
+        point = tried[heights.argmax()]
+    return point, covariance
