@@ -1,0 +1,20 @@
+"""Every subject, and so every step and table, in the order of a run."""
+
+from assets.ingest.claims import LEDGER
+from assets.report.step import report_subject
+from assets.reserving.steps import RESERVING
+from assets.step import Step
+from assets.triangles.steps import TRIANGLES_SUBJECT
+
+_REPORTED = [LEDGER, TRIANGLES_SUBJECT, RESERVING]
+SUBJECTS = [*_REPORTED, report_subject(_REPORTED)]
+STEPS = [step for subject in SUBJECTS for step in subject.steps]
+
+
+def steps_for(group: str) -> list[Step]:
+    """A group's steps, with all that they rest on."""
+    names = {step.name for step in STEPS if step.group == group}
+    for step in reversed(STEPS):
+        if step.name in names:
+            names |= {earlier.name for earlier in step.after}
+    return [step for step in STEPS if step.name in names]

@@ -1,0 +1,1 @@
+"""Loading the files of a book into the warehouse, and summing its claims ledger."""

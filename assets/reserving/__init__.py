@@ -1,0 +1,1 @@
+"""Reserves by every method, the selected reserve, and the total of the book."""

@@ -1,0 +1,88 @@
+"""The first thing a reader sees: the book's reserve, and each segment's."""
+
+import polars as pl
+
+from assets.report.blocks import Block, Chapter, Grid, Text, Tile, Tiles
+from assets.reserving.methods import method_title
+from assets.reserving.tables import BOOK_TOTALS
+from assets.step import Quarter
+
+MOST_ROWS = 30
+
+
+def booked_segments(quarter: Quarter) -> pl.DataFrame:
+    """A row for each segment: the withheld first, then those in the total, then the rest, each by size."""
+    return quarter.query("""
+        SELECT segment, valued_at, basis, methods, range_method, paid, ultimate, reserve, ibnr, std_error, low, high,
+               valued_at = $quarter AND (reserve IS NOT NULL OR ultimate IS NULL) AS in_total
+        FROM segments
+        LEFT JOIN (FROM reserve_totals WHERE method = 'selected') USING (quarter, segment)
+        LEFT JOIN (
+            SELECT quarter, segment, list_sort(list(DISTINCT method)) AS methods, min(range_method) AS range_method
+            FROM selections GROUP BY ALL
+        ) USING (quarter, segment)
+        LEFT JOIN (
+            SELECT quarter, segment, min(value) AS low, max(value) AS high FROM reserve_quantiles
+            WHERE method = 'selected' AND horizon = 'ultimate' AND probability IN (0.05, 0.95) GROUP BY ALL
+        ) USING (quarter, segment)
+        WHERE quarter = $quarter
+        ORDER BY ultimate IS NOT NULL, in_total DESC, abs(coalesce(reserve, ibnr)) DESC, segment
+    """)
+
+
+def headline(quarter: Quarter) -> Chapter | None:
+    segments, total = booked_segments(quarter), quarter.read(BOOK_TOTALS)
+    if segments.is_empty():
+        return None
+    inside, outside = segments.filter("in_total"), segments.filter(~pl.col("in_total"))
+    blocks: list[Block] = []
+    if len(total):
+        book = total.row(0, named=True)
+        tiles = [
+            Tile("Reserve", book["reserve"], "ultimate less paid"),
+            Tile("Standard error", book["std_error"], "to ultimate, diversified"),
+            Tile("One-year capital", book["capital"], "99.5%, diversified"),
+            Tile("Paid to date", book["paid"]),
+            Tile("Ultimate", book["ultimate"]),
+        ]
+        blocks.append(Tiles([tile for tile in tiles if tile.value is not None]))
+    elif len(inside):
+        blocks.append(Tiles([Tile("Reserve", "Withheld", "a segment has no selected reserve; see the warnings")]))
+    blocks.append(Text("Reserves are gross of reinsurance, undiscounted, and for accidents up to the valuation."))
+    if len(inside):
+        blocks.append(_table("Selected reserve by segment", inside.with_columns(valued_at=None, ibnr=None)))
+    if len(outside):
+        only_ibnr = pl.when(pl.col("reserve").is_null()).then("ibnr")
+        blocks.append(_table("Not in the book's total", outside.with_columns(ibnr=only_ibnr)))
+    return Chapter("Reserves", blocks)
+
+
+def _table(title: str, segments: pl.DataFrame) -> Grid:
+    rows = segments.head(MOST_ROWS)
+    chosen = [
+        f"{' and '.join(map(method_title, methods))}, {basis}" if methods else "Withheld"
+        for methods, basis in rows.select("methods", "basis").iter_rows()
+    ]
+    lenders = " or ".join(sorted(map(method_title, set(rows["range_method"].drop_nulls()))))
+    note = f"The range is to ultimate, by {lenders}, centred on the selected reserve. " if lenders else ""
+    if len(rest := segments.slice(MOST_ROWS)):
+        note += (
+            f"{len(rest):,} smaller segments, with a reserve of {rest['reserve'].sum():,.0f}, are in reserve_totals."
+        )
+    return Grid.of(
+        title,
+        rows.with_columns(methods=pl.Series(chosen)),
+        {
+            "segment": ("Segment", "text"),
+            "valued_at": ("Valued at", "text"),
+            "methods": ("Method", "text"),
+            "paid": ("Paid", "amount"),
+            "ultimate": ("Ultimate", "amount"),
+            "reserve": ("Reserve", "amount"),
+            "ibnr": ("IBNR", "amount"),
+            "std_error": ("Standard error", "amount"),
+            "low": ("5%", "amount"),
+            "high": ("95%", "amount"),
+        },
+        note.strip(),
+    )

@@ -1,0 +1,54 @@
+"""Running steps on a book, with or without Dagster."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from assets.catalog import STEPS, SUBJECTS
+from assets.ingest.sources import ingest
+from assets.ingest.tables import SOURCES
+from assets.step import Check, Output, Quarter, Step
+from assets.store import run_step
+from assets.tables import FINDINGS
+from assets.warehouse import Warehouse
+from assets.workers import Workers
+
+
+@dataclass
+class Runner:
+    """One run on the book in a folder. Hold `warehouse.run_lock()` around it."""
+
+    folder: Path
+    workers: Workers = field(default_factory=Workers)
+    on_step: Callable[[Step, float], None] = lambda step, seconds: None
+    _quarter: Quarter | None = None
+
+    @property
+    def warehouse(self) -> Warehouse:
+        return Warehouse(self.folder / "output")
+
+    def load(self, end: date | None) -> Quarter:
+        """Record the book's files and settings, once for the run. Any step then sees whether it is out of date."""
+        if self._quarter is None or self._quarter.end != end:
+            self._quarter = replace(ingest(self.folder, self.warehouse, end, SUBJECTS), workers=self.workers)
+        return self._quarter
+
+    def run(self, step: Step, end: date) -> tuple[Output, dict[Check, list[str]]]:
+        start = time.perf_counter()
+        result = run_step(self.load(end), step, STEPS)
+        self.on_step(step, time.perf_counter() - start)
+        return result
+
+
+def rehearse(folder: Path, end: date | None) -> tuple[date, pl.DataFrame, pl.DataFrame]:
+    """Load a book into a throwaway warehouse, and give the quarter, its sources and its findings."""
+    with TemporaryDirectory() as scratch:
+        quarter = ingest(folder, Warehouse(Path(scratch)), end, SUBJECTS)
+        for step in (step for step in STEPS if step.group in ("ingest", "triangles")):
+            run_step(quarter, step, STEPS)
+        return quarter.end, quarter.read(SOURCES), quarter.read(FINDINGS)

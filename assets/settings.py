@@ -1,0 +1,64 @@
+"""The building blocks of book.toml. Each subject declares its own sections from them."""
+
+import codecs
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
+
+from assets.errors import InputError, nearest
+from assets.periods import parse_quarter
+
+
+def _day(value: object) -> object:
+    return date.fromisoformat(value) if isinstance(value, str) else value
+
+
+def _quarter(value: object) -> date:
+    try:
+        return parse_quarter(str(value))
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+Day = Annotated[date, BeforeValidator(_day)]
+QuarterEnd = Annotated[date, BeforeValidator(_quarter)]
+Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]  # 2020 or "2020"
+
+
+class Section(BaseModel):
+    """A table of book.toml. Types are strict, and an unknown key is an error that suggests the nearest."""
+
+    model_config = ConfigDict(frozen=True, strict=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        if isinstance(given, dict) and cls.model_config.get("extra") == "forbid":
+            for key in given:
+                if key not in keys:
+                    raise ValueError(f'"{key}" is not a key here. {nearest(key, keys)}')
+        return given
+
+
+class Source(Section):
+    """A section that names input files. The keys after `columns` settle what a file leaves open."""
+
+    file: str
+    columns: dict[str, str] = {}
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["day_first", "month_first"] | None = None
+    empty_amounts: Literal["unknown", "zero"] = "unknown"
+    on_bad_rows: Literal["stop", "set_aside"] = "stop"
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            "".encode(name)
+            return codecs.lookup(name).name
+        except LookupError:
+            raise ValueError(f'"{name}" is not a text encoding. Try "utf-8", "cp1252" or "cp1250".') from None

@@ -1,0 +1,144 @@
+"""A step of the run: what it may read (`Quarter`), what it gives (`Output`), and how it is declared (`Step`).
+
+A step computes from the warehouse alone, recorded settings included, so a quarter can be recomputed without its files.
+"""
+
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+import polars as pl
+
+from assets.book import Book, parse_book
+from assets.errors import InputError
+from assets.periods import quarter_label
+from assets.tables import FINDINGS, Table
+from assets.warehouse import Warehouse, literal, quoted
+from assets.workers import Workers
+
+Severity = Literal["info", "warning", "error"]
+Group = Literal["ingest", "triangles", "reserving", "rating", "credibility", "aggregate", "report"]
+
+
+class Output:
+    """The rows, findings and files of a step. Nothing is written until the step has finished."""
+
+    def __init__(self) -> None:
+        self._rows: dict[Table, list[pl.DataFrame]] = {}
+        self.files: dict[Path, bytes] = {}  # by path under the output folder
+
+    def add(self, table: Table, frame: pl.DataFrame | None = None, /, **columns: Any) -> None:
+        """Add rows from a frame, from columns, or from both. A scalar fills its column; a column left out is null."""
+        schema = table.schema
+        if unknown := columns.keys() - schema.keys():
+            raise KeyError(f"{table.name} has no column {unknown}")
+        given = {} if frame is None else {name: frame[name] for name in frame.columns if name in schema}
+        given |= columns
+        lengths = [len(value) for value in given.values() if _is_column(value)]
+        length = lengths[0] if lengths else 1
+        series = [_column(name, given.get(name), kind, length) for name, kind in schema.items()]
+        self._rows.setdefault(table, []).append(pl.DataFrame(series))
+
+    def note(self, severity: Severity, subject: str, *messages: str) -> None:
+        """Add findings."""
+        if messages:
+            self.add(FINDINGS, severity=severity, subject=subject, message=messages)
+
+    def extend(self, *others: "Output") -> Self:
+        for other in others:
+            for table, frames in other._rows.items():
+                self._rows.setdefault(table, []).extend(frames)
+            self.files |= other.files
+        return self
+
+    @property
+    def tables(self) -> set[Table]:
+        return set(self._rows)
+
+    def frame(self, table: Table) -> pl.DataFrame:
+        """All rows of a table, in the order added. A finding that was made twice appears once."""
+        rows = pl.concat([pl.DataFrame(schema=table.schema), *self._rows.get(table, [])], rechunk=True)
+        return rows.unique(maintain_order=True) if table is FINDINGS else rows
+
+
+def _is_column(value: object) -> bool:
+    return isinstance(value, list | tuple | range | pl.Series) or np.ndim(value) > 0  # type: ignore[arg-type]
+
+
+def _column(name: str, value: Any, kind: pl.DataType, length: int) -> pl.Series:
+    if isinstance(value, pl.Series | np.ndarray) and _is_column(value):
+        return pl.Series(name, value).cast(kind)
+    return pl.Series(name, list(value) if _is_column(value) else [value] * length, dtype=kind)
+
+
+def stored_rows(files: Sequence[tuple[str, ...]]) -> str:
+    """SQL for the rows of stored files, given as (file, stored_as)."""
+    selects = [f"SELECT {literal(file)} AS file, * FROM inputs.{quoted(stored_as)}" for file, stored_as in files]
+    return f"({' UNION ALL BY NAME '.join(selects)})"
+
+
+@dataclass(frozen=True)
+class Quarter:
+    """One valuation of one book, as the warehouse has it."""
+
+    warehouse: Warehouse
+    end: date
+    workers: Workers = field(default_factory=Workers)
+
+    @property
+    def label(self) -> str:
+        return quarter_label(self.end)
+
+    @cached_property
+    def book(self) -> Book:
+        """The settings that were recorded with the quarter's files."""
+        recorded = self.query("SELECT settings FROM quarters WHERE quarter = $quarter")
+        if recorded.is_empty():
+            raise InputError(f"{self.label} has not been run. Run it with `quarterend run --quarter {self.label}`.")
+        return parse_book(recorded.item())
+
+    def query(self, sql: str, **parameters: object) -> pl.DataFrame:
+        """The rows of a query, in which `$quarter` is this quarter's end."""
+        return self.warehouse.query(sql, **parameters, **({"quarter": self.end} if "$quarter" in sql else {}))
+
+    def read(self, table: Table) -> pl.DataFrame:
+        """This quarter's rows of a table, in the order they were written."""
+        order = "asset, rowid" if table.shared else "rowid"
+        return self.query(f"SELECT * EXCLUDE (quarter) FROM {table.name} WHERE quarter = $quarter ORDER BY {order}")
+
+    def rows(self, section: str) -> str:
+        """SQL for the stored rows of the files of a section, such as `claims`, each with its `file` and `line`."""
+        sql = "SELECT file, stored_as FROM sources WHERE quarter = $quarter AND section = $section ORDER BY file"
+        return stored_rows(self.query(sql, section=section).rows())
+
+    def seed(self, *names: str) -> tuple[int, ...]:
+        """A random stream of its own for a segment or study, whatever else is in the book."""
+        return (self.book.seed, *(zlib.crc32(name.encode()) for name in names))
+
+
+@dataclass(frozen=True)
+class Check:
+    """A test of what a step stored. `failures` gives a sentence for each case that fails."""
+
+    name: str
+    description: str
+    failures: Callable[[Quarter], list[str]]
+    blocking: bool = True  # otherwise it warns
+
+
+@dataclass(frozen=True)
+class Step:
+    """One Dagster asset. The docstring of `compute` is its description, and the first table is its main one."""
+
+    name: str
+    group: Group
+    compute: Callable[[Quarter], Output]
+    after: Sequence["Step"] = ()
+    tables: Sequence[Table] = ()
+    checks: Sequence[Check] = ()
+    lineage: Mapping[str, Sequence[str]] = field(default_factory=dict)  # a main column from "asset.column"

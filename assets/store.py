@@ -1,0 +1,79 @@
+"""Writing a step's output, and keeping track of which steps are up to date."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+import polars as pl
+
+from assets.errors import StepError
+from assets.step import Check, Output, Quarter, Step
+from assets.tables import FINDINGS, STEPS, Table
+
+
+def now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None, microsecond=0)
+
+
+def up_to_date(quarter: Quarter) -> set[str]:
+    """The steps whose stored rows come from the quarter's recorded files, settings and code."""
+    sql = "SELECT asset FROM steps JOIN quarters USING (quarter, fingerprint) WHERE quarter = $quarter"
+    return set(quarter.query(sql)["asset"]) if quarter.warehouse.has_table("steps") else set()
+
+
+def run_step(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> tuple[Output, dict[Check, list[str]]]:
+    """Compute a step, replace its rows for the quarter in one transaction, and give each check's failures.
+
+    A step that fails a blocking check does not count as up to date, so nothing builds on it in any later run either.
+    """
+    if stale := {earlier.name for earlier in step.after} - up_to_date(quarter):
+        raise StepError(f"{step.name} needs {', '.join(sorted(stale))} for {quarter.label}. Materialise that first.")
+    output = step.compute(quarter)
+    with quarter.warehouse.transaction():
+        store(quarter, step, output)
+        failures = {check: check.failures(quarter) for check in step.checks}
+        if blocking := [text for check in step.checks if check.blocking for text in failures[check]]:
+            output.note("error", step.name, *blocking)
+            replace_rows(quarter, FINDINGS, output.frame(FINDINGS), step.name)
+            replace_rows(quarter, STEPS, pl.DataFrame(), step.name)
+        status = "complete" if up_to_date(quarter) >= {each.name for each in all_steps} else "incomplete"
+        sql = "UPDATE quarters SET status = $status WHERE quarter = $quarter"
+        quarter.warehouse.execute(sql, status=status, quarter=quarter.end)
+        for path, content in output.files.items():
+            _replace_file(quarter.warehouse.path.parent / path, content)
+    return output, failures
+
+
+def store(quarter: Quarter, step: Step, output: Output) -> None:
+    """Write a step's rows inside the open transaction."""
+    tables = [*step.tables, FINDINGS]
+    assert output.tables <= set(tables), f"{step.name} gave rows for a table that it does not declare"
+    for table in tables:
+        replace_rows(quarter, table, output.frame(table), step.name)
+    fingerprint = quarter.query("SELECT fingerprint FROM quarters WHERE quarter = $quarter").item()
+    replace_rows(quarter, STEPS, pl.DataFrame({"fingerprint": fingerprint, "written_at": now()}), step.name)
+
+
+def replace_rows(quarter: Quarter, table: Table, rows: pl.DataFrame, asset: str) -> None:
+    for column in rows.select(pl.col(pl.Float64)).iter_columns():
+        if not column.is_finite().all():
+            culprit = rows.filter(~column.is_finite()).row(0)
+            raise StepError(f"{table.name}.{column.name} is not finite in {culprit}, so {asset} stored nothing.")
+    keys = {"quarter": quarter.end, **({"asset": asset} if table.shared else {})}
+    mine = " AND ".join(f"{key} = ${key}" for key in keys)
+    quarter.warehouse.execute(f"DELETE FROM {table.name} WHERE {mine}", None, **keys)
+    if len(rows):
+        stamped = rows.with_columns(**{key: pl.lit(value) for key, value in keys.items()})
+        quarter.warehouse.execute(f"INSERT INTO {table.name} BY NAME SELECT * FROM frame", stamped)
+
+
+def _replace_file(path: Path, content: bytes) -> None:
+    draft = path.with_name(f"{path.name}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(content)
+        draft.replace(path)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        advice = "Close it if it is open in Excel or a viewer, check the disk, and run again."
+        raise StepError(f"{path} cannot be written: {error.strerror}. {advice}") from error

@@ -1,0 +1,32 @@
+"""Where the work on each segment or study is done, and how its progress shows."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import track
+from rich.text import Text
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Batch = TypeVar("Batch", bound=Sized)
+
+
+class Workers:
+    """Runs pure functions of picklable items, which touch neither the warehouse nor any file."""
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
+        """The results, in the order of the items."""
+        console = Console(stderr=True)
+        shown = track(items, f"  {label}", console=console, transient=True, disable=not console.is_terminal)
+        return [function(item) for item in shown]
+
+
+def counted(batches: Iterable[Batch], label: str) -> Iterator[Batch]:
+    """The batches, with a running count of their rows on a terminal."""
+    rows = 0
+    with Console(stderr=True).status(Text(label)) as status:
+        for batch in batches:
+            rows += len(batch)
+            status.update(Text(f"{label}: {rows:,} rows"))
+            yield batch

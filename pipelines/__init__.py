@@ -1,0 +1,1 @@
+"""The ways to start a run: Dagster's definitions, and the command line."""

@@ -1,0 +1,111 @@
+"""The command line. It imports what a command needs only when that command runs, so that --help is quick."""
+
+import io
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from assets.errors import InputError, StepError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Group = StrEnum("Group", ["ingest", "triangles", "reserving", "rating", "credibility", "aggregate", "report"])
+Style = StrEnum("Style", ["table", "csv", "json"])
+BookPath = Annotated[Path, typer.Argument(metavar="BOOK", help="A folder with a book.toml.", show_default=False)]
+QuarterName = Annotated[
+    str | None,
+    typer.Option("--quarter", metavar="Q", help="2025Q4 or 2025-12-31. Default: the newest ended quarter of the data."),
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"quarterend {version('quarterend')}")
+        raise typer.Exit
+
+
+@app.callback()
+def quarterend(
+    debug: Annotated[bool, typer.Option("--debug", help="Show the stack trace of a failure.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the release.")
+    ] = False,
+) -> None:
+    """The quarter-end pipeline of a non-life insurer.
+
+    Exit status: 0 done, warnings allowed; 1 a figure was withheld or a step failed; 2 bad usage, settings or input.
+    """
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")]) -> None:
+    """Write the sample book."""
+    from pipelines import commands
+
+    raise typer.Exit(commands.init(folder))
+
+
+@app.command()
+def check(book: BookPath, quarter: QuarterName = None) -> None:
+    """Validate the settings and files, and write nothing."""
+    from pipelines import commands
+
+    raise typer.Exit(commands.check(book, quarter))
+
+
+@app.command()
+def run(
+    book: BookPath,
+    quarter: QuarterName = None,
+    only: Annotated[Group, typer.Option(help="Stop after this group and what it rests on.")] = Group.report,
+) -> None:
+    """Run a quarter, and print its headline figures and the report's path."""
+    from pipelines import commands
+
+    raise typer.Exit(commands.run(book, quarter, only))
+
+
+@app.command()
+def query(
+    book: BookPath,
+    sql: Annotated[str, typer.Argument(metavar="SQL", help="One SELECT statement.")],
+    style: Annotated[Style, typer.Option("--format", help="How to print the rows.")] = Style.table,
+) -> None:
+    """Read the warehouse."""
+    from pipelines import commands
+
+    raise typer.Exit(commands.query(book, sql, style))
+
+
+@app.command()
+def ui(
+    book: BookPath, port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000
+) -> None:
+    """Open Dagster's web UI and daemon on the book's runs."""
+    from assets.book import book_folder
+    from assets.runner import Runner
+    from pipelines.launch import serve
+
+    raise typer.Exit(serve(Runner(book_folder(book)), port))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and turn any failure into a message and an exit status. --debug may stand anywhere."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a pipe on Windows would otherwise get a legacy code page
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        app([word for word in arguments if word != "--debug"], prog_name="quarterend")
+    except Exception as error:
+        if "--debug" in arguments:
+            raise
+        expected = isinstance(error, InputError | StepError)
+        message = str(error) if expected else f"{type(error).__name__}: {error}\nRun again with --debug to see where."
+        print(f"error: {message}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,85 @@
+"""What `init`, `check`, `run` and `query` do. Each gives its exit status."""
+
+import shutil
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from assets.book import book_folder, parse_book, read_settings
+from assets.catalog import STEPS, SUBJECTS, steps_for
+from assets.errors import InputError
+from assets.periods import parse_quarter, quarter_label
+from assets.report.step import findings, report_folder, sources_table
+from assets.runner import Runner, rehearse
+from assets.tables import FINDINGS
+from assets.warehouse import Warehouse
+from pipelines.printing import print_blocks, print_findings, print_rows, say
+
+
+def init(target: Path) -> int:
+    installed = Path(__file__).with_name("sample")
+    sample = installed if installed.is_dir() else Path(__file__).parents[1] / "data"
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise InputError(f"{target} exists and is not an empty folder. Name a new one.")
+    try:
+        shutil.copytree(
+            sample, target, ignore=shutil.ignore_patterns("output", "*.py", "__pycache__"), dirs_exist_ok=True
+        )
+    except OSError as error:
+        raise InputError(f"{target} cannot be written: {error.strerror}. Name another folder.") from None
+    say(f'Wrote the sample book. Run it with: quarterend run "{target}"')
+    return 0
+
+
+def check(book: Path, quarter: str | None) -> int:
+    end, sources, found = rehearse(book_folder(book), parse_quarter(quarter) if quarter else None)
+    if len(sources):
+        print_blocks([sources_table(sources)])
+    print_findings(findings(found, "error", "warning", "info"), most=len(found))
+    if "error" in found["severity"]:
+        return 1
+    say(f"The settings and files can be run for {quarter_label(end)}.")
+    return 0
+
+
+def run(book: Path, quarter_name: str | None, only: str) -> int:
+    folder, end = book_folder(book), parse_quarter(quarter_name) if quarter_name else None
+    parse_book(read_settings(folder))  # before the output folder is made
+    steps = steps_for(only) or STEPS[:1]
+    runner = Runner(folder, on_step=lambda step, seconds: say(f"  {step.name} ({seconds:.1f} s)", "dim"))
+    with runner.warehouse.run_lock():
+        quarter = runner.load(end)
+        default = "" if end else ", the newest ended quarter of its data"
+        say(f"{quarter.book.name} at {quarter.end} ({quarter.label}{default})", "bold")
+        from pipelines.launch import materialise  # Dagster is slow to import, and bad input need not wait for it
+
+        materialise(runner, quarter.end, steps)
+        for subject in (subject for subject in SUBJECTS if all(step in steps for step in subject.steps)):
+            if chapter := subject.headline(quarter):
+                say()
+                print_blocks(chapter.blocks)
+        found = quarter.read(FINDINGS).filter(pl.col("asset").is_in([step.name for step in steps]))
+    say()
+    print_findings(findings(found, "error", "warning"))
+    if only == "report":
+        say(f"Report: {folder / 'output' / report_folder(quarter) / 'report.html'}", "bold")
+    return int("error" in found["severity"])
+
+
+def query(book: Path, sql: str, style: str) -> int:
+    warehouse = Warehouse(book_folder(book) / "output")
+    try:
+        with warehouse.reading(enable_external_access=False) as connection:
+            statements = connection.extract_statements(sql)
+            if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
+                raise InputError("Give one SELECT statement: `query` only reads. `SHOW TABLES` lists the tables.")
+            connection.execute(sql)
+            header, rows = [column[0] for column in connection.description], connection.fetchall()
+            stale = warehouse.query("SELECT quarter FROM quarters WHERE status = 'incomplete' ORDER BY quarter")
+    except duckdb.Error as error:
+        raise InputError(f"The query failed. {error}") from None
+    print_rows(header, rows, style)
+    if labels := ", ".join(map(quarter_label, stale["quarter"])):
+        say(f"Not all assets are up to date for {labels}. See the tables quarters and steps.", "dim", error=True)
+    return 0

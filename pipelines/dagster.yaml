@@ -1,0 +1,9 @@
+# Dagster's settings for a book. The same file stands at the root of the checkout, where `dagster dev` finds it.
+telemetry:
+  enabled: false
+concurrency:
+  runs:
+    max_concurrent_runs: 1  # one warehouse file has one writer, so backfills queue
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager

@@ -1,0 +1,67 @@
+"""What starts a run without a person: the calendar, or a change in the book's files."""
+
+import hashlib
+from contextlib import suppress
+from datetime import date, timedelta
+from pathlib import Path
+
+import dagster as dg
+
+from assets.book import Schedule, parse_book, read_settings
+from assets.catalog import SUBJECTS
+from assets.errors import InputError
+from assets.ingest.files import file_state, matching_files
+from assets.periods import quarter_before
+from assets.runner import Runner, rehearse
+
+
+def quarter_end_schedule(job: str, settings: Schedule) -> dg.ScheduleDefinition:
+    days = [date(2001, month, 1) + timedelta(days=settings.days_after - 1) for month in (1, 4, 7, 10)]
+
+    @dg.schedule(
+        job_name=job,
+        cron_schedule=[f"0 {settings.hour} {day.day} {day.month} *" for day in days],
+        execution_timezone=settings.timezone,
+        description=f"Runs each quarter {settings.days_after} days after its end.",
+    )
+    def after_quarter_end(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
+        quarter = quarter_before(context.scheduled_execution_time.date()).isoformat()
+        return dg.RunRequest(run_key=quarter, partition_key=quarter)
+
+    return after_quarter_end
+
+
+def changed_files_sensor(job: str, runner: Runner) -> dg.SensorDefinition:
+    @dg.sensor(
+        job_name=job,
+        minimum_interval_seconds=60,
+        description="Runs the newest quarter again when book.toml or an input file changes.",
+    )
+    def changed_files(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        state = _state_of_files(runner.folder)
+        if state == context.cursor:
+            return dg.SkipReason("No file has changed.")
+        try:
+            quarter = _quarter_to_refresh(runner)
+        except InputError as error:
+            return dg.SkipReason(str(error))
+        context.update_cursor(state)
+        return dg.RunRequest(run_key=state, partition_key=quarter.isoformat())
+
+    return changed_files
+
+
+def _state_of_files(folder: Path) -> str:
+    paths = {"book.toml": folder / "book.toml"}
+    with suppress(InputError):  # the run will fail on it, which is where an engineer looks
+        book = parse_book(read_settings(folder))
+        for wanted in (wanted for subject in SUBJECTS for wanted in subject.inputs(book)):
+            paths |= matching_files(folder, wanted.source.file)
+    return hashlib.sha256(repr({name: file_state(path) for name, path in paths.items()}).encode()).hexdigest()[:16]
+
+
+def _quarter_to_refresh(runner: Runner) -> date:
+    """The newest quarter that has been run. Opening a new one is left to the schedule, except for a book's first."""
+    if runner.warehouse.has_table("quarters"):
+        return runner.warehouse.query("SELECT max(quarter) FROM quarters").item()
+    return rehearse(runner.folder, None)[0]
