@@ -1,4 +1,8 @@
-"""The compiled loop of the ODP bootstrap. A refit needs only column sums and latest amounts, so no triangle is kept."""
+"""The compiled loops of the ODP bootstrap, for one block of draws.
+
+A refit needs only column sums and latest amounts, so no pseudo triangle is kept. The draws are the last axis of every
+working array and the innermost loop, which lets the processor take several at once.
+"""
 
 from typing import NamedTuple
 
@@ -45,44 +49,31 @@ class Origins(NamedTuple):
     scale: Floats
 
 
-@compiled
 def simulate(
     rng: np.random.Generator, cells: Cells, steps: Steps, origins: Origins, ultimate: Floats, one_year: Floats
 ) -> int:
     """Fill both arrays of draws. Returns the pseudo triangles rejected, and gives up once they outnumber the draws."""
-    count, last = len(origins.latest), len(steps.growth)
-    start, paid, growth, onward = np.empty(last), np.empty(last), np.empty(last), np.empty(last + 1)
-    level, closing = np.empty(count), np.empty(count)
-    draw = rejected = 0
-    while draw < len(ultimate) and rejected <= len(ultimate) + 100:
+
+    def pseudo_fits(size: int) -> tuple[Floats, Floats, Bools]:
+        start, paid = np.zeros((2, len(steps.growth), size))
+        level, unstable = np.zeros((len(origins.latest), size)), np.zeros(size, dtype=bool)
         _resample(rng, cells, start, paid, level)
-        if not _refit(steps, start, paid, growth):
-            rejected += 1
-            continue
-        if steps.tail_std_error:
-            growth[last - 1] += steps.tail_std_error * rng.standard_normal()
+        _refit(steps, start, paid, unstable)
+        return paid, level, unstable
 
-        for step in range(last):
-            start[step] = paid[step] = 0.0  # from here on, the sums of next year's link ratios
-        for row in range(count):
-            expected, amount = level[row], origins.latest[row]
-            year_end = min(origins.latest_index[row] + steps.per_year, last)
-            for step in range(origins.latest_index[row], year_end):
-                mean = expected * growth[step]
-                payment = _noisy(rng, mean, steps.dispersion[step], steps.poisson)
-                start[step] += amount
-                paid[step] += payment
-                expected += mean
-                amount += payment
-            closing[row] = amount
-            amount += _run_off(rng, expected, year_end, growth, steps.dispersion, steps.poisson)
-            ultimate[draw, row] = origins.scale[row] * (amount - origins.latest[row])
+    growth, level, unstable = pseudo_fits(len(ultimate))
+    rejected = 0
+    while len(again := np.flatnonzero(unstable)):
+        rejected += len(again)
+        if rejected > len(ultimate) + 100:
+            return rejected
+        growth[:, again], level[:, again], unstable[again] = pseudo_fits(len(again))
+    if steps.tail_std_error:
+        growth[-1] += steps.tail_std_error * rng.standard_normal(len(ultimate))
 
-        _re_reserve(steps, start, paid, onward)
-        for row in range(count):
-            estimate = closing[row] * onward[min(origins.latest_index[row] + steps.per_year, last)]
-            one_year[draw, row] = origins.scale[row] * (estimate - origins.latest[row])
-        draw += 1
+    start, paid = np.zeros((2, len(steps.growth) + 1, len(ultimate)))
+    _develop(rng, steps, origins, growth, level, start, paid, ultimate, np.zeros((4, len(ultimate))))
+    _re_reserve(steps, origins, level, start, paid, one_year)
     return rejected
 
 
@@ -103,69 +94,108 @@ def power_sums(samples: Floats, centre: Floats) -> Floats:
     return sums
 
 
-@njit(inline="always")
+@compiled
 def _resample(rng: np.random.Generator, cells: Cells, start: Floats, paid: Floats, level: Floats) -> None:
-    """One pseudo triangle: the sums behind each factor, and each origin's latest amount."""
-    for step in range(len(start)):
-        start[step] = paid[step] = 0.0
-    amount = 0.0
+    """Pseudo triangles: the starting amounts and increments behind each factor, and each origin's latest amount."""
+    pool = cells.pool
     for cell in range(len(cells.mean)):
-        residual = cells.pool[cells.pool_start[cell] + int(rng.random() * cells.pool_size[cell])]
-        value = cells.mean[cell] + cells.spread[cell] * residual
-        if cells.linked[cell]:
-            start[cells.column[cell] - 1] += amount
-            paid[cells.column[cell] - 1] += value
-            amount += value
-        else:
-            amount = value
-        level[cells.row[cell]] = amount
+        mean, spread, first, size = cells.mean[cell], cells.spread[cell], cells.pool_start[cell], cells.pool_size[cell]
+        row, step, linked = cells.row[cell], cells.column[cell] - 1, cells.linked[cell]
+        amount, started, added = level[row], start[max(step, 0)], paid[max(step, 0)]
+        for draw in range(len(amount)):
+            value = mean + spread * pool[np.uint64(first + int(rng.random() * size))]
+            if linked:
+                started[draw] += amount[draw]
+                added[draw] += value
+                amount[draw] += value
+            else:
+                amount[draw] = value
 
 
-@njit(inline="always")
-def _refit(steps: Steps, start: Floats, paid: Floats, growth: Floats) -> bool:
-    """Move each factor by the error of its pseudo average; False if a column sum is too small to divide by."""
-    stable = True
-    for step in range(len(growth)):
-        growth[step] = steps.growth[step]
-        if steps.fitted_volume[step] > 0:
-            stable &= start[step] > SMALLEST_VOLUME * steps.fitted_volume[step]
-            growth[step] += paid[step] / start[step] - steps.average_growth[step]
-    return stable
+@compiled
+def _refit(steps: Steps, start: Floats, paid: Floats, unstable: Bools) -> None:
+    """Turn ``paid`` into the factors less 1, each moved by the error of its pseudo average. Mark the unstable draws."""
+    for step in range(len(steps.growth)):
+        growth, average, fitted = steps.growth[step], steps.average_growth[step], steps.fitted_volume[step]
+        for draw in range(len(unstable)):
+            if fitted > 0:
+                unstable[draw] |= start[step, draw] <= SMALLEST_VOLUME * fitted
+                paid[step, draw] = growth + (paid[step, draw] / start[step, draw] - average)
+            else:
+                paid[step, draw] = growth
 
 
-@njit(inline="always")
-def _run_off(
-    rng: np.random.Generator, expected: float, first: int, growth: Floats, dispersion: Floats, poisson: bool
-) -> float:
-    """The payments from a step on. Those of one sign and one dispersion add up, and so need only one draw."""
-    total = rises = falls = 0.0
-    for step in range(first, len(growth)):
-        mean = expected * growth[step]
-        expected += mean
-        rises += max(mean, 0.0)
-        falls += min(mean, 0.0)
-        if step + 1 == len(growth) or dispersion[step + 1] != dispersion[step]:
-            total += _noisy(rng, rises, dispersion[step], poisson)
-            total += _noisy(rng, falls, dispersion[step], poisson)
-            rises = falls = 0.0
-    return total
+@compiled
+def _develop(
+    rng: np.random.Generator,
+    steps: Steps,
+    origins: Origins,
+    growth: Floats,
+    level: Floats,
+    start: Floats,
+    paid: Floats,
+    ultimate: Floats,
+    scratch: Floats,
+) -> None:
+    """Pay each origin to ultimate. Sum next year's link ratios by step, and leave the year-end amounts in ``level``.
+
+    After next year, payments of one sign and one dispersion add up, and so need only one draw.
+    """
+    last, size = len(steps.growth), len(ultimate)
+    expected, amount, rises, falls = scratch[0], scratch[1], scratch[2], scratch[3]
+    for row in range(len(origins.latest)):
+        latest, scale, year_end = origins.latest[row], origins.scale[row], origins.latest_index[row] + steps.per_year
+        for draw in range(size):
+            expected[draw] = level[row, draw]
+            amount[draw] = level[row, draw] = latest
+        for step in range(origins.latest_index[row], last):
+            for draw in range(size):
+                mean = expected[draw] * growth[step, draw]
+                expected[draw] += mean
+                rises[draw] += max(mean, 0.0)
+                falls[draw] -= min(mean, 0.0)
+            if year_end <= step < last - 1 and steps.dispersion[step + 1] == steps.dispersion[step]:
+                continue
+            _add_noise(rng, rises, steps.dispersion[step], steps.poisson)
+            _add_noise(rng, falls, steps.dispersion[step], steps.poisson)
+            for draw in range(size):
+                payment = rises[draw] - falls[draw]
+                rises[draw] = falls[draw] = 0.0
+                if step < year_end:
+                    start[step, draw] += amount[draw]
+                    paid[step, draw] += payment
+                    level[row, draw] += payment
+                amount[draw] += payment
+        for draw in range(size):
+            ultimate[draw, row] = scale * (amount[draw] - latest)
 
 
-@njit(inline="always")
-def _re_reserve(steps: Steps, start: Floats, paid: Floats, onward: Floats) -> None:
-    """Next year's factors to ultimate: each factor is today's, averaged by volume with the year's link ratios."""
-    onward[len(start)] = 1.0
-    for step in range(len(start) - 1, -1, -1):
-        factor, volume = 1 + steps.growth[step], steps.volume[step] + start[step]
-        if volume > SMALLEST_VOLUME * steps.volume[step]:
-            factor += (paid[step] - steps.growth[step] * start[step]) / volume
-        onward[step] = onward[step + 1] * factor
+@compiled
+def _add_noise(rng: np.random.Generator, means: Floats, dispersion: float, poisson: bool) -> None:
+    """Replace each mean by a payment with that mean and the variance dispersion * mean."""
+    for draw in range(len(means)):
+        if 0 < means[draw] < 1e15 * dispersion:
+            shape = means[draw] / dispersion
+            means[draw] = dispersion * (rng.poisson(shape) if poisson else rng.standard_gamma(shape))
 
 
-@njit(error_model="numpy")
-def _noisy(rng: np.random.Generator, mean: float, dispersion: float, poisson: bool) -> float:
-    """A payment with this mean and sign, and the variance dispersion * |mean|."""
-    if mean == 0 or abs(mean) >= 1e15 * dispersion:
-        return mean
-    shape = abs(mean) / dispersion
-    return np.copysign(dispersion * (rng.poisson(shape) if poisson else rng.standard_gamma(shape)), mean)
+@compiled
+def _re_reserve(steps: Steps, origins: Origins, closing: Floats, start: Floats, paid: Floats, one_year: Floats) -> None:
+    """Project the year-end amounts. Each factor is today's, averaged by volume with the year's link ratios."""
+    last, size = len(steps.growth), len(one_year)
+    onward = paid  # overwritten, from the last step back, by the factors to ultimate
+    for draw in range(size):
+        onward[last, draw] = 1.0
+    for step in range(last - 1, -1, -1):
+        growth, volume = steps.growth[step], steps.volume[step]
+        for draw in range(size):
+            total = volume + start[step, draw]
+            change = (
+                (paid[step, draw] - growth * start[step, draw]) / total if total > SMALLEST_VOLUME * volume else 0.0
+            )
+            onward[step, draw] = onward[step + 1, draw] * (1 + growth + change)
+    for row in range(len(origins.latest)):
+        latest, scale = origins.latest[row], origins.scale[row]
+        step = min(origins.latest_index[row] + steps.per_year, last)
+        for draw in range(size):
+            one_year[draw, row] = scale * (closing[row, draw] * onward[step, draw] - latest)
