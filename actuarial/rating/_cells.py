@@ -1,0 +1,198 @@
+"""A model's rows, the cells they merge into, and the fit on those cells.
+
+Rows with the same design row merge exactly: their weights add and their responses average. The coefficients and X'WX
+are unchanged, and deviances all fall by one constant. Under a log link with V(μ) = μ^p, an offset o need not even be
+constant in a cell, because (y, w, o) has the same deviance as (y e^−o, w e^(o (2 − p)), 0).
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from actuarial._common import Bools, Floats, Ints, Refusal, listing
+from actuarial.rating._columns import base_level, encode, exposed_rows, group, numbers, refuse_rows, sums
+from actuarial.rating._design import PER_UNIT, Design, Term, Variables
+from actuarial.rating._families import Family
+from actuarial.rating._solver import Point, Problem, Singular, cholesky
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    position: Ints  # in the caller's frame
+    cell: Ints
+    response: Floats  # as given: a total over the exposure
+    exposure: Floats
+    prior: Floats  # the caller's weight
+    y: Floats
+    weight: Floats
+    shift: Floats | None  # the part of the offset that the cells do not carry
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    variables: Variables
+    y: Floats
+    weight: Floats
+    offset: Floats
+    exposure: Floats
+    response: Floats
+    inner: dict[float, Bools]  # for each edge of the range of μ, whether any of the cell's responses is off it
+
+
+def read_rows(
+    frame: pl.DataFrame, family: Family, factors: Sequence[str], numeric: Sequence[str], roles: Mapping[str, str]
+) -> tuple[Rows, Cells, list[str]]:
+    """``roles`` names the response column, and those of the exposure, weight and offset where there are any."""
+    volumes = [roles[role] for role in ("exposure", "weight") if role in roles]
+    frame, position, notes = exposed_rows(frame, volumes, [roles["response"]], [*factors, *numeric, *roles.values()])
+    given = {role: numbers(frame[name], position) for role, name in roles.items()}
+    ones = np.broadcast_to(1.0, frame.height)
+    response, offset = given["response"], given.get("offset")
+    exposure, prior = given.get("exposure", ones), given.get("weight", ones)
+    if family.name == "negative_binomial":  # θ belongs to a row's count, so the count cannot become a rate
+        y, weight, offset = response, prior, np.log(exposure) + given.get("offset", 0.0)
+    else:
+        y, weight = response / exposure, exposure * prior if "weight" in roles else exposure
+    outside, fault = family.outside_support(y)
+    refuse_rows(outside, f"{roles['response']} is {fault}", f"the {family.name} family cannot fit them", position)
+
+    encoded = {name: encode(frame[name], position) for name in factors}
+    codes = {name: code for name, (code, _) in encoded.items()}
+    levels = {name: names for name, (_, names) in encoded.items()} | {name: [PER_UNIT] for name in numeric}
+    values = {name: numbers(frame[name], position) for name in numeric}
+    shift = None
+    if offset is not None and family.link.name == "log" and family.name not in ("binomial", "negative_binomial"):
+        refuse_rows(np.abs(offset) > 100, "the offset is beyond ±100", "give it as a logarithm", position)
+        shift, offset = offset, None
+    continuous = [*values.values()] if offset is None else [*values.values(), offset]
+    cell, first = group([*codes.values(), *(np.unique(v, return_inverse=True)[1] for v in continuous)], frame.height)
+
+    def add(values: Floats) -> Floats:
+        return sums(values, cell, len(first))
+
+    cell_response, cell_exposure = add(response), add(exposure * prior if "weight" in roles else exposure)
+    if shift is None and "weight" not in roles and family.name != "negative_binomial":
+        cell_weight, cell_total = cell_exposure, cell_response
+    else:
+        scale = 1.0 if shift is None else np.exp(shift)
+        scaled_weight = weight * scale ** (2 - family.power)
+        cell_weight, cell_total = add(scaled_weight), add(scaled_weight * (y / scale))
+    edges = [] if family.link.name == "identity" else [0.0, 1.0] if family.binomial else [0.0]
+    cells = Cells(
+        Variables(frame.height, levels, codes, values).take(first),
+        cell_total / cell_weight,
+        cell_weight,
+        np.zeros(len(first)) if offset is None else offset[first],
+        cell_exposure,
+        cell_response,
+        {edge: np.bincount(cell.compress(y != edge), minlength=len(first)) > 0 for edge in edges},
+    )
+    return Rows(position, cell, response, exposure, prior, y, weight, shift), cells, notes
+
+
+@dataclass(frozen=True, eq=False)
+class CellFit:
+    live: Ints  # the cells fitted; the others lie in levels whose coefficient is infinite
+    base: dict[str, str]
+    status: dict[Term, list[str]]  # per slot: base, estimated, no_data, no_claims or all_claims
+    columns: dict[Term, Ints]  # per slot: its coefficient, or -1
+    exposure: dict[Term, Floats]
+    actual: dict[Term, Floats]
+    problem: Problem
+    point: Point
+
+    @property
+    def parameters(self) -> int:
+        """The number of coefficients, the infinite ones too."""
+        infinite = sum(status.count("no_claims") + status.count("all_claims") for status in self.status.values())
+        return len(self.point.beta) + infinite
+
+
+def fit_cells(cells: Cells, terms: Sequence[Term], family: Family, base: Mapping[str, object] | None) -> CellFit:
+    variables = cells.variables
+    design = Design.of(variables, [(), *terms])
+    live, status = _find_estimable(cells, design)
+    exposure, actual = design.totals(cells.exposure), design.totals(cells.response)
+    bases = {
+        term[0]: base_level(
+            term[0], variables.labels(term), exposure[term], np.array(status[term]) == "estimated", base
+        )
+        for term in terms
+        if len(term) == 1 and term[0] in variables.codes
+    }
+    columns: dict[Term, Ints] = {(): np.zeros(1, dtype=np.int64)}
+    names = ["the intercept"]
+    for term in terms:
+        labels = variables.labels(term)
+        columns[term] = np.full(len(labels), -1)
+        for slot, codes in enumerate(np.ndindex(variables.shape(term))):
+            if status[term][slot] != "estimated":
+                continue
+            if any(bases.get(name) == code for name, code in zip(term, codes, strict=True)):
+                status[term][slot] = "base"
+            else:
+                columns[term][slot] = len(names)
+                names.append(f"{':'.join(term)} {labels[slot]}".removesuffix(f" {PER_UNIT}"))
+
+    everywhere = len(live) == variables.rows
+    kept = slice(None) if everywhere else live
+    design = design.select(columns, None if everywhere else live)
+    problem = Problem(design, family, cells.y[kept], cells.weight[kept], cells.offset[kept], names)
+    _refuse_aliases(problem, columns)
+    plain_poisson = (family.name, family.link.name) == ("poisson", "log") and cells.weight is cells.exposure
+    start = _one_way_start(columns, bases, exposure, actual) if plain_poisson else None
+    chosen = {name: variables.levels[name][code] for name, code in bases.items()}
+    return CellFit(live, chosen, status, columns, exposure, actual, problem, problem.solve(start))
+
+
+def _refuse_aliases(problem: Problem, columns: Mapping[Term, Ints]) -> None:
+    try:
+        cholesky(problem.design.gram(np.ones(len(problem.y))), tolerance=1e-10)
+    except Singular as singular:
+        involved = [":".join(term) for term in columns if term and np.isin(columns[term], singular.columns).any()]
+        *others, last = (problem.names[j] for j in singular.columns)
+        raise Refusal(
+            f"aliased terms: {listing(involved)}. In the rows that can be fitted, {last} is fixed by "
+            f"{listing(others) or 'being 0'}, so its own effect does not exist. Remove a term or merge levels; "
+            "in an interaction, every combination with a base level needs claims"
+        ) from None
+
+
+def _one_way_start(
+    columns: Mapping[Term, Ints],
+    bases: Mapping[str, int],
+    exposure: Mapping[Term, Floats],
+    actual: Mapping[Term, Floats],
+) -> Floats:
+    """The logarithms of the one-way relativities, which save Newton steps unless the factors are much correlated."""
+    beta = np.zeros(1 + max(int(column.max()) for column in columns.values()))
+    overall = beta[0] = math.log(actual[()][0] / exposure[()][0])
+    for name, base in bases.items():
+        free = columns[name,] >= 0
+        base_rate = math.log(actual[name,][base] / exposure[name,][base])
+        beta[columns[name,][free]] = np.log(actual[name,][free] / exposure[name,][free]) - base_rate
+        beta[0] += base_rate - overall
+    return beta
+
+
+def _find_estimable(cells: Cells, design: Design) -> tuple[Ints, dict[Term, list[str]]]:
+    """Set aside each level whose responses are all 0 (or all 1), until none is left: its coefficient is infinite."""
+    variables, terms = cells.variables, [term for term in design.spans if term]
+    if any(not inner.any() for inner in cells.inner.values()):
+        raise Refusal("the response is 0 in every row (or 1, in a binomial model), so there is nothing to estimate")
+    status = {term: np.full(variables.size(term), "no_data", dtype=object) for term in terms}
+    live, settled = np.ones(variables.rows), False
+    while not settled:
+        present, settled = design.totals(live), True
+        for edge, inside in [(edge, design.totals(live * inner)) for edge, inner in cells.inner.items()]:
+            for term in terms:
+                stuck = (present[term] > 0) & (inside[term] == 0)
+                if stuck.any() and not set(term) & set(variables.values):
+                    status[term][stuck] = "all_claims" if edge else "no_claims"
+                    live[stuck[variables.slot(term)]], settled = 0, False
+    if not present[()][0]:
+        raise Refusal("the factors separate the responses of 0 from those of 1 completely; remove or merge some")
+    return np.flatnonzero(live), {t: np.where(present[t] > 0, "estimated", status[t]).tolist() for t in terms}

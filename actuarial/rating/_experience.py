@@ -1,0 +1,226 @@
+"""From policies and claims to one row of experience per policy, without multiplying or losing money."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from actuarial._common import Floats, Refusal, listing
+from actuarial.rating._columns import amount_text, column, counted, numbers, refuse_rows, sums, total
+
+
+def _dates(frame: pl.DataFrame, name: str) -> pl.Series:
+    series = column(frame, name)
+    if series.dtype not in (pl.Date, pl.Datetime):
+        raise Refusal(f"{name} must hold dates, not {series.dtype}")
+    refuse_rows(series.is_null().to_numpy(), f"{name} is missing", "fill or remove them")
+    return series.dt.date()
+
+
+def _cover(policies: pl.DataFrame, end_inclusive: bool) -> pl.DataFrame:
+    """The first day of each row's cover, and the first day after it."""
+    start, end = _dates(policies, "start_date"), _dates(policies, "end_date")
+    refuse_rows((end < start).to_numpy(), "end_date is before start_date", "correct or remove them")
+    return pl.DataFrame({"start": start, "stop": end.dt.offset_by("1d") if end_inclusive else end})
+
+
+def earn_exposure(
+    policies: pl.DataFrame, valuation: date, *, written: str | None = None, end_inclusive: bool = True
+) -> pl.DataFrame:
+    """Add the ``exposure`` earned from ``start_date`` to ``end_date``, up to and including the valuation day.
+
+    Exposure is in policy years: whole years to the last anniversary, plus the days since over the days in that policy
+    year. So a year's cover earns exactly 1, leap year or not. If ``written`` names a column with the exposure of the
+    whole term, that is earned evenly by day instead. ``earned_share``, also added, earns a premium in the same way.
+    """
+    start, stop, until, years = pl.col("start"), pl.col("stop"), pl.col("until"), pl.col("years")
+
+    def anniversary(count: pl.Expr) -> pl.Expr:
+        return start.dt.offset_by(pl.format("{}y", count))
+
+    def days(first: pl.Expr, last: pl.Expr) -> pl.Expr:
+        return (last - first).dt.total_days()
+
+    earned = (
+        _cover(policies, end_inclusive)
+        .with_columns(until=pl.min_horizontal(stop, pl.lit(valuation).dt.date().dt.offset_by("1d")).clip(start))
+        .with_columns(years=until.dt.year() - start.dt.year())
+        .with_columns(years=years - (anniversary(years) > until).cast(pl.Int32))
+        .with_columns(last=anniversary(years), next=anniversary(years + 1))
+        .select(
+            exposure=years + days(pl.col("last"), until) / days(pl.col("last"), pl.col("next")),
+            earned_share=days(start, until) / days(start, stop).clip(1),
+        )
+    )
+    if written is not None:
+        whole_term = pl.Series(numbers(column(policies, written), signed=False))
+        earned = earned.with_columns(exposure=earned["earned_share"] * whole_term)
+    return policies.with_columns(earned.get_columns())
+
+
+@dataclass(frozen=True, eq=False)
+class Experience:
+    """Policies with their claims. The money ties: claimed − unmatched_amount − excess + development = Σ claim_cost."""
+
+    policies: pl.DataFrame  # every row given, in its place, with claim_count and claim_cost
+    unmatched: pl.DataFrame  # the claims on no policy row, with the reason
+    repeated: pl.DataFrame  # the policy rows that share an id and some cover with another
+    claimed: float
+    unmatched_amount: float
+    excess: float  # cut from large claims by the cap
+    development: float  # added on the way to ultimate
+    notes: tuple[str, ...]
+
+
+def attach_claims(
+    policies: pl.DataFrame,
+    claims: pl.DataFrame,
+    *,
+    amount: str = "amount",
+    by: str = "dates",
+    valuation: date | None = None,
+    cap: float | None = None,
+    development: pl.DataFrame | None = None,
+    end_inclusive: bool = True,
+) -> Experience:
+    """Put each claim (a row of ``claims``) on exactly one policy row with its ``policy_id``, or report it.
+
+    ``by`` is "dates" (``accident_date`` within ``start_date`` to ``end_date``), "year" (the policy's ``year`` is the
+    claim's ``year``, or else that of its ``accident_date``) or "id". A claim that several rows cover goes to the one
+    that starts last, and then to the first in the order of their contents. Accidents after ``valuation`` are left out.
+
+    Each claim is limited to ``cap``, and then multiplied by its ``factor`` in ``development``. That frame's other
+    columns are keys: columns of ``claims``, or ``accident_year``. An optional ``count_factor`` develops the counts.
+    """
+    if cap is not None and not cap > 0:
+        raise Refusal(f"cap must be positive, not {cap}")
+    cover, events = _periods(policies, claims, by, end_inclusive)
+    paid = numbers(column(claims, amount))
+    repeated = _overlapping(cover)
+    rivals = policies.filter(repeated)
+    precedence = np.zeros(policies.height, dtype=np.int64)
+    precedence[np.flatnonzero(repeated)[rivals.select(pl.arg_sort_by(rivals.columns)).to_series()]] = range(
+        rivals.height
+    )
+    candidates = (
+        events.with_row_index("claim")
+        .join(cover.with_columns(precedence=precedence).with_row_index("policy"), on="id")
+        .filter(pl.col("when").is_between("start", "stop", closed="left"))
+        .sort("start", "precedence", descending=[True, False])
+    )
+    chosen = candidates.unique("claim", keep="first")
+    policy = np.full(claims.height, -1)
+    policy[chosen["claim"].to_numpy()] = chosen["policy"].to_numpy()
+    known = events["id"].is_in(cover["id"].implode()).fill_null(False).to_numpy()
+    reason = np.where(policy >= 0, "", np.where(known, "outside the policy's cover", "no policy with that id"))
+    if valuation is not None and (by != "year" or "accident_date" in claims.columns):
+        late = (_dates(claims, "accident_date") > pl.Series([valuation]).dt.date()).to_numpy()
+        reason = np.where(late, "after the valuation", reason)
+    elif valuation is not None:
+        reason = np.where(events["when"].to_numpy() > valuation.year, "after the valuation", reason)
+    used = reason == ""
+
+    capped = np.minimum(paid[used], math.inf if cap is None else cap)
+    cost_factor, count_factor = _development_factors(claims.filter(used), development)
+    counts = sums(count_factor, policy[used], policies.height)
+    excess, added = total(paid[used] - capped), total(capped * (cost_factor - 1))
+    notes = [
+        f"Left out as unmatched ({why}): {counted(int((reason == why).sum()), 'claim')}, "
+        f"amounting to {amount_text(total(paid[reason == why]))}."
+        for why in np.unique(reason[~used])
+    ]
+    notes += _repeat_notes(rivals, claims, candidates.filter(pl.col("claim").is_duplicated())["claim"].n_unique())
+    if excess:
+        notes.append(
+            f"Capping at {amount_text(cap or 0)} cut {amount_text(excess)} from "
+            f"{counted(int((paid[used] > capped).sum()), 'claim')}; the rates need a loading for it."
+        )
+    return Experience(
+        policies=policies.with_columns(
+            claim_count=counts.astype(np.int64) if (count_factor == 1).all() else counts,
+            claim_cost=sums(capped * cost_factor, policy[used], policies.height),
+        ),
+        unmatched=claims.with_columns(reason=pl.Series(reason, dtype=pl.String)).filter(~used),
+        repeated=rivals,
+        claimed=total(paid),
+        unmatched_amount=total(paid[~used]),
+        excess=excess,
+        development=added,
+        notes=tuple(notes),
+    )
+
+
+def _periods(
+    policies: pl.DataFrame, claims: pl.DataFrame, by: str, end_inclusive: bool
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Policies as (id, start, stop) and claims as (id, when), on one scale of time."""
+    if by == "dates":
+        cover, when = _cover(policies, end_inclusive), _dates(claims, "accident_date")
+    elif by == "year":
+        year = numbers(column(policies, "year"))
+        cover = pl.DataFrame({"start": year, "stop": year + 1})
+        when = claims["year"] if "year" in claims.columns else _dates(claims, "accident_date").dt.year()
+        when = pl.Series(numbers(when))
+    elif by == "id":
+        cover = pl.DataFrame({"start": np.zeros(policies.height), "stop": np.ones(policies.height)})
+        when = pl.Series(np.zeros(claims.height))
+    else:
+        raise Refusal(f"by must be 'dates', 'year' or 'id', not {by!r}")
+    ids = [column(frame, "policy_id") for frame in (policies, claims)]
+    if any(series.dtype.is_float() for series in ids):
+        raise Refusal("policy_id must be text or whole numbers, not floating point, which loses digits")
+    return cover.with_columns(id=ids[0].cast(pl.String)), pl.DataFrame({"id": ids[1].cast(pl.String), "when": when})
+
+
+def _overlapping(cover: pl.DataFrame) -> np.ndarray:
+    """Whether each row's cover meets that of another row with the same id."""
+    start, stop, same = pl.col("start"), pl.col("stop"), pl.col("id")
+    shared = cover.with_row_index().filter(same.is_not_null() & (start < stop)).filter(same.is_duplicated())
+    meets = (start < stop.cum_max().shift().over("id")) | ((same == same.shift(-1)) & (start.shift(-1) < stop))
+    result = np.zeros(cover.height, dtype=bool)
+    result[shared.sort("id", "start", "stop").filter(meets)["index"].to_numpy()] = True
+    return result
+
+
+def _repeat_notes(rivals: pl.DataFrame, claims: pl.DataFrame, contested: int) -> list[str]:
+    notes = []
+    if rivals.height:
+        ids = rivals["policy_id"].unique().sort()
+        notes.append(
+            f"{counted(rivals.height, 'policy row')} repeat {counted(len(ids), 'id')} for the same period "
+            f"({listing(ids)}). Each keeps its exposure, and a claim that several cover ({contested:,} here) "
+            "goes to one of them only."
+        )
+    if "claim_id" in claims.columns:
+        shared = claims["claim_id"].filter(claims["claim_id"].is_duplicated()).drop_nulls()
+        if len(shared):
+            notes.append(
+                f"{counted(len(shared), 'claim row')} repeat {counted(shared.n_unique(), 'claim id')} "
+                f"({listing(shared.unique().sort())}); each row counts as a claim."
+            )
+    return notes
+
+
+def _development_factors(claims: pl.DataFrame, development: pl.DataFrame | None) -> tuple[Floats, Floats]:
+    ones = np.ones(claims.height)
+    if development is None:
+        return ones, ones
+    keys = [name for name in development.columns if name not in ("factor", "count_factor")]
+    if not keys or development.select(keys).is_duplicated().any():
+        raise Refusal("development needs key columns, such as accident_year, and one row for each key")
+    if "accident_year" in keys and "accident_year" not in claims.columns:
+        claims = claims.with_columns(accident_year=_dates(claims, "accident_date").dt.year())
+    wanted = pl.DataFrame([column(claims, key).cast(pl.String) for key in keys])
+    given = development.select(pl.col(keys).cast(pl.String)).with_row_index("_row")
+    row = wanted.join(given, on=keys, how="left", maintain_order="left")["_row"]
+    if row.has_nulls():
+        lacking = (" ".join(map(str, key)) for key in wanted.filter(row.is_null()).unique().sort(keys).iter_rows())
+        raise Refusal(
+            f"development has no factor for {' and '.join(keys)} {listing(lacking)}; add one, even if it is 1"
+        )
+    cost = numbers(column(development, "factor"), signed=False)[row.to_numpy()]
+    if "count_factor" not in development.columns:
+        return cost, ones
+    return cost, numbers(development["count_factor"], signed=False)[row.to_numpy()]

@@ -1,0 +1,63 @@
+"""Rating levels: bands of a number, mergers of levels, and the cells that levels define."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from actuarial._common import Refusal, listing
+from actuarial.rating._columns import column, encode, exposed_rows, group, label, numbers, refuse_rows, sums
+
+
+def band(values: pl.Series, lower_bounds: Sequence[float], *, labels: Sequence[str] | None = None) -> pl.Series:
+    """Band numbers, each band running from its bound up to but not including the next.
+
+    Bounds 0, 2, 5 give the levels 0-1, 2-4 and 5+, as for ages; bounds 0, 1.5 give 0-<1.5 and 1.5+. The names depend
+    on the bounds alone, so new policies get the same ones. The result is an Enum, which keeps empty bands in view.
+    """
+    bounds = np.array(lower_bounds, dtype=np.float64)
+    if not len(bounds) or not np.isfinite(bounds).all() or (np.diff(bounds) <= 0).any():
+        raise Refusal(f"the bands of {values.name} need finite lower bounds that rise, not {list(lower_bounds)}")
+    if labels is None:
+        whole = (bounds % 1 == 0).all()
+        labels = [
+            f"{label(low)}-<{label(high)}" if not whole else f"{low:.0f}" + f"-{high - 1:.0f}" * (high - low > 1)
+            for low, high in itertools.pairwise(bounds.tolist())
+        ] + [f"{label(float(bounds[-1]))}+"]
+    if not len(set(labels)) == len(labels) == len(bounds):
+        raise Refusal(f"the {len(bounds)} bands of {values.name} need as many different labels")
+    position = np.searchsorted(bounds, numbers(values), side="right") - 1
+    refuse_rows(position < 0, f"{values.name} is below its first band, {bounds[0]:g},", "lower that bound")
+    return pl.Series(values.name, labels, dtype=pl.Enum(labels)).gather(position)
+
+
+def merge_levels(values: pl.Series, groups: Mapping[str, Sequence[object]], *, strict: bool = True) -> pl.Series:
+    """Give several levels one name: ``{"5-7": [5, 6, 7]}``. The others keep theirs, and the order is kept.
+
+    A listed level that does not occur is taken for a slip and refused; pass ``strict=False`` for new policies.
+    """
+    codes, levels = encode(values)
+    members = [label(member) for group_members in groups.values() for member in group_members]
+    if twice := sorted({member for member in members if members.count(member) > 1}):
+        raise Refusal(f"{values.name} {listing(twice)} is in more than one group")
+    if strict and (absent := [member for member in members if member not in levels]):
+        raise Refusal(f"{values.name} has no level {listing(absent)} to merge; its levels are {listing(levels, 20)}")
+    new_name = {label(member): name for name, group_members in groups.items() for member in group_members}
+    renamed = [new_name.get(level, level) for level in levels]
+    return pl.Series(values.name, renamed, dtype=pl.Enum(list(dict.fromkeys(renamed)))).gather(codes)
+
+
+def sum_into_cells(
+    policies: pl.DataFrame, *, factors: Sequence[str], amounts: Sequence[str], exposure: str = "exposure"
+) -> pl.DataFrame:
+    """One row per combination of levels, with its exposure and amounts.
+
+    Rows without exposure are left out first, as every model leaves them out, so that their claims do not hide in a
+    cell. A fit to cells has the coefficients of a fit to the policies (the negative binomial excepted), but another
+    deviance, dispersion and AIC.
+    """
+    frame, rows, _ = exposed_rows(policies, [exposure], amounts, factors)
+    cell, first = group((encode(column(frame, name), rows)[0] for name in factors), frame.height)
+    totals = [pl.Series(name, sums(numbers(frame[name], rows), cell, len(first))) for name in [exposure, *amounts]]
+    return pl.DataFrame([*(frame[name].gather(first) for name in factors), *totals])

@@ -1,0 +1,115 @@
+"""A multiplicative tariff as a table, and the pricing of policies from it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from actuarial._common import Floats, Refusal, listing
+from actuarial.rating._columns import column, encode, label, match_levels, numbers, require_factors
+from actuarial.rating._columns import total as add_up
+from actuarial.rating._design import PER_UNIT, Term, Variables
+
+BASE_RATE = "base rate"
+
+
+@dataclass(frozen=True, eq=False)
+class RateTable:
+    """rate = base_rate × Π relativity(factor, level), per unit of exposure.
+
+    ``relativities`` has the columns factor, level and relativity; a null relativity cannot be priced. A numeric term
+    has the one level "per unit", and its relativity is raised to the policy's value. An interaction is written
+    ``zone:fuel``, with levels such as ``1:diesel``.
+    """
+
+    base_rate: float
+    relativities: pl.DataFrame
+
+    def __post_init__(self) -> None:
+        factor, level, relativity = (column(self.relativities, name) for name in ("factor", "level", "relativity"))
+        if not 0 < self.base_rate < math.inf or (numbers(relativity.drop_nulls()) <= 0).any():
+            raise Refusal("the base rate and every relativity of a rate table must be positive")
+        rows = pl.DataFrame([factor.cast(pl.String), level.cast(pl.String), relativity.cast(pl.Float64)])
+        repeats = rows.filter(pl.struct("factor", "level").is_duplicated())
+        if repeats.height:
+            raise Refusal(f"the rate table lists {repeats['factor'][0]} {repeats['level'][0]} more than once")
+        object.__setattr__(self, "relativities", rows)
+
+    def to_frame(self) -> pl.DataFrame:
+        """The whole tariff, for export: a first row with the base rate, then the relativities."""
+        first = pl.DataFrame({"factor": BASE_RATE, "level": "all", "relativity": float(self.base_rate)})
+        return pl.concat([first, self.relativities])
+
+    @classmethod
+    def from_frame(cls, frame: pl.DataFrame) -> "RateTable":
+        """Read back what ``to_frame`` wrote."""
+        is_base = column(frame, "factor") == BASE_RATE
+        if is_base.sum() != 1:
+            raise Refusal(f"a rate table needs exactly one row whose factor is {BASE_RATE!r}")
+        return cls(float(numbers(column(frame, "relativity").filter(is_base))[0]), frame.filter(~is_base))
+
+    def can_score(self, policies: pl.DataFrame) -> pl.Series:
+        """Whether the table has a relativity for each of a policy's levels."""
+        return pl.Series("can_score", ~np.isnan(self._rates(policies, None, strict=False)))
+
+    def score(self, policies: pl.DataFrame, *, fallback: Mapping[str, object] | None = None) -> pl.Series:
+        """Each policy's rate. A level without a relativity is refused, unless ``fallback`` names one to stand in."""
+        return pl.Series("rate", self._rates(policies, fallback, strict=True))
+
+    def rebalanced(self, policies: pl.DataFrame, total: float, *, exposure: str = "exposure") -> "RateTable":
+        """The same relativities, with base rate = total / Σ (exposure × Π relativities)."""
+        collected = add_up(numbers(column(policies, exposure), signed=False) * self.score(policies).to_numpy())
+        if not (collected > 0 and 0 < total < math.inf):
+            raise Refusal(f"a tariff cannot be rebalanced to a total of {total:g}, or over no exposure")
+        return replace(self, base_rate=self.base_rate * total / collected)
+
+    def _rates(self, policies: pl.DataFrame, fallback: Mapping[str, object] | None, *, strict: bool) -> Floats:
+        known: dict[Term, dict[str, float]] = {}
+        for factor, level, relativity in self.relativities.iter_rows():
+            term = known.setdefault(tuple(factor.split(":")), {})
+            if relativity is not None:
+                term[level] = relativity
+        levels = {term[0]: list(found) for term, found in known.items() if len(term) == 1}
+        require_factors("an interaction", [name for term in known for name in term], levels)
+        variables, unknown = read_variables(policies, levels, fallback, strict=strict)
+        rates = np.where(unknown, np.nan, self.base_rate)
+        for names, found in known.items():
+            by_slot = np.array([found.get(level, np.nan) for level in variables.labels(names)])
+            if strict:
+                refuse_combinations(variables, names, np.isnan(by_slot))
+            relativity, value = by_slot[variables.slot(names)], variables.value(names)
+            rates *= relativity if value is None else np.exp(np.log(relativity) * value)
+        return rates
+
+
+def read_variables(
+    policies: pl.DataFrame, levels: Mapping[str, list[str]], fallback: Mapping[str, object] | None, *, strict: bool
+) -> tuple[Variables, np.ndarray]:
+    """New policies' variables in terms of known levels, and the rows with an unknown level (refused if strict)."""
+    require_factors("fallback", fallback, levels)
+    codes, values, unknown = {}, {}, np.zeros(policies.height, dtype=bool)
+    for name, known in levels.items():
+        series = column(policies, name)
+        if known == [PER_UNIT]:
+            values[name] = numbers(series)
+            continue
+        code = match_levels(series, known, fallback)
+        if not known or (strict and (code < 0).any()):
+            strangers = encode(series.filter(code < 0).cast(pl.String))[1]
+            raise Refusal(
+                f"there is no estimate for {name} {listing(map(label, strangers))}; "
+                "merge it with another level, or declare a fallback level"
+            )
+        codes[name] = np.maximum(code, 0)
+        unknown |= code < 0
+    return Variables(policies.height, levels, codes, values), unknown
+
+
+def refuse_combinations(variables: Variables, term: Term, lacking: np.ndarray) -> None:
+    """Refuse rows that fall in a slot of an interaction that has no estimate."""
+    met = np.flatnonzero(lacking & (np.bincount(variables.slot(term), minlength=len(lacking)) > 0))
+    if len(met):
+        labels = variables.labels(term)
+        raise Refusal(f"there is no estimate for {':'.join(term)} {listing(labels[i] for i in met)}; merge levels")

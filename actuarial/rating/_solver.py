@@ -1,0 +1,148 @@
+"""Maximum likelihood for a generalised linear model. McCullagh and Nelder (1989).
+
+    W = w / (V(μ) g'(μ)²)        score = X' W g'(μ) (y − μ)        expected information = X' W X
+    observed information: W times 1 + (y − μ) (V'/V + g''/g')
+
+Each step is Newton-Raphson where the observed information is positive definite, and Fisher scoring elsewhere. It is
+halved until the means are valid and the deviance does not rise. Products avoid the threaded routines of BLAS and
+LAPACK, whose last digits vary with the number of threads.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from actuarial._common import Floats, Refusal, listing
+from actuarial.rating._design import Design
+from actuarial.rating._families import Family
+
+MOST_STEPS = 200
+SETTLED = 1e-6  # a Newton step that moves no η by more than this leaves an error of about its square
+LONGEST_STEP = 5.0  # in η, except under the identity link
+
+
+class Singular(Refusal):
+    """A column of a matrix is a combination of those before it."""
+
+    def __init__(self, columns: list[int]) -> None:
+        super().__init__("the information matrix is singular; remove a term or merge levels")
+        self.columns = columns  # those in the combination, then the column itself
+
+
+def cholesky(matrix: Floats, tolerance: float = 1e-13) -> Floats:
+    """The lower factor, in column order, so that a dependent column is found with the ones it depends on."""
+    lower = np.zeros_like(matrix)
+    for j in range(len(matrix)):
+        rest = matrix[j:, j] - np.einsum("ik,k->i", lower[j:, :j], lower[j, :j])
+        if not rest[0] > tolerance * abs(matrix[j, j]):
+            mix = solve_triangular(lower[:j, :j].T, lower[j, :j], check_finite=False)
+            involved = mix**2 * np.diag(matrix)[:j] > 1e-12 * abs(matrix[j, j])
+            raise Singular([*np.flatnonzero(involved).tolist(), j])
+        lower[j:, j] = rest / np.sqrt(rest[0])
+    return lower
+
+
+def invert(matrix: Floats) -> Floats:
+    lower = cholesky(matrix)
+    inverse = np.eye(len(matrix))
+    for j in range(len(matrix)):
+        inverse[j, :j] = -np.einsum("k,ki->i", lower[j, :j], inverse[:j, :j])
+        inverse[j] /= lower[j, j]
+    return np.einsum("ki,kj->ij", inverse, inverse)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    beta: Floats
+    eta: Floats
+    mu: Floats
+    deviance: float  # infinite where a mean is not valid
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    design: Design
+    family: Family
+    y: Floats
+    weight: Floats
+    offset: Floats
+    names: Sequence[str]  # of the coefficients
+
+    def at(self, beta: Floats) -> Point:
+        eta = self.design.times(beta) + self.offset
+        with np.errstate(all="ignore"):  # a trial step may overflow, and is then halved
+            mu = self.family.link.mean(eta)
+            deviance = float((self.weight * self.family.unit_deviance(self.y, mu)).sum())
+        valid = np.isfinite(deviance) and self.family.allows_mean(mu).all()
+        return Point(beta, eta, mu, deviance if valid else np.inf)
+
+    def working_weight(self, point: Point) -> Floats:
+        slope = self.family.link.slope(point.eta, point.mu)
+        return self.weight * slope * (slope / self.family.variance(point.mu))
+
+    def start(self) -> Floats:
+        """The overall mean for every row; but the gamma fit where the likelihood is not concave."""
+        if self.family.power > 2:
+            return replace(self, family=replace(self.family, power=2.0)).solve().beta
+        mean = np.array([np.average(self.y, weights=self.weight)])
+        if not self.family.allows_mean(mean).all():
+            raise Refusal(f"the mean response is {mean[0]:g}, which this family and link cannot fit")
+        beta = np.zeros(self.design.width)
+        beta[0] = self.family.link.eta(mean)[0] - np.average(self.offset, weights=self.weight)
+        if self.family.link.name == "identity" and self.family.power > 0:
+            beta[0] = mean[0] - self.offset.min()  # keeps every mean positive
+        return beta
+
+    def direction(self, point: Point, free: Sequence[int]) -> Floats:
+        family, residual, fisher = self.family, self.y - point.mu, self.working_weight(point)
+        score = self.design.transposed_times(fisher * residual / family.link.slope(point.eta, point.mu))[free]
+        lower = None
+        if not family.canonical:
+            curvature = family.variance_growth(point.mu) + family.link.bend(point.eta, point.mu)
+            try:
+                lower = cholesky(self.design.gram(fisher * (1 + residual * curvature))[np.ix_(free, free)])
+            except Singular:
+                lower = None
+        if lower is None:
+            lower = cholesky(self.design.gram(fisher)[np.ix_(free, free)])
+        step = np.zeros(self.design.width)
+        half = solve_triangular(lower, score, lower=True, check_finite=False)
+        step[free] = solve_triangular(lower.T, half, check_finite=False)
+        return step
+
+    def solve(self, start: Floats | None = None, held: int | None = None) -> Point:
+        """Minimise the deviance, with coefficient ``held`` kept at its starting value."""
+        point = self.at(self.start() if start is None else start)
+        if point.deviance == np.inf:
+            raise Refusal("the offset puts some means outside what the family allows; check its scale")
+        free = [j for j in range(self.design.width) if j != held]
+        additive = self.family.link.name == "identity"
+        unit = float(np.abs(self.y).max()) if additive else 1.0
+        step = np.zeros(self.design.width)
+        for _ in range(MOST_STEPS):
+            try:
+                with np.errstate(all="ignore"):  # a diverging fit underflows, and is refused below
+                    step = self.direction(point, free)
+            except Singular:
+                break
+            trial = self.at(point.beta + step)
+            move = float(np.abs(trial.eta - point.eta).max())
+            if move <= SETTLED * unit and trial.deviance < np.inf:
+                return trial
+            length = 1.0 if additive or move <= LONGEST_STEP else LONGEST_STEP / move
+            if length < 1:
+                trial = self.at(point.beta + length * step)
+            # So short a step changes the deviance by less than its rounding error.
+            while trial.deviance == np.inf or (trial.deviance > point.deviance and length * move > 1e-5 * unit):
+                length /= 2
+                trial = self.at(point.beta + length * step) if length > 1e-12 else point
+            if trial is point:
+                break
+            point = trial
+        moving = [name for name, size in zip(self.names, np.abs(step), strict=True) if size >= np.abs(step).max() / 10]
+        raise Refusal(
+            f"the likelihood has no maximum with finite coefficients and valid means: {listing(moving)} did not "
+            "settle. Some group of rows probably has no claims; merge thin levels or remove a term"
+        )
