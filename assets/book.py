@@ -10,16 +10,20 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
+from assets.aggregate.settings import AggregateStudy
+from assets.credibility.settings import CredibilityStudy
 from assets.errors import InputError, nearest
 from assets.ingest.settings import Claims, Premiums, ReadyMade
 from assets.periods import FIRST_QUARTER
+from assets.rating.settings import Policies, RatingStudy
+from assets.regulation.settings import Regulation
 from assets.reserving.settings import Reserving
 from assets.settings import QuarterEnd, Section
 
 
 class Schedule(Section):
-    days_after: int = Field(10, ge=1, le=59)  # up to 28 February, so that a leap year moves nothing
-    hour: int = Field(6, ge=0, le=23)
+    days_after: int = Field(default=10, ge=1, le=59)  # up to 28 February, so that a leap year moves nothing
+    hour: int = Field(default=6, ge=0, le=23)
     timezone: str = "UTC"
     first_quarter: QuarterEnd = FIRST_QUARTER
 
@@ -33,17 +37,22 @@ class Schedule(Section):
 
 
 class Report(Section):
-    segments: int = Field(20, ge=0)  # how many of the largest get pages of their own
+    segments: int = Field(default=20, ge=0)  # how many of the largest get pages of their own
 
 
 class Book(Section):
     name: str = "Unnamed book"
     currency: str = ""
-    seed: int = Field(1, ge=0, lt=2**63)
+    seed: int = Field(default=1, ge=0, lt=2**63)
     claims: Claims | None = None
     triangles: dict[str, ReadyMade] = {}
     premiums: Premiums | None = None
     reserving: Reserving = Reserving()
+    regulation: Regulation = Regulation()
+    policies: Policies | None = None
+    rating: dict[str, RatingStudy] = {}
+    credibility: dict[str, CredibilityStudy] = {}
+    aggregate: dict[str, AggregateStudy] = {}
     schedule: Schedule = Schedule()
     report: Report = Report()
 

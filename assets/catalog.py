@@ -1,12 +1,17 @@
 """Every subject, and so every step and table, in the order of a run."""
 
+from assets.aggregate.steps import AGGREGATE
+from assets.credibility.steps import CREDIBILITY
 from assets.ingest.claims import LEDGER
+from assets.movements.steps import MOVEMENTS
+from assets.rating.steps import RATING
+from assets.regulation.steps import REGULATION
 from assets.report.step import report_subject
 from assets.reserving.steps import RESERVING
 from assets.step import Step
 from assets.triangles.steps import TRIANGLES_SUBJECT
 
-_REPORTED = [LEDGER, TRIANGLES_SUBJECT, RESERVING]
+_REPORTED = [LEDGER, TRIANGLES_SUBJECT, RESERVING, MOVEMENTS, REGULATION, RATING, CREDIBILITY, AGGREGATE]
 SUBJECTS = [*_REPORTED, report_subject(_REPORTED)]
 STEPS = [step for subject in SUBJECTS for step in subject.steps]
 

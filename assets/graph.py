@@ -4,6 +4,7 @@ import inspect
 import re
 from collections.abc import Iterator
 from datetime import date
+from typing import Any
 
 import dagster as dg
 import polars as pl
@@ -71,7 +72,7 @@ def _declared(step: Step) -> dict[str, object]:
     }
 
 
-def _measured(step: Step, output: Output, runner: Runner) -> Iterator[tuple[str, object]]:
+def _measured(step: Step, output: Output, runner: Runner) -> Iterator[tuple[str, Any]]:
     for table in [*step.tables, FINDINGS]:
         rows, is_main = output.frame(table), table in step.tables[:1]
         yield "dagster/row_count" if is_main else f"{table.name} rows", len(rows)

@@ -94,6 +94,29 @@ def ui(
     raise typer.Exit(serve(Runner(book_folder(book)), port))
 
 
+@app.command()
+def diff(
+    book: BookPath,
+    opening: Annotated[str, typer.Argument(metavar="Q1", help="The earlier quarter.")],
+    closing: Annotated[str, typer.Argument(metavar="Q2", help="The later quarter.")],
+) -> None:
+    """Say why the reserve moved between two quarters that have been run."""
+    from pipelines import diff
+
+    raise typer.Exit(diff.diff(book, opening, closing))
+
+
+@app.command()
+def backtest(
+    book: BookPath,
+    quarter: Annotated[str, typer.Option(metavar="Q", help="The past quarter to predict from.")],
+) -> None:
+    """Score what each method predicts at a past quarter against what the book knows happened later."""
+    from pipelines import backtest
+
+    raise typer.Exit(backtest.backtest(book, quarter))
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn any failure into a message and an exit status. --debug may stand anywhere."""
     arguments = sys.argv[1:] if arguments is None else arguments

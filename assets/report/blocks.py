@@ -20,7 +20,7 @@ def shown(value: object, style: Format = "amount", cents: bool = False) -> str:
         return f"{value.day} {value:%B %Y}"
     if style == "text" or not isinstance(value, int | float | Decimal):
         return str(value)
-    general = "z,.0f" if 1e4 <= abs(value) < 1e15 else "z,.4g"
+    general = "z,.0f" if 1e4 <= abs(float(value)) < 1e15 else "z,.4g"
     amount = "z,.2f" if cents else "z,.0f"
     return format(
         value, {"amount": amount, "count": "z,.0f", "factor": "z,.4f", "percent": "z,.1%", "number": general}[style]
@@ -90,7 +90,7 @@ class Grid:
     def cents(self) -> bool:
         """Whether the amounts are small enough to need decimals."""
         cells = (value for row in self.rows for column, value in enumerate(row) if self.format_of(column) == "amount")
-        return all(abs(value) < 1_000 for value in cells if isinstance(value, int | float | Decimal))
+        return all(abs(float(value)) < 1_000 for value in cells if isinstance(value, int | float | Decimal))
 
     def texts(self) -> list[list[str]]:
         """Every row, footer included, as it is written."""

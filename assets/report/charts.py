@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 INK, GREY = "#1d2733", "#8793a1"
 COLOURS = ["#1f5c99", "#d9762b", "#3a8f6b", "#9a4f9e", "#b8a02e", "#b5443f", "#4aa3c4", GREY]  # in order of use
-_STYLE: dict[Any, Any] = {
+_STYLE = {
     "svg.fonttype": "none",
     "text.parse_math": False,
     "font.size": 8.5,
@@ -38,8 +38,9 @@ def chart(
     """The figure that `draw` makes on a fresh pair of axes, at half or all of the page's width. Height is in inches."""
     import matplotlib
     import matplotlib.figure
+    import matplotlib.rcsetup
 
-    style = _STYLE | {"svg.hashsalt": title, "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS)}
+    style: Any = _STYLE | {"svg.hashsalt": title, "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS)}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")  # the browser has the fonts
         figure = matplotlib.figure.Figure(figsize=(9.2 if wide else 4.5, height), layout="constrained")

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from actuarial._common import Floats
+from actuarial._common import Floats, Ints
 from actuarial.reserving import Choices, Triangle
 from assets.periods import month_of
 from assets.reserving.settings import Judgement, PatternKeys
@@ -114,7 +114,7 @@ def load_cases(quarter: Quarter) -> list[Case]:
     return cases
 
 
-def _matrices(cells: pl.DataFrame) -> dict[tuple[str, str], tuple[Floats, Floats]]:
+def _matrices(cells: pl.DataFrame) -> dict[tuple[str, str], tuple[Floats, Ints]]:
     """By segment and measure: the cells, and each origin's last development. Rows are stored origin by origin."""
     matrices = {}
     amounts = cells.filter(pl.col("measure") != "claim_count").with_columns(pl.col("value").cast(pl.Float64))

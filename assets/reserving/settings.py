@@ -33,7 +33,7 @@ class Judgement(PatternKeys):
     """Everything that may be set for the book, for a segment, or from a quarter on."""
 
     grain: Literal["year", "quarter"] = "year"
-    year_end: int = Field(12, ge=1, le=12)
+    year_end: int = Field(default=12, ge=1, le=12)
     methods: list[str] = ["chain_ladder", "mack"]
     selected: str | dict[str, str] = "chain_ladder"
     range: str | None = None  # the method that lends the selected reserve its range
@@ -44,8 +44,8 @@ class Judgement(PatternKeys):
     tail_sigma: Annotated[float, Field(ge=0)] | None = None
     tail_std_error: Annotated[float, Field(ge=0)] | None = None
     loss_ratio: Positive | dict[str, Positive] | None = None
-    iterations: int = Field(2, ge=1, le=1_000)
-    decay: float = Field(1.0, ge=0, le=1)
+    iterations: int = Field(default=2, ge=1, le=1_000)
+    decay: float = Field(default=1.0, ge=0, le=1)
     draws: int = Field(10_000, ge=100, le=1_000_000)
     why: str = ""
 
@@ -58,7 +58,7 @@ class Judgement(PatternKeys):
 
 
 class DatedJudgement(Judgement):
-    since: dict[QuarterEnd, Judgement] = Field({}, alias="from")
+    since: dict[QuarterEnd, Judgement] = Field(default={}, alias="from")
 
     def in_force(self, quarter: date) -> list[Judgement]:
         return [self, *(self.since[start] for start in sorted(self.since) if start <= quarter)]

@@ -93,5 +93,5 @@ def _days(places: Places, source: ReadyMade) -> dict[str, date]:
             f'{places[labels[0]]}: dates such as "{labels[0]}" may have the day or the month first. Add date_order = '
             '"day_first" or date_order = "month_first" to its section of book.toml.'
         )
-    order = source.date_order or max(votes, key=votes.__getitem__)
+    order: str = source.date_order or max(votes, key=votes.__getitem__)
     return {label: day for label in labels if (day := parse_date(label, order)) and day.year in YEARS}

@@ -1,0 +1,1 @@
+"""Claim sizes, and next year's aggregate loss."""

@@ -1,0 +1,3 @@
+from assets.subject import Subject
+
+AGGREGATE = Subject([])

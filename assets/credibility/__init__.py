@@ -1,0 +1,1 @@
+"""Credibility premiums, from a file or from a rating study."""

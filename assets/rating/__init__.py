@@ -1,0 +1,1 @@
+"""Experience from policies and claims, and the tariffs fitted to it."""

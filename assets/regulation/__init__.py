@@ -1,0 +1,1 @@
+"""Discounting, margins and disclosures."""

@@ -1,0 +1,5 @@
+from assets.settings import Section
+
+
+class Regulation(Section):
+    pass
