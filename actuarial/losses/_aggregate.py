@@ -67,7 +67,7 @@ class Aggregate(Discrete):
 
     @cached_property
     def mean_error(self) -> float:
-        """The share of the exact mean that the points do not hold."""
+        """The share of the exact mean that the points do not hold: 1 if the mean is infinite."""
         return 1 - float((self.support * self.pmf).sum()) / self.mean if self.mean else 0.0
 
     def stop_loss(self, retention: ArrayLike) -> Values:
@@ -78,21 +78,18 @@ class Aggregate(Discrete):
             )
         return super().stop_loss(retention)
 
-    def _beyond(self, k: float) -> float:
-        mean, variance = self.mean, self.variance
-        if k >= 1 and np.inf in (mean, variance, self.skewness)[: int(k)]:
-            return np.inf
-        if k not in (1, 2, 3):
-            return super()._beyond(k)
-        exact = (mean, variance + mean**2, self.skewness * variance**1.5 + 3 * mean * variance + mean**3)[int(k) - 1]
-        rest, least = exact - (self.pmf * self.support**k).sum(), self.missing_mass * self.support[-1] ** k
-        return max(rest, least) if rest > 1e-10 * exact else least
-
     def _moment(self, k: float) -> float:
-        if k == 2 or k == 3:  # exact, although the step adds a little variance to the points
-            third = self.skewness * self.variance**1.5 + 3 * self.mean * self.variance + self.mean**3
-            return self.variance + self.mean**2 if k == 2 else third
-        return super()._moment(k)
+        if k >= 1 and np.inf in (self.mean, self.variance, self.skewness)[: int(k)]:
+            return np.inf
+        if k == 3:
+            return self.skewness * self.variance**1.5 + 3 * self.mean * self.variance + self.mean**3
+        return self.mean if k == 1 else self.variance + self.mean**2 if k == 2 else super()._moment(k)
+
+    def _beyond(self, k: float) -> float:
+        if k != 1:
+            return super()._beyond(k)
+        least = self.missing_mass * self.support[-1]
+        return max(self.mean_error * self.mean, least) if self.mean_error > 1e-10 else least
 
 
 @dataclass(frozen=True, eq=False)

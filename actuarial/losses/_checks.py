@@ -38,6 +38,14 @@ def checked(name: str, value: Any, rule: str) -> Values:
     return numbers if numbers.ndim else float(numbers)
 
 
+def single(parameters: dict[str, Any]) -> dict[str, Any]:
+    """The parameters of one distribution, refused if any is a list."""
+    for name, value in parameters.items():
+        if np.ndim(value):
+            raise Refusal(f"{name} must be one number, not {value!r:.60}")
+    return parameters
+
+
 def vector(name: str, value: ArrayLike, rule: str) -> Floats:
     """A checked list of at least one number, as an array of its own."""
     numbers = np.array(checked(name, value, rule))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from actuarial._common import Floats, Refusal
 from actuarial.losses._aggregate import Aggregate, Moments, compound_moments
 from actuarial.losses._checks import checked, masses
-from actuarial.losses._counts import Count, ZeroModified
+from actuarial.losses._counts import Count, ZeroModified, require_count
 from actuarial.losses._discrete import NEGLIGIBLE, Discrete, require_points
 
 MOST_PRODUCTS = 2**36  # multiplications, for the two methods whose work grows with the square of the grid
@@ -33,8 +33,8 @@ def panjer(frequency: Count, severity_pmf: ArrayLike, *, step: float = 1.0, poin
 def fft(frequency: Count, severity_pmf: ArrayLike, *, step: float = 1.0, points: int | None = None) -> Aggregate:
     """Aggregate loss as the inverse Fourier transform of pgf(transform of f).
 
-    Padding to n >= 2 points and tilting by exp(-20 j / n) keep the mass beyond the grid from wrapping round to its
-    start: Grübel and Hermesmeier (1999). Without `points` the grid holds all but 1e-14 of the probability.
+    Tilting by exp(-10 j / points) and padding to twice the points keep the mass beyond the grid from wrapping round:
+    Grübel and Hermesmeier (1999). Without `points` the grid holds all but 1e-14 of the probability.
     """
     return _on_grid("fft", frequency, severity_pmf, step, points)
 
@@ -55,6 +55,7 @@ def convolve(
 
 
 def _on_grid(method: str, frequency: Count, severity_pmf: ArrayLike, step: float, points: int | None) -> Aggregate:
+    require_count(frequency)
     f = masses("severity_pmf", severity_pmf)
     g, method, notes = compound(
         method, frequency, f, require_points(_length(frequency, f) if points is None else points)
@@ -73,10 +74,11 @@ def _result(
 ) -> Aggregate:
     step, held = checked("step", step, "positive"), min(float(f.sum()), 1.0)
     lacking = 1 - held if held < 1 - 1e-14 else 0.0
-    support = np.arange(max(len(f), len(g)), dtype=float) * step
-    terms, claim = f, []
+    support = np.arange(max(len(f), len(g)), dtype=float)
+    support *= step
+    terms, claim = f.copy(), []
     for order in (1, 2, 3):  # the probability that f lacks counts at its last amount
-        terms = terms * support[: len(f)]
+        terms *= support[: len(f)]
         claim.append(float(terms.sum()) + lacking * support[len(f) - 1] ** order)
     mean, variance, skewness = compound_moments(count, (claim[0], claim[1], claim[2]))
     unplaced = max(1 - float(pgf(held)), 0.0) if lacking else 0.0
@@ -147,16 +149,31 @@ def _require_work(method: str, products: float) -> None:
 
 
 def _transform(frequency: Count, f: Floats, points: int) -> Floats:
-    n = scipy.fft.next_fast_len(max(2 * points, 1024), real=True)
-    tilt = np.exp(np.arange(n // 2, dtype=float) * (-20 / n))
-    padded = np.zeros(n)
-    np.multiply(f, tilt[: len(f)], out=padded[: len(f)])
-    logs = frequency._log_pgf(scipy.fft.rfft(padded))
-    heard = logs.real > logs[0].real - 42  # the other frequencies are lost in rounding, and exponentials are dear
-    tilted = scipy.fft.irfft(np.exp(logs, where=heard, out=np.zeros_like(logs)), n, overwrite_x=True)
-    g = tilted[:points]
-    g[g <= -1.5 * min(g.min(), 0.0)] = 0.0  # negative values show the size of the rounding noise
-    return g / tilt[:points]
+    """A light tail is first tried without padding. The mass that wraps round then shows as missing, but for e^-10."""
+    if frequency.mean * f[points // 2 :].sum() < 1e-6:
+        g = _tilted_transform(frequency, f, points, points)
+        if frequency._pgf(min(f.sum(), 1.0)) - g.sum() < 1e-7:
+            return g
+    return _tilted_transform(frequency, f, points, 2 * points)
+
+
+def _tilted_transform(frequency: Count, f: Floats, points: int, length: int) -> Floats:
+    """Written to make few arrays, since fresh memory costs as much as the transforms."""
+    n = scipy.fft.next_fast_len(max(length, 1024), real=True)
+    slope = -10 / max(points, n / 2)
+    within, across = np.arange(256) * slope, np.arange(0, points, 256) * slope
+    tilt = np.outer(np.exp(across), np.exp(within)).ravel()[:points]
+    spectrum = scipy.fft.rfft(f * tilt[: len(f)], n)
+    for start in range(0, len(spectrum), 4096):
+        block = spectrum[start : start + 4096]
+        logs = frequency._log_pgf(block)
+        if start == 0:
+            floor = logs[0].real - 42  # weaker frequencies are lost in rounding, and exponentials are dear
+        block[:] = 0
+        np.exp(logs, where=logs.real > floor, out=block)
+    g = scipy.fft.irfft(spectrum, n, overwrite_x=True)[:points]
+    g *= g > -1.5 * min(g.min(), 0.0)  # negative values show the size of the rounding noise
+    return np.divide(np.abs(g, out=g), tilt, out=tilt)
 
 
 def _convolution(p: Floats, f: Floats, points: int) -> Floats:

@@ -46,7 +46,7 @@ _MODELS = {"poisson": _poisson, "negative_binomial": _negative_binomial, "genera
 
 
 def average_claim_counts(policies_by_claim_count: ArrayLike) -> CountAverage:
-    """Weigh the Poisson, negative binomial and generalised Poisson, given the numbers of policies with 0, 1, ... claims.
+    """Weigh the Poisson, negative binomial and generalised Poisson, from the policies with 0, 1, 2, ... claims.
 
     The three have equal prior weight and share the mean λ, whose prior is flat in ln λ. The last two share the ratio of
     variance to mean, (1 - ω)^-2, with ω uniform on (0, 1). The generalised Poisson has, with a = (1 - ω) λ,
@@ -70,11 +70,11 @@ def average_claim_counts(policies_by_claim_count: ArrayLike) -> CountAverage:
 
 
 def _integrate(log_pmf: LogPmf, policies: Floats) -> tuple[float, Floats, Floats, Floats]:
-    """The log evidence, and the posterior on a grid of ln λ and logit ω that closes in on where it is not negligible."""
+    """The log evidence, and the posterior on a grid of ln λ and logit ω that closes in on its bulk."""
     centre = np.log((policies * np.arange(len(policies))).sum() / policies.sum())
     box = np.array([[centre - 30, centre + 30], [-30.0, 30.0]])
     while True:
-        log_mean, odds = np.linspace(*box[0], 161)[:, None], np.linspace(*box[1], 321)[None, :]
+        log_mean, odds = np.linspace(box[0, 0], box[0, 1], 161)[:, None], np.linspace(box[1, 0], box[1, 1], 321)[None]
         density = special.log_expit(odds) + special.log_expit(-odds)  # the uniform prior, on this scale
         for k in np.flatnonzero(policies):
             density = density + policies[k] * log_pmf(int(k), np.exp(log_mean), odds)

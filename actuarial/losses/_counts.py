@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from actuarial._common import Floats, Ints, Refusal
-from actuarial.losses._checks import SLACK, Values, checked, elementwise, first_true
+from actuarial.losses._checks import SLACK, Values, checked, elementwise, first_true, single
 from actuarial.losses._families import spelling, unknown_family
 
 
@@ -56,7 +56,7 @@ class Count(ABC):
 
     def _quantile(self, p: Floats) -> Ints:
         def reached(k: Ints) -> Any:
-            below, above = self._tail(k * 1.0, False), self._tail(k * 1.0, True)
+            below, above = self._tail(k.astype(float), False), self._tail(k.astype(float), True)
             return np.where(p < 0.5, below >= p * (1 - SLACK), above <= (1 - p) * (1 + SLACK))
 
         top = 16
@@ -87,6 +87,11 @@ class Count(ABC):
     @abstractmethod
     def _cumulants(self) -> tuple[float, float, float]:
         """The mean, the variance and the third central moment."""
+
+
+def require_count(frequency: object) -> None:
+    if not isinstance(frequency, Count):
+        raise Refusal(f"frequency must be a claim count such as Poisson(50), not {frequency!r:.60}")
 
 
 def _log1p(z: Any) -> Any:
@@ -251,6 +256,10 @@ def _overdispersed(mean: float, variance: float) -> Count:
     return NegativeBinomial(mean**2 / (variance - mean), mean / variance)
 
 
+def _negative_binomial(size: float, prob: float) -> Count:
+    return NegativeBinomial(size, checked("prob", prob, "above 0 and at most 1"))
+
+
 def _binomial(size: float, prob: float) -> Count:
     return Binomial(
         checked("binomial size", size, "a whole number above 0"), checked("mean / size", prob, "from 0 to 1")
@@ -265,17 +274,21 @@ def _logarithmic(prob: float) -> Count:
 _TABLE: dict[str, tuple[Callable[..., Count], ...]] = {
     "poisson": (lambda mean: Poisson(mean),),
     "negative_binomial": (
-        NegativeBinomial,
+        _negative_binomial,
         lambda mean, size: NegativeBinomial(size, size / (size + mean)),
         _overdispersed,
     ),
-    "geometric": (lambda prob: NegativeBinomial(1.0, prob), lambda mean: NegativeBinomial(1.0, 1 / (1 + mean))),
+    "geometric": (lambda prob: _negative_binomial(1.0, prob), lambda mean: NegativeBinomial(1.0, 1 / (1 + mean))),
     "binomial": (_binomial, lambda mean, size: _binomial(size, mean / size)),
     "logarithmic": (_logarithmic,),
 }
 _ALIASES = {"pois": "poisson", "nbinom": "negative_binomial", "geom": "geometric", "binom": "binomial"}
-_PREFIXES = {"zero_truncated_": "zt", "zero_modified_": "zm", "zt": "zt", "zm": "zm", "": ""}
-_RULES = {"mean": "zero or more", "prob": "above 0 and at most 1", "p0": "from 0 to 1"}
+NAMES = {
+    written + alias: (prefix, _ALIASES.get(alias, alias))
+    for written, prefix in {"": "", "zt": "zt", "zero_truncated_": "zt", "zm": "zm", "zero_modified_": "zm"}.items()
+    for alias in (*_TABLE, *_ALIASES)
+}
+_RULES = {"mean": "zero or more", "prob": "from 0 to 1", "p0": "from 0 to 1"}
 
 
 def frequency(family: str, **parameters: float) -> Count:
@@ -285,21 +298,24 @@ def frequency(family: str, **parameters: float) -> Count:
     binomial (size, and prob or mean); logarithmic (prob). `p0` replaces the probability of no claim, and 0 truncates
     it; the other parameters, `mean` included, then describe the law before that change. actuar's names serve too.
     """
-    name = spelling(family)
-    prefix = next(prefix for prefix in _PREFIXES if name.startswith(prefix))
-    name = _ALIASES.get(name.removeprefix(prefix), name.removeprefix(prefix))
-    if name not in _TABLE:
+    return build(family, single(parameters))
+
+
+def build(family: str, parameters: dict[str, Values]) -> Count:
+    """Here a parameter may also be an array, with one value for each draw of a sample."""
+    if spelling(family) not in NAMES:
         raise unknown_family(family, _TABLE)
+    prefix, name = NAMES[spelling(family)]
     keys = [{"lambda": "mean", "mu": "mean"}.get(key, key) for key in parameters]
     given = {
         key: checked(f"{name} {key}", value, _RULES.get(key, "positive"))
         for key, value in zip(keys, parameters.values(), strict=True)
     }
-    if prefix and ("p0" in given) != (_PREFIXES[prefix] == "zm"):
+    if prefix and ("p0" in given) != (prefix == "zm"):
         raise Refusal(f"{family}: a zero-modified count needs p0, and a zero-truncated count takes none")
     p0 = given.pop("p0", 0.0 if prefix else None)
-    ways = {tuple(signature(build).parameters): build for build in _TABLE[name]}
-    matching = [build for names, build in ways.items() if sorted(names) == sorted(key for key in keys if key != "p0")]
+    ways = {tuple(signature(way).parameters): way for way in _TABLE[name]}
+    matching = [way for names, way in ways.items() if sorted(names) == sorted(key for key in keys if key != "p0")]
     if not matching:
         wanted = "; or ".join(" and ".join(names) for names in ways)
         raise Refusal(f"the {name} family takes {wanted}; it was given {', '.join(parameters) or 'nothing'}")

@@ -130,7 +130,7 @@ class Coverage:
         checked("1 + inflation", 1 + checked("inflation", self.inflation, "finite"), "positive")
         if checked("limit", self.limit, "a number") <= checked("deductible", self.deductible, "zero or more"):
             raise Refusal(
-                f"limit ({self.limit:g}) is the largest loss covered, so must exceed the deductible ({self.deductible:g})"
+                f"limit ({self.limit:g}) is the largest loss covered, and must exceed deductible ({self.deductible:g})"
             )
 
     def _pieces(self) -> list[tuple[float, float, float]]:
@@ -150,7 +150,7 @@ class Coverage:
         paid = vector("payments", payments, "positive")
         if paid.min() < least * (1 - SLACK) or paid.max() > most * (1 + SLACK):
             raise Refusal(
-                f"these terms pay from {least:g} to {most:g}, but the payments run from {paid.min():g} to {paid.max():g}"
+                f"these terms pay from {least:g} to {most:g}, but payments run from {paid.min():g} to {paid.max():g}"
             )
         return Losses(start + (paid - least).clip(0) / slope, truncation=start, censored=paid >= most * (1 - SLACK))
 

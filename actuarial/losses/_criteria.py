@@ -33,11 +33,12 @@ def negative_log_likelihood(data: Data) -> Criterion:
             raise Refusal(
                 f"{repeats[0]:,} losses are 0, which no claim size can be: leave nil claims out, of the count too"
             )
+        values, shares = _condensed(values, repeats.astype(float))
         points, place = np.unique(np.append(data.values[data.censored], data.truncation), return_inverse=True)
         signs = np.bincount(place, np.repeat([1.0, -1.0], [data.censored.sum(), len(data.values)]))
 
         def observed(model: Distribution) -> float:
-            return (repeats * model._log_pdf(values)).sum()
+            return (shares * model._log_pdf(values)).sum()
 
     points, signs = points[points > 0], signs[points > 0]
 
@@ -46,6 +47,26 @@ def negative_log_likelihood(data: Data) -> Criterion:
         return -observed(model) - (signs * np.log(survival)).sum() if (survival > 1e-280).all() else np.inf
 
     return criterion
+
+
+def _condensed(values: Floats, repeats: Floats) -> tuple[Floats, Floats]:
+    """Weighted points that stand in for very many sorted values in a sum of a smooth function, to about ten digits.
+
+    Each narrow run of values becomes two points with the same mean and variance of ln x. Both ends stay as they are.
+    """
+    if len(values) <= 50_000:
+        return values, repeats
+    logs, weights = np.log(values[1000:-1000]), repeats[1000:-1000]
+    cuts = np.searchsorted(logs, np.linspace(logs[0], logs[-1], 4096))
+    starts = np.union1d(cuts, np.arange(0, len(logs), len(logs) // 4096))
+    counts = np.add.reduceat(weights, starts)
+    means = np.add.reduceat(weights * logs, starts) / counts
+    gaps = logs - np.repeat(means, np.diff(starts, append=len(logs)))
+    spreads = np.sqrt(np.add.reduceat(weights * gaps**2, starts) / counts)
+    return (
+        np.concatenate([values[:1000], np.exp(means - spreads), np.exp(means + spreads), values[-1000:]]),
+        np.concatenate([repeats[:1000], counts / 2, counts / 2, repeats[-1000:]]),
+    )
 
 
 def distance(data: Data, method: str, weights: ArrayLike | None, parameters: int) -> Criterion:
@@ -64,14 +85,15 @@ def distance(data: Data, method: str, weights: ArrayLike | None, parameters: int
     if method in ("chi_square", "las") and not isinstance(data, GroupedLosses):
         raise Refusal(f"{method} needs grouped losses: use GroupedLosses.from_values, or cvm")
     empirical = data.empirical()
+    counts, edges = (data._column(None), data.boundaries) if isinstance(data, GroupedLosses) else (np.empty(0),) * 2
     terms: Callable[[Distribution], Floats] = {
         "cvm": lambda model: model._tail(empirical.knots, False),
         "las": lambda model: model._layers(empirical.knots, 1),
         "moments": lambda model: np.log([model._moment(k + 1.0) for k in range(parameters)]),
-        "chi_square": lambda model: target.sum() * model._between(edges),
+        "chi_square": lambda model: counts.sum() * model._between(edges),
     }[method]
     if method == "chi_square" and isinstance(data, GroupedLosses):
-        target, edges = data._column(None), data.boundaries
+        target = counts
         if weights is None and not target.all():
             empty = data.table["group"][int(target.argmin())]
             raise Refusal(

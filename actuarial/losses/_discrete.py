@@ -65,13 +65,16 @@ class Discrete(Distribution):
         return np.searchsorted(self.support, x * (1 + SLACK), "right")
 
     def _unknown(self, figure: str) -> str:
-        return f"{figure} is unknown, since probability {self.missing_mass:.3g} lies beyond the last point: use a longer grid"
+        return (
+            f"{figure} is unknown, since probability {self.missing_mass:.3g} lies beyond the last point: "
+            "use a longer grid, or give aggregate_loss a higher level"
+        )
 
     def _tail(self, x: Floats, upper: bool) -> Floats:
         return np.where(np.isinf(x), float(not upper), self._sums[upper][self._rank(x)])
 
     def _quantile(self, p: Floats, q: Floats) -> Floats:
-        if (q < self.missing_mass - NEGLIGIBLE).any():
+        if (q < self.missing_mass - NEGLIGIBLE).any() or not self.pmf.any():
             raise Refusal(self._unknown(f"the quantile at {p.max():.10g}"))
         held = self.pmf > 0
         rank = np.searchsorted(-self._sums[1][1:][held], -(q + SLACK))

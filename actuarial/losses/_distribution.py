@@ -17,7 +17,7 @@ from scipy import special
 from actuarial._common import Floats, Refusal
 from actuarial.losses._checks import LEVELS, SLACK, Values, checked, elementwise, first_true
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_WIDE_RULE, _NARROW_RULE = np.polynomial.legendre.leggauss(10), np.polynomial.legendre.leggauss(2)
 _LOG_ODDS = np.concatenate([np.arange(-36.0, 36), np.arange(36.0, 660, 4)])  # of the quantiles that bound the panels
 
 
@@ -164,7 +164,7 @@ class Distribution(ABC):
 
     def _mgf(self, t: float) -> float:
         """1 + the integral of t e^(tx) S(x) for t > 0, and the integral of -t e^(tx) F(x) for t < 0."""
-        if t > self._mgf_bound:
+        if t > 0 and t > self._mgf_bound:
             return np.inf
 
         def integrand(x: Floats) -> Floats:
@@ -208,9 +208,11 @@ class Distribution(ABC):
         )
         widths = np.log1p(np.diff(cuts) / cuts[:-1])
         areas = np.zeros(len(widths))
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-            x = cuts[:-1] * np.exp(widths * (1 + node) / 2)
-            areas += weight * widths / 2 * x * integrand(x)
+        for chosen, rule in ((widths > 1e-4, _WIDE_RULE), (widths <= 1e-4, _NARROW_RULE)):
+            starts, spans = cuts[:-1][chosen], widths[chosen]
+            for node, weight in zip(*rule, strict=True):
+                x = starts * np.exp(spans * (1 + node) / 2)
+                areas[chosen] += weight * spans / 2 * x * integrand(x)
         if edges[0] == 0:
             cuts, areas = np.append(0.0, cuts), np.append(least * integrand(cuts[:1]) / k, areas)
         return np.bincount(np.searchsorted(edges, cuts[:-1], "right") - 1, areas, len(edges) - 1).astype(float)

@@ -54,7 +54,13 @@ class Losses:
         pmf = hazard * np.append(1.0, np.cumprod(1 - hazard)[:-1])
         if self.values.max() > support[-1]:  # the estimate is known, and flat, as far as the largest censored loss
             support, pmf = np.append(support, self.values.max()), np.append(pmf, 0.0)
-        return Discrete(support, pmf)
+        estimate = Discrete(support, pmf)
+        if (hazard[:-1] == 1).any() and pmf[len(hazard) - 1] == 0:
+            estimate.notes = (
+                f"No loss is at risk just above {estimate.knots[-1]:g}, so the empirical distribution ends there and "
+                "ignores the losses with higher truncation points.",
+            )
+        return estimate
 
 
 class GroupedLosses:
@@ -138,7 +144,7 @@ class GroupedLosses:
         return self._with(edges, dict(zip(self.counts.columns, cells.T, strict=True)), self.labels)
 
     def empirical(self, column: str | None = None) -> "Ogive":
-        """One column's distribution (by default the first), uniform within groups: cdf is the ogive, pdf the histogram."""
+        """The distribution of a column, by default the first: its cdf is the ogive, and its pdf the histogram."""
         counts = self._column(column)
         if not counts.sum():
             raise Refusal("the groups hold no losses")

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from inspect import signature
 
 from actuarial._common import Refusal
-from actuarial.losses._checks import checked
+from actuarial.losses._checks import Values, checked, single
 from actuarial.losses._parents import (
     GeneralisedBeta,
     InverseGaussian,
@@ -51,7 +51,7 @@ _TABLE: dict[str, tuple[str, Callable[..., Parametric]]] = {
 }
 
 SEVERITY_FAMILIES: Mapping[str, tuple[str, ...]] = {
-    name: tuple(signature(build).parameters) for name, (_, build) in _TABLE.items()
+    name: tuple(signature(parent).parameters) for name, (_, parent) in _TABLE.items()
 }
 NAMES = {alias: name for name, (short, _) in _TABLE.items() for alias in (name, short)}
 
@@ -80,6 +80,11 @@ def severity(family: str, **parameters: float) -> Parametric:
     `SEVERITY_FAMILIES` lists the names with their parameters; actuar's names serve too. `rate` = 1 / `scale` may stand
     in for `scale`, and the other way round.
     """
+    return build(family, single(parameters))
+
+
+def build(family: str, parameters: Mapping[str, Values]) -> Parametric:
+    """Here a parameter may also be an array, with one value for each draw of a sample."""
     name = plain_name(family)
     wanted = SEVERITY_FAMILIES[name]
     given = {

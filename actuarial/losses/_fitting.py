@@ -50,6 +50,7 @@ class Fit:
 
         Columns: amount, probability and model_quantile (a Q-Q plot); and survival, mean_excess and limited_mean, each
         also as model_*. Where censoring or an open group hides the tail, both mean excesses stop at the last amount.
+        Grouped losses count as uniform within a group, which overstates the mean excess if groups are wide.
         """
         empirical, model = self.data.empirical(), self.observed
         knots = empirical.knots
@@ -144,7 +145,8 @@ def fit_severity(
     stopped = listing(f"{key} = {value:.5g}" for key, value in estimates.items())
     note = f"The {name} fit has no interior optimum: it runs to a bound or along a ridge, and stopped at {stopped}."
     converged = covariance is not None
-    return Fit(name, method, data, build(**estimates), estimates, converged, () if converged else (note,), **figures)
+    notes = (() if converged else (note,)) + data.empirical().notes
+    return Fit(name, method, data, build(**estimates), estimates, converged, notes, **figures)
 
 
 def as_data(data: Data | ArrayLike) -> Data:
@@ -172,7 +174,11 @@ def _ranges(
 
 
 def _require_enough(data: Data, parameters: int) -> None:
-    distinct = len(data.empirical().knots) if isinstance(data, Losses) else np.count_nonzero(data._column(None))
+    distinct = (
+        len(np.unique(data.values[~data.censored]))
+        if isinstance(data, Losses)
+        else np.count_nonzero(data._column(None))
+    )
     if distinct < parameters:
         raise Refusal(
             f"{parameters} parameters need as many distinct losses or occupied groups, and there are {distinct}"

@@ -72,8 +72,9 @@ def _newton(objective: Objective, point: Floats) -> tuple[Floats, Floats | None]
         inverse = np.linalg.inv(axes)
         gradient = inverse.T @ (8 * near[0] - far[0]) / 6  # Richardson's extrapolation, of both
         hessian = inverse.T @ (16 * near[1] - far[1]) @ inverse / 12
-        if not np.isfinite(hessian).all():
-            break
+        if not np.isfinite(hessian).all():  # a step has left the support
+            axes = axes / 10
+            continue
         curvatures, directions = np.linalg.eigh(hessian)
         axes = directions * np.sqrt(1e-6 * abs(value) / abs(curvatures).clip(1e-300)).clip(1e-7, 1e-2)
         if iteration == 0:

@@ -46,6 +46,10 @@ class Parametric(Distribution):
 
 def _beta_tail(a: float, b: float, log_x: Floats, log_y: Floats) -> Floats:
     """The regularised incomplete beta I(x; a, b), from whichever of x and y = 1 - x is accurate."""
+    if b == 1:
+        return np.exp(a * np.where(log_y < -1, np.log1p(-np.exp(log_y)), log_x))
+    if a == 1:
+        return -np.expm1(b * np.where(log_x < -1, np.log1p(-np.exp(log_x)), log_y))
     result, high = np.empty(log_x.shape), log_y < -5
     result[~high] = special.betainc(a, b, np.exp(log_x[~high]))
     result[high] = special.betaincc(b, a, np.exp(log_y[high]))

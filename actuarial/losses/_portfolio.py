@@ -108,7 +108,7 @@ class Portfolio:
 
     def _kept(self, by: Sequence[str] | None) -> list[str]:
         names = self.levels if by is None else [by] if isinstance(by, str) else by
-        for name in names or [None]:
+        for name in names or [""]:
             require_choice("by", name, self.levels)
         return [level for level in self.levels if level in names]
 
@@ -161,9 +161,7 @@ def simulate_portfolio(
         if not model:
             return np.ones(len(leaves))
         if levels[-1] not in model or set(model) - set(levels):
-            raise Refusal(
-                f"a model needs a draw for {levels[-1]} and may have one for {listing(levels[:-1])}, not {listing(model)}"
-            )
+            raise Refusal(f"a model draws at {levels[-1]} and any other of {listing(levels)}, not at {listing(model)}")
         drawn: dict[str, Floats] = {}
         for level, parent in zip(levels[:-1], parents, strict=False):
             drawn = {name: values[parent] for name, values in drawn.items()}
@@ -201,5 +199,7 @@ def _draw(level: str, draw: Mapping[str, Any], known: dict[str, Floats], size: i
         return rng.normal(
             checked("mean", parameters["mean"], "finite"), checked("sd", parameters["sd"], "zero or more"), size
         )
-    build: Any = _families.severity if family in _families.NAMES else _counts.frequency
-    return build(family, **parameters).sample(size, seed=rng).astype(float)
+    if family not in _families.NAMES and family not in _counts.NAMES:
+        raise _families.unknown_family(family, [*_families.NAMES, *_counts.NAMES, "normal"])
+    build = _families.build if family in _families.NAMES else _counts.build
+    return build(family, parameters).sample(size, seed=rng).astype(float)

@@ -79,4 +79,4 @@ def rank_severities(
         if observed.variance == np.inf:
             notes.append(f"The {fit.family} fit has an infinite {'mean' if observed.mean == np.inf else 'variance'}.")
     table = pl.DataFrame(rows).with_columns(pl.col("weight") / pl.col("weight").sum())
-    return Ranking(tuple(fits), table, tuple(notes))
+    return Ranking(tuple(fits), table, (*fits[0].notes, *notes))

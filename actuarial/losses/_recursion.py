@@ -9,12 +9,21 @@ _HUGE, _TINY = 1e150, 1e-290
 
 
 @numba.njit(cache=True, fastmath={"reassoc", "contract"})
-def _dot(left: Floats, right: Floats) -> float:
-    """Vectorised, and unlike the BLAS routine the same whatever the number of threads."""
-    total = 0.0
-    for index in range(len(left)):
-        total += left[index] * right[index]
-    return total
+def _four_sums(g: Floats, backward: Floats, x: int) -> tuple[float, float, float, float]:
+    """The sums of g_j f_(x+i-j) over j < x, for i = 0, 1, 2, 3.
+
+    Four at once read memory a quarter as often. Unlike BLAS, this gives the same whatever the number of threads.
+    """
+    last = len(backward) - 1
+    size = min(x, last - 3)
+    known, f = g[x - size : x], backward[last - size - 3 :]
+    first = second = third = fourth = 0.0
+    for j in range(size):
+        first += known[j] * f[j + 3]
+        second += known[j] * f[j + 2]
+        third += known[j] * f[j + 1]
+        fourth += known[j] * f[j]
+    return first, second, third, fourth
 
 
 @numba.njit(cache=True)
@@ -23,34 +32,36 @@ def recurse(f: Floats, a: float, b: float, extra: float, first: float, points: i
 
     Returns g / e^scale and the scale: the values are divided down whenever they grow large.
     """
-    last = len(f) - 1
-    backward = f[::-1].copy()
-    weighted = (f * np.arange(last + 1))[::-1].copy()
-    g = np.zeros(points)
+    f = np.append(f, np.zeros(3))
+    backward, weighted = f[::-1].copy(), (f * np.arange(len(f)))[::-1].copy()
+    g = np.zeros(points + 3)
     g[0], scale, live = first, 0.0, 0  # g is 0 below live
-    for x in range(1, points):
-        low = max(live, x - last)
-        total = b / x * _dot(g[low:x], weighted[last - x + low : last])
-        if a != 0:
-            total += a * _dot(g[low:x], backward[last - x + low : last])
-        if x <= last:
-            total += extra * f[x]
-        g[x] = total / (1 - a * f[0]) if total > _TINY else 0.0  # subnormal numbers are slow
-        if g[x] > _HUGE:
-            for y in range(live, x + 1):
-                g[y] = g[y] / _HUGE if g[y] > _TINY * _HUGE else 0.0
-            scale += np.log(_HUGE)
-            while g[live] == 0:
-                live += 1
-    return g, scale
+    for start in range(1, points, 4):
+        by_size = _four_sums(g, weighted, start)
+        plain = _four_sums(g, backward, start) if a != 0 else (0.0, 0.0, 0.0, 0.0)
+        for i in range(4):
+            x = start + i
+            total = a * plain[i] + b / x * by_size[i] + (extra * f[x] if x < len(f) else 0.0)
+            for y in range(1, i + 1):
+                total += (a + b * y / x) * f[y] * g[x - y]
+            g[x] = total / (1 - a * f[0]) if total > _TINY else 0.0  # subnormal numbers are slow
+        if g[start : start + 4].max() > _HUGE:
+            held = g[live : start + 4]
+            held[:] = np.where(held > _TINY * _HUGE, held / _HUGE, 0.0)
+            scale, live = scale + np.log(_HUGE), live + int(np.argmax(held > 0))
+    return g[:points], scale
 
 
 @numba.njit(cache=True)
 def convolve_once(g: Floats, f: Floats) -> Floats:
     """The sum over y of f_y g_(x-y), for as many x as g has."""
-    last, backward, result = len(f) - 1, f[::-1].copy(), np.zeros(len(g))
-    for x in range(len(g)):
-        low = max(0, x - last)
-        total = _dot(g[low : x + 1], backward[last - x + low :])
-        result[x] = total if total > _TINY else 0.0
+    f = np.append(f, np.zeros(3))
+    backward, result = f[::-1].copy(), np.zeros(len(g))
+    for start in range(0, len(g), 4):
+        earlier = _four_sums(g, backward, start)
+        for i in range(min(4, len(g) - start)):
+            total = earlier[i]
+            for y in range(i + 1):
+                total += f[y] * g[start + i - y]
+            result[start + i] = total if total > _TINY else 0.0
     return result

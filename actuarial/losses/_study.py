@@ -9,13 +9,14 @@ from actuarial._common import Floats, Refusal, listing, require_choice
 from actuarial.losses._aggregate import Aggregate, Moments, NormalPower, compound_moments, exact_moments, infinite_notes
 from actuarial.losses._checks import checked, vector
 from actuarial.losses._compound import compound
-from actuarial.losses._counts import Count
+from actuarial.losses._counts import Count, require_count
 from actuarial.losses._discrete import MOST_POINTS, NEGLIGIBLE, mean_survival, require_points
 from actuarial.losses._distribution import Distribution
 from actuarial.losses._empirical import Losses
 
 METHODS = ("fft", "panjer", "convolution", "normal", "normal_power", "simulation")
 MOST_CLAIMS = 10**9  # in one simulation
+HIGHEST_LEVEL = 0.999999
 TARGET = 0.002  # the promised relative error of VaR and TVaR
 _AIM = TARGET / 4
 _TRIAL_POINTS = 2**12
@@ -40,6 +41,9 @@ def aggregate_loss(
     "simulation" uses `draws` and `seed`.
     """
     require_choice("method", method, METHODS)
+    require_count(frequency)
+    if not isinstance(severity, Distribution):
+        raise Refusal("severity must be a distribution: give probabilities on a grid to panjer, fft or convolve")
     points = None if points is None else require_points(points)
     step = None if step is None else checked("step", step, "positive")
     model = _Model(
@@ -57,6 +61,8 @@ def aggregate_loss(
             raise Refusal(f"the {moment} of the total is infinite, so there is no {method} approximation: use fft")
         return NormalPower(*needed)
 
+    if model.levels[-1] > HIGHEST_LEVEL:
+        raise Refusal(f"rounding hides the tail of a grid beyond level {HIGHEST_LEVEL}: ask for a lower level")
     length = model.length()
     if step is None and points is None:
         result = model.refine(length, 2**20 if method == "fft" else 0)
@@ -78,7 +84,7 @@ class _Model:
 
     def on_grid(self, step: float, points: int, method: str = "fft") -> Aggregate:
         """Claims beyond the grid are left out, which changes no probability on it."""
-        edges = step * np.arange(points + 1)
+        edges = step * np.arange(points + 1, dtype=np.float64)
         probes = np.append(np.geomspace(1, points, 64).astype(int), points)
         cells = probes[self.severity.survival(edges[probes]) * self.frequency.mean < 1e-30].min(initial=points)
         above = np.append(mean_survival(self.severity, edges[: cells + 1]), np.zeros(int(cells < points)))
@@ -107,10 +113,12 @@ class _Model:
             return 1.0
         rare = np.array([min((1 - top) / claims, paying / 2)])
         with np.errstate(all="ignore"):
-            large = checked("the largest likely claim", self.severity._quantile(1 - rare, rare)[0], "finite")
+            large = float(self.severity._quantile(1 - rare, rare)[0])
+        if not large < 1e100:
+            raise Refusal(f"claims of {large:.1e} are likely enough to matter: check the tail, or limit each claim")
         first, second = (self.severity.limited_moment(large, order) for order in (1, 2))
         mean, variance, _ = compound_moments(self.frequency._cumulants(), (first, second, np.inf))
-        guess = length = checked("the length of the grid", large + mean + 8 * variance**0.5, "positive")
+        guess = length = large + mean + 8 * variance**0.5 or 1.0
         while True:
             trial = self.on_grid(length / _TRIAL_POINTS, _TRIAL_POINTS)
             if trial.missing_mass < (1 - top) / 2:
@@ -131,8 +139,8 @@ class _Model:
         step = unit * 2 ** np.floor(np.log2(length / _TRIAL_POINTS / unit))
         coarse, top = self.on_grid(step, int(length / step) + 2), self.levels[-1]
         while True:
-            if top > self.nil:
-                length = min(length, 16 * (coarse.quantile(top) + step))
+            if top > self.nil:  # a large grid spends its points below the top VaR, not far above it
+                length = min(length, (16 if len(coarse.pmf) < 2**16 else 2) * (coarse.quantile(top) + step))
             step /= 2
             fine = self.on_grid(step, int(length / step) + 2)
             errors = self.compare(coarse, fine, 1 / (2**0.5 - 1))
@@ -150,6 +158,8 @@ class _Model:
     def compare(self, rough: Aggregate, fine: Aggregate, factor: float = 1.0) -> dict[float, float]:
         """By level, a multiple of the relative gap in VaR or TVaR, plus what the finer step itself leaves open."""
         levels = self.levels[1 - self.levels >= rough.missing_mass]
+        if not levels.size:
+            raise Refusal(f"the grid ends at {rough.support[-1]:g}, short of every VaR: leave step or points out")
         var, step = fine.quantile(levels), fine.support[1]
         errors = (factor * abs(rough.quantile(levels) - var) + step / 2) / np.maximum(var, step)
         errors[levels <= self.nil] = 0.0
@@ -186,7 +196,8 @@ def _simulate(model: _Model, draws: int, rng: np.random.Generator) -> Aggregate:
     ends, totals = model.frequency.sample(draws, seed=rng).cumsum(), np.zeros(draws)
     for first in range(0, ends[-1], 2**20):
         claims = model.severity.sample(min(2**20, ends[-1] - first), seed=rng)
-        years = np.arange(*np.searchsorted(ends, [first, first + len(claims) - 1], "right") + [0, 1])
+        low, high = np.searchsorted(ends, [first, first + len(claims) - 1], "right")
+        years = np.arange(low, high + 1)
         counts = np.diff(ends[years].clip(first, first + len(claims)), prepend=first)
         totals += np.bincount(np.repeat(years, counts), claims, draws)
     sample = Losses(totals).empirical()
