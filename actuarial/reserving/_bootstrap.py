@@ -156,7 +156,7 @@ def _cells(model: OdpModel, regions: Ints, bias_correction: bool) -> tuple[np.nd
     pool = np.append(residuals[pooled][np.argsort(regions[pooled], kind="stable")], 0.0)
     size = np.bincount(regions[pooled], minlength=regions.max() + 1)
     start = np.where(size > 0, size.cumsum() - size, len(pool) - 1)
-    row, column = (index[inside] for index in np.indices(inside.shape))
+    row, column = np.indices(inside.shape)[:, inside].copy()
     spread, region = np.sqrt(model.cell_variance[inside]), regions[inside]
     return row, column, model.linked[inside], model.fitted[inside], spread, start[region], size[region] * 1.0, pool
 

@@ -185,8 +185,8 @@ def _cast_back(triangle: Triangle, pattern: Pattern) -> tuple[Bools, Floats, Flo
     used = pattern.used & (start > 0)
     growth = np.where(used, np.diff(cumulative), 0.0).sum(axis=0) / np.where(start > 0, start, np.inf)
     growth[np.abs(growth) < ROUNDING] = 0.0
-    for step in np.flatnonzero(growth <= -1):
-        raise Refusal(f"the factor of development {step + 1} is not positive, so the ODP model has no fit; exclude it")
+    if len(bad := np.flatnonzero(growth <= -1) + 1):
+        raise Refusal(f"the factor of development {listing(bad)} is not positive, so the ODP model has no fit")
     linked = np.column_stack([np.zeros(len(used), dtype=bool), used])
     amounts = np.where(linked | (np.arange(linked.shape[1]) == triangle.latest_index[:, None]), cumulative, np.nan)
     for step in reversed(range(len(growth))):

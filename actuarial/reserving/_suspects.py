@@ -11,16 +11,18 @@ from actuarial.reserving._triangle import Triangle
 
 LEAST_FACTOR = 5.0  # a suspect is at least this many times too large or too small
 LEAST_SCORE = 5.0  # and at least this many robust standard deviations out
+LEAST_JUMP = 0.5  # a suspect increment also adds at least this share to its origin
 MOST_SUSPECTS = 3
 NEIGHBOURS = 4  # the origins with which a first amount is compared
 
 
 @dataclass(frozen=True)
 class SuspectCell:
-    """A cumulative amount that is far from what the cells around it imply."""
+    """An amount that is far from what the cells around it imply."""
 
     origin: str
     development: int  # from 1
+    increment: bool  # whether the value is an increment, and not a cumulative amount
     value: float
     expected: float
     reserve: float  # the total by chain ladder, as the triangle stands
@@ -29,42 +31,62 @@ class SuspectCell:
     @property
     def message(self) -> str:
         """The warning, in full sentences."""
+        verb = "rises by" if self.increment else "holds"
         return (
-            f"Origin {self.origin} at development {self.development} holds {_amount(self.value)}, where the cells "
+            f"Origin {self.origin} at development {self.development} {verb} {_amount(self.value)}, where the cells "
             f"around it imply about {_amount(self.expected)}. Check it for a typing error. Without it the chain-ladder "
             f"reserve would be {_amount(self.reserve_without)}, not {_amount(self.reserve)}."
         )
 
 
 def suspect_cells(triangle: Triangle, choices: Choices | None = None) -> tuple[SuspectCell, ...]:
-    """The cumulative amounts that look mistyped, the clearest first, and at most three.
+    """The cells that look mistyped, the clearest first, and at most three.
 
-    An amount that is exp(d) times too large adds d to the log link ratio into it, and takes d from the one out of it.
+    A cumulative amount exp(d) times too large adds d to the log link ratio into it, and takes d from the next.
     Each gives an estimate of d, as its distance from its column's median; they are averaged by their robust precisions.
     A cell is suspect if that makes it five times too large or small, five standard deviations out, and neither estimate
-    is below half of log 5. A jump that lasts is a large loss and no suspect, except on the latest diagonal, where the
-    two cannot be told apart. Amounts of zero or less are not judged.
+    is below half of log 5. Amounts of zero or less are not judged.
+
+    A mistyped increment lasts in all later amounts, as a large loss does. It is suspect if, as a share of its starting
+    amount, it is a half or more, five times its column's median, and five standard deviations out in logs. A first
+    increment is compared with the nearest origins', and is suspect only if the second is small beside it.
     """
-    cells, found = triangle.cumulative.copy(), []
+    cells = triangle.cumulative.copy()
+    found: list[SuspectCell] = []
     while len(found) < MOST_SUSPECTS:
+        increment, amounts = False, cells
         error, score = _log_errors(cells)
-        row, column = np.unravel_index(score.argmax(), score.shape)
-        if score[row, column] < LEAST_SCORE:
+        if score.max() < LEAST_SCORE:
+            increment, amounts = True, np.diff(cells, prepend=0.0)
+            error, score = _log_errors_of_increments(cells)
+        if score.max() < LEAST_SCORE:
             break
-        cells[row, column] /= np.exp(error[row, column])
-        mended = triangle.cumulative.copy()
-        mended[row, column] = cells[row, column]
-        found.append(
-            SuspectCell(
-                origin=triangle.origins[row],
-                development=int(column) + 1,
-                value=float(triangle.cumulative[row, column]),
-                expected=float(cells[row, column]),
-                reserve=chain_ladder(triangle, choices).total_reserve,
-                reserve_without=chain_ladder(replace(triangle, cumulative=mended), choices).total_reserve,
-            )
-        )
+        row, column = map(int, np.unravel_index(score.argmax(), score.shape))
+        value = float(amounts[row, column])
+        expected = value / float(np.exp(error[row, column]))
+        change = np.zeros(cells.shape)
+        change[row, column : None if increment else column + 1] = expected - value
+        cells += change
+        reserve = chain_ladder(triangle, choices).total_reserve
+        without = chain_ladder(replace(triangle, cumulative=triangle.cumulative + change), choices).total_reserve
+        found.append(SuspectCell(triangle.origins[row], column + 1, increment, value, expected, reserve, without))
     return tuple(found)
+
+
+def _log_errors_of_increments(cells: Floats) -> tuple[Floats, Floats]:
+    """The log of each increment over its starting amount, less its column's median; and its score."""
+    start, step = cells[:, :-1], np.diff(cells)
+    logs = np.log(np.where((start > 0) & (step > 0), step, np.nan) / np.abs(start))
+    error, score = np.zeros((2, *cells.shape))
+    for column, values in enumerate(logs.T, start=1):
+        if (known := ~np.isnan(values)).sum() >= 5:
+            distance = values[known] - np.median(values[known])
+            large = (distance >= np.log(LEAST_FACTOR)) & (values[known] >= np.log(LEAST_JUMP))
+            error[known, column], score[known, column] = distance, large * distance / max(_robust_spread(distance), 0.1)
+    error[:, 0], spread = _first_amounts(np.log(np.where(cells[:, 0] > 0, cells[:, 0], np.nan)))
+    alone = (error[:, 1:2] <= -error[:, :1] / 2).any(axis=1)  # the next increment did not grow with the first
+    score[:, 0] = np.where(alone & (error[:, 0] >= np.log(LEAST_FACTOR)), error[:, 0] / spread, 0.0)
+    return error, score
 
 
 def _log_errors(cells: Floats) -> tuple[Floats, Floats]:
