@@ -6,13 +6,24 @@ from pathlib import Path
 
 import polars as pl
 
-from assets.errors import StepError
+from assets.errors import InputError, StepError
 from assets.step import Check, Output, Quarter, Step
 from assets.tables import FINDINGS, STEPS, Table
 
 
 def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None, microsecond=0)
+
+
+def require_open(quarter: Quarter) -> None:
+    """Every write to a quarter passes here."""
+    last = quarter.query(
+        "SELECT action, person, logged_at FROM closings WHERE quarter = $quarter ORDER BY entry DESC LIMIT 1"
+    )
+    for _, person, when in last.filter(action="close").iter_rows():
+        raise InputError(
+            f"{quarter.label} was closed by {person} on {when:%Y-%m-%d}. To change it, use `quarterend reopen`."
+        )
 
 
 def up_to_date(quarter: Quarter) -> set[str]:
@@ -30,6 +41,7 @@ def run_step(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> tuple[O
         raise StepError(f"{step.name} needs {', '.join(sorted(stale))} for {quarter.label}. Materialise that first.")
     output = step.compute(quarter)
     with quarter.warehouse.transaction():
+        require_open(quarter)
         store(quarter, step, output)
         failures = {check: check.failures(quarter) for check in step.checks}
         if blocking := [text for check in step.checks if check.blocking for text in failures[check]]:

@@ -71,6 +71,18 @@ STEPS = Table(
     """,
     shared=True,
 )
+CLOSINGS = Table(
+    "closings",
+    "Who closed or reopened each quarter. Rows are only ever added.",
+    """
+    entry        BIGINT     its place in the book's log, from 1
+    action       TEXT       `close` or `reopen`; a quarter is closed if its last entry is `close`
+    person       TEXT       as given with --by
+    reason       TEXT       as given with --why
+    logged_at    TIMESTAMP  in UTC
+    fingerprint  TEXT       that of the quarter's inputs at the time
+    """,
+)
 FINDINGS = Table(
     "findings",
     "What a reader of the figures should know.",

@@ -17,9 +17,20 @@ class Workers:
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
         """The results, in the order of the items."""
-        console = Console(stderr=True)
-        shown = track(items, f"  {label}", console=console, transient=True, disable=not console.is_terminal)
-        return [function(item) for item in shown]
+        console, results = Console(stderr=True), self._results(function, items)
+        return list(
+            track(
+                results,
+                f"  {label}",
+                total=len(items),
+                console=console,
+                transient=True,
+                disable=not console.is_terminal,
+            )
+        )
+
+    def _results(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        return map(function, items)
 
 
 def counted(batches: Iterable[Batch], label: str) -> Iterator[Batch]:

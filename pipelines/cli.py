@@ -63,11 +63,15 @@ def run(
     book: BookPath,
     quarter: QuarterName = None,
     only: Annotated[Group, typer.Option(help="Stop after this group and what it rests on.")] = Group.report,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Compute segments and studies on this Dask scheduler's workers."),
+    ] = None,
 ) -> None:
     """Run a quarter, and print its headline figures and the report's path."""
     from pipelines import commands
 
-    raise typer.Exit(commands.run(book, quarter, only))
+    raise typer.Exit(commands.run(book, quarter, only, scheduler))
 
 
 @app.command()

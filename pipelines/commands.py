@@ -14,6 +14,7 @@ from assets.report.step import findings, report_folder, sources_table
 from assets.runner import Runner, rehearse
 from assets.tables import FINDINGS
 from assets.warehouse import Warehouse
+from pipelines.cluster import workers_at
 from pipelines.printing import print_blocks, print_findings, print_rows, say
 
 
@@ -43,12 +44,12 @@ def check(book: Path, quarter: str | None) -> int:
     return 0
 
 
-def run(book: Path, quarter_name: str | None, only: str) -> int:
+def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) -> int:
     folder, end = book_folder(book), parse_quarter(quarter_name) if quarter_name else None
     parse_book(read_settings(folder))  # before the output folder is made
     steps = steps_for(only) or STEPS[:1]
     runner = Runner(folder, on_step=lambda step, seconds: say(f"  {step.name} ({seconds:.1f} s)", "dim"))
-    with runner.warehouse.run_lock():
+    with workers_at(scheduler) as runner.workers, runner.warehouse.run_lock():
         quarter = runner.load(end)
         default = "" if end else ", the newest ended quarter of its data"
         say(f"{quarter.book.name} at {quarter.end} ({quarter.label}{default})", "bold")

@@ -16,9 +16,9 @@ from assets.ingest.tables import FILE_TABLES, SOURCES
 from assets.periods import FIRST_QUARTER, quarter_before, quarter_end
 from assets.reading.rows import TOTAL_ROW, describe_bad_row
 from assets.step import Output, Quarter, Step, stored_rows
-from assets.store import now, replace_rows, store, up_to_date
+from assets.store import now, replace_rows, require_open, store, up_to_date
 from assets.subject import Subject
-from assets.tables import FINDINGS, QUARTERS, STEPS
+from assets.tables import CLOSINGS, FINDINGS, QUARTERS, STEPS
 from assets.warehouse import Warehouse
 
 Files = dict[str, list[Found]]  # by section
@@ -44,13 +44,14 @@ def ingest(folder: Path, warehouse: Warehouse, end: date | None, subjects: Seque
     files = {wanted.section: find(folder, wanted) for subject in subjects for wanted in subject.inputs(book)}
     with warehouse.transaction():
         tables = [table for subject in subjects for step in subject.steps for table in step.tables]
-        warehouse.prepare(dict.fromkeys([QUARTERS, STEPS, FINDINGS, *tables]))
+        warehouse.prepare(dict.fromkeys([QUARTERS, STEPS, CLOSINGS, FINDINGS, *tables]))
         warehouse.execute(FILE_TABLES)
         for section in files.values():
             for found in section:
                 store_file(warehouse, found)
             _check_section(warehouse, section)
         quarter = Quarter(warehouse, end or _newest_quarter(warehouse, files))
+        require_open(quarter)
         fingerprint = _fingerprint(book, files)
         recorded = quarter.query("SELECT fingerprint FROM quarters WHERE quarter = $quarter")["fingerprint"]
         if fingerprint not in recorded or SOURCES_STEP.name not in up_to_date(quarter):

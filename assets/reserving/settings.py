@@ -46,7 +46,7 @@ class Judgement(PatternKeys):
     loss_ratio: Positive | dict[str, Positive] | None = None
     iterations: int = Field(default=2, ge=1, le=1_000)
     decay: float = Field(default=1.0, ge=0, le=1)
-    draws: int = Field(10_000, ge=100, le=1_000_000)
+    draws: int = Field(default=10_000, ge=100, le=1_000_000)
     why: str = ""
 
     def pattern_keys(self, basis: str, booked: bool) -> PatternKeys:
