@@ -1,7 +1,8 @@
 """A Poisson GLM on a million policies beside glum and statsmodels, and the memory that ten million need.
 
 Each library gets the categorical frame it likes best, built outside the timing. fit_glm's time includes standard
-errors, deviance and dispersion on the rows; glum's is for the coefficients alone.
+errors, deviance and dispersion on the rows; glum's is for the coefficients alone, with the loosest tolerance
+that gives them to six places. statsmodels builds the dense design matrix, and takes minutes and several gigabytes.
 """
 
 import multiprocessing
@@ -44,7 +45,7 @@ def compare(rows: int, sizes: tuple[int, ...]) -> list[str]:
     counts, offset = policies["claim_count"].to_numpy().astype(float), np.log(policies["exposure"].to_numpy())
 
     def glum() -> np.ndarray:
-        model = GeneralizedLinearRegressor(family="poisson", alpha=0, drop_first=True, gradient_tol=1e-8)
+        model = GeneralizedLinearRegressor(family="poisson", alpha=0, drop_first=True, gradient_tol=1e-6)
         model.fit(factors, counts, offset=offset)
         return np.append(model.intercept_, model.coef_)
 
@@ -55,7 +56,7 @@ def compare(rows: int, sizes: tuple[int, ...]) -> list[str]:
     seconds, beta = best_time(lambda: ours(policies), repeats=5)
     row = [str(len(sizes)), f"{policies[:, :-2].n_unique():,}", f"{seconds:.3f} s"]
     for peer_seconds, peer_beta in (best_time(glum, repeats=5), best_time(statsmodels, repeats=1, warm_up=False)):
-        np.testing.assert_allclose(beta, peer_beta, atol=1e-5)
+        np.testing.assert_allclose(beta, peer_beta, atol=1e-6)
         row.append(f"{peer_seconds:.2f} s ({peer_seconds / seconds:.1f}x)")
     return row
 

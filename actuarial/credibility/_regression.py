@@ -182,7 +182,9 @@ def _regressors(panel: Panel, given: pl.DataFrame | None) -> tuple[pl.DataFrame,
         return table(period=[*panel.periods, "next"], time=np.arange(1.0, len(time) + 2)), [note]
     times = np.sort(time.to_numpy())
     following = float(times[-1] + np.diff(times).min())
-    return table(period=[*panel.periods, label(following)], time=[*time, following]), []
+    uneven = f"The periods are unevenly spaced numbers, and are taken as times; the next is {label(following)}."
+    notes = [] if np.allclose(np.diff(times), following - times[-1]) else [uneven]
+    return table(period=[*panel.periods, label(following)], time=[*time, following]), notes
 
 
 def _design(regressors: pl.DataFrame, names: tuple[str, ...]) -> Floats:

@@ -103,12 +103,7 @@ class CellFit:
     actual: dict[Term, Floats]
     problem: Problem
     point: Point
-
-    @property
-    def parameters(self) -> int:
-        """The number of coefficients, the infinite ones too."""
-        infinite = sum(status.count("no_claims") + status.count("all_claims") for status in self.status.values())
-        return len(self.point.beta) + infinite
+    parameters: int  # the number of coefficients, the infinite ones too
 
 
 def fit_cells(cells: Cells, terms: Sequence[Term], family: Family, base: Mapping[str, object] | None) -> CellFit:
@@ -124,14 +119,15 @@ def fit_cells(cells: Cells, terms: Sequence[Term], family: Family, base: Mapping
         if len(term) == 1 and term[0] in variables.codes
     }
     columns: dict[Term, Ints] = {(): np.zeros(1, dtype=np.int64)}
-    names = ["the intercept"]
+    names, infinite = ["the intercept"], 0
     for term in terms:
         labels = variables.labels(term)
         columns[term] = np.full(len(labels), -1)
         for slot, codes in enumerate(np.ndindex(variables.shape(term))):
+            at_base = any(bases.get(name) == code for name, code in zip(term, codes, strict=True))
             if status[term][slot] != "estimated":
-                continue
-            if any(bases.get(name) == code for name, code in zip(term, codes, strict=True)):
+                infinite += status[term][slot] != "no_data" and not at_base
+            elif at_base:
                 status[term][slot] = "base"
             else:
                 columns[term][slot] = len(names)
@@ -145,7 +141,9 @@ def fit_cells(cells: Cells, terms: Sequence[Term], family: Family, base: Mapping
     plain_poisson = (family.name, family.link.name) == ("poisson", "log") and cells.weight is cells.exposure
     start = _one_way_start(columns, bases, exposure, actual) if plain_poisson else None
     chosen = {name: variables.levels[name][code] for name, code in bases.items()}
-    return CellFit(live, chosen, status, columns, exposure, actual, problem, problem.solve(start))
+    return CellFit(
+        live, chosen, status, columns, exposure, actual, problem, problem.solve(start), len(names) + infinite
+    )
 
 
 def _refuse_aliases(problem: Problem, columns: Mapping[Term, Ints]) -> None:

@@ -1,6 +1,7 @@
 """Columns of a frame as checked arrays, and sums that do not depend on the order of the rows."""
 
 import difflib
+import functools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,6 +17,8 @@ Codes = NDArray[np.integer[Any]]  # positions in a list of levels, in the narrow
 
 
 def column(frame: pl.DataFrame, name: str) -> pl.Series:
+    if not isinstance(frame, pl.DataFrame):
+        raise Refusal(f"the data must be a Polars DataFrame, not a {type(frame).__module__}.{type(frame).__name__}")
     if name not in frame.columns:
         near = difflib.get_close_matches(str(name), frame.columns, n=1)
         hint = f"did you mean {near[0]!r}?" if near else f"the columns are {listing(frame.columns, 20)}"
@@ -42,7 +45,7 @@ def floats(series: pl.Series) -> Floats:
     """A numeric column, with NaN where it is null."""
     if not (series.dtype.is_numeric() or series.dtype in (pl.Boolean, pl.Null)):
         raise Refusal(f"{series.name} must hold numbers, not {series.dtype}")
-    return series.cast(pl.Float64).to_numpy()
+    return series.to_numpy() if series.dtype == pl.Float64 else series.cast(pl.Float64).to_numpy()
 
 
 def numbers(series: pl.Series, rows: Ints | None = None, *, signed: bool = True) -> Floats:
@@ -130,9 +133,13 @@ def rank(key: Ints, span: int) -> tuple[Ints, Ints]:
         holder[key] = rows
         return (np.cumsum(holder >= 0) - 1)[key], holder[holder >= 0]
     bits = len(key).bit_length()
-    fits = span.bit_length() + bits < 63  # sorting keys with the row in their low bits is far quicker than argsort
-    order = np.sort(key << bits | rows) & ((1 << bits) - 1) if fits else np.argsort(key)
-    first = np.diff(key[order], prepend=-1) > 0
+    if span.bit_length() + bits < 63:  # sorting keys with the row in their low bits is far quicker than argsort
+        packed = np.sort(key << bits | rows)
+        order, ordered = packed & ((1 << bits) - 1), packed >> bits
+    else:
+        order = np.argsort(key)
+        ordered = key[order]
+    first = np.append(True, ordered[1:] != ordered[:-1])
     ranks = np.empty_like(rows)
     ranks[order] = np.cumsum(first) - 1
     return ranks, order[first]
@@ -140,35 +147,41 @@ def rank(key: Ints, span: int) -> tuple[Ints, Ints]:
 
 def group(codes: Iterable[Codes], rows: int) -> tuple[Ints, Ints]:
     """Number the distinct combinations of codes in ascending order: each row's group, and a row of each group."""
-    key, span = np.zeros(rows, dtype=np.int64), 1
+    key: Codes = np.zeros(rows, dtype=np.int32)
+    span = 1
     for code in codes:
         size = int(code.max()) + 1
+        if span * size >= 2**31:
+            key = key.astype(np.int64, copy=False)
         if span * size >= 2**62:
-            key, first = rank(key, span)
+            key, first = rank(key.astype(np.int64), span)
             span = len(first)
         key *= size
-        key += code
+        key += code.astype(key.dtype, copy=False)
         span *= size
-    return rank(key, span)
+    return rank(key.astype(np.int64, copy=False), span)
 
 
 def sums(values: Floats, groups: Codes | None, size: int) -> Floats:
     """Sums by group, the same to the last digit in any row order.
 
-    Each pass rounds the values to a grid so coarse that they add without error, and leaves the rest to the next.
+    Each value is split over ever finer grids, each so coarse for its parts that they add without error.
     """
-    from actuarial.rating._loops import add_coarse_parts
+    from actuarial.rating._loops import add_on_grids
 
-    result, rest = np.zeros(size), np.array(values, dtype=np.float64)
+    values = np.ascontiguousarray(values, dtype=np.float64).view()
     index = None if groups is None else groups.astype(np.int64, copy=False)
-    largest = max(rest.max(initial=0.0), -rest.min(initial=0.0))
+    values.flags.writeable = False  # so that one compiled version serves Polars' arrays and ours
+    largest = max(values.max(initial=0.0), -values.min(initial=0.0))
     if not largest < 1e290:
         raise Refusal("the amounts are too large to add; check their units")
-    while largest:
-        shift = math.ldexp(1.0, math.frexp(largest)[1] + len(rest).bit_length() + 1)
-        part, largest = add_coarse_parts(rest, shift, index, size)
-        result += part
-    return result
+    spare = len(values).bit_length() + 1
+    for grids in (3,) if groups is None else (2, 4, 16):  # a small group needs digits that a grand total does not
+        shifts = tuple(math.ldexp(1.0, math.frexp(largest)[1] + spare - k * (52 - spare)) for k in range(grids))
+        parts, left = add_on_grids(values, shifts, index, size)
+        if not left:
+            break
+    return functools.reduce(np.add, parts.T)
 
 
 def total(values: Floats) -> float:

@@ -19,7 +19,7 @@ from actuarial._common import Floats, Ints, Refusal
 from actuarial.rating._columns import Codes
 
 PER_UNIT = "per unit"  # the one level of a numeric variable
-MOST_PATTERNS = 250  # in a block: two-way tables of this side stay in the processor's cache
+MOST_PATTERNS = 400  # in a block: two-way tables of this side stay in the processor's cache
 MOST_SLOTS = 4000  # in a model: the information matrix is dense
 
 Term = tuple[str, ...]  # one variable, or the two of an interaction
@@ -95,7 +95,7 @@ class Design:
         spans = {term: slice(end - variables.size(term), end) for term, end in zip(terms, ends, strict=True)}
         numeric = [term for term in terms if set(term) & set(variables.values)]
         packs: list[list[Term]] = []
-        most = min(MOST_PATTERNS, math.isqrt(variables.rows))
+        most = min(MOST_PATTERNS, math.isqrt(variables.rows), MOST_SLOTS // len(terms))
         for term in sorted((term for term in terms if term not in numeric), key=variables.size, reverse=True):
             for pack in packs:
                 if not term or math.prod(map(variables.size, [*pack, term])) <= most:
@@ -144,9 +144,7 @@ class Design:
         """X' W X."""
         from actuarial.rating._loops import two_way_table
 
-        upper = two_way_table(self.code, self.value, weights, self.patterns.shape[0])
-        np.fill_diagonal(upper, upper.diagonal() / 2)
-        half = self.patterns.T @ upper @ self.patterns
+        half = self.patterns.T @ two_way_table(self.code, self.value, weights, self.patterns.shape[0]) @ self.patterns
         return half + half.T
 
     def quadratic_form(self, matrix: Floats) -> Floats:

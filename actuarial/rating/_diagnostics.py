@@ -24,7 +24,8 @@ def residual_table(rows: Rows, fit: CellFit, fitted: RowFit, unscaled: Floats, p
     working_weight = fitted.weight * slope**2 / fitted.family.variance(mu)
     leverage = np.minimum(working_weight * fit.problem.design.quadratic_form(unscaled)[fitted.cell], 1)
     room = np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)  # a row alone in its level is fitted exactly
-    squares, pearson, sign = fitted.deviances(), fitted.pearson_residuals(), np.sign(y - mu)
+    squares, sign = fitted.deviances(), np.sign(y - mu)
+    pearson = sign * np.sqrt(fitted.pearson_squares())
     without = np.ones(count) if known else divide(total(squares) - squares / room, count - q - 1)
     standardised = sign * np.sqrt(squares / (phi * room))
     per = rows.exposure[fitted.index] if fitted.family.name == "poisson" else 1.0  # counts are shown as counts

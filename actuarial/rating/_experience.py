@@ -38,7 +38,8 @@ def earn_exposure(
     start, stop, until, years = pl.col("start"), pl.col("stop"), pl.col("until"), pl.col("years")
 
     def anniversary(count: pl.Expr) -> pl.Expr:
-        return start.dt.offset_by(pl.format("{}y", count))
+        day = start.dt.offset_by(pl.format("{}y", count))
+        return pl.when(day.dt.day() < start.dt.day()).then(day.dt.offset_by("1d")).otherwise(day)  # 29 February
 
     def days(first: pl.Expr, last: pl.Expr) -> pl.Expr:
         return (last - first).dt.total_days()

@@ -116,10 +116,9 @@ class Family:
             return (y - mu) ** 2 / (y * mu**2)
         return 2 * (y ** (2 - p) / ((1 - p) * (2 - p)) - y * mu ** (1 - p) / (1 - p) + mu ** (2 - p) / (2 - p))
 
-    def allows_mean(self, mu: Floats) -> Bools:
-        if self.binomial:
-            return (mu > 0) & (mu < 1)
-        return np.isfinite(mu) & ((mu > 0) | (self.power == 0 and self.link.name == "identity"))
+    def allows_means(self, mu: Floats) -> bool:
+        lowest = -math.inf if (self.power, self.link.name) == (0, "identity") else 0
+        return bool(lowest < mu.min() and mu.max() < (1 if self.binomial else math.inf))
 
     def outside_support(self, y: Floats) -> tuple[Bools, str]:
         """The responses this family cannot have, and what is wrong with them."""
@@ -127,7 +126,7 @@ class Family:
             return (y < 0) | (y > 1), "negative or above the number of trials"
         if self.power >= 2:
             return y <= 0, "zero or negative"
-        return (y < 0) & (self.power > 0), "negative"
+        return y < (0 if self.power else -math.inf), "negative"
 
 
 def choose_family(name: str, link: str | None = None, power: float | None = None) -> Family:

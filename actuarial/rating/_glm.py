@@ -80,7 +80,7 @@ def fit_glm(
 
     fitted = fit_of_rows(rows, cells, fit)
     deviance, df = total(fitted.deviances()), len(fitted.y) - len(fit.point.beta)
-    pearson = total(fitted.pearson_residuals() ** 2) / df if df else None
+    pearson = total(fitted.pearson_squares()) / df if df else None
     known = law.known_dispersion and dispersion is None
     phi = 1.0 if known else pearson
     if df and dispersion in ("deviance", "maximum_likelihood"):

@@ -24,14 +24,17 @@ class RowFit:
     cell: Ints  # among the fitted cells
     y: Floats
     weight: Floats
-    eta: Floats
     mu: Floats
+
+    @property
+    def eta(self) -> Floats:
+        return self.family.link.eta(self.mu)
 
     def deviances(self) -> Floats:
         return np.maximum(self.weight * self.family.unit_deviance(self.y, self.mu), 0)
 
-    def pearson_residuals(self) -> Floats:
-        return (self.y - self.mu) * np.sqrt(self.weight / self.family.variance(self.mu))
+    def pearson_squares(self) -> Floats:
+        return (self.y - self.mu) ** 2 * self.weight / self.family.variance(self.mu)
 
 
 def fit_of_rows(rows: Rows, cells: Cells, fit: CellFit) -> RowFit:
@@ -42,10 +45,10 @@ def fit_of_rows(rows: Rows, cells: Cells, fit: CellFit) -> RowFit:
         place[fit.live] = np.arange(len(fit.live))
         index = np.flatnonzero(place[cell] >= 0)
         cell = place[cell[index]]
-    eta = fit.point.eta.take(cell)
-    if rows.shift is not None:
-        eta += rows.shift[index]
-    return RowFit(family, index, cell, rows.y[index], rows.weight[index], eta, family.link.mean(eta))
+    mu = fit.point.mu.take(cell)
+    if rows.shift is not None:  # only under the log link
+        mu *= np.exp(rows.shift[index])
+    return RowFit(family, index, cell, rows.y[index], rows.weight[index], mu)
 
 
 def falling_root(function: Callable[[float], float], guess: float, largest: float = 1e300) -> float:

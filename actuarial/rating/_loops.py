@@ -10,18 +10,23 @@ from numpy.typing import NDArray
 from actuarial._common import Floats, Ints
 
 Patterns = NDArray[np.uint16]
+LANES = 4
 
 
 @njit(cache=True)
-def add_coarse_parts(rest: Floats, shift: float, groups: Ints | None, size: int) -> tuple[Floats, float]:
-    """Take from each value the part that survives adding ``shift``: those parts' sums, and the largest value left."""
-    result, largest = np.zeros(size), 0.0
-    for i in range(len(rest)):
-        coarse = (rest[i] + shift) - shift
-        rest[i] -= coarse
-        result[0 if groups is None else groups[i]] += coarse
-        largest = max(largest, abs(rest[i]))
-    return result, largest
+def add_on_grids(values: Floats, shifts: tuple[float, ...], groups: Ints | None, size: int) -> tuple[Floats, bool]:
+    """Split each value into the parts that survive adding each shift in turn: their sums, and whether any is left."""
+    result, left = np.zeros((size, len(shifts))), False
+    for i in range(len(values)):
+        rest, row = values[i], np.uint64(0 if groups is None else groups[i])
+        if rest == 0:  # as most claim counts are
+            continue
+        for k in range(len(shifts)):
+            part = (rest + shifts[k]) - shifts[k]
+            result[row, k] += part
+            rest -= part
+        left |= rest != 0
+    return result, left
 
 
 @njit(cache=True)
@@ -29,28 +34,44 @@ def look_up(code: Patterns, value: Floats, by_pattern: Floats) -> Floats:
     """For each row, the sum of its patterns' figures."""
     result = np.zeros(code.shape[1])
     for a in range(len(code)):
-        for i in range(len(result)):
-            result[i] += by_pattern[code[a, i]] * (value[a, i] if a < len(value) else 1.0)
+        pattern = code[a]
+        if a < len(value):
+            result += by_pattern[pattern] * value[a]
+        else:
+            for i in range(len(result)):
+                result[i] += by_pattern[pattern[i]]
     return result
+
+
+@njit(cache=True)
+def _tally(table: Floats, first: Patterns, second: Patterns | None, weights: Floats) -> None:
+    """Add each weight to its place. Neighbouring rows share places, and would wait for one another; so take turns."""
+    stride = len(weights) // LANES
+    for start in range(stride):
+        for lane in range(LANES):
+            i = np.uint64(start + lane * stride)
+            table[0 if second is None else second[i], first[i]] += weights[i]
+    for last in range(LANES * stride, len(weights)):
+        table[0 if second is None else second[last], first[last]] += weights[last]
 
 
 @njit(cache=True)
 def one_way_table(code: Patterns, value: Floats, weights: Floats, size: int) -> Floats:
     """The weights summed by pattern."""
-    result = np.zeros(size)
-    for i in range(len(weights)):
-        for a in range(len(code)):
-            result[code[a, i]] += weights[i] * (value[a, i] if a < len(value) else 1.0)
-    return result
+    result = np.zeros((1, size))
+    for a in range(len(code)):
+        _tally(result, code[a], None, weights * value[a] if a < len(value) else weights)
+    return result[0]
 
 
 @njit(cache=True)
 def two_way_table(code: Patterns, value: Floats, weights: Floats, size: int) -> Floats:
-    """The weights summed by pair of patterns; the upper triangle only."""
-    result = np.zeros((size, size))
-    for i in range(len(weights)):
-        for a in range(len(code)):
-            weight, row = weights[i] * (value[a, i] if a < len(value) else 1.0), code[a, i]
-            for b in range(a, len(code)):
-                result[row, code[b, i]] += weight * (value[b, i] if b < len(value) else 1.0)
+    """H such that H + H' is the weights summed by pair of patterns."""
+    result, own = np.zeros((size, size)), np.zeros((1, size))
+    for a in range(len(code)):
+        partial = weights * value[a] if a < len(value) else weights
+        _tally(own, code[a], None, partial * value[a] if a < len(value) else partial)
+        for b in range(a):
+            _tally(result, code[a], code[b], partial * value[b] if b < len(value) else partial)
+    np.fill_diagonal(result, own[0] / 2)
     return result

@@ -8,6 +8,7 @@ import polars as pl
 
 from actuarial._common import Refusal
 from actuarial.rating._columns import base_level, divide, encode, exposed_rows, numbers, require_factors, sums, table
+from actuarial.rating._design import list_terms
 
 RATIOS = {
     "frequency": ("claim_count", "exposure"),
@@ -44,7 +45,7 @@ def one_way(
     require_factors("base", base, factors)
     named = {"claim_count": claim_count, "claim_cost": claim_cost, "premium": premium}
     amounts = {role: name for role, name in named.items() if name is not None}
-    if not factors or not (claim_count or claim_cost):
+    if not list_terms(factors, (), ()) or not (claim_count or claim_cost):
         raise Refusal("a one-way analysis needs a factor, and claim counts or costs")
     frame, rows, notes = exposed_rows(policies, [exposure], list(amounts.values()), factors)
     values = {role: numbers(frame[name], rows) for role, name in {"exposure": exposure, **amounts}.items()}

@@ -74,20 +74,21 @@ class Problem:
         eta = self.design.times(beta) + self.offset
         with np.errstate(all="ignore"):  # a trial step may overflow, and is then halved
             mu = self.family.link.mean(eta)
-            deviance = float((self.weight * self.family.unit_deviance(self.y, mu)).sum())
-        valid = np.isfinite(deviance) and self.family.allows_mean(mu).all()
+            deviance = float(np.einsum("i,i", self.weight, self.family.unit_deviance(self.y, mu)))
+        valid = np.isfinite(deviance) and self.family.allows_means(mu)
         return Point(beta, eta, mu, deviance if valid else np.inf)
 
     def working_weight(self, point: Point) -> Floats:
         slope = self.family.link.slope(point.eta, point.mu)
-        return self.weight * slope * (slope / self.family.variance(point.mu))
+        weight = self.weight * slope
+        return weight if self.family.canonical else weight * (slope / self.family.variance(point.mu))
 
     def start(self) -> Floats:
         """The overall mean for every row; but the gamma fit where the likelihood is not concave."""
         if self.family.power > 2:
             return replace(self, family=replace(self.family, power=2.0)).solve().beta
         mean = np.array([np.average(self.y, weights=self.weight)])
-        if not self.family.allows_mean(mean).all():
+        if not self.family.allows_means(mean):
             raise Refusal(f"the mean response is {mean[0]:g}, which this family and link cannot fit")
         beta = np.zeros(self.design.width)
         beta[0] = self.family.link.eta(mean)[0] - np.average(self.offset, weights=self.weight)
@@ -97,7 +98,8 @@ class Problem:
 
     def direction(self, point: Point, free: Sequence[int]) -> Floats:
         family, residual, fisher = self.family, self.y - point.mu, self.working_weight(point)
-        score = self.design.transposed_times(fisher * residual / family.link.slope(point.eta, point.mu))[free]
+        lever = self.weight if family.canonical else fisher / family.link.slope(point.eta, point.mu)
+        score = self.design.transposed_times(lever * residual)[free]
         lower = None
         if not family.canonical:
             curvature = family.variance_growth(point.mu) + family.link.bend(point.eta, point.mu)
@@ -128,7 +130,8 @@ class Problem:
             except Singular:
                 break
             trial = self.at(point.beta + step)
-            move = float(np.abs(trial.eta - point.eta).max())
+            change = trial.eta - point.eta
+            move = float(max(change.max(), -change.min()))
             if move <= SETTLED * unit and trial.deviance < np.inf:
                 return trial
             length = 1.0 if additive or move <= LONGEST_STEP else LONGEST_STEP / move
@@ -141,7 +144,9 @@ class Problem:
             if trial is point:
                 break
             point = trial
-        moving = [name for name, size in zip(self.names, np.abs(step), strict=True) if size >= np.abs(step).max() / 10]
+        ones, plain = np.ones(len(self.y)), replace(self.design, value=self.design.value[:0])
+        pull = np.abs(step) * np.sqrt(self.design.gram(ones).diagonal() / plain.transposed_times(ones))  # on η
+        moving = [name for name, size in zip(self.names, pull, strict=True) if size >= pull.max() / 10]
         raise Refusal(
             f"the likelihood has no maximum with finite coefficients and valid means: {listing(moving)} did not "
             "settle. Some group of rows probably has no claims; merge thin levels or remove a term"

@@ -8,8 +8,18 @@ from typing import Any
 import polars as pl
 
 from actuarial._common import Refusal, listing, require_choice
-from actuarial.rating._columns import amount_text, counted, exposed_rows, label, numbers, require_factors
+from actuarial.rating._columns import (
+    amount_text,
+    column,
+    counted,
+    exposed_rows,
+    floats,
+    label,
+    numbers,
+    require_factors,
+)
 from actuarial.rating._columns import total as add_up
+from actuarial.rating._design import list_terms
 from actuarial.rating._glm import fit_glm
 from actuarial.rating._glm_result import GlmResult
 from actuarial.rating._inference import normal_quantile
@@ -17,6 +27,7 @@ from actuarial.rating._rate_table import RateTable
 from actuarial.rating._validation import Validation, validate_rates
 
 LEVEL = ["factor", "level"]
+POOR_BALANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +49,7 @@ class Tariff:
         Counts are judged by the Poisson deviance, and costs by the Tweedie deviance with this power.
         """
         exposure, count, cost = self._columns
-        usable = self.rate_table.can_score(held_out) & (held_out[cost].fill_null(0) >= 0)
+        usable = self.rate_table.can_score(held_out).to_numpy() & ~(floats(column(held_out, cost)) < 0)
         lost = held_out.filter(~usable)
         note = f"Left out for an unpriced level or a negative cost: {_describe(lost, count, cost)}."
         tables = {"frequency": self.frequency.rate_table, "pure_premium": self.rate_table, "current": self.current}
@@ -46,7 +57,7 @@ class Tariff:
         for name, rates in tables.items():
             if rates is not None:
                 response, p = (count, 1.0) if name == "frequency" else (cost, power)
-                scored = rows.select(exposure, response, _rate=rates.score(rows))
+                scored = rows.with_columns(_rate=rates.score(rows))
                 found = validate_rates(scored, rate="_rate", response=response, exposure=exposure, power=p, bins=bins)
                 results[name] = replace(found, notes=(*found.notes, note)) if lost.height else found
         return results
@@ -79,6 +90,7 @@ def fit_tariff(
     """
     require_choice("frequency", frequency, ["poisson", "negative_binomial"])
     require_choice("severity", severity, ["gamma", "inverse_gaussian"])
+    list_terms(factors, numeric, interactions)
     require_factors("current", current, factors)
     frame, rows, notes = exposed_rows(policies, [exposure], [claim_count, claim_cost], [*factors, *numeric])
     count, cost = numbers(frame[claim_count], rows, signed=False), numbers(frame[claim_cost], rows)
@@ -114,6 +126,11 @@ def fit_tariff(
         )
     frame, actual = frame.filter(priced), add_up(cost[priced])
     balanced = indicated.rebalanced(frame, actual, exposure=exposure)
+    balance = base_pure_premium / balanced.base_rate
+    if abs(balance - 1) > POOR_BALANCE:
+        notes.append(
+            f"Before rebalancing the rates collect {balance:.0%} of the actual cost; check the severity model."
+        )
     target = actual if total is None else total
     in_force = None
     if current is not None:
@@ -127,7 +144,7 @@ def fit_tariff(
         relativities=relativities,
         comparison=comparison.with_columns(current=rebased, indicated_to_current=pl.col("indicated") / rebased),
         base_pure_premium=base_pure_premium,
-        indicated_to_actual=base_pure_premium / balanced.base_rate,
+        indicated_to_actual=balance,
         rate_table=indicated.rebalanced(frame, target, exposure=exposure),
         current=in_force,
         notes=tuple(notes),
@@ -136,7 +153,7 @@ def fit_tariff(
 
 
 def _describe(rows: pl.DataFrame, count: str, cost: str) -> str:
-    claims, amount = (add_up(numbers(rows[name].fill_null(0))) for name in (count, cost))
+    claims, amount = (add_up(numbers(column(rows, name).fill_null(0))) for name in (count, cost))
     return f"{counted(rows.height, 'row')}, with {counted(claims, 'claim')} costing {amount_text(amount)}"
 
 

@@ -222,6 +222,17 @@ def test_an_empty_combination_is_not_priced():
             score(pl.DataFrame({"region": ["s"], "fuel": ["d"]}))
 
 
+def test_a_claim_free_level_counts_once_in_an_interaction():
+    rows = [(region, fuel, 10, claims) for region, claims in (("n", 3), ("s", 0)) for fuel in "dp"]
+    result = small(rows, ["region", "fuel"], interactions=[("region", "fuel")])
+    assert result.aic == approx(2 * 4 - 4 * stats.poisson.logpmf(3, 3))
+
+
+def test_separation_by_a_numeric_term_is_named():
+    with pytest.raises(Refusal, match="age did not settle"):
+        fit_glm(simulated().with_columns(old=pl.col("age") > 40), numeric=["age"], response="old", family="binomial")
+
+
 def test_extreme_relativities_converge():
     assert small([("A", 1e9, 1), ("B", 1e-3, 50)]).relativities["relativity"][1] == approx(5e13)
 

@@ -124,6 +124,11 @@ def test_cells_show_no_overdispersion():
     assert fit("negative_binomial", cells=True).theta == math.inf
 
 
+def test_a_tariff_far_from_balance_says_so():
+    tariff = fit_tariff(motorcycle(), factors=[*FACTORS, "owner_age"], severity="inverse_gaussian")
+    assert "check the severity model" in tariff.notes[-1]
+
+
 def test_indicated_against_the_1995_tariff():
     current = {
         "zone": dict(enumerate([7.678, 4.227, 1.336, 1, 1.734, 1.402, 1.402], start=1)),
