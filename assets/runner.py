@@ -40,7 +40,9 @@ class Runner:
 
     def run(self, step: Step, end: date) -> tuple[Output, dict[Check, list[str]]]:
         start = time.perf_counter()
-        result = run_step(self.load(end), step, STEPS)
+        quarter = self.load(end)
+        with quarter.warehouse.reading():  # opening the file costs more than most queries
+            result = run_step(quarter, step, STEPS)
         self.on_step(step, time.perf_counter() - start)
         return result
 

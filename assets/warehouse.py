@@ -50,6 +50,7 @@ class Warehouse:
     def __init__(self, output: Path) -> None:
         self.path = output / "warehouse.duckdb"
         self._open: duckdb.DuckDBPyConnection | None = None
+        self._writable = False
 
     @contextmanager
     def run_lock(self, patience: float = 0) -> Iterator[None]:
@@ -79,13 +80,29 @@ class Warehouse:
             yield connection
 
     @contextmanager
+    def writing(self) -> Iterator[duckdb.DuckDBPyConnection]:
+        """A connection for several transactions in a row. It shuts out every other program, and ends any reading."""
+        if self._open and self._writable:
+            yield self._open
+            return
+        if self._open:
+            self._open.close()
+        with self._connected(read_only=False) as connection:
+            yield connection
+
+    @contextmanager
     def transaction(self) -> Iterator[None]:
         """All of the writes inside, or none."""
         is_new = not self.path.exists()
         try:
-            with self._connected(read_only=False) as connection:
+            with self.writing() as connection:
                 connection.begin()
-                yield
+                try:
+                    yield
+                except BaseException:
+                    with suppress(duckdb.Error):
+                        connection.rollback()
+                    raise
                 connection.commit()
                 is_new = False
         except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
@@ -102,7 +119,7 @@ class Warehouse:
 
     def execute(self, sql: str, frame: pl.DataFrame | None = None, **parameters: object) -> None:
         """Run a statement of the open transaction. It sees the frame as the table `frame`."""
-        assert self._open, "a write needs a transaction"
+        assert self._open and self._writable, "a write needs a transaction"
         if frame is not None:
             self._open.register("frame", _ArrowStream(frame))
         self._open.execute(sql, parameters or None)
@@ -111,8 +128,13 @@ class Warehouse:
 
     def has_table(self, name: str) -> bool:
         """Whether the table exists, which it does not before the first run is committed."""
-        sql = "SELECT 1 FROM duckdb_tables() WHERE table_name = $name AND schema_name = 'main'"
-        return self.path.exists() and not self.query(sql, name=name).is_empty()
+        if not self.path.exists():
+            return False
+        with self.reading() as connection:
+            try:
+                return bool(connection.table(name).columns)
+            except duckdb.CatalogException:
+                return False
 
     def prepare(self, tables: Iterable[Table]) -> None:
         """Bring the file to the current format, inside the open transaction."""
@@ -130,7 +152,7 @@ class Warehouse:
     @contextmanager
     def _connected(self, read_only: bool, **config: Any) -> Iterator[duckdb.DuckDBPyConnection]:
         with self._connect(read_only, CONFIG | config) as connection:
-            self._open = connection
+            self._open, self._writable = connection, not read_only
             try:
                 if (version := self._version()) > len(MIGRATIONS) + 1:
                     raise InputError(f"{self.path} has format {version}, from a newer release. Upgrade quarterend.")

@@ -56,10 +56,11 @@ class Book:
         runner = Runner(self.folder)
         with runner.warehouse.run_lock():
             self.quarter = runner.load(quarter and parse_quarter(quarter))
-            for step in steps_for(only):
-                runner.run(step, self.quarter.end)
-                if step.name == until:
-                    break
+            with self.quarter.warehouse.writing():
+                for step in steps_for(only):
+                    runner.run(step, self.quarter.end)
+                    if step.name == until:
+                        break
         return self
 
     def rows(self, sql):

@@ -130,7 +130,7 @@ def review(quarter: Quarter) -> Output:
         return output
     early, later, newest = quarter.query(f"""
         SELECT sum(paid) FILTER (accident_date < DATE '{first_accident(quarter)}'),
-               sum(paid) FILTER (accident_date >= DATE '{first_accident(quarter)}' AND transaction_date > $quarter),
+               sum(paid) FILTER (accident_date BETWEEN '{first_accident(quarter)}' AND $quarter AND transaction_date > $quarter),
                max(transaction_date)
         FROM {quarter.rows("claims")}
     """).row(0)
@@ -142,7 +142,9 @@ def review(quarter: Quarter) -> Output:
     if has_snapshots(quarter):
         return output.extend(_review_snapshots(quarter))
     if later is not None:
-        output.note("info", "claims", f"{later:,.2f} was paid after the valuation, and is left out.")
+        output.note(
+            "info", "claims", f"{later:,.2f} was paid after the valuation on accidents before it, and is left out."
+        )
     if early is not None:
         output.note("info", "claims", f"{early:,.2f} was paid on accidents before accidents_from, and is left out.")
     return output

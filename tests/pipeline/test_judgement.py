@@ -1,0 +1,86 @@
+"""The actuary's settings: their layers, their errors, and what a method that declines does to a run."""
+
+import pytest
+
+from assets.errors import InputError
+from tests.books import BASE_WIDE, HEADER, LEDGER, READY_MADE, Book, payments
+
+MACK_ONLY = '[reserving]\nmethods = ["mack"]\n'
+SEGMENT = f"{READY_MADE}{MACK_ONLY}[reserving.segments.base]\n"
+
+
+@pytest.mark.parametrize(
+    ("judgement", "reserve"),
+    [
+        ("tail = 1.05", 179.2493),
+        ("factors = { 12 = 1.6 }", 151.2186),
+        ('exclude = [{ origin = 2022, development = 1, why = "lockdown" }]', 131.7469),
+        ('exclude = [{ origin = "2024", development = 1 }, { origin = "2031", development = 2 }]', 138.2374),
+        ('n_periods = 2\nexclude = [{ origin = "2023", development = 1 }]', 151.2186),
+        (
+            "tail = 1.2\nfrom.2024Q4.tail = 1.05\nfrom.2025Q1.tail = 2",
+            179.2493,
+        ),
+        ("paid = { tail = 1.05 }\nincurred = { tail = 2 }", 179.2493),
+    ],
+)
+def test_judgement_reaches_the_selected_reserve_and_its_range(judgement, reserve, tmp_path):
+    book = Book(tmp_path, SEGMENT + judgement, base=BASE_WIDE).run()
+    assert book.reserve("selected") == pytest.approx(reserve, abs=1e-4)
+    assert book.value("SELECT sum(amount) FROM cash_flows") == pytest.approx(reserve, abs=1e-4)
+    for (mean,) in book.rows("SELECT avg(value) FROM reserve_quantiles WHERE horizon = 'ultimate' GROUP BY method"):
+        assert mean == pytest.approx(reserve, rel=0.005)
+
+
+def test_a_method_is_selected_origin_by_origin(tmp_path):
+    judgement = 'loss_ratio = 0.5\nselected = { "2024" = "bornhuetter_ferguson", "2030" = "cape_cod" }\n'
+    judgement += '[premiums]\nfile = "premiums.csv"'
+    premiums = "segment,origin,premium\n" + "".join(f"base,{year},400\n" for year in range(2021, 2025))
+    book = Book(tmp_path, SEGMENT + judgement, base=BASE_WIDE, premiums=premiums).run()
+    assert book.value("SELECT reserve FROM book_totals") == pytest.approx(36.4312 + 87.8374, abs=2e-4)
+    middle = "SELECT avg(value) FROM reserve_quantiles WHERE method = 'selected' AND horizon = 'ultimate'"
+    assert book.value(middle) == pytest.approx(124.27, abs=0.1)
+
+
+def test_a_factor_for_another_age_is_unused_with_a_warning(tmp_path):
+    book = Book(tmp_path, SEGMENT + "factors = { 6 = 9.9 }", base=BASE_WIDE).run(until="reserves")
+    assert book.reserve() == pytest.approx(138.2374, abs=1e-4)
+    assert "age 6 is not used" in book.findings("warning")
+
+
+def test_a_declined_selection_withholds_its_segment_and_the_total_only(tmp_path):
+    claims = f"segment,{HEADER}{payments(prefix='good,')}{payments('0 40 10 / 0 60 / 10', 2022, 'bad,')}"
+    book = Book(tmp_path, LEDGER + MACK_ONLY, claims=claims).run()
+    assert book.rows("SELECT segment FROM reserve_totals WHERE method = 'selected'") == [("good",)]
+    assert book.rows("FROM book_totals") == []
+    assert "bad: The reserve is withheld" in book.findings("error")
+    book.write(f"{LEDGER}{MACK_ONLY}[reserving.segments.bad]\nfactors = {{ 12 = 1.5 }}").run()
+    assert book.value("SELECT reserve FROM book_totals") == pytest.approx(138.2374 + 23.75, abs=1e-4)
+    assert book.findings("error") == ""
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (SEGMENT + "tial = 1.1", 'reserving.segments.base: "tial" is not a key here. Did you mean "tail"'),
+        (SEGMENT + 'tail = "exponental"', 'reserving.segments.base.tail: .* Did you mean "exponential"'),
+        (SEGMENT + "tail = nan", "base.tail: nan should be a finite number"),
+        (SEGMENT + "n_periods = 0", "base.n_periods: 0 should be greater than or equal to 1"),
+        (SEGMENT + "draws = 10_000_000_000", "base.draws: .* less than or equal to 1000000"),
+        (SEGMENT + 'methods = ["mac"]', '"mac" is not a method. Did you mean "mack"'),
+        (SEGMENT + "exclude = [{ origin = 1999, development = 1 }]", 'names the origin "1999"'),
+        (SEGMENT + "exclude = [{ origin = 2022 }]", r'exclude\[1\]: the key "development" is required'),
+        (SEGMENT + 'selected = { "2024Q1" = "mack" }', 'names the origin "2024Q1"'),
+        (SEGMENT + "[reserving.segments.base.from.2024Q5]", '"2024Q5" is not a quarter'),
+        (SEGMENT + "[reserving.segments.bose]", 'no segment "bose". Did you mean "base"'),
+        (READY_MADE.replace("cumulative = true", ""), 'triangles.base: the key "cumulative" is required'),
+        (READY_MADE.replace("base.csv", "bsae.csv"), 'no file matches "bsae.csv".* Did you mean "base.csv"'),
+        (READY_MADE + READY_MADE.replace("s.base", "s.again") + 'segment = "base"', "both give paid amounts of base"),
+        ("name = Harbour", "not valid TOML.*line 1"),
+    ],
+)
+def test_a_bad_setting_is_named_and_nothing_is_stored(settings, message, tmp_path):
+    book = Book(tmp_path, settings, base=BASE_WIDE)
+    with pytest.raises(InputError, match=message):
+        book.run()
+    assert not book.warehouse.path.exists()

@@ -1,0 +1,62 @@
+"""Whatever is written in a known spelling reads back the same, and no bytes crash the reader."""
+
+import csv
+import io
+from contextlib import suppress
+from datetime import date
+from decimal import Decimal
+
+import polars as pl
+from hypothesis import given
+from hypothesis import strategies as st
+
+from assets.errors import InputError
+from assets.reading.dates import parse_date
+from assets.reading.formats import UNREADABLE
+from assets.reading.numbers import parse_numbers
+from assets.tables import MONEY
+from tests.reading.test_files import read
+
+DAYS = st.dates(date(1970, 1, 1), date(2060, 1, 1))
+AMOUNTS = st.decimals(-(10**18), 10**18, places=2)
+SPELLINGS = {
+    **dict.fromkeys(
+        ["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d.%m.%Y", "%d/%m/%y", "%d-%b-%y", "%Y-%m-%dT23:59:59Z"], "day_first"
+    ),
+    **dict.fromkeys(["%m/%d/%Y", "%m-%d-%Y 11:00 PM", "%B %d, %Y", "%d %b %Y", "%d.%m.%y"], "month_first"),
+}
+
+
+@given(DAYS, st.sampled_from(list(SPELLINGS)))
+def test_dates(day, spelling):
+    assert parse_date(day.strftime(spelling), SPELLINGS[spelling]) == day
+
+
+@given(
+    AMOUNTS, st.sampled_from([",.", ".,", " ,", "'.", "\u202f,"]), st.sampled_from(["-{}", "({})", "{}-", "−{} EUR"])
+)
+def test_numbers(amount, marks, negative):
+    text = f"{abs(amount):,.2f}".translate(str.maketrans(",.", marks))
+    assert parse_numbers(pl.Series([negative.format(text) if amount < 0 else text]), marks[1], MONEY).item() == amount
+
+
+@given(
+    rows=st.lists(st.tuples(st.from_regex(r'\A[a-e]([a-e ,;"\n\t|]*[a-e])?\Z'), DAYS, AMOUNTS), min_size=1, max_size=5),
+    separator=st.sampled_from(",;\t|"),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le"]),
+)
+def test_tables(tmp_path_factory, rows, separator, quoting, encoding):
+    csv.writer(text := io.StringIO(), delimiter=separator, quoting=quoting).writerows(
+        [("claim_id", "paid_on", "paid"), *rows]
+    )
+    assert read(tmp_path_factory.mktemp("table") / "file", text.getvalue().encode(encoding))[0] == rows
+
+
+@given(st.binary(max_size=60) | st.text('a1,"\n-. /', max_size=60).map(str.encode))
+def test_any_bytes_are_read_or_refused(tmp_path_factory, tail):
+    with suppress(InputError, *UNREADABLE):
+        rows, _, _ = read(
+            tmp_path_factory.mktemp("bytes") / "file", b"claim_id,paid_on,paid\n" + tail, on_bad_rows="set_aside"
+        )
+        assert all(isinstance(paid, Decimal) and isinstance(day, date) for _, day, paid in rows)
