@@ -53,7 +53,8 @@ def months_named(label: str, year_end: int = 12) -> range | None:
 
     A plain year is the one that ends in that calendar year's month `year_end`.
     """
-    text = re.sub(r"^(AY|FY|UY)|[\s_]|[.,]0+$", "", label.upper())
+    text = re.sub(r"^(\d)[.,'](\d{3})$", r"\1\2", label.upper())  # a sheet may format years as amounts
+    text = re.sub(r"^(AY|FY|UY)|[\s_]|[.,]0+$", "", text)
     if re.fullmatch(r"\d{4}", text):
         end, length = 12 * int(text) + year_end, 12
     elif found := re.fullmatch(r"(\d{4})[-/]?Q([1-4])", text):

@@ -88,15 +88,14 @@ class CellReader:
     def parse(self, cells: pl.Series, kind: Kind) -> pl.Series:
         """The values, with null where a cell is empty or cannot be read."""
         if kind == "text":
-            text = as_text(cells).str.strip_chars().str.normalize("NFC")
-            return text.replace("", None) if text.str.len_bytes().min() == 0 else text
+            return _text(as_text(cells))
         return self._dates(cells) if kind == "date" else self._numbers(cells, DTYPES[kind])
 
     def _dates(self, cells: pl.Series) -> pl.Series:
         if isinstance(cells.dtype, pl.Date | pl.Datetime):
             return _in_range(cells.dt.date())
         text = as_text(cells)
-        days = _in_range(text.str.to_date("%Y-%m-%d", strict=False, cache=False))
+        days = _in_range(text.str.to_date("%Y-%m-%d", strict=False))
         if days.null_count() > text.null_count():
             others = _in_range(parse_dates(text.filter(days.is_null()), self._order.choice()))
             days = days.scatter(days.is_null().arg_true(), others)
@@ -117,6 +116,14 @@ class CellReader:
         if len(signs := sorted(self._currencies)) > 1:
             raise InputError(f"{self._name} has amounts in {' and '.join(signs)}. Convert them to one currency.")
         return parse_numbers(text, decimal, dtype)
+
+
+def _text(text: pl.Series) -> pl.Series:
+    """Without the padding that exports leave, and with one spelling for each accent."""
+    text = text.str.strip_chars(" \t\n\0\xa0\u200b\u3000\ufeff")
+    if text.str.len_bytes().sum() != text.str.len_chars().sum():
+        text = text.str.normalize("NFC")
+    return text.replace("", None) if text.str.len_bytes().min() == 0 else text
 
 
 def _in_range(days: pl.Series) -> pl.Series:

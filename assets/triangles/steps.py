@@ -104,7 +104,7 @@ def triangles(quarter: Quarter) -> Output:
         output.note("warning", segment, *_cautions(quarter, outline))
     spellings = pl.DataFrame({"name": [outline.segment for outline in outlines]}, {"name": pl.String})
     for alike in spellings.group_by(
-        key=pl.col("name").str.normalize("NFKC").str.to_lowercase(), maintain_order=True
+        key=pl.col("name").str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\W|_", ""), maintain_order=True
     ).all()["name"]:
         if len(alike) > 1:
             output.note(

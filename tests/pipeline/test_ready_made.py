@@ -27,6 +27,7 @@ def long(development, origin=lambda row: 2021 + row, cells=BASE):
         "origin,1,2,3,4\n2021,100,150,175,180\n2022,110,176,198,0\n2023,120,174,0,0\n2024,130,0,0,0\n",
         "origin,2021,2022,2023,2024\n2021,100,150,175,180\n2022,,110,176,198\n2023,,,120,174\n2024,,,,130\n",
         long(lambda i, j: j),
+        long(lambda i, j: j, lambda i: f'"{2021 + i:,}"'),
         long(lambda i, j: f"{j + 1}.0"),
         long(lambda i, j: 12 * j + 12),
         long(lambda i, j: 3 * j + 3),

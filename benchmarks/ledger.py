@@ -1,0 +1,80 @@
+"""A large CSV ledger to triangles, start-up included, beside a bare typed load and group-by in DuckDB.
+
+Each side runs in a process of its own, and both end with the rows in a database file.
+"""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import duckdb
+import psutil
+
+from benchmarks.timing import print_table
+
+BARE = """
+import sys, duckdb
+columns = {"claim_id": "TEXT", "segment": "TEXT", "accident_date": "DATE", "report_date": "DATE",
+           "transaction_date": "DATE", "paid": "DECIMAL(18,2)", "case_reserve": "DECIMAL(18,2)"}
+with duckdb.connect(sys.argv[1] + "/bare.duckdb") as database:
+    database.execute("SET enable_progress_bar = false")
+    database.execute("CREATE TABLE claims AS FROM read_csv($1, header = true, columns = $2)", [sys.argv[1] + "/claims.csv", columns])
+    database.execute('''CREATE TABLE cells AS SELECT segment, year(accident_date), year(transaction_date),
+                        sum(paid) AS paid, sum(case_reserve) FROM claims GROUP BY ALL''')
+"""
+
+
+def write_ledger(path: Path, rows: int) -> None:
+    """Four transactions to a claim, in ten segments and ten accident years."""
+    sql = """
+        COPY (
+            SELECT 'C' || i // 4 AS claim_id, 'line ' || hash(i // 4, 1) % 10 AS segment,
+                   DATE '2016-01-01' + (hash(i // 4, 2) % 3650)::INT AS accident_date,
+                   accident_date + (hash(i // 4, 3) % 60)::INT AS report_date,
+                   report_date + (hash(i, 4) % 900)::INT AS transaction_date,
+                   (hash(i, 5) % 1000000 / 100)::DECIMAL(12, 2) AS paid,
+                   (hash(i, 6) % 1000000 / 100 - 4000)::DECIMAL(12, 2) AS case_reserve
+            FROM range($rows) AS numbers(i)
+        ) TO $path
+    """
+    with duckdb.connect() as database:
+        database.execute("SET enable_progress_bar = false").execute(sql, {"rows": rows, "path": str(path)})
+
+
+def measure(*arguments: object) -> tuple[float, float]:
+    """The seconds and peak gigabytes of a Python process."""
+    start, peak = time.perf_counter(), 0
+    with psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.05)
+    assert process.returncode == 0
+    return time.perf_counter() - start, peak / 1e9
+
+
+def compare(rows: int) -> list[str]:
+    with TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        write_ledger(folder / "claims.csv", rows)
+        (folder / "book.toml").write_text('[claims]\nfile = "claims.csv"\n')
+        run = ("-m", "pipelines", "run", folder, "--quarter", "2025Q4", "--only", "triangles")
+        (bare, _), (first, memory), (again, _) = measure("-c", BARE, folder), measure(*run), measure(*run)
+        with (
+            duckdb.connect(folder / "bare.duckdb") as theirs,
+            duckdb.connect(folder / "output/warehouse.duckdb") as ours,
+        ):
+            expected = theirs.sql("SELECT sum(paid) FROM claims WHERE transaction_date <= '2025-12-31'").fetchall()
+            diagonal = "SELECT sum(value) FROM triangles WHERE measure = 'paid' AND origin::INT + development = 2026"
+            assert ours.sql(diagonal).fetchall() == expected
+    return [f"{rows:,}", f"{bare:.1f} s", f"{first:.1f} s", f"{first / bare:.2f}", f"{memory:.2f} GB", f"{again:.1f} s"]
+
+
+def main(sizes: tuple[int, ...] = (2_000_000, 20_000_000)) -> None:
+    header = ["Rows", "Bare DuckDB", "quarterend", "Ratio", "Peak memory", "Again, file unchanged"]
+    print_table(header, [compare(rows) for rows in sizes])
+
+
+if __name__ == "__main__":
+    main()
