@@ -9,11 +9,13 @@ from assets.regulation.steps import REGULATION
 from assets.report.step import report_subject
 from assets.reserving.steps import RESERVING
 from assets.step import Step
+from assets.subject import tables_of
 from assets.triangles.steps import TRIANGLES_SUBJECT
 
 _REPORTED = [LEDGER, TRIANGLES_SUBJECT, RESERVING, MOVEMENTS, REGULATION, RATING, CREDIBILITY, AGGREGATE]
 SUBJECTS = [*_REPORTED, report_subject(_REPORTED)]
 STEPS = [step for subject in SUBJECTS for step in subject.steps]
+TABLES = tables_of(SUBJECTS)
 
 
 def steps_for(group: str) -> list[Step]:

@@ -11,6 +11,7 @@ from assets.reading.rows import File
 from assets.report.blocks import Chapter
 from assets.settings import Source
 from assets.step import Output, Quarter, Step
+from assets.tables import CLOSINGS, FINDINGS, QUARTERS, STEPS, Table
 from assets.warehouse import Warehouse
 
 
@@ -36,6 +37,12 @@ class Subject:
     review: Callable[[Quarter], Output] = lambda quarter: Output()
     headline: Callable[[Quarter], Chapter | None] = lambda quarter: None  # tiles and tables; also printed by `run`
     chapters: Callable[[Quarter], list[Chapter]] = lambda quarter: []
+
+
+def tables_of(subjects: Sequence[Subject]) -> list[Table]:
+    """The tables that record a quarter, and those of the subjects' steps."""
+    written = [table for subject in subjects for step in subject.steps for table in step.tables]
+    return list(dict.fromkeys([QUARTERS, STEPS, CLOSINGS, FINDINGS, *written]))
 
 
 def rows_where(quarter: Quarter, section: str, condition: str, **parameters: object) -> dict[str, int]:

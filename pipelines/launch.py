@@ -72,6 +72,8 @@ def serve(runner: Runner, port: int) -> int:
     environment = os.environ | {"DAGSTER_HOME": str(home), "QUARTEREND_BOOK": str(runner.folder), "PATH": path}
     command = [
         sys.executable,
+        "-W",
+        "ignore",
         "-m",
         "dagster",
         "dev",

@@ -128,12 +128,15 @@ def review(quarter: Quarter) -> Output:
     output = Output()
     if not quarter.book.claims:
         return output
-    early, later, newest = quarter.query(f"""
-        SELECT sum(paid) FILTER (accident_date < DATE '{first_accident(quarter)}'),
-               sum(paid) FILTER (accident_date BETWEEN '{first_accident(quarter)}' AND $quarter AND transaction_date > $quarter),
+    early, later, newest = quarter.query(
+        f"""
+        SELECT sum(paid) FILTER (accident_date < $start),
+               sum(paid) FILTER (transaction_date > $quarter AND accident_date BETWEEN $start AND $quarter),
                max(transaction_date)
         FROM {quarter.rows("claims")}
-    """).row(0)
+    """,
+        start=first_accident(quarter),
+    ).row(0)
     if newest <= quarter_before(quarter.end):
         message = (
             f"The ledger ends on {newest}, so nothing counts as paid since. If it is out of date, so are the reserves."

@@ -17,8 +17,8 @@ from assets.periods import FIRST_QUARTER, quarter_before, quarter_end
 from assets.reading.rows import TOTAL_ROW, describe_bad_row
 from assets.step import Output, Quarter, Step, stored_rows
 from assets.store import now, replace_rows, require_open, store, up_to_date
-from assets.subject import Subject
-from assets.tables import CLOSINGS, FINDINGS, QUARTERS, STEPS
+from assets.subject import Subject, tables_of
+from assets.tables import FINDINGS, QUARTERS
 from assets.warehouse import Warehouse
 
 Files = dict[str, list[Found]]  # by section
@@ -43,8 +43,7 @@ def ingest(folder: Path, warehouse: Warehouse, end: date | None, subjects: Seque
     book = parse_book(settings)
     files = {wanted.section: find(folder, wanted) for subject in subjects for wanted in subject.inputs(book)}
     with warehouse.transaction():
-        tables = [table for subject in subjects for step in subject.steps for table in step.tables]
-        warehouse.prepare(dict.fromkeys([QUARTERS, STEPS, CLOSINGS, FINDINGS, *tables]))
+        warehouse.prepare(tables_of(subjects))
         warehouse.execute(FILE_TABLES)
         for section in files.values():
             for found in section:

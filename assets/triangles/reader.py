@@ -72,7 +72,8 @@ def _wide_cells(file: File, grid: Grid) -> Iterator[pl.DataFrame]:
     positions = {ORIGIN: origin} | ({} if segment is None else {SEGMENT: segment})
     labels = ["line", *(field.name for field in positions)]
     positions |= {Field(str(index), "money", may_be_empty=True): index for index in developments}
-    if unread := [title for index, title in enumerate(grid.header) if title and index not in positions.values()]:
+    others = [index for index in range(len(grid.header)) if index not in positions.values()]
+    if unread := [grid.header[at] or f"number {at + 1}" for at in others if grid.header[at] or origin < at < len(keys)]:
         file.notes.append(f"Columns that name no development are not read: {', '.join(unread)}.")
     titles = {str(index): grid.header[index] for index in developments}
     for rows in typed_rows(file, grid, positions, ()):
