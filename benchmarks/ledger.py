@@ -1,18 +1,15 @@
 """A large CSV ledger to triangles, start-up included, beside a bare typed load and group-by in DuckDB.
 
-Each side runs in a process of its own, and both end with the rows in a database file.
+Each side runs in a process of its own, and both end with the rows in a database file. The bare side keeps money in
+64 bits, which is quicker than the 128 of the warehouse, and checks nothing.
 """
 
-import subprocess
-import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import duckdb
-import psutil
 
-from benchmarks.timing import print_table
+from benchmarks.timing import measure_process, print_table
 
 BARE = """
 import sys, duckdb
@@ -20,7 +17,8 @@ columns = {"claim_id": "TEXT", "segment": "TEXT", "accident_date": "DATE", "repo
            "transaction_date": "DATE", "paid": "DECIMAL(18,2)", "case_reserve": "DECIMAL(18,2)"}
 with duckdb.connect(sys.argv[1] + "/bare.duckdb") as database:
     database.execute("SET enable_progress_bar = false")
-    database.execute("CREATE TABLE claims AS FROM read_csv($1, header = true, columns = $2)", [sys.argv[1] + "/claims.csv", columns])
+    database.execute("CREATE TABLE claims AS FROM read_csv($1, header = true, columns = $2)",
+                     [sys.argv[1] + "/claims.csv", columns])
     database.execute('''CREATE TABLE cells AS SELECT segment, year(accident_date), year(transaction_date),
                         sum(paid) AS paid, sum(case_reserve) FROM claims GROUP BY ALL''')
 """
@@ -43,24 +41,17 @@ def write_ledger(path: Path, rows: int) -> None:
         database.execute("SET enable_progress_bar = false").execute(sql, {"rows": rows, "path": str(path)})
 
 
-def measure(*arguments: object) -> tuple[float, float]:
-    """The seconds and peak gigabytes of a Python process."""
-    start, peak = time.perf_counter(), 0
-    with psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None:
-            peak = max(peak, process.memory_info().rss)
-            time.sleep(0.05)
-    assert process.returncode == 0
-    return time.perf_counter() - start, peak / 1e9
-
-
 def compare(rows: int) -> list[str]:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_ledger(folder / "claims.csv", rows)
         (folder / "book.toml").write_text('[claims]\nfile = "claims.csv"\n')
         run = ("-m", "pipelines", "run", folder, "--quarter", "2025Q4", "--only", "triangles")
-        (bare, _), (first, memory), (again, _) = measure("-c", BARE, folder), measure(*run), measure(*run)
+        (bare, _), (first, memory), (again, _) = (
+            measure_process("-c", BARE, folder),
+            measure_process(*run),
+            measure_process(*run),
+        )
         with (
             duckdb.connect(folder / "bare.duckdb") as theirs,
             duckdb.connect(folder / "output/warehouse.duckdb") as ours,

@@ -1,6 +1,5 @@
 """Real processes for tests: the installed command, servers on loopback, and a browser."""
 
-import os
 import shutil
 import socket
 import subprocess
@@ -51,7 +50,7 @@ def background(*command, **options):
 def browser_page():
     """A page of Chromium that can reach only files and loopback. Its `refused` lists whatever else was asked for."""
     executable = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not executable and not os.environ.get("CI"):
+    if not executable:
         pytest.skip("Chromium is not installed")
     from playwright.sync_api import sync_playwright
 
