@@ -1,0 +1,36 @@
+"""What `diff` does: it compares two quarters that have been run, and stores nothing."""
+
+from pathlib import Path
+
+from assets.book import book_folder
+from assets.errors import InputError
+from assets.movements.analysis import compare, withheld
+from assets.movements.pages import expected_grid, movement_grid
+from assets.movements.steps import reserved_quarters
+from assets.movements.tables import ACTUAL_VS_EXPECTED, MOVEMENTS_TABLE
+from assets.periods import parse_quarter
+from assets.report.step import findings
+from assets.step import Quarter
+from assets.tables import FINDINGS
+from assets.warehouse import Warehouse
+from pipelines.printing import print_blocks, print_findings, say
+
+
+def diff(book: Path, opening: str, closing: str) -> int:
+    warehouse = Warehouse(book_folder(book) / "output")
+    first, last = (Quarter(warehouse, parse_quarter(name)) for name in (opening, closing))
+    if first.end >= last.end:
+        raise InputError(f"{first.label} is not before {last.label}. Name the earlier quarter first.")
+    with warehouse.reading():
+        reserved = dict(reserved_quarters(last))
+        for label in (quarter.label for quarter in (first, last) if quarter.end not in reserved):
+            raise InputError(f"{label} has no up-to-date reserves. Run it with `quarterend run --quarter {label}`.")
+        output, incomplete = compare(first, last), withheld(first) or withheld(last)
+    if len(movements := output.frame(MOVEMENTS_TABLE)):
+        print_blocks([movement_grid(movements, last.end, most=len(movements))])
+    else:
+        say("No segment has a reserve to compare.")
+    if len(versus := output.frame(ACTUAL_VS_EXPECTED)):
+        print_blocks([expected_grid(versus, most=len(versus))])
+    print_findings(findings(output.frame(FINDINGS), "warning", "info"))
+    return int(bool(incomplete))
