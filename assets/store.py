@@ -15,15 +15,22 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None, microsecond=0)
 
 
-def require_open(quarter: Quarter) -> None:
-    """Every write to a quarter passes here."""
+def why_frozen(quarter: Quarter) -> str | None:
+    """If the quarter is closed, a message that says so."""
+    if not quarter.warehouse.has_table("closings"):
+        return None
     last = quarter.query(
         "SELECT action, person, logged_at FROM closings WHERE quarter = $quarter ORDER BY entry DESC LIMIT 1"
     )
     for _, person, when in last.filter(action="close").iter_rows():
-        raise InputError(
-            f"{quarter.label} was closed by {person} on {when:%Y-%m-%d}. To change it, use `quarterend reopen`."
-        )
+        return f"{quarter.label} was closed by {person} on {when:%Y-%m-%d}. To change it, use `quarterend reopen`."
+    return None
+
+
+def require_open(quarter: Quarter) -> None:
+    """Every write to a quarter passes here."""
+    if message := why_frozen(quarter):
+        raise InputError(message)
 
 
 def up_to_date(quarter: Quarter) -> set[str]:
@@ -37,11 +44,16 @@ def run_step(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> tuple[O
 
     A step that fails a blocking check does not count as up to date, so nothing builds on it in any later run either.
     """
-    if stale := {earlier.name for earlier in step.after} - up_to_date(quarter):
-        raise StepError(f"{step.name} needs {', '.join(sorted(stale))} for {quarter.label}. Materialise that first.")
-    output = step.compute(quarter)
+    with quarter.warehouse.reading():  # one connection for all of the step's queries
+        current = up_to_date(quarter)
+        if stale := ", ".join(sorted({earlier.name for earlier in step.after} - current)):
+            raise StepError(f"{step.name} needs {stale} for {quarter.label}. Materialise that first.")
+        output = step.compute(quarter)
     with quarter.warehouse.transaction():
         require_open(quarter)
+        if step.name in current and _has_changed(quarter, step, output):
+            for name in resting_on({step.name}, all_steps):
+                replace_rows(quarter, STEPS, pl.DataFrame(), name)
         store(quarter, step, output)
         failures = {check: check.failures(quarter) for check in step.checks}
         if blocking := [text for check in step.checks if check.blocking for text in failures[check]]:
@@ -52,8 +64,26 @@ def run_step(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> tuple[O
         sql = "UPDATE quarters SET status = $status WHERE quarter = $quarter"
         quarter.warehouse.execute(sql, status=status, quarter=quarter.end)
         for path, content in output.files.items():
-            _replace_file(quarter.warehouse.path.parent / path, content)
+            replace_file(quarter.warehouse.path.parent / path, content)
     return output, failures
+
+
+def _has_changed(quarter: Quarter, step: Step, output: Output) -> bool:
+    """The same inputs give other rows where a step looks back at a quarter that has since been run again."""
+    for table in [*step.tables, FINDINGS]:
+        stored = quarter.read(table)
+        if not output.frame(table).equals(stored.filter(asset=step.name).drop("asset") if table.shared else stored):
+            return True
+    return False
+
+
+def resting_on(names: set[str], all_steps: Sequence[Step]) -> set[str]:
+    """The named steps, and all that are computed from them."""
+    found = set(names)
+    for step in all_steps:
+        if any(earlier.name in found for earlier in step.after):
+            found.add(step.name)
+    return found
 
 
 def store(quarter: Quarter, step: Step, output: Output) -> None:
@@ -79,7 +109,8 @@ def replace_rows(quarter: Quarter, table: Table, rows: pl.DataFrame, asset: str)
         quarter.warehouse.execute(f"INSERT INTO {table.name} BY NAME SELECT * FROM frame", stamped)
 
 
-def _replace_file(path: Path, content: bytes) -> None:
+def replace_file(path: Path, content: bytes) -> None:
+    """Write all of a file or none of it."""
     draft = path.with_name(f"{path.name}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -83,6 +83,24 @@ CLOSINGS = Table(
     fingerprint  TEXT       that of the quarter's inputs at the time
     """,
 )
+SEALS = Table(
+    "seals",
+    "A digest of all that a quarter held each time it was closed. Rows are only ever added.",
+    """
+    entry      BIGINT  that of the close, in `closings`
+    item       TEXT    a table of results, or a stored file's table in the schema `inputs`
+    row_count  BIGINT  the rows that it had for the quarter
+    digest     TEXT    a hash of those rows, in any order
+    """,
+)
+REPORT_FILES = Table(
+    "report_files",
+    "The files of the quarter's report, as the run wrote them.",
+    """
+    file    TEXT  its path from the output folder
+    sha256  TEXT  the hash of its content
+    """,
+)
 FINDINGS = Table(
     "findings",
     "What a reader of the figures should know.",

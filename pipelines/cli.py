@@ -19,6 +19,8 @@ QuarterName = Annotated[
     str | None,
     typer.Option("--quarter", metavar="Q", help="2025Q4 or 2025-12-31. Default: the newest ended quarter of the data."),
 ]
+SignedQuarter = Annotated[str, typer.Option("--quarter", metavar="Q", help="2025Q4 or 2025-12-31.")]
+Person = Annotated[str, typer.Option("--by", metavar="NAME", help="Who does it, for the log.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -119,6 +121,66 @@ def backtest(
     from pipelines import backtest
 
     raise typer.Exit(backtest.backtest(book, quarter))
+
+
+@app.command()
+def explain(
+    book: BookPath,
+    segment: Annotated[str | None, typer.Option(metavar="S", help="For a reserve, with --origin.")] = None,
+    origin: Annotated[str | None, typer.Option(metavar="O", help="The accident period: 2024 or 2024Q3.")] = None,
+    rating: Annotated[str | None, typer.Option(metavar="STUDY", help="For a relativity, with --factor.")] = None,
+    factor: Annotated[str | None, typer.Option(metavar="F", help="The rating factor, with --level.")] = None,
+    level: Annotated[str | None, typer.Option(metavar="L", help="The factor's level.")] = None,
+    model: Annotated[str | None, typer.Option(metavar="M", help="frequency, severity or pure_premium.")] = None,
+    credibility: Annotated[str | None, typer.Option(metavar="STUDY", help="For a premium, with --risk.")] = None,
+    risk: Annotated[str | None, typer.Option(metavar="R", help="The risk that is priced.")] = None,
+    aggregate: Annotated[str | None, typer.Option(metavar="STUDY", help="For a value at risk.")] = None,
+    probability: Annotated[str | None, typer.Option(metavar="P", help="Its level. Default: 0.995.")] = None,
+    share: Annotated[str | None, typer.Option(metavar="S", help="gross, ceded or net. Default: gross.")] = None,
+    quarter: Annotated[str | None, typer.Option(metavar="Q", help="Default: the newest that was run.")] = None,
+    rows: Annotated[bool, typer.Option("--rows", help="Print only the input rows beneath the figure, as CSV.")] = False,
+) -> None:
+    """Trace a figure to its method, the choices behind it, and the files and lines beneath."""
+    from pipelines import explain
+
+    options = {"segment": segment, "origin": origin, "credibility": credibility, "risk": risk}
+    options |= {"rating": rating, "factor": factor, "level": level, "model": model}
+    options |= {"aggregate": aggregate, "probability": probability, "share": share}
+    raise typer.Exit(explain.explain(book, quarter, rows, **options))
+
+
+@app.command()
+def close(book: BookPath, quarter: SignedQuarter, person: Person) -> None:
+    """Sign a quarter off, so that nothing alters its figures or its report."""
+    from pipelines import closing
+
+    raise typer.Exit(closing.close(book, quarter, person))
+
+
+@app.command()
+def reopen(
+    book: BookPath,
+    quarter: SignedQuarter,
+    person: Person,
+    reason: Annotated[str, typer.Option("--why", "--reason", metavar="REASON", help="The reason, for the log.")],
+) -> None:
+    """Let a closed quarter be run again."""
+    from pipelines import closing
+
+    raise typer.Exit(closing.reopen(book, quarter, person, reason))
+
+
+@app.command()
+def verify(
+    book: BookPath,
+    quarter: Annotated[
+        str | None, typer.Option(metavar="Q", help="Default: every closed quarter, or else the newest that was run.")
+    ] = None,
+) -> None:
+    """Recompute a quarter from its stored inputs and settings, and fail on any difference."""
+    from pipelines import closing
+
+    raise typer.Exit(closing.verify(book, quarter))
 
 
 def main(arguments: list[str] | None = None) -> None:

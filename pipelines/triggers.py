@@ -13,9 +13,11 @@ from assets.errors import InputError
 from assets.ingest.files import file_state, matching_files
 from assets.periods import quarter_before
 from assets.runner import Runner, rehearse
+from assets.step import Quarter
+from assets.store import require_open, why_frozen
 
 
-def quarter_end_schedule(job: str, settings: Schedule) -> dg.ScheduleDefinition:
+def quarter_end_schedule(job: str, settings: Schedule, runner: Runner | None = None) -> dg.ScheduleDefinition:
     days = [date(2001, month, 1) + timedelta(days=settings.days_after - 1) for month in (1, 4, 7, 10)]
 
     @dg.schedule(
@@ -24,9 +26,12 @@ def quarter_end_schedule(job: str, settings: Schedule) -> dg.ScheduleDefinition:
         execution_timezone=settings.timezone,
         description=f"Runs each quarter {settings.days_after} days after its end.",
     )
-    def after_quarter_end(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
-        quarter = quarter_before(context.scheduled_execution_time.date()).isoformat()
-        return dg.RunRequest(run_key=quarter, partition_key=quarter)
+    def after_quarter_end(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        quarter = quarter_before(context.scheduled_execution_time.date())
+        with suppress(InputError):  # the warehouse is busy; the run waits its turn, and meets the same guard
+            if runner and (reason := why_frozen(Quarter(runner.warehouse, quarter))):
+                return dg.SkipReason(reason)
+        return dg.RunRequest(run_key=quarter.isoformat(), partition_key=quarter.isoformat())
 
     return after_quarter_end
 
@@ -43,6 +48,7 @@ def changed_files_sensor(job: str, runner: Runner) -> dg.SensorDefinition:
             return dg.SkipReason("No file has changed.")
         try:
             quarter = _quarter_to_refresh(runner)
+            require_open(Quarter(runner.warehouse, quarter))
         except InputError as error:
             return dg.SkipReason(str(error))
         context.update_cursor(state)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from actuarial._common import Bools, Floats, Ints, Refusal, listing
+from actuarial._common import Floats, Ints, Refusal, listing
 from actuarial.reserving._cash_flows import cash_flows
 from actuarial.reserving._mack import mack
 from actuarial.reserving._pattern import WEIGHT_POWER, Choices
@@ -63,15 +63,20 @@ def score_run_off(predicted: Reserves, triangle: Triangle, later: Triangle, choi
         expected = the method's reserves, spread over the cells as ``cash_flows`` does
         quantile = expected + (the method's quantile - its reserve) * Mack's error of those cells / of the whole
 
-    This keeps the method's level, width and shape, and borrows the timing from chain ladder under ``choices``.
+    This keeps the method's level, width and shape, and borrows the timing from chain ladder. Where Mack refuses, the
+    ratio of errors is the root of the share seen. ``choices`` must be those behind the prediction, and default to
+    those of its ``pattern``, if it has one. A tail is never scored.
     """
+    own = predicted.pattern.choices if predicted.pattern else Choices()
+    choices = choices or own
+    if predicted.origins != triangle.origins or (own.tail != 1 and own.tail != choices.tail):
+        raise Refusal("the prediction comes from another triangle or tail; give the choices and the triangle behind it")
     reached, outcome, notes = _since(triangle, later)
     to_come = predicted.ultimate - predicted.latest  # the reserve of an incurred triangle has case reserves too
     flows = cash_flows(replace(predicted, reserve=to_come), triangle, choices)
     seen = np.arange(flows.shape[1]) < (reached - triangle.latest_index)[:, None]
-    has_tail = choices is not None and choices.tail != 1
     expected, share, narrowing = float(to_come.sum()), 1.0, 1.0
-    if has_tail or (reached < triangle.cumulative.shape[1] - 1).any():
+    if choices.tail != 1 or (reached < triangle.cumulative.shape[1] - 1).any():
         expected = float(flows[seen].sum())
         share = float(np.abs(flows[seen]).sum() / np.abs(flows).sum()) if flows.any() else 1.0
         narrowing = _narrowing(triangle, choices, reached) or np.sqrt(share)
@@ -133,7 +138,7 @@ def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, tuple[str,
         notes.append(f"What followed development {columns}, the last that the prediction saw, is not scored.")
 
     column = np.arange(min(columns, cells.shape[1]))
-    known: Bools = ~np.isnan(cells[:, :columns])
+    known = ~np.isnan(cells[:, :columns])
     new = known & (column > triangle.latest_index[:, None])
     if not new.any():
         raise Refusal("the later triangle has no cell that the prediction had not seen; give a later one")
@@ -145,7 +150,7 @@ def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, tuple[str,
     return reached, float((cells[moved, reached[moved]] - triangle.latest[moved]).sum()), tuple(notes)
 
 
-def _narrowing(triangle: Triangle, choices: Choices | None, reached: Ints) -> float | None:
+def _narrowing(triangle: Triangle, choices: Choices, reached: Ints) -> float | None:
     """Mack's error of the development up to the columns reached, over that to ultimate; None where he gives none.
 
     A step adds sigma^2 sum_i C[i]^(2-a) g[i]^2 + se(f)^2 (sum_i C[i] g[i])^2, where g[i] is the growth that follows it.
@@ -155,7 +160,7 @@ def _narrowing(triangle: Triangle, choices: Choices | None, reached: Ints) -> fl
     except Refusal:
         return None
     assert whole.pattern is not None
-    ldf, power = whole.pattern.ldf, 2 - WEIGHT_POWER[whole.pattern.choices.average]
+    ldf, power = whole.pattern.ldf, 2 - WEIGHT_POWER[choices.average]
     variance = 0.0
     for step in range(triangle.latest_index.min(), reached.max()):
         rows = np.flatnonzero((triangle.latest_index <= step) & (step < reached))

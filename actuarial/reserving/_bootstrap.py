@@ -11,7 +11,7 @@ from actuarial.reserving._mack import window_notes
 from actuarial.reserving._odp import Dispersion, OdpModel, OdpResult, fit_model
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._residuals import Split, check_runs
-from actuarial.reserving._result import OneYear
+from actuarial.reserving._result import OneYear, Remark
 from actuarial.reserving._triangle import Triangle
 
 Process = Literal["gamma", "poisson"]
@@ -84,7 +84,7 @@ def regional_bootstrap(
         if regions.any()
         else "No origin or development is flagged, so the regional bootstrap is the plain one."
     )
-    return replace(result, notes=(*result.notes, note))
+    return replace(result, notes=(*result.notes, Remark(note)))
 
 
 def _bootstrap(

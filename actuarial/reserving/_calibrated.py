@@ -84,7 +84,8 @@ def with_constants(
         total_std_error=whole.total_std_error,
         samples=whole.samples,
         one_year=one_year,
-        notes=(*pattern.notes, *premium_notes, *_cautions(triangle, pattern)),
+        pattern=pattern,
+        notes=(*pattern.notes, *premium_notes, *_cautions(triangle, pattern, reserve.sum(), whole.total_std_error)),
     )
 
 
@@ -173,7 +174,14 @@ def _distribution(mean: Floats, covariance: Floats, size: Floats, normals: Float
     return OneYear(std_error=error, total_std_error=float(np.sqrt(max(total_variance, 0))), samples=samples)
 
 
-def _cautions(triangle: Triangle, pattern: Pattern) -> Iterator[str]:
+def _cautions(triangle: Triangle, pattern: Pattern, reserve: float, std_error: float) -> Iterator[str]:
+    gap = reserve - triangle.latest @ (pattern.to_ultimate(triangle) - 1)
+    if abs(gap) > std_error > 0:
+        yield (
+            f"The calibrated reserve is {abs(gap) / std_error:.1f} standard errors {'above' if gap > 0 else 'below'} "
+            "chain ladder's. Look for a change in the speed of settlement, in inflation or in the newest origins; a "
+            "range centred on chain ladder does not allow for it."
+        )
     if pattern.choices.average != "volume":
         yield f"The calibrated model weighs the link ratios itself, and ignores the {pattern.choices.average} average."
     if pattern.tail != 1 or np.isnan(pattern.averages[triangle.latest_index.min() :]).any():

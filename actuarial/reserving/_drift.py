@@ -22,9 +22,10 @@ from actuarial._common import Bools, Floats, Ints
 
 # Prior standard deviations of a change in one year. The values of a grid are equally likely beforehand.
 LEVEL_GRID = (0.04, 0.12, 0.36, 1.08)  # from a steady loss ratio to one that leaves each origin on its own
-DRIFT_GRID = (1 / 3, 1.0, 3.0)  # multiples of the calendar and speed constants
+DRIFT_GRID = (1 / 3, 1.0, 3.0)  # multiplies the random walks of the calendar effect and the speed
 FREE = 10.0  # relative to the amount, this leaves an effect to the data
 UNSEEN = 0.5  # relative to the amount, for a step without link ratios, such as the tail
+LATE_RESPONSE = -1.5  # the least h[k]: early payments say only so much about the speed of the very last
 
 PHI_GRID = np.exp(np.arange(-16.0, 3.0, 0.125))
 LOG_PHI_PRIOR = -0.5 * (np.log(PHI_GRID / 0.01) / 2) ** 2  # vague: it matters only in the smallest triangles
@@ -37,8 +38,8 @@ PASSES = 2  # linearise about the starting values, then about the first fit
 class Constants:
     """The constants that are fitted to real run-off. ``benchmarks/calibration.py`` cross-validates them."""
 
-    calendar: float = 0.06  # the standard deviation of a year's calendar shock
-    speed: float = 0.02  # of a year's change in speed, and of its trend
+    calendar: float = 0.07  # the standard deviation of a year's calendar shock
+    speed: float = 0.03  # of a year's change in speed, and of its trend
     widening: float = 1.35  # multiplies every error, for what the model leaves out
 
 
@@ -112,7 +113,8 @@ def _effects(cells: Cells, pattern: Floats, constants: Constants) -> tuple[Float
     walk = (origin >= np.arange(1, rows)) - np.arange(rows - 1, 0, -1) / rows
     calendar = cells.period[..., None] > np.arange(cells.period.min(), cells.period.max())
     share = np.abs(pattern) + 1e-9
-    earlier = 1 + np.log((share[::-1].cumsum()[::-1] - share / 2) / share.sum())[:, None]
+    to_come = (share[::-1].cumsum()[::-1] - share / 2) / share.sum()
+    earlier = np.maximum(1 + np.log(to_come), LATE_RESPONSE)[:, None]
     level, drift = np.array(list(product(LEVEL_GRID, DRIFT_GRID))).T
     step = cells.periods_per_year**-0.5
     blocks = [
@@ -121,7 +123,7 @@ def _effects(cells: Cells, pattern: Floats, constants: Constants) -> tuple[Float
         (walk, level * step),
         (origin == np.arange(rows), level / 2),
         (calendar - calendar[cells.used].mean(axis=0), drift * constants.calendar * step),
-        (years * earlier, drift * constants.speed),
+        (years * earlier, np.full_like(drift, constants.speed)),
         (walk * earlier, drift * constants.speed * step),
     ]
     priors = np.column_stack([np.tile(prior[:, None], block.shape[2]) for block, prior in blocks])

@@ -11,7 +11,7 @@ from actuarial.reserving._blocks import Seed, in_blocks, require_draws
 from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._mack import extend_variances, tail_variation, window_notes
 from actuarial.reserving._pattern import Choices, Pattern
-from actuarial.reserving._result import OneYear, Reserves
+from actuarial.reserving._result import OneYear, Remark, Reserves
 from actuarial.reserving._triangle import Triangle
 
 SigmaRule = Literal["mack", "log_linear", "third_last"]
@@ -147,7 +147,7 @@ def _log_ratios(triangle: Triangle, pattern: Pattern) -> tuple[Floats, tuple[str
     if (from_zero := pattern.used & (start == 0) & (end != 0)).any():
         notes.append(f"The lognormal model leaves out ratios that start from zero: {triangle.name_cells(from_zero)}.")
     if pattern.choices.average != "volume":
-        notes.append(f"The lognormal model ignores the {pattern.choices.average} average; it averages the logarithms.")
+        notes.append(Remark(f"The lognormal model ignores the {pattern.choices.average} average; it averages logs."))
     ratios = np.column_stack([triangle.cumulative[:, 0], np.where(used, triangle.link_ratios, np.nan)])
     return np.log(np.where(ratios > 0, ratios, np.nan)), tuple(notes)
 

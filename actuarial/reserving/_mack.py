@@ -8,7 +8,7 @@ import numpy as np
 from actuarial._common import Floats, Refusal, require_choice
 from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._pattern import WEIGHT_POWER, Choices, Pattern
-from actuarial.reserving._result import OneYear, Reserves
+from actuarial.reserving._result import OneYear, Remark, Reserves
 from actuarial.reserving._tail import log_line
 from actuarial.reserving._triangle import Triangle
 
@@ -139,7 +139,8 @@ def window_notes(pattern: Pattern) -> tuple[str, ...]:
     """What every one-year view must say about a window."""
     if pattern.choices.n_periods is None:
         return ()
-    return ("The one-year view adds next year's link ratios to the window and drops none; a rolling one moves more.",)
+    note = "The one-year view adds next year's link ratios to the window and drops none; a rolling one moves more."
+    return (Remark(note),)
 
 
 def extend_variances(variances: Floats, rule: SigmaRule = "mack") -> Floats:
@@ -186,6 +187,7 @@ def tail_variation(pattern: Pattern, sigma: Floats, factor_error: Floats) -> tup
     period = np.arange(1.0, len(sigma) + 1)
     decay, of_sigma, of_error = (log_line(period, values) for values in (pattern.ldf - 1, sigma, factor_error))
     if pattern.tail < 1 or not decay or decay[1] >= 0 or not of_sigma or not of_error:
-        return sigma[-1], factor_error[-1], ("No curve places the tail, so it takes the last step's sigma and error.",)
+        note = Remark("No curve places the tail, so it takes the last step's sigma and error.")
+        return sigma[-1], factor_error[-1], (note,)
     position = (np.log(pattern.tail - 1) - decay[0]) / decay[1]
     return np.exp(of_sigma[0] + of_sigma[1] * position), np.exp(of_error[0] + of_error[1] * position), ()

@@ -11,7 +11,7 @@ from actuarial._common import Floats, Refusal, listing
 from actuarial.reserving._blocks import Seed, require_draws
 from actuarial.reserving._importance import normalised, resample
 from actuarial.reserving._pattern import Choices, Pattern
-from actuarial.reserving._result import Reserves
+from actuarial.reserving._result import Remark, Reserves
 from actuarial.reserving._triangle import Triangle
 
 
@@ -129,7 +129,7 @@ def predictive(triangle: Triangle, pattern: Pattern, future: Floats, notes: Sequ
     squares = (total - total.mean()) ** 2
     notes = [*pattern.notes, *notes]
     if pattern.tail != 1:
-        notes.append(f"The tail of {pattern.tail:.4f} is taken as certain, so the range leaves out its error.")
+        notes.append(Remark(f"The tail of {pattern.tail:.4f} is taken as certain, so the range leaves out its error."))
     if len(total) >= 200 and squares.max() > 0.25 * squares.sum():
         notes.append("The standard error rests on a few extreme draws and varies with the seed. Prefer the quantiles.")
     return {
@@ -150,4 +150,4 @@ def ignored(choices: Choices, *names: str) -> Iterator[str]:
     if made := [
         name for name in names if getattr(choices, name) and getattr(choices, name) != getattr(Choices(), name)
     ]:
-        yield f"This model fits its own pattern, and ignores the choice of {listing(made)}."
+        yield Remark(f"This model fits its own pattern, and ignores the choice of {listing(made)}.")

@@ -9,7 +9,7 @@ from actuarial._common import Bools, Floats, Refusal, listing, require_choice
 from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._mack import tail_variation
 from actuarial.reserving._pattern import Choices, Pattern
-from actuarial.reserving._result import Reserves
+from actuarial.reserving._result import Remark, Reserves
 from actuarial.reserving._triangle import Triangle
 
 Dispersion = Literal["by_development", "single"]
@@ -96,7 +96,7 @@ def fit_model(
             f"{triangle.name_cells(unexplained)}."
         )
     if pattern.choices.average != "volume":
-        notes.append(f"The {pattern.choices.average} average sets the centre; the spread is that of volume weights.")
+        notes.append(Remark(f"The {pattern.choices.average} average sets the centre; the spread is by volume weights."))
     if len(fixed := [step + 1 for step in np.flatnonzero(volume == 0) if step >= triangle.latest_index.min()]):
         notes.append(f"The factor of development {listing(fixed)} has no volume behind it, and is taken as certain.")
 

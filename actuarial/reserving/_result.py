@@ -13,6 +13,10 @@ from actuarial.reserving._pattern import Pattern
 CAPITAL_LEVEL = 0.995
 
 
+class Remark(str):
+    """A note on how a method treats a choice or an option. Any other note says that this triangle needs a look."""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OneYear:
     """The uncertainty of next year's payments plus the closing reserve, which is the reserve less the CDR."""

@@ -1,7 +1,11 @@
 """The report asset: the headlines, then the warnings, then each subject's pages, then what it all rests on."""
 
-from collections.abc import Sequence
+import hashlib
+import json
+import tomllib
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -10,9 +14,11 @@ from assets.ingest.tables import SOURCES
 from assets.report.blocks import Block, Chapter, Grid, Heading, Mark, Notices, Text, shown
 from assets.step import Check, Output, Quarter, Step
 from assets.subject import Subject
-from assets.tables import FINDINGS, QUARTERS
+from assets.tables import FINDINGS, QUARTERS, REPORT_FILES
 
 MOST_FINDINGS = 50
+MOST_SETTINGS = 100
+SIGN_OFF = "sign-off.txt"  # beside the report, once the quarter has been closed
 
 
 def report_folder(quarter: Quarter) -> Path:
@@ -22,18 +28,28 @@ def report_folder(quarter: Quarter) -> Path:
 
 def report_subject(subjects: Sequence[Subject]) -> Subject:
     def report(quarter: Quarter) -> Output:
-        """One self-contained HTML page of the quarter's figures, warnings and sources."""
+        """The quarter's figures, warnings and sources, as one self-contained HTML page and as an Excel workbook."""
+        from assets.report.workbook import workbook
+
         headlines = [chapter for subject in subjects if (chapter := subject.headline(quarter))]
         pages = [chapter for subject in subjects for chapter in subject.chapters(quarter)]
-        output = Output()
-        html = _html(quarter, [*headlines, _warnings(quarter)], [*pages, _provenance(quarter)])
-        output.files[report_folder(quarter) / "report.html"] = html.encode()
+        output, folder, warnings, provenance = (
+            Output(),
+            report_folder(quarter),
+            _warnings(quarter),
+            _provenance(quarter),
+        )
+        # The workbook goes first: if Excel holds it open, neither file is replaced.
+        output.files[folder / "report.xlsx"] = workbook(quarter, headlines, [warnings, *pages, provenance])
+        output.files[folder / "report.html"] = _html(quarter, [*headlines, warnings], [*pages, provenance]).encode()
+        for path, content in output.files.items():
+            output.add(REPORT_FILES, file=path.as_posix(), sha256=hashlib.sha256(content).hexdigest())
         return output
 
     steps = [step for subject in subjects for step in subject.steps]
     last = [step for step in steps if not any(step in later.after for later in steps)]
     withheld = Check("nothing_is_withheld", "No finding of the quarter is an error.", _errors, blocking=False)
-    return Subject([Step("report", "report", report, after=last, checks=[withheld])])
+    return Subject([Step("report", "report", report, after=last, tables=[REPORT_FILES], checks=[withheld])])
 
 
 def _errors(quarter: Quarter) -> list[str]:
@@ -77,17 +93,45 @@ def sources_table(sources: pl.DataFrame) -> Grid:
 
 def _provenance(quarter: Quarter) -> Chapter:
     record, sources = quarter.read(QUARTERS).row(0, named=True), quarter.read(SOURCES)
-    blocks: list[Block] = [
-        Text(
-            f"Computed by quarterend {record['code_version']} with seed {quarter.book.seed}. The files, settings and "
-            f"code together have the fingerprint {record['fingerprint']}; the warehouse keeps the rows and settings."
-        )
+    facts = [
+        ("Computed by", f"quarterend {record['code_version']}, with seed {quarter.book.seed}"),
+        ("Fingerprint", f"{record['fingerprint']}, of the files, settings and code together"),
+        ("Sign-off", f"See {SIGN_OFF} beside this report. Without it, {quarter.label} has not been signed off."),
+        (
+            "To check",
+            "quarterend verify recomputes every figure; quarterend explain traces one to its files and lines.",
+        ),
     ]
+    blocks: list[Block] = [Notices([("info", *fact) for fact in facts])]
     if len(sources):
-        blocks.append(sources_table(sources))
+        hashes = sources.select("file", "sha256").unique(maintain_order=True)
+        blocks += [Heading("Input"), sources_table(sources)]
+        blocks.append(Grid("Hashes of the files' content", ["File", "SHA-256"], hashes.rows(), ["text"]))
     if notes := findings(quarter.read(FINDINGS), "info"):
         blocks += [Heading("Notes"), *_notices(notes)]
+    if settings := list(_settings(tomllib.loads(record["settings"]))):
+        more = f"{len(settings) - MOST_SETTINGS:,} more tables of settings are in the warehouse's table of quarters."
+        blocks += [Heading("Settings"), Text("As book.toml stated them. Every other key has its default.")]
+        blocks += [Notices(settings[:MOST_SETTINGS]), *[Text(more)] * (len(settings) > MOST_SETTINGS)]
     return Chapter("Sources and notes", blocks)
+
+
+def _settings(table: dict[str, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[str, str, str]]:
+    """A notice for each table of book.toml that has keys of its own."""
+    if own := [f"{key} = {written(value)}" for key, value in table.items() if not isinstance(value, dict)]:
+        yield "info", " › ".join(path) or "book", "; ".join(own)
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _settings(value, (*path, key))
+
+
+def written(value: object) -> str:
+    """A setting, much as TOML writes it."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {written(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(written, value))}]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
 
 
 def _html(quarter: Quarter, front: list[Chapter], pages: list[Chapter]) -> str:

@@ -12,7 +12,7 @@ from actuarial._common import Floats, Ints
 from actuarial.reserving import Choices, Triangle
 from assets.periods import month_of
 from assets.reserving.settings import Judgement, PatternKeys
-from assets.step import Quarter
+from assets.step import Quarter, Severity
 from assets.triangles.outline import Outline
 from assets.triangles.tables import ORIGINS, SAME_MONTHS, SEGMENTS, TRIANGLES
 
@@ -43,6 +43,11 @@ class Case:
     @property
     def booked(self) -> bool:
         return self.basis == self.settings.basis or list(self.to_date) == ["incurred"]
+
+    @property
+    def severity(self) -> Severity:
+        """That of a doubt about it. No booked figure rests on the other basis."""
+        return "warning" if self.booked else "info"
 
     @property
     def pattern_keys(self) -> PatternKeys:

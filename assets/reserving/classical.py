@@ -9,7 +9,7 @@ from actuarial import Refusal, reserving
 from actuarial._common import Floats, listing
 from actuarial.reserving import Reserves
 from assets.reserving.cases import Case
-from assets.reserving.tables import ASSUMPTION_TESTS, FACTORS, LINK_RATIOS, MACK_SIGMAS
+from assets.reserving.tables import ASSUMPTION_TESTS, CDR_RUNOFF, CDR_RUNOFF_TOTALS, FACTORS, LINK_RATIOS, MACK_SIGMAS
 from assets.step import Output
 
 
@@ -54,6 +54,12 @@ def mack(case: Case, output: Output) -> Reserves:
     output.add(
         MACK_SIGMAS, **case.keys, development=range(1, len(result.sigma) + 1), sigma_rule=result.sigma_rule, **variation
     )
+    by_year = result.runoff_std_error
+    origins, years = np.indices(by_year.shape).reshape(2, -1)
+    output.add(
+        CDR_RUNOFF, **case.keys, origin=np.array(result.origins)[origins], year=years + 1, std_error=by_year.ravel()
+    )
+    output.add(CDR_RUNOFF_TOTALS, **case.keys, year=np.unique(years) + 1, std_error=result.total_runoff_std_error)
     tests = {"calendar_year": reserving.calendar_year_test, "factor_correlation": reserving.factor_correlation_test}
     for name, run in tests.items():
         with suppress(Refusal):  # too small a triangle, which the report says
@@ -64,7 +70,7 @@ def mack(case: Case, output: Output) -> Reserves:
             )
             if name == "calendar_year" and test.significant:
                 message = f"Mack's test finds calendar-year effects in {case.basis} amounts; chain ladder assumes none."
-                output.note("warning" if case.booked else "info", case.segment, f"{message} Look at its diagonals.")
+                output.note(case.severity, case.segment, f"{message} Look at its diagonals.")
     return result
 
 

@@ -1,10 +1,15 @@
 """The first thing a reader sees: the book's reserve, and each segment's."""
 
+from typing import Any
+
 import polars as pl
 
+from actuarial._common import listing
 from assets.report.blocks import Block, Chapter, Grid, Text, Tile, Tiles
 from assets.reserving.methods import method_title
+from assets.reserving.settings import Correlation
 from assets.reserving.tables import BOOK_TOTALS
+from assets.reserving.totals import common_correlation, named_pairs, stated_correlation
 from assets.step import Quarter
 
 MOST_ROWS = 30
@@ -14,7 +19,7 @@ def booked_segments(quarter: Quarter) -> pl.DataFrame:
     """A row for each segment: the withheld first, then those in the total, then the rest, each by size."""
     return quarter.query("""
         SELECT segment, valued_at, basis, methods, range_method, paid, ultimate, reserve, ibnr, std_error, low, high,
-               valued_at = $quarter AND (reserve IS NOT NULL OR ultimate IS NULL) AS in_total
+               capital, valued_at = $quarter AND (reserve IS NOT NULL OR ultimate IS NULL) AS in_total
         FROM segments
         LEFT JOIN (FROM reserve_totals WHERE method = 'selected') USING (quarter, segment)
         LEFT JOIN (
@@ -25,6 +30,7 @@ def booked_segments(quarter: Quarter) -> pl.DataFrame:
             SELECT quarter, segment, min(value) AS low, max(value) AS high FROM reserve_quantiles
             WHERE method = 'selected' AND horizon = 'ultimate' AND probability IN (0.05, 0.95) GROUP BY ALL
         ) USING (quarter, segment)
+        LEFT JOIN (SELECT quarter, segment, capital FROM cdr_totals WHERE method = 'selected') USING (quarter, segment)
         WHERE quarter = $quarter
         ORDER BY ultimate IS NOT NULL, in_total DESC, abs(coalesce(reserve, ibnr)) DESC, segment
     """)
@@ -51,6 +57,8 @@ def headline(quarter: Quarter) -> Chapter | None:
     blocks.append(Text("Reserves are gross of reinsurance, undiscounted, and for accidents up to the valuation."))
     if len(inside):
         blocks.append(_table("Selected reserve by segment", inside.with_columns(valued_at=None, ibnr=None)))
+    if len(total) and len(inside) > 1 and book["std_error"] is not None:
+        blocks.append(_diversification(book, stated_correlation(quarter)))
     if len(outside):
         only_ibnr = pl.when(pl.col("reserve").is_null()).then("ibnr")
         blocks.append(_table("Not in the book's total", outside.with_columns(ibnr=only_ibnr)))
@@ -83,6 +91,22 @@ def _table(title: str, segments: pl.DataFrame) -> Grid:
             "std_error": ("Standard error", "amount"),
             "low": ("5%", "amount"),
             "high": ("95%", "amount"),
+            "capital": ("One-year capital", "amount"),
         },
         note.strip(),
+    )
+
+
+def _diversification(book: dict[str, Any], stated: Correlation) -> Grid:
+    titles = {"std_error": "Standard error", "capital": "One-year capital"}
+    rows = [
+        (title, book[name] + book[f"{name}_credit"], book[f"{name}_credit"], book[name])
+        for name, title in titles.items()
+        if book[name] is not None
+    ]
+    pairs = listing(f"{rho:g} between {one} and {other}" for one, other, rho in named_pairs(stated))
+    rest = f"{common_correlation(stated):g} between any {'other ' * bool(pairs)}two segments"
+    note = f"The correlation is assumed, not measured: {pairs}{', and ' * bool(pairs)}{rest}."
+    return Grid(
+        "Diversification", ["Measure", "Sum of the segments", "Diversification credit", "Book"], rows, note=note
     )

@@ -13,6 +13,7 @@ from assets.reserving.methods import METHODS, method_title
 from assets.reserving.tables import RESERVE_TOTALS, RESERVES, SELECTIONS, SKIPPED_METHODS
 from assets.reserving.triangle_pages import triangle_blocks
 from assets.reserving.view import SegmentView
+from assets.risk.pages import risk_blocks
 from assets.step import Quarter
 
 
@@ -39,6 +40,7 @@ def _blocks(view: SegmentView) -> Iterator[Block]:
                 "Of which IBNR" if summary["reserve"] is not None else "IBNR", summary["ibnr"], "ultimate less incurred"
             ),
             Tile("Standard error", summary["std_error"], f"by {method_title(summary['range_method'] or '')}"),
+            Tile("One-year capital", summary["capital"], "99.5%"),
             Tile("Ultimate", summary["ultimate"]),
         ]
         yield Tiles([tile for tile in tiles if tile.value is not None])
@@ -47,6 +49,7 @@ def _blocks(view: SegmentView) -> Iterator[Block]:
     yield from filter(None, [development_chart(view), cash_flow_chart(view)])
     yield Heading("Methods side by side")
     yield from _methods(view)
+    yield from risk_blocks(view)
     yield from triangle_blocks(view)
 
 

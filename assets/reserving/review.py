@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping
 
+from actuarial import Refusal
+from actuarial.reserving import book_total
 from assets.errors import InputError, nearest
-from assets.reserving.methods import METHODS
+from assets.periods import month_of
+from assets.reserving.methods import METHODS, named_methods
 from assets.reserving.settings import Judgement
+from assets.reserving.totals import correlations, named_pairs, stated_correlation
 from assets.step import Output, Quarter
 from assets.triangles.outline import Outline
 from assets.triangles.premiums import earned_premiums
@@ -15,8 +19,7 @@ def review(quarter: Quarter) -> Output:
     """Every method, segment and origin that the settings name must exist, unless it lies after the valuation."""
     reserving = quarter.book.reserving
     for place, layer in reserving.layers():
-        chosen = layer.selected.values() if isinstance(layer.selected, Mapping) else [layer.selected]
-        for name in (name for name in (*layer.methods, *chosen, layer.range) if name and name not in METHODS):
+        for name in (name for name in named_methods(layer) if name not in METHODS):
             raise InputError(f'book.toml, {place}: "{name}" is not a method. {nearest(name, METHODS)}')
     outlines, _ = all_outlines(quarter)
     earned_premiums(quarter, outlines)
@@ -26,6 +29,7 @@ def review(quarter: Quarter) -> Output:
             raise InputError(
                 f'book.toml, reserving.segments: the data have no segment "{name}". {nearest(name, sorted(names))}'
             )
+    _review_correlation(quarter, outlines)
 
     output, unmatched = Output(), dict[tuple[str, str], list[Outline]]()
     book_wide = _named_origins(reserving.for_segment("", quarter.end))
@@ -49,6 +53,23 @@ def review(quarter: Quarter) -> Output:
                 f'from "{origins[0]}" to "{origins[-1]}". Correct or remove it.'
             )
     return output
+
+
+def _review_correlation(quarter: Quarter, outlines: list[Outline]) -> None:
+    for place, layer in quarter.book.reserving.layers():
+        if place.startswith("reserving.segments.") and "correlation" in layer.model_fields_set:
+            raise InputError(f"book.toml, {place}: correlation is a key of the whole book. Move it to [reserving].")
+    stated = stated_correlation(quarter)
+    current = [outline.segment for outline in outlines if outline.valued == month_of(quarter.end)]
+    try:
+        if absent := {name for pair in named_pairs(stated) for name in pair[:2]} - set(current):
+            names = _segments_ever(quarter)
+            for name in sorted(absent - names):
+                raise Refusal(f'the data have no segment "{name}". {nearest(name, sorted(names))}')
+        if current:
+            book_total([1] * len(current), correlation=correlations(stated, current), segments=current)
+    except Refusal as refusal:
+        raise InputError(f"book.toml, reserving.correlation: {refusal}") from None
 
 
 def _named_origins(settings: Judgement) -> list[tuple[str, str]]:

@@ -11,7 +11,7 @@ from actuarial.reserving import Reserves, cash_flows, chain_ladder, select
 from assets.periods import last_day
 from assets.reserving.cases import Case, load_cases
 from assets.reserving.fitting import result_rows
-from assets.reserving.methods import METHODS, RANGE_METHODS
+from assets.reserving.methods import METHODS, range_method
 from assets.reserving.tables import (
     CASH_FLOWS,
     CDR,
@@ -84,27 +84,29 @@ def _stored_result(case: Case, method: str, stored: Stored) -> Reserves:
 
 
 def _range_method(case: Case, stored: Stored) -> str | None:
-    """The stated one; or else the selected method itself, if it has a range; or else the first preferred one."""
-    own = case.selected[:1] if len(set(case.selected)) == 1 else []
-    for name in [case.settings.range] if case.settings.range else [*own, *RANGE_METHODS]:
-        total = stored[RESERVE_TOTALS].get((case.segment, case.basis, name))
-        if total is not None and total["std_error"].item() is not None:
-            return name
-    return None
+    def with_error(table: Table) -> list[str]:
+        totals = {name: stored[table].get((case.segment, case.basis, name)) for name in METHODS}
+        return [name for name, total in totals.items() if total is not None and not total["std_error"].has_nulls()]
+
+    return range_method(case, with_error(RESERVE_TOTALS), with_error(CDR_TOTALS))
 
 
 def _with_range(case: Case, selected: Reserves, lender: str, stored: Stored) -> Output:
-    """The lender's errors, and its quantiles moved by the difference between the two reserves."""
+    """The lender's errors, and its quantiles moved from its reserve, which is their mean, to the selected one.
+
+    The year opens with the selected reserve, so the capital is the moved one-year quantile at 99.5% less that reserve.
+    """
     key = (case.segment, case.basis, lender)
     total = stored[RESERVE_TOTALS][key].row(0, named=True)
     errors = {"std_error": stored[RESERVES][key]["std_error"].to_numpy(), "total_std_error": total["std_error"]}
-    output = result_rows(case, "selected", replace(selected, **errors))
-    for table in (CDR, CDR_TOTALS):
-        if key in stored[table]:
-            output.add(table, stored[table][key], method="selected")
+    output, capital = result_rows(case, "selected", replace(selected, **errors)), {}
     if (quantiles := stored[RESERVE_QUANTILES].get(key)) is not None:
         moved = quantiles["value"] + (selected.total_reserve - total["reserve"])
         output.add(RESERVE_QUANTILES, quantiles, method="selected", value=moved)
+        capital["capital"] = quantiles["value"].filter(quantiles["horizon"] == "one_year").tail(1) - total["reserve"]
+    if key in stored[CDR]:
+        output.add(CDR, stored[CDR][key], method="selected")
+        output.add(CDR_TOTALS, stored[CDR_TOTALS][key], method="selected", **capital)
     return output
 
 

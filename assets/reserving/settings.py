@@ -6,9 +6,12 @@ from typing import Annotated, Literal, TypeVar
 
 from pydantic import BeforeValidator, Field
 
+from assets.risk.settings import Bootstrap, Car, Growth, Lognormal, NotNegative, Positive, ResidualTests
 from assets.settings import Label, QuarterEnd, Section
 
-Positive = Annotated[float, Field(gt=0)]
+Rho = Annotated[float, Field(ge=-1, le=1)]
+Correlation = Rho | dict[str, Rho | dict[str, Rho]]  # for every pair; or by one segment and another, with a `default`
+CORRELATION = 0.5
 Age = Annotated[int, BeforeValidator(lambda key: int(key) if isinstance(key, str) and key.isdigit() else key)]
 S = TypeVar("S", bound=Section)
 
@@ -34,19 +37,25 @@ class Judgement(PatternKeys):
 
     grain: Literal["year", "quarter"] = "year"
     year_end: int = Field(default=12, ge=1, le=12)
-    methods: list[str] = ["chain_ladder", "mack"]
+    methods: list[str] = ["chain_ladder", "mack", "bootstrap", "lognormal", "calibrated"]
     selected: str | dict[str, str] = "chain_ladder"
     range: str | None = None  # the method that lends the selected reserve its range
     basis: Literal["paid", "incurred"] = "paid"
     paid: PatternKeys = PatternKeys()
     incurred: PatternKeys = PatternKeys()
     sigma_rule: Literal["mack", "log_linear"] = "mack"
-    tail_sigma: Annotated[float, Field(ge=0)] | None = None
-    tail_std_error: Annotated[float, Field(ge=0)] | None = None
+    tail_sigma: NotNegative | None = None
+    tail_std_error: NotNegative | None = None
     loss_ratio: Positive | dict[str, Positive] | None = None
     iterations: int = Field(default=2, ge=1, le=1_000)
     decay: float = Field(default=1.0, ge=0, le=1)
     draws: int = Field(default=10_000, ge=100, le=1_000_000)
+    bootstrap: Bootstrap = Bootstrap()
+    residual_tests: ResidualTests = ResidualTests()
+    lognormal: Lognormal = Lognormal()
+    car: Car = Car()
+    growth: Growth = Growth()
+    correlation: Correlation = CORRELATION  # for the book only
     why: str = ""
 
     def pattern_keys(self, basis: str, booked: bool) -> PatternKeys:

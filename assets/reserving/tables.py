@@ -56,7 +56,33 @@ SKIPPED_METHODS = Table(
     shared=True,
 )
 METHOD_TABLES = [RESERVES, RESERVE_TOTALS, RESERVE_QUANTILES, CDR, CDR_TOTALS, SKIPPED_METHODS]
+SIMULATIONS = Table(
+    "simulations",
+    "What it takes to repeat each simulation.",
+    f"""{METHOD_KEYS}
+    seed    BIGINT  the book's
+    stream  TEXT    the seed that the library was given: the book's, and a number each for the segment and basis
+    draws   BIGINT  how many were made
+    """,
+    shared=True,
+)
 
+CDR_RUNOFF = Table(
+    "cdr_runoff",
+    "Mack's error split into the claims development result of each future year, by origin.",
+    f"""{BASIS_KEYS}{_ORIGIN}
+    year       BIGINT  after the valuation, from 1
+    std_error  DOUBLE  of that year's result; the squares add up to that of Mack's error
+    """,
+)
+CDR_RUNOFF_TOTALS = Table(
+    "cdr_runoff_totals",
+    "Mack's error of a segment split into the claims development result of each future year.",
+    f"""{BASIS_KEYS}
+    year       BIGINT  after the valuation, from 1
+    std_error  DOUBLE  of that year's result; the squares add up to that of Mack's error
+    """,
+)
 FACTORS = Table(
     "factors",
     "The development pattern. The last row of each is the tail.",
@@ -130,5 +156,8 @@ BOOK_TOTALS = Table(
     reserve    DOUBLE  ultimate less paid
     std_error  DOUBLE  to ultimate, after diversification; null if a segment has none
     capital    DOUBLE  for one year at 99.5%, after diversification; null if a segment has none
+    std_error_credit  DOUBLE  the plain sum of the segments' standard errors, less the book's
+    capital_credit    DOUBLE  the plain sum of the segments' capital, less the book's
+    correlation       DOUBLE  between any two segments; null where the book states it pair by pair
     """,
 )

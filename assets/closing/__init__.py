@@ -1,0 +1,1 @@
+"""Signing a quarter off, and showing later that it is as it was signed."""

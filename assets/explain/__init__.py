@@ -1,0 +1,1 @@
+"""Tracing a stored figure to its method, the choices behind it, and the files and lines beneath."""

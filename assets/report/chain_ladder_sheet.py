@@ -1,0 +1,240 @@
+"""A segment's chain ladder as live formulas: from the triangle, through the actuary's choices, to the reserve.
+
+The formulas restate `actuarial.reserving.chain_ladder`, whose result gives their cached values. Development k stands in
+column k of every table.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
+
+from actuarial._common import Floats
+from actuarial.reserving import Reserves, chain_ladder
+from actuarial.reserving._pattern import Pattern, _average, _to_ultimate
+from assets.report.blocks import Format, Grid, Heading, Text
+from assets.report.sheet import Entry, Formula, Sheet, value_of
+from assets.reserving.cases import Case
+
+NONE = "–"  # where there is no ratio or factor
+AVERAGES = {
+    "volume": "the sum of the later amounts over the sum of the earlier ones",
+    "simple": "the mean of the link ratios",
+    "regression": "the least-squares slope through zero of the later amounts on the earlier ones",
+}
+
+
+def cell(row: int, column: int, fixed: bool = False) -> str:
+    return xl_rowcol_to_cell(row, column, fixed, fixed)
+
+
+def live(text: str, value: float) -> Formula:
+    return Formula(text, NONE if np.isnan(value) else float(value))
+
+
+def add_chain_ladder(sheet: Sheet, case: Case, stored: Floats) -> None:
+    """`stored` is the warehouse's ultimate of each origin, to which the formulas are tied out."""
+    title, result = Heading(f"{case.segment}, on {case.basis} amounts"), chain_ladder(case.triangle, case.choices)
+    assert result.pattern
+    sheet.add(title, Text(f"The average is {AVERAGES[case.choices.average]}."))
+    layout = _Layout(sheet, case, result.pattern)
+    amounts = layout.triangle(f"Cumulative {case.basis}, by age in months", case.triangle.cumulative)
+    used = layout.used(amounts)
+    factors = layout.factors(amounts, used)
+    layout.reserves(result, amounts.top, factors, layout.scale(used, factors), stored)
+
+
+class _Rows(NamedTuple):
+    """Where a triangle and its link ratios start, with their values."""
+
+    top: int
+    ratios: int
+    values: Floats
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Each method adds tables, and says where their values start, for later formulas to refer to."""
+
+    sheet: Sheet
+    case: Case
+    pattern: Pattern
+
+    @property
+    def _steps(self) -> list[str]:
+        return [f"{age}–{age + self.case.outline.months}" for age in self.case.ages[:-1]]
+
+    @property
+    def _origins(self) -> list[tuple[int, str, int]]:
+        """Each origin's position, label, and number of link ratios."""
+        triangle = self.case.triangle
+        return [(at, origin, int(triangle.latest_index[at])) for at, origin in enumerate(triangle.origins)]
+
+    def _add(self, grid: Grid) -> int:
+        top = self.sheet.next_body
+        self.sheet.add(grid)
+        return top
+
+    def _by_step(self, title: str, style: Format, at_cell: Callable[[int, int], object], note: str = "") -> int:
+        rows = [[origin, *(at_cell(at, k) for k in range(steps))] for at, origin, steps in self._origins if steps]
+        return self._add(Grid(title, ["Origin", *self._steps], rows, ("text", style), note=note)) if rows else 0
+
+    def triangle(self, title: str, values: Floats, ratios_title: str = "Link ratios") -> _Rows:
+        rows = [
+            [origin, *(Entry("?" if np.isnan(value) else value) for value in values[at, : steps + 1].tolist())]
+            for at, origin, steps in self._origins
+        ]
+        unknown = np.isnan(values[self.case.triangle.past]).any()
+        note = "A question mark is a cell that is not known. It gives no link ratio." if unknown else ""
+        top = self._add(Grid(title, ["Origin", *map(str, self.case.ages)], rows, note=note))
+        ratios = replace(self.case.triangle, cumulative=values).link_ratios
+
+        def ratio(at: int, k: int) -> Formula:
+            start, end = cell(top + at, k + 1), cell(top + at, k + 2)
+            return live(f'IF(AND(COUNT({start},{end})=2,{start}<>0),{end}/{start},"{NONE}")', ratios[at, k])
+
+        return _Rows(top, self._by_step(ratios_title, "factor", ratio), values)
+
+    def used(self, amounts: _Rows) -> int:
+        """The window, and the flags that say which link ratios count."""
+        choice = [["Newest ratios kept", Entry(self.case.choices.n_periods or "all")]]
+        window = cell(self._add(Grid("Window", ["Choice", "Number"], choice, ("text", "count"))), 1, fixed=True)
+        origins, excluded = self.case.triangle.origins, self.case.exclusions
+
+        def flag(at: int, k: int) -> Formula | Entry:
+            if (origins[at], k + 1) in excluded:
+                return Entry(0)
+            start, end = cell(amounts.top + at, k + 1), cell(amounts.top + at, k + 2)
+            rank = f"COUNTA({end}:{xl_rowcol_to_cell(amounts.top + len(origins) - 1, k + 2, row_abs=True)})"
+            kept = f'OR({window}="all",{rank}<={window})'
+            return live(f"IF(AND(COUNT({start},{end})=2,{kept}),1,0)", self.pattern.used[at, k])
+
+        reasons = "".join(
+            f" {origin} from {self.case.ages[step - 1]} months is excluded{why and ': '}{why.rstrip('.')}."
+            for (origin, step), why in excluded.items()
+        )
+        note = f"Type 0 over a cell to exclude its ratio. The window is not refilled.{reasons}"
+        return self._by_step("Ratios used (1) or not (0)", "count", flag, note)
+
+    def _averages(self, amounts: _Rows, used: int) -> list[Formula]:
+        formulas = []
+        for k, value in enumerate(_average(amounts.values, self.pattern.used, self.pattern.choices)):
+            last = int((self.case.triangle.latest_index > k).sum()) - 1
+            flags, ratios, start, end = (
+                xl_range(top, column, top + last, column)
+                for top, column in ((used, k + 1), (amounts.ratios, k + 1), (amounts.top, k + 1), (amounts.top, k + 2))
+            )
+            above, below = {
+                "volume": (f"SUMIF({flags},1,{end})", f"SUMIF({flags},1,{start})"),
+                "simple": (f"SUMIF({flags},1,{ratios})", f"SUMPRODUCT({flags}*ISNUMBER({ratios}))"),
+                "regression": (f"SUMPRODUCT({flags},{start},{end})", f"SUMPRODUCT({flags},{start},{start})"),
+            }[self.case.choices.average]
+            formulas.append(live(f'IF({below}>0,{above}/{below},"{NONE}")', value))
+        return formulas
+
+    def factors(self, amounts: _Rows, used: int) -> int:
+        top, pattern, steps = self.sheet.next_body, self.pattern, len(self._steps)
+        chosen = [*(pattern.choices.factors.get(k + 1) for k in range(steps)), pattern.tail]
+        applied = [_first_number(top + 1, top, k, pattern.ldf[k]) for k in range(steps)]
+        rows: list[list[object]] = [
+            ["Average", *self._averages(amounts, used)],
+            ["Selected", *map(Entry, chosen)],
+            ["Applied", *applied, live(cell(top + 1, steps + 1), pattern.tail)],
+            ["To ultimate", *(self._product(top + 2, k, value) for k, value in enumerate(pattern.cdf))],
+        ]
+        note = "A selected factor replaces the average."
+        if isinstance(curve := pattern.choices.tail, str):
+            note += f" The tail is that of the fitted {curve.replace('_', ' ')} curve, and is not refitted here."
+        return self._add(Grid("Factors", ["Age in months", *self._steps, "Tail"], rows, ("text", "factor"), note=note))
+
+    def _product(self, row: int, k: int, value: float) -> Formula:
+        ahead = f"{cell(row, k + 1)}:{xl_rowcol_to_cell(row, len(self.case.ages), col_abs=True)}"
+        return live(f'IF(COUNT({ahead})=COLUMNS({ahead}),PRODUCT({ahead}),"{NONE}")', value)
+
+    def scale(self, used: int, factors: int) -> str | None:
+        """The cell of the newest origin's scale, if the valuation falls inside that origin."""
+        triangle, pattern = self.case.triangle, self.pattern
+        if triangle.elapsed == 1 or not self._steps:
+            return None
+        if triangle.same_months is not None and not np.isnan(pattern.averages[0]):
+            full, like = self._same_months(triangle.same_months, used, factors)
+        else:
+            whole, share = cell(factors + 3, 1), f"{self.case.outline.first_age}/{self.case.outline.months}"
+            full, like = live(whole, pattern.cdf[0]), live(f"{share}*{whole}", triangle.elapsed * pattern.cdf[0])
+        top = self.sheet.next_body
+        year, so_far = cell(top, 1), cell(top + 1, 1)
+        rows = [
+            ["For the full year", full],
+            ["For accidents so far", like],
+            ["Scale", live(f"IF({year}=1,1,({so_far}-1)/({year}-1))", pattern.scale[-1])],
+        ]
+        note = "The full-year factor includes accidents yet to happen. The scale takes them out of the development."
+        self._add(
+            Grid(
+                f"Part-year scale of {triangle.origins[-1]}",
+                ["To ultimate", "Factor"],
+                rows,
+                ("text", "factor"),
+                note=note,
+            )
+        )
+        return cell(top + 2, 1)
+
+    def _same_months(self, values: Floats, used: int, factors: int) -> tuple[Formula, Formula]:
+        """The factors to ultimate of whole origins and of their first months, both without selected factors."""
+        pattern, months = self.pattern, self.case.outline.first_age
+        title = f"Cumulative {self.case.basis}, for accidents in the first {months} months of each origin"
+        averages = self._averages(self.triangle(title, values, "Link ratios of those months"), used)
+        full = np.where(np.isnan(pattern.averages), pattern.ldf, pattern.averages)
+        own = _average(values, pattern.used, pattern.choices)
+        like = np.where(np.isnan(own), full, own)
+        top, tail = self.sheet.next_body, live(cell(factors + 2, len(full) + 1), pattern.tail)
+        rows: list[list[object]] = [
+            ["Average, those months", *averages],
+            ["Whole origins", *(_first_number(factors, factors + 2, k, value) for k, value in enumerate(full)), tail],
+            ["Those months", *(_first_number(top, top + 1, k, value) for k, value in enumerate(like)), tail],
+        ]
+        header = ["Age in months", *self._steps, "Tail"]
+        self._add(Grid("Factors for the scale, without selections", header, rows, ("text", "factor")))
+        return (
+            self._product(top + 1, 0, _to_ultimate(full, pattern.tail)[0]),
+            self._product(top + 2, 0, _to_ultimate(like, pattern.tail)[0]),
+        )
+
+    def reserves(self, result: Reserves, amounts: int, factors: int, scale: str | None, stored: Floats) -> None:
+        top, rows = self.sheet.next_body, list[list[object]]()
+        paid = self.case.to_date.get("paid", result.latest)
+        for at, origin, steps in self._origins:
+            latest, factor, scaled, ultimate, to_date, _, warehouse = (cell(top + at, k) for k in range(1, 8))
+            is_scaled = scale is not None and at == len(paid) - 1
+            rows.append(
+                [
+                    origin,
+                    live(cell(amounts + at, steps + 1), result.latest[at]),
+                    live(cell(factors + 3, steps + 1), self.pattern.cdf[steps]),
+                    live(str(scale), self.pattern.scale[at]) if is_scaled else 1,
+                    live(f"{latest}*(1+{scaled}*({factor}-1))", result.ultimate[at]),
+                    Entry(paid[at]) if self.case.basis == "incurred" else live(latest, paid[at]),
+                    live(f"{ultimate}-{to_date}", result.ultimate[at] - paid[at]),
+                    stored[at],
+                    live(f"{ultimate}-{warehouse}", result.ultimate[at] - stored[at]),
+                ]
+            )
+        totals = [
+            None if k in (2, 3) else live(f"SUM({xl_range(top, k, top + len(rows) - 1, k)})", sum(map(value_of, cells)))
+            for k, cells in enumerate(zip(*rows, strict=True))
+            if k
+        ]
+        less, left = ("Paid", "Reserve") if "paid" in self.case.to_date else ("Incurred", "IBNR")
+        header = ["Origin", "Latest", "To ultimate", "Scale", "Ultimate", less, left, "Stored ultimate", "Difference"]
+        note = "The stored ultimate is the warehouse's. The difference is nil until a shaded cell is changed."
+        if set(self.case.selected) != {"chain_ladder"}:
+            note += " The booked reserve is not this one, as another method is selected for some or all origins."
+        formats: list[Format] = ["text", "amount", "factor", "factor", "amount"]
+        self._add(Grid("Chain-ladder reserve", header, rows, formats, [["Total", *totals]], note=note))
+
+
+def _first_number(preferred: int, otherwise: int, k: int, value: float) -> Formula:
+    return live(f"IF(ISNUMBER({cell(preferred, k + 1)}),{cell(preferred, k + 1)},{cell(otherwise, k + 1)})", value)

@@ -1,0 +1,113 @@
+"""report.xlsx: a summary, a sheet for each chapter of the report, every segment's figures, and a live chain ladder."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime, time
+from io import BytesIO
+
+import polars as pl
+from xlsxwriter import Workbook
+
+from assets.report.blocks import Chapter, Format, Grid, Heading, Text, shown
+from assets.report.chain_ladder_sheet import add_chain_ladder
+from assets.report.sheet import Sheet, Sheets
+from assets.reserving.cases import load_cases
+from assets.reserving.headline import MOST_ROWS, booked_segments
+from assets.reserving.methods import method_title
+from assets.reserving.tables import RESERVES, SKIPPED_METHODS
+from assets.step import Quarter
+
+_COLUMNS: dict[str, tuple[str, Format]] = {
+    "segment": ("Segment", "text"),
+    "origin": ("Origin", "text"),
+    "basis": ("Basis", "text"),
+    "method": ("Method", "text"),
+    "valued_at": ("Valued at", "text"),
+    "in_total": ("In the book's total", "text"),
+    "paid": ("Paid", "amount"),
+    "ultimate": ("Ultimate", "amount"),
+    "reserve": ("Reserve", "amount"),
+    "ibnr": ("IBNR", "amount"),
+    "std_error": ("Standard error", "amount"),
+}
+
+
+def workbook(quarter: Quarter, headlines: Sequence[Chapter], chapters: Sequence[Chapter]) -> bytes:
+    """The same quarter gives the same bytes: the file is dated at the valuation."""
+    book, content, segments = quarter.book, BytesIO(), booked_segments(quarter)
+    subtitle = f"{book.name}, valued at {shown(quarter.end)}." + f" Amounts are in {book.currency}." * bool(
+        book.currency
+    )
+    with Workbook(content, {"in_memory": True}) as file:
+        file.set_properties({"title": quarter.label, "created": datetime.combine(quarter.end, time())})
+        sheets, contents = Sheets(file), list[str]()
+        summary = sheets.add("Summary", f"{book.name}: {quarter.label}", subtitle)
+        if len(segments):
+            with sheets.add("Reserves by origin", "Reserves by origin", subtitle) as sheet:
+                _by_origin(sheet, quarter)
+            with sheets.add("Chain ladder", "Chain ladder", subtitle) as sheet:
+                _chain_ladders(sheet, quarter, segments["segment"].head(book.report.segments).to_list())
+            contents += [
+                "The selected reserve of every segment and origin",
+                "From triangle to reserve, in live formulas",
+            ]
+        for chapter in chapters:
+            contents.append(": ".join(filter(None, [chapter.kind, chapter.title])))
+            with sheets.add(chapter.title, contents[-1], subtitle) as sheet:
+                sheet.add(*chapter.blocks)
+        with summary:
+            for chapter in headlines:
+                summary.add(Heading(chapter.title), *chapter.blocks)
+            summary.links(
+                [(name, "" if holds == name else holds) for name, holds in zip(sheets.names[1:], contents, strict=True)]
+            )
+            summary.add(*_every_segment(segments))
+    return content.getvalue()
+
+
+def _grid(title: str, rows: pl.DataFrame) -> Grid:
+    return Grid.of(title, rows, {name: column for name, column in _COLUMNS.items() if name in rows})
+
+
+def _every_segment(segments: pl.DataFrame) -> Iterator[Grid]:
+    """The headline stops at the largest."""
+    if len(segments) > MOST_ROWS:
+        methods = [" and ".join(map(method_title, each or [])) or "Withheld" for each in segments["methods"].to_list()]
+        yield _grid("Every segment", segments.with_columns(method=pl.Series(methods)))
+
+
+def _by_origin(sheet: Sheet, quarter: Quarter) -> None:
+    rows = quarter.query("""
+        SELECT segment, origin, basis, selections.method, paid, ultimate, reserve, ibnr, std_error, valued_at
+        FROM origins JOIN segments USING (quarter, segment)
+        LEFT JOIN selections USING (quarter, segment, origin)
+        LEFT JOIN (FROM reserves WHERE method = 'selected') USING (quarter, segment, origin, basis)
+        WHERE quarter = $quarter ORDER BY segment, reached DESC
+    """)
+    sheet.add(Text("Only the segments that are valued at the quarter's end are in the book's total."))
+    titles = [method_title(name) if name else "Withheld" for name in rows["method"]]
+    grid = _grid("Selected reserve, gross of reinsurance and undiscounted", rows.with_columns(method=pl.Series(titles)))
+    header = sheet.next_body - 1
+    sheet.add(grid)
+    sheet.worksheet.autofilter(header, 0, header + len(rows), len(grid.header) - 1)
+    sheet.worksheet.freeze_panes(header + 1, 0)
+    sheet.worksheet.repeat_rows(header)
+
+
+def _chain_ladders(sheet: Sheet, quarter: Quarter, segments: list[str]) -> None:
+    sheet.add(
+        Text(
+            "Shaded cells are inputs, and all else follows from them by formula. Change one to try another choice; "
+            "only book.toml changes the booked figures. Each segment that has a sheet of its own is here, on its "
+            "booked basis."
+        )
+    )
+    stored, skipped = (
+        quarter.read(table).filter(method="chain_ladder").partition_by("segment", "basis", as_dict=True)
+        for table in (RESERVES, SKIPPED_METHODS)
+    )
+    cases = [case for case in load_cases(quarter) if case.booked and case.segment in segments]
+    for case in sorted(cases, key=lambda case: segments.index(case.segment)):
+        if (key := (case.segment, case.basis)) in stored:
+            add_chain_ladder(sheet, case, stored[key]["ultimate"].to_numpy())
+        else:
+            sheet.add(Heading(case.segment), Text(f"Chain ladder is skipped: {skipped[key]['reason'].item()}."))

@@ -1,0 +1,1 @@
+"""Reserve risk: the simulated and Bayesian methods, the checks of their residuals, and their pages."""

@@ -1,0 +1,65 @@
+"""Testing whether the bootstrap's residuals are independent."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from actuarial import Refusal
+from actuarial._common import listing
+from actuarial.reserving import morans_i, runs_tests
+from assets.reserving.cases import Case
+from assets.reserving.fitting import cases_wanting
+from assets.risk.tables import MORAN_TESTS, RESIDUAL_TESTS, RESIDUALS
+from assets.step import Check, Output, Quarter
+
+
+def residual_tests(quarter: Quarter) -> Output:
+    """Runs tests of the residuals under false discovery control, the regions that they mark, and Moran's I."""
+    cases = cases_wanting(quarter, {"bootstrap", "car"})
+    return Output().extend(*quarter.workers.map(_test_case, cases, "residual_tests"))
+
+
+def _test_case(case: Case) -> Output:
+    output, dispersion = Output(), case.settings.bootstrap.dispersion
+    try:
+        options = case.settings.residual_tests.model_dump()
+        tests = runs_tests(case.triangle, case.choices, dispersion=dispersion, **options)
+    except Refusal as refusal:
+        output.note("info", case.segment, f"The {case.basis} residuals are not tested: {refusal}.")
+        return output
+    output.add(RESIDUAL_TESTS, tests.table, **case.keys, place=tests.table["index"] + 1)
+    output.note(case.severity, case.segment, *(f"Runs tests on {case.basis}: {note}" for note in tests.notes))
+    rows, columns = cells = np.nonzero(~np.isnan(tests.residuals))
+    places = {"origin": [case.triangle.origins[row] for row in rows], "development": columns + 1}
+    output.add(RESIDUALS, **case.keys, **places, residual=tests.residuals[cells], region=tests.regions[cells])
+    with suppress(Refusal):  # too few residuals
+        moran = morans_i(case.triangle, case.choices, dispersion=dispersion)
+        moments = {"expected": moran.mean, "std_error": moran.variance**0.5}
+        output.add(MORAN_TESTS, **case.keys, statistic=moran.statistic, p_value=moran.p_value, **moments)
+    return output
+
+
+def _flagged(quarter: Quarter) -> list[str]:
+    flagged = quarter.query("""
+        SELECT segment, basis, list(line || ' ' || label ORDER BY rowid) FROM residual_tests
+        WHERE quarter = $quarter AND flagged GROUP BY ALL ORDER BY ALL
+    """)
+    settings, bases = (
+        quarter.book.reserving,
+        quarter.query("""
+        SELECT segment, bool_or(measure = 'paid') FROM triangles WHERE quarter = $quarter GROUP BY ALL
+    """),
+    )
+    booked = {
+        name: settings.for_segment(name, quarter.end).basis if paid else "incurred" for name, paid in bases.rows()
+    }
+    return [
+        f"{segment}: too few runs in {listing(lines)}."
+        for segment, basis, lines in flagged.iter_rows()
+        if basis == booked[segment]
+    ]
+
+
+INDEPENDENCE = Check(
+    "residuals_are_independent", "No line of a booked triangle's residuals has too few runs.", _flagged, blocking=False
+)

@@ -1,0 +1,204 @@
+"""Back-tests of the reserve ranges on Schedule P run-off: python -m benchmarks.calibration [table ...]
+
+QUARTEREND_TEST_DATA names the folder of schedule_p_1988.csv and its premiums. The tables are listed in ``TABLES``.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import astuple, dataclass, replace
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from actuarial import Refusal, reserving
+from actuarial._common import Floats
+from actuarial.reserving import Reserves, Triangle, calibrated, chain_ladder, mack, score_run_off, scorecard, select
+from actuarial.reserving._backtest import LEVELS, Score
+from actuarial.reserving._calibrated import with_constants
+from actuarial.reserving._drift import Constants
+from benchmarks.timing import best_time, print_table
+
+HEADER = ("Scored", "Inside 90%", "Above 99.5%", "KS", "CRPS / Mack's", "Bias / premium")
+FOLDS = 10
+
+
+@dataclass(frozen=True)
+class Square:
+    """One insurer's line of business, with its whole run-off."""
+
+    insurer: int
+    cells: Floats
+    premium: Floats
+
+    def cut(self, diagonals: int = 0) -> Triangle:
+        """What was known this many years after the newest origin's first."""
+        position = np.arange(len(self.cells))
+        known = position[:, None] + position < len(position) + diagonals
+        return Triangle.from_cumulative(np.where(known, self.cells, np.nan))
+
+    def part(self, origins: slice) -> "Square":
+        premium = self.premium[origins]
+        return replace(self, cells=self.cells[origins, : len(premium)], premium=premium)
+
+    def inflated(self, rate: float, years_before: int) -> "Square":
+        """With extra inflation in each of the last years before the valuation, and ever after."""
+        position = np.arange(len(self.cells))
+        years = np.maximum(position[:, None] + position - position[-1] + years_before, 0)
+        return replace(self, cells=(np.diff(self.cells, prepend=0.0) * (1 + rate) ** years).cumsum(axis=1))
+
+
+Method = Callable[[Triangle, Floats], Reserves]
+Scores = Sequence[Score | None]  # None where the method refuses
+
+
+def read_squares(folder: Path) -> list[Square]:
+    paid = pl.read_csv(folder / "schedule_p_1988.csv").sort("segment", "origin", "development")
+    premiums = pl.read_csv(folder / "schedule_p_1988_premiums.csv").partition_by("segment", as_dict=True)
+    squares = []
+    for (segment,), rows in paid.group_by("segment", maintain_order=True):
+        premium = premiums[(segment,)].sort("origin")["premium"].to_numpy().astype(float)
+        cells = rows["value"].to_numpy().astype(float).reshape(len(premium), -1)
+        squares.append(Square(int(segment.rsplit("_", 1)[1]), cells, premium))
+    return squares
+
+
+def without_premium(method: Callable[..., Reserves], **options: object) -> Method:
+    return lambda triangle, _: method(triangle, **options)
+
+
+def own_mean(triangle: Triangle, premium: Floats, constants: Constants | None = None) -> Reserves:
+    return with_constants(triangle, None, premium, 10_000, 1, constants or Constants())
+
+
+def on_chain_ladder(triangle: Triangle, premium: Floats) -> Reserves:
+    return select([chain_ladder(triangle)] * len(premium), range_from=calibrated(triangle, premium=premium))
+
+
+MACK = without_premium(mack)
+MAIN = {"`calibrated`": own_mean, "`calibrated`, moved to chain ladder": on_chain_ladder, "`mack`": MACK}
+OTHERS = {
+    "`calibrated`, no premiums": without_premium(calibrated),
+    "`odp`": without_premium(reserving.odp),
+    "`odp_bootstrap`": without_premium(reserving.odp_bootstrap),
+    "`odp_bootstrap`, single dispersion": without_premium(reserving.odp_bootstrap, dispersion="single"),
+    "`regional_bootstrap`": without_premium(reserving.regional_bootstrap),
+    "`lognormal`": without_premium(reserving.lognormal),
+    "`bayesian_poisson`": without_premium(reserving.bayesian_poisson, draws=2_000),
+    "`bayesian_poisson`, independent": without_premium(reserving.bayesian_poisson, effects="independent", draws=2_000),
+    "`bayesian_poisson`, CAR": without_premium(reserving.bayesian_poisson, effects="car", draws=2_000),
+    "`growth_average`": without_premium(reserving.growth_average, draws=2_000),
+    "`tail_average`": without_premium(reserving.tail_average, draws=2_000),
+}
+
+
+def run(method: Method, squares: Iterable[Square], diagonals: int = 99) -> Scores:
+    """Predict from each upper triangle, and score against the diagonals that follow."""
+    scores: list[Score | None] = []
+    for square in squares:
+        try:
+            scores.append(score_run_off(method(square.cut(), square.premium), square.cut(), square.cut(diagonals)))
+        except Refusal:
+            scores.append(None)
+    return scores
+
+
+def figures(scores: Scores, macks: Scores, squares: Sequence[Square]) -> list[object]:
+    """A row under ``HEADER``, over the triangles that both the method and Mack accept."""
+    kept = [row for row in zip(scores, macks, squares, strict=True) if row[0] and row[1]]
+    card, base = (
+        scorecard([row[side] for row in kept], size=[row[2].premium.sum() for row in kept]) for side in (0, 1)
+    )
+    shares = f"{card.inside_90:.1%}", f"{card.above_995:.1%}"
+    return [card.count, *shares, f"{card.ks_distance:.3f}", f"{card.crps / base.crps:.3f}", f"{card.bias:+.2%}"]
+
+
+def methods(squares: list[Square]) -> None:
+    macks, rows = run(MACK, squares), []
+    for name, method in (MAIN | OTHERS).items():
+        seconds, scores = best_time(partial(run, method, squares), repeats=1, warm_up=False)
+        rows.append([name, *figures(scores, macks, squares), f"{seconds:.0f}"])
+    print_table(["Method", *HEADER, "Seconds"], rows)
+
+
+def constants(squares: list[Square]) -> None:
+    """Of the constants that put 89% to 93% inside, choose the least KS on the file plus that on the file reversed."""
+    grid = [Constants(*values) for values in product((0.05, 0.07), (0.02, 0.03, 0.04), (1.2, 1.35, 1.5))]
+    reversed_squares = [square.part(slice(None, None, -1)) for square in squares]
+    scores = {
+        option: [run(partial(own_mean, constants=option), each) for each in (squares, reversed_squares)]
+        for option in grid
+    }
+
+    def choose(rows: Iterable[int]) -> Constants:
+        def loss(option: Constants) -> tuple[bool, float]:
+            kept = ([score for row in rows if (score := each[row])] for each in scores[option])
+            forward, backward = (scorecard(each, size=np.ones(len(each))) for each in kept)
+            return not 0.89 <= forward.inside_90 <= 0.93, forward.ks_distance + backward.ks_distance
+
+        return min(grid, key=loss)
+
+    fold = np.unique([square.insurer for square in squares], return_inverse=True)[1] % FOLDS
+    chosen = [choose(np.flatnonzero(fold != held_out)) for held_out in range(FOLDS)]
+    macks, best = run(MACK, squares), choose(range(len(squares)))
+    held_out = [scores[chosen[number]][0][row] for row, number in enumerate(fold)]
+    rows = [[astuple(option), chosen.count(option), *figures(scores[option][0], macks, squares)] for option in grid]
+    rows.append([f"Held out, {FOLDS} folds of insurers", "", *figures(held_out, macks, squares)])
+    print_table(["Calendar, speed, widening", "Chosen in folds", *HEADER], rows)
+    print(f"The whole file chooses {best}; the package has {Constants()}.\n")
+
+
+def phases(squares: list[Square]) -> None:
+    changes: dict[str, Callable[[Square], Square]] = {
+        "1988-1992, to development 5": lambda square: square.part(slice(5)),
+        "1988-1994, to development 7": lambda square: square.part(slice(7)),
+        "1991-1997, to development 7": lambda square: square.part(slice(3, None)),
+        "3% more inflation from 1996": lambda square: square.inflated(0.03, 2),
+        "Origins reversed": lambda square: square.part(slice(None, None, -1)),
+    }
+    rows = []
+    for label, change in changes.items():
+        changed = list(map(change, squares))
+        macks = run(MACK, changed)
+        rows += [[label, name, *figures(run(method, changed), macks, changed)] for name, method in MAIN.items()]
+    print_table(["Data", "Method", *HEADER], rows)
+
+
+def diagonals(squares: list[Square]) -> None:
+    """The approximation by which a live book is scored."""
+    rows = []
+    for count in (1, 3, 5):
+        macks = run(MACK, squares, count)
+        rows += [[count, name, *figures(run(MAIN[name], squares, count), macks, squares)] for name in MAIN]
+    print_table(["Diagonals seen", "Method", *HEADER], rows)
+
+
+def one_year(squares: list[Square]) -> None:
+    """Each method's one-year range, against the year's payments plus the reserve that it gives a year later."""
+
+    def score(method: Method, square: Square) -> Score:
+        opening, closing = (method(square.cut(years), square.premium) for years in (0, 1))
+        outcome = float((closing.ultimate - opening.latest).sum())
+        return Score(outcome=outcome, expected=opening.total_reserve, quantiles=opening.quantiles(LEVELS, "one_year"))
+
+    scores = {name: [score(method, square) for square in squares] for name, method in MAIN.items()}
+    print_table(["One year", *HEADER], [[name, *figures(scores[name], scores["`mack`"], squares)] for name in MAIN])
+
+
+TABLES = {table.__name__: table for table in (methods, constants, phases, diagonals, one_year)}
+
+
+def main() -> None:
+    folder, names = os.environ.get("QUARTEREND_TEST_DATA"), sys.argv[1:] or list(TABLES)
+    if not folder or not set(names) <= set(TABLES):
+        sys.exit(f"Set QUARTEREND_TEST_DATA to the folder of schedule_p_1988.csv. The tables are {', '.join(TABLES)}.")
+    squares = read_squares(Path(folder))
+    for name in names:
+        TABLES[name](squares)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""What `close`, `reopen` and `verify` do. Each gives its exit status."""
+
+import os
+from contextlib import nullcontext
+from pathlib import Path
+
+from assets.book import book_folder
+from assets.closing import sign_off
+from assets.closing.stored import stored_quarter, stored_warehouse
+from assets.closing.verify import verify as verify_quarter
+from assets.step import Quarter
+from assets.warehouse import Warehouse
+from pipelines.printing import say
+
+
+def close(book: Path, quarter_name: str, person: str) -> int:
+    warehouse = stored_warehouse(book)
+    with warehouse.run_lock():
+        quarter = stored_quarter(warehouse, quarter_name)
+        sign_off.close(quarter, book_folder(book), person)
+        say(sign_off.sign_off_state(quarter), "bold")
+    say(f"Keep the seal with the minutes. It is also in {sign_off.sign_off_path(quarter)}")
+    return 0
+
+
+def reopen(book: Path, quarter_name: str, person: str, reason: str) -> int:
+    warehouse = stored_warehouse(book)
+    with warehouse.run_lock():
+        quarter = stored_quarter(warehouse, quarter_name)
+        sign_off.reopen(quarter, person, reason)
+        say(sign_off.sign_off_state(quarter), "bold")
+    say("The next run replaces its figures and its report. Back up the output folder first to keep the signed ones.")
+    return 0
+
+
+def verify(book: Path, quarter_name: str | None) -> int:
+    warehouse, failed = stored_warehouse(book), False
+    is_archive = not os.access(warehouse.path.parent, os.W_OK)  # no run can start there, and no lock can be taken
+    with nullcontext() if is_archive else warehouse.run_lock(), warehouse.reading():
+        for quarter in (quarter_name is None and _closed(warehouse)) or [stored_quarter(warehouse, quarter_name)]:
+            say(sign_off.sign_off_state(quarter), "bold")
+            verdict = verify_quarter(quarter)
+            for note in verdict.notes:
+                say(f"  {note}", "yellow")
+            for difference in verdict.differences:
+                say(f"  {difference}", "red")
+            if verdict.differences:
+                say(f"{quarter.label} does not verify.", "bold red")
+                failed = True
+            else:
+                seal = " The seal is whole." if sign_off.closing_entry(quarter) else ""
+                say(f"{quarter.label} verifies: {verdict.steps} steps give the stored figures to the last digit.{seal}")
+    return int(failed)
+
+
+def _closed(warehouse: Warehouse) -> list[Quarter]:
+    sql = "SELECT quarter FROM closings GROUP BY ALL HAVING arg_max(action, entry) = 'close' ORDER BY ALL"
+    return [Quarter(warehouse, end) for end in warehouse.query(sql)["quarter"]]

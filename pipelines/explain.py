@@ -1,0 +1,45 @@
+"""What `explain` does."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from assets.closing.sign_off import sign_off_state
+from assets.closing.stored import stored_quarter, stored_warehouse
+from assets.errors import InputError
+from assets.explain.common import Explanation
+from assets.explain.premium import explain_premium
+from assets.explain.relativity import explain_relativity
+from assets.explain.reserve import explain_reserve
+from assets.explain.var import explain_var
+from assets.tables import QUARTERS
+from pipelines.printing import print_blocks, print_rows, say
+
+# Each kind of figure, with the options that name one.
+KINDS: dict[tuple[str, ...], Callable[..., Explanation]] = {
+    ("segment", "origin"): explain_reserve,
+    ("rating", "factor", "level", "model"): explain_relativity,
+    ("credibility", "risk"): explain_premium,
+    ("aggregate", "probability", "share"): explain_var,
+}
+
+
+def explain(book: Path, quarter_name: str | None, only_rows: bool, **options: str | None) -> int:
+    given = {name for name, value in options.items() if value is not None}
+    fitting = [names for names in KINDS if given <= set(names)]
+    if len(fitting) != 1:
+        ways = "; or ".join(" ".join(f"--{name}" for name in names) for names in KINDS)
+        raise InputError(f"Name one figure, with {ways}.")
+    warehouse = stored_warehouse(book)
+    with warehouse.reading():
+        quarter = stored_quarter(warehouse, quarter_name)
+        found = KINDS[fitting[0]](quarter, *(options[name] for name in fitting[0]))
+        title = f"{quarter.book.name} at {quarter.end}: {found.title}"
+        state, record = sign_off_state(quarter), quarter.read(QUARTERS).row(0, named=True)
+    if only_rows:
+        print_rows(found.rows.columns, found.rows.iter_rows(), "csv")
+        return 0
+    say(title, "bold")
+    say(f"{state}\n")
+    print_blocks(found.blocks)
+    say(f"\nComputed by quarterend {record['code_version']}, with the fingerprint {record['fingerprint']}.", "dim")
+    return 0
