@@ -13,7 +13,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal, listing, require_choice
-from actuarial.credibility._hierarchical import NOT_CONVERGED, buhlmann_straub
+from actuarial.credibility._hierarchical import buhlmann_straub, not_converged
 from actuarial.credibility._panel import Panel
 from actuarial.rating._columns import table
 
@@ -159,7 +159,7 @@ def time_varying(
     warnings = {
         f"With only {risks} risks these estimates are noisy; Bühlmann-Straub is usually better.": risks < FEW_RISKS,
         "Some period's variance fell to its floor, so that period decides the premiums.": (sigma2 <= floor).any(),
-        NOT_CONVERGED: not converged,
+        **dict.fromkeys(not_converged(len(trace) - 1, converged), True),
     }
     return TimeVaryingResult(
         premiums=table(

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from actuarial._common import Floats, Refusal, require_choice
-from actuarial.credibility._hierarchical import NOT_CONVERGED, climb
+from actuarial.credibility._hierarchical import climb, not_converged
 from actuarial.rating import GlmResult, RateTable, fit_glm
 from actuarial.rating._columns import column, divide, encode, floats, sums, table, total
 from actuarial.rating._families import POWERS, choose_family
@@ -92,7 +92,7 @@ def glm_credibility(
         history = [*history[-MEMORY:], (np.log(premium), np.log(premium) - guess)]
         guess = _accelerate(history)
 
-    notes = [*glm.notes, *([] if converged else [NOT_CONVERGED])]
+    notes = [*glm.notes, *not_converged(iteration, converged)]
     if level.variance == 0:
         notes.append(f"The GLM leaves no variance between one {risk} and another, so each has a relativity of 1.")
     own = table(factor=risk, level=labels, relativity=premium)

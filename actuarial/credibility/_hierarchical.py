@@ -11,9 +11,15 @@ import polars as pl
 
 from actuarial._common import Floats, Ints, Refusal, require_choice
 from actuarial.credibility._panel import Panel
-from actuarial.rating._columns import table
+from actuarial.rating._columns import counted, table
 
-NOT_CONVERGED = "The iteration had not converged when it reached max_iterations; raise that, or change the estimator."
+
+def not_converged(iterations: int, converged: bool) -> list[str]:
+    """The warning for an estimator that was stopped."""
+    stopped = (
+        f"The estimates had not converged after {counted(iterations, 'iteration')}, so do not rely on the premiums."
+    )
+    return [] if converged else [f"{stopped} Raise max_iterations, or use a simpler model."]
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +166,7 @@ def hierarchical(
         iterations=len(trace),
         converged=converged,
         trace=np.array(trace).reshape(-1, len(names)),
-        notes=tuple(notes if converged else [*notes, NOT_CONVERGED]),
+        notes=(*notes, *not_converged(len(trace), converged)),
     )
 
 

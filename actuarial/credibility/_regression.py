@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from actuarial._common import Floats, Refusal, listing, require_choice
-from actuarial.credibility._hierarchical import NOT_CONVERGED, estimate
+from actuarial.credibility._hierarchical import estimate, not_converged
 from actuarial.credibility._panel import Panel
 from actuarial.rating._columns import column, label, numbers, table
 
@@ -44,7 +44,7 @@ class RegressionResult:
 def hachemeister(
     panel: Panel,
     *,
-    intercept: str = "barycentre",
+    intercept: str = "origin",
     estimator: str | None = None,
     regressors: pl.DataFrame | None = None,
     tolerance: float = 1e-10,
@@ -62,7 +62,7 @@ def hachemeister(
     The default regressor is ``time``: the period if it is a number, or else its position. Otherwise give a frame with
     a ``period`` column and a column per regressor; its last row is the period to price.
     """
-    require_choice("intercept", intercept, ["barycentre", "origin"])
+    require_choice("intercept", intercept, ["origin", "barycentre"])
     estimators = ["iterative"] if intercept == "origin" else ["unbiased", "iterative"]
     require_choice(f"with the intercept at the {intercept}, estimator", estimator or estimators[0], estimators)
     regressors, notes = _regressors(panel, regressors)
@@ -124,7 +124,7 @@ def hachemeister(
         iterations=iterations,
         converged=converged,
         trace=trace,
-        notes=(*panel.notes, *notes, *([] if converged else [NOT_CONVERGED])),
+        notes=(*panel.notes, *notes, *not_converged(iterations, converged)),
     )
 
 

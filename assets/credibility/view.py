@@ -1,0 +1,99 @@
+"""One study's stored results, and the words for its model, as the report and `explain` both need them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from assets.credibility.settings import CredibilityStudy
+from assets.credibility.tables import CREDIBILITY_PARAMETERS, CREDIBILITY_STUDIES
+from assets.report.blocks import Format, Grid
+from assets.step import Quarter
+from assets.tables import Table
+
+MODELS = {
+    "buhlmann_straub": "Bühlmann-Straub",
+    "buhlmann": "Bühlmann",
+    "hierarchical": "Hierarchical",
+    "hachemeister": "Hachemeister regression",
+    "time_varying": "Time-varying effects",
+    "limited_fluctuation": "Limited fluctuation",
+    "glm": "Bühlmann-Straub on a GLM",
+}
+ESTIMATORS = {"buhlmann_gisler": "Bühlmann-Gisler", "ohlsson": "Ohlsson"}
+PARAMETERS = {
+    "collective_mean": "Collective premium",
+    "within_variance": "Variance within a risk, per unit of weight",
+    "between_variance": "Variance between",
+    "untruncated_variance": "Variance between, before truncation at 0",
+    "collective_coefficient": "Collective coefficient",
+    "between_covariance": "Covariance between risks",
+    "barycentre": "Barycentre",
+    "regressor_scale": "Scale of the orthonormal regressor",
+    "tau": "Scale of the risk effect, τ",
+    "tau_next": "Scale of the risk effect in the next period, assumed",
+    "standard": "Weight that earns full credibility",
+}
+
+
+def digits(value: float | None) -> str:
+    """Seven significant digits, or the whole number: enough to redo the arithmetic."""
+    return "" if value is None else format(value, "z,.0f" if 1e7 <= abs(value) < 1e15 else "z,.7g")
+
+
+@dataclass(frozen=True)
+class StudyView:
+    quarter: Quarter
+    name: str
+
+    def read(self, table: Table) -> pl.DataFrame:
+        sql = f"SELECT * EXCLUDE (quarter) FROM {table.name} WHERE quarter = $quarter AND study = $study ORDER BY rowid"
+        return self.quarter.query(sql, study=self.name)
+
+    @property
+    def study(self) -> CredibilityStudy:
+        return self.quarter.book.credibility[self.name]
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """Empty if the study is withheld."""
+        return next(self.read(CREDIBILITY_STUDIES).iter_rows(named=True), {})
+
+    @cached_property
+    def parameters(self) -> pl.DataFrame:
+        return self.read(CREDIBILITY_PARAMETERS)
+
+    def values(self, parameter: str) -> list[float]:
+        return self.parameters.filter(parameter=parameter)["value"].to_list()
+
+    @property
+    def model(self) -> str:
+        return MODELS["glm" if self.study.rating else self.study.model]
+
+    @property
+    def method(self) -> str:
+        """A few sentences on how the premiums came about."""
+        study, record = self.study, self.record
+        words = [self.model + f", with the intercept at the {study.intercept}" * (study.model == "hachemeister")]
+        if estimator := record["estimator"]:
+            words.append(f"by the {ESTIMATORS.get(estimator, estimator)} estimator")
+        source = f"the {study.response} model of the rating study {study.rating}" if study.rating else study.file
+        text = f"{', '.join(words)}, on {record['observations']:,} observations from {source}."
+        if record["iterations"]:
+            outcome = "It converged in" if record["converged"] else "It had NOT converged when it was stopped after"
+            text += f" {outcome} {record['iterations']:,} iteration{'s' * (record['iterations'] > 1)}."
+        if study.rating:
+            return f"{text} Experience is actual over expected, and a premium is a relativity on the GLM's rate."
+        priced = f", for {record['priced']}" if record["priced"] else ""
+        return f"{text} Premiums are per unit of weight{priced}."
+
+    def parameter_table(self) -> Grid:
+        columns: dict[str, tuple[str, Format]] = {
+            "parameter": ("Parameter", "text"),
+            "label": ("Of", "text"),
+            "value": ("Value", "number"),
+        }
+        return Grid.of(
+            "Structure parameters", self.parameters.with_columns(pl.col("parameter").replace(PARAMETERS)), columns
+        )
