@@ -2,6 +2,9 @@
 
 Motor damage is reported and settled within months. Liability is reported late, paid in instalments over years, and
 its first case estimates are too low. Lockdown held up the liability payments of 2020.
+
+Each motor claim is then given to a policy in force, with the chance that the known relativities below give that policy
+a claim of that size. A policy row is a run of yearly renewals on unchanged terms.
 """
 
 from dataclasses import dataclass
@@ -34,6 +37,22 @@ class Line:
 MOTOR = Line("motor", 620, 3_200, 1.5, 12, 110, 2, 1.05, 0.68)
 LIABILITY = Line("liability", 230, 16_000, 1.2, 130, 950, 4, 0.80, 0.72)
 
+POLICIES = 26_000  # written from 2011 on; those that ended before the ledger starts are not kept
+# By level: its share of the policies, and its true relativities of frequency and of severity.
+FACTORS = {
+    "area": {"rural": (0.30, 0.75, 1.10), "town": (0.45, 1.0, 1.0), "city": (0.25, 1.45, 0.95)},
+    "vehicle": {
+        "small": (0.30, 0.90, 0.85),
+        "family": (0.45, 1.0, 1.0),
+        "van": (0.15, 1.2, 1.1),
+        "sport": (0.1, 1.5, 1.4),
+    },
+    "driver_age": {18: (0.08, 2.0, 1.15), 25: (0.22, 1.3, 1.0), 35: (0.5, 1.0, 1.0), 65: (0.2, 1.1, 0.95)},  # bands
+}
+OLDEST_DRIVER = 85
+BROKERS = 80
+BROKER_SPREAD = 0.25  # the standard deviation of a broker's relativity of frequency, whose mean is 1
+
 
 def transactions(rng: np.random.Generator, line: Line, accident: date, cost: float) -> list[tuple]:
     """One claim's rows as (reported, day, paid, movement in the case reserve)."""
@@ -57,9 +76,60 @@ def transactions(rng: np.random.Generator, line: Line, accident: date, cost: flo
     return [row for row in rows if row[1] <= LAST_DAY]
 
 
+def broker_effects() -> dict[str, float]:
+    effects = np.random.default_rng(80).gamma(BROKER_SPREAD**-2, BROKER_SPREAD**2, BROKERS)
+    return {f"B{number:02}": effect for number, effect in enumerate(effects, 1)}
+
+
+def motor_policies(rng: np.random.Generator) -> pl.DataFrame:
+    """The policies, with their true relativities of `frequency` and `severity`. Their number grows as claims do."""
+    days = pl.date_range(date(YEARS[0] - 5, 1, 1), LAST_DAY, eager=True)
+    growth = 1.02 ** (np.arange(len(days)) / 365)
+    starts = days.gather(np.sort(rng.choice(len(days), POLICIES, p=growth / growth.sum())))
+    brokers, sizes = broker_effects(), rng.lognormal(0, 0.9, BROKERS)
+    broker = rng.choice(BROKERS, POLICIES, p=sizes / sizes.sum())
+    columns, frequency, severity = {}, np.array(list(brokers.values()))[broker], np.ones(POLICIES)
+    for name, levels in FACTORS.items():
+        shares, frequencies, severities = np.array(list(levels.values())).T
+        level = rng.choice(len(levels), POLICIES, p=shares)
+        if name == "vehicle":  # the young like sports cars, which misleads a one-way analysis
+            sporty = level == list(levels).index("sport")
+        elif name == "driver_age":
+            level[sporty & (rng.random(POLICIES) < 0.3)] = 0
+        columns[name] = np.array(list(levels))[level]
+        frequency, severity = frequency * frequencies[level], severity * severities[level]
+    bounds = np.array([*FACTORS["driver_age"], OLDEST_DRIVER + 1])
+    columns["driver_age"] = rng.integers(bounds[level], bounds[level + 1])
+    renewals = pl.Series(rng.integers(1, 6, POLICIES)).clip(upper_bound=LAST_DAY.year + 1 - starts.dt.year())
+    policies = pl.DataFrame({"start_date": starts}).with_columns(
+        end_date=starts.dt.offset_by(renewals.cast(pl.String) + "y").dt.offset_by("-1d"),
+        **{name: pl.Series(values) for name, values in columns.items()},
+        broker=pl.Series(list(brokers)).gather(broker),
+        frequency=frequency,
+        severity=severity,
+    )
+    kept = policies.filter(pl.col("end_date").dt.year() >= YEARS[0])
+    return kept.select(pl.format("P{}", pl.int_range(10_001, 10_001 + pl.len())).alias("policy_id"), pl.all())
+
+
+def owners(rng: np.random.Generator, policies: pl.DataFrame, claims: list[tuple[str, date, float]]) -> dict[str, str]:
+    """The policy of each claim, given as (id, accident date, cost over that year's mean)."""
+    starts, ends, frequency, severity = (
+        policies[name].to_numpy() for name in ("start_date", "end_date", "frequency", "severity")
+    )
+    mean = severity / np.average(severity, weights=frequency)
+    shape = 1 / ((1 + 1 / MOTOR.cost_shape) / np.average(mean**2, weights=frequency) - 1)  # keeps the mix's variance
+    found = {}
+    for claim, accident, cost in claims:
+        covering = np.flatnonzero((starts <= np.datetime64(accident)) & (np.datetime64(accident) <= ends))
+        chance = frequency[covering] * mean[covering] ** -shape * np.exp(-shape * cost / mean[covering])
+        found[claim] = policies["policy_id"][int(rng.choice(covering, p=chance / chance.sum()))]
+    return found
+
+
 def main() -> None:
     rng = np.random.default_rng(2025)
-    ledger, premiums = [], []
+    ledger, premiums, motor_claims = [], [], []
     for line in (MOTOR, LIABILITY):
         for age, year in enumerate(YEARS):
             expected, mean = line.claims_a_year * 1.02**age, line.mean_cost * INFLATION**age
@@ -69,8 +139,14 @@ def main() -> None:
                 cost = rng.gamma(line.cost_shape, mean / line.cost_shape)
                 claim = (f"{line.name[0].upper()}{year % 100}-{number:04}", line.name, accident)
                 ledger += [(*claim, *row) for row in transactions(rng, line, accident, cost)]
+                motor_claims += [(claim[0], accident, cost / mean)] * (line is MOTOR)
     names = ["claim_id", "segment", "accident_date", "report_date", "transaction_date", "paid", "case_reserve"]
     rows = pl.DataFrame(ledger, names, orient="row").sort("transaction_date", "claim_id", maintain_order=True)
+    rng = np.random.default_rng(2026)
+    policies = motor_policies(rng)
+    policies.drop("frequency", "severity").write_csv(FOLDER / "policies.csv")
+    policy_id = pl.col("claim_id").replace_strict(owners(rng, policies, motor_claims), default=None)
+    rows = rows.with_columns(policy_id=policy_id)
     (FOLDER / "claims").mkdir(exist_ok=True)
     for line in (MOTOR, LIABILITY):
         rows.filter(segment=line.name).write_csv(FOLDER / "claims" / f"{line.name}.csv", float_precision=2)

@@ -27,15 +27,21 @@ def _cover(policies: pl.DataFrame, end_inclusive: bool) -> pl.DataFrame:
 
 
 def earn_exposure(
-    policies: pl.DataFrame, valuation: date, *, written: str | None = None, end_inclusive: bool = True
+    policies: pl.DataFrame,
+    valuation: date,
+    *,
+    since: date | None = None,
+    written: str | None = None,
+    end_inclusive: bool = True,
 ) -> pl.DataFrame:
     """Add the ``exposure`` earned from ``start_date`` to ``end_date``, up to and including the valuation day.
 
     Exposure is in policy years: whole years to the last anniversary, plus the days since over the days in that policy
     year. So a year's cover earns exactly 1, leap year or not. If ``written`` names a column with the exposure of the
     whole term, that is earned evenly by day instead. ``earned_share``, also added, earns a premium in the same way.
+    Days before ``since`` earn nothing.
     """
-    start, stop, until, years = pl.col("start"), pl.col("stop"), pl.col("until"), pl.col("years")
+    start, stop, opens, until = pl.col("start"), pl.col("stop"), pl.col("opens"), pl.col("until")
 
     def anniversary(count: pl.Expr) -> pl.Expr:
         day = start.dt.offset_by(pl.format("{}y", count))
@@ -44,17 +50,21 @@ def earn_exposure(
     def days(first: pl.Expr, last: pl.Expr) -> pl.Expr:
         return (last - first).dt.total_days()
 
-    earned = (
-        _cover(policies, end_inclusive)
+    def age(day: pl.Expr) -> pl.Expr:
+        years = day.dt.year() - start.dt.year()
+        years -= (anniversary(years) > day).cast(pl.Int32)
+        return years + days(anniversary(years), day) / days(anniversary(years), anniversary(years + 1))
+
+    cover = _cover(policies, end_inclusive)
+    terms = (
+        cover.unique()  # far fewer than the policies
         .with_columns(until=pl.min_horizontal(stop, pl.lit(valuation).dt.date().dt.offset_by("1d")).clip(start))
-        .with_columns(years=until.dt.year() - start.dt.year())
-        .with_columns(years=years - (anniversary(years) > until).cast(pl.Int32))
-        .with_columns(last=anniversary(years), next=anniversary(years + 1))
+        .with_columns(opens=start if since is None else pl.min_horizontal(start.clip(pl.lit(since).dt.date()), until))
         .select(
-            exposure=years + days(pl.col("last"), until) / days(pl.col("last"), pl.col("next")),
-            earned_share=days(start, until) / days(start, stop).clip(1),
+            start, stop, exposure=age(until) - age(opens), earned_share=days(opens, until) / days(start, stop).clip(1)
         )
     )
+    earned = cover.join(terms, on=["start", "stop"], how="left", maintain_order="left").drop("start", "stop")
     if written is not None:
         whole_term = pl.Series(numbers(column(policies, written), signed=False))
         earned = earned.with_columns(exposure=earned["earned_share"] * whole_term)
@@ -66,6 +76,7 @@ class Experience:
     """Policies with their claims. The money ties: claimed − unmatched_amount − excess + development = Σ claim_cost."""
 
     policies: pl.DataFrame  # every row given, in its place, with claim_count and claim_cost
+    matched: pl.DataFrame  # the claims placed, with their policy's row, claim_count, claim_cost and developed excess
     unmatched: pl.DataFrame  # the claims on no policy row, with the reason
     repeated: pl.DataFrame  # the policy rows that share an id and some cover with another
     claimed: float
@@ -105,16 +116,17 @@ def attach_claims(
     precedence[np.flatnonzero(repeated)[rivals.select(pl.arg_sort_by(rivals.columns)).to_series()]] = range(
         rivals.height
     )
+    claimed = cover.with_columns(precedence=precedence).with_row_index("policy").join(events, on="id", how="semi")
     candidates = (
         events.with_row_index("claim")
-        .join(cover.with_columns(precedence=precedence).with_row_index("policy"), on="id")
+        .join(claimed, on="id")
         .filter(pl.col("when").is_between("start", "stop", closed="left"))
         .sort("start", "precedence", descending=[True, False])
     )
     chosen = candidates.unique("claim", keep="first")
     policy = np.full(claims.height, -1)
     policy[chosen["claim"].to_numpy()] = chosen["policy"].to_numpy()
-    known = events["id"].is_in(cover["id"].implode()).fill_null(False).to_numpy()
+    known = events["id"].is_in(claimed["id"].implode()).fill_null(False).to_numpy()
     reason = np.where(policy >= 0, "", np.where(known, "outside the policy's cover", "no policy with that id"))
     if valuation is not None and (by != "year" or "accident_date" in claims.columns):
         late = (_dates(claims, "accident_date") > pl.Series([valuation]).dt.date()).to_numpy()
@@ -142,6 +154,12 @@ def attach_claims(
         policies=policies.with_columns(
             claim_count=counts.astype(np.int64) if (count_factor == 1).all() else counts,
             claim_cost=sums(capped * cost_factor, policy[used], policies.height),
+        ),
+        matched=claims.filter(used).with_columns(
+            row=policy[used],
+            claim_count=count_factor,
+            claim_cost=capped * cost_factor,
+            excess=(paid[used] - capped) * cost_factor,
         ),
         unmatched=claims.with_columns(reason=pl.Series(reason, dtype=pl.String)).filter(~used),
         repeated=rivals,

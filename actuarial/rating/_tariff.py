@@ -88,7 +88,7 @@ def fit_tariff(
     ``total`` defaults to the actual cost. ``current`` gives the relativities in force, by factor and level. A level
     without an estimate in either model gets no rate, and its policies stay out of the rebalancing.
     """
-    require_choice("frequency", frequency, ["poisson", "negative_binomial"])
+    require_choice("frequency", frequency, ["poisson", "quasi_poisson", "negative_binomial"])
     require_choice("severity", severity, ["gamma", "inverse_gaussian"])
     list_terms(factors, numeric, interactions)
     require_factors("current", current, factors)
@@ -100,7 +100,8 @@ def fit_tariff(
     model: dict[str, Any] = {"factors": factors, "numeric": numeric, "interactions": interactions}
     model["confidence"] = confidence
     # All the rows go in, so that a refusal counts rows as the caller does; the first note then repeats ours.
-    counts = fit_glm(policies, response=claim_count, exposure=exposure, family=frequency, base=base, **model)
+    law: dict[str, Any] = {"dispersion": "pearson"} if frequency == "quasi_poisson" else {"family": frequency}
+    counts = fit_glm(policies, response=claim_count, exposure=exposure, base=base, **law, **model)
     notes += counts.notes[len(notes) :]
     try:
         claims = frame.filter(costed)
