@@ -1,6 +1,8 @@
 """Every subject, and so every step and table, in the order of a run."""
 
 from assets.aggregate.steps import AGGREGATE
+from assets.backtest.pages import BACKTEST
+from assets.backtest.tables import BACKTEST_TABLES
 from assets.credibility.steps import CREDIBILITY
 from assets.ingest.claims import LEDGER
 from assets.movements.steps import MOVEMENTS
@@ -12,10 +14,10 @@ from assets.step import Step
 from assets.subject import tables_of
 from assets.triangles.steps import TRIANGLES_SUBJECT
 
-_REPORTED = [LEDGER, TRIANGLES_SUBJECT, RESERVING, MOVEMENTS, REGULATION, RATING, CREDIBILITY, AGGREGATE]
+_REPORTED = [LEDGER, TRIANGLES_SUBJECT, RESERVING, MOVEMENTS, BACKTEST, REGULATION, RATING, CREDIBILITY, AGGREGATE]
 SUBJECTS = [*_REPORTED, report_subject(_REPORTED)]
 STEPS = [step for subject in SUBJECTS for step in subject.steps]
-TABLES = tables_of(SUBJECTS)
+TABLES = [*tables_of(SUBJECTS), *BACKTEST_TABLES]
 
 
 def steps_for(group: str) -> list[Step]:

@@ -5,34 +5,54 @@ QUARTEREND_TEST_DATA names the folder of schedule_p_1988.csv and its premiums. T
 
 import os
 import sys
+import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import partial
 from itertools import product
 from pathlib import Path
+from shutil import copy
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
 
-from actuarial import Refusal, reserving
+from actuarial import Refusal
 from actuarial._common import Floats
 from actuarial.reserving import Reserves, Triangle, calibrated, chain_ladder, mack, score_run_off, scorecard, select
 from actuarial.reserving._backtest import LEVELS, Score
 from actuarial.reserving._calibrated import with_constants
 from actuarial.reserving._drift import Constants
-from benchmarks.timing import best_time, print_table
+from actuarial.reserving._result import moment_quantiles
+from assets.reserving.methods import METHODS
+from benchmarks.timing import print_table
+from pipelines.backtest import backtest
 
 HEADER = ("Scored", "Inside 90%", "Above 99.5%", "KS", "CRPS / Mack's", "Bias / premium")
 FOLDS = 10
+FILES = ("schedule_p_1988.csv", "schedule_p_1988_premiums.csv")
+BOOK = f'''
+triangles.schedule_p = {{ file = "{FILES[0]}", cumulative = true }}
+premiums.file = "{FILES[1]}"
+'''
 
 
 @dataclass(frozen=True)
 class Square:
     """One insurer's line of business, with its whole run-off."""
 
-    insurer: int
+    segment: str
     cells: Floats
     premium: Floats
+
+    @property
+    def insurer(self) -> int:
+        return int(self.segment.rsplit("_", 1)[1])
+
+    @property
+    def seed(self) -> tuple[int, ...]:
+        """That of a book, so that `quarterend backtest` gives the same draws."""
+        return (1, zlib.crc32(self.segment.encode()), zlib.crc32(b"paid"))
 
     def cut(self, diagonals: int = 0) -> Triangle:
         """What was known this many years after the newest origin's first."""
@@ -44,6 +64,13 @@ class Square:
         premium = self.premium[origins]
         return replace(self, cells=self.cells[origins, : len(premium)], premium=premium)
 
+    def slowed(self, rate: float) -> "Square":
+        """With each origin paid later than the one before: a share to come s becomes s^(1 - rate * years)."""
+        ultimate, years = self.cells[:, -1:], np.arange(len(self.cells))[:, None]
+        to_come = 1 - self.cells.sum(axis=0) / ultimate.sum()
+        delayed = np.abs(to_come) ** (1 - rate * years) - np.abs(to_come)
+        return replace(self, cells=self.cells * (1 - delayed / (1 - to_come)))
+
     def inflated(self, rate: float, years_before: int) -> "Square":
         """With extra inflation in each of the last years before the valuation, and ever after."""
         position = np.arange(len(self.cells))
@@ -51,47 +78,42 @@ class Square:
         return replace(self, cells=(np.diff(self.cells, prepend=0.0) * (1 + rate) ** years).cumsum(axis=1))
 
 
-Method = Callable[[Triangle, Floats], Reserves]
+Method = Callable[[Triangle, Square], Reserves]
 Scores = Sequence[Score | None]  # None where the method refuses
 
 
 def read_squares(folder: Path) -> list[Square]:
-    paid = pl.read_csv(folder / "schedule_p_1988.csv").sort("segment", "origin", "development")
-    premiums = pl.read_csv(folder / "schedule_p_1988_premiums.csv").partition_by("segment", as_dict=True)
+    paid = pl.read_csv(folder / FILES[0]).sort("segment", "origin", "development")
+    premiums = pl.read_csv(folder / FILES[1]).partition_by("segment", as_dict=True)
     squares = []
     for (segment,), rows in paid.group_by("segment", maintain_order=True):
         premium = premiums[(segment,)].sort("origin")["premium"].to_numpy().astype(float)
         cells = rows["value"].to_numpy().astype(float).reshape(len(premium), -1)
-        squares.append(Square(int(segment.rsplit("_", 1)[1]), cells, premium))
+        squares.append(Square(segment, cells, premium))
     return squares
 
 
-def without_premium(method: Callable[..., Reserves], **options: object) -> Method:
-    return lambda triangle, _: method(triangle, **options)
+def own_mean(triangle: Triangle, square: Square, constants: Constants | None = None) -> Reserves:
+    return with_constants(triangle, None, square.premium, 10_000, square.seed, constants or Constants())
 
 
-def own_mean(triangle: Triangle, premium: Floats, constants: Constants | None = None) -> Reserves:
-    return with_constants(triangle, None, premium, 10_000, 1, constants or Constants())
+def no_premium(triangle: Triangle, square: Square) -> Reserves:
+    return calibrated(triangle, seed=square.seed)
 
 
-def on_chain_ladder(triangle: Triangle, premium: Floats) -> Reserves:
-    return select([chain_ladder(triangle)] * len(premium), range_from=calibrated(triangle, premium=premium))
+def on_chain_ladder(triangle: Triangle, square: Square) -> Reserves:
+    return select([chain_ladder(triangle)] * len(square.premium), range_from=own_mean(triangle, square))
 
 
-MACK = without_premium(mack)
-MAIN = {"`calibrated`": own_mean, "`calibrated`, moved to chain ladder": on_chain_ladder, "`mack`": MACK}
-OTHERS = {
-    "`calibrated`, no premiums": without_premium(calibrated),
-    "`odp`": without_premium(reserving.odp),
-    "`odp_bootstrap`": without_premium(reserving.odp_bootstrap),
-    "`odp_bootstrap`, single dispersion": without_premium(reserving.odp_bootstrap, dispersion="single"),
-    "`regional_bootstrap`": without_premium(reserving.regional_bootstrap),
-    "`lognormal`": without_premium(reserving.lognormal),
-    "`bayesian_poisson`": without_premium(reserving.bayesian_poisson, draws=2_000),
-    "`bayesian_poisson`, independent": without_premium(reserving.bayesian_poisson, effects="independent", draws=2_000),
-    "`bayesian_poisson`, CAR": without_premium(reserving.bayesian_poisson, effects="car", draws=2_000),
-    "`growth_average`": without_premium(reserving.growth_average, draws=2_000),
-    "`tail_average`": without_premium(reserving.tail_average, draws=2_000),
+def by_mack(triangle: Triangle, square: Square) -> Reserves:
+    return mack(triangle)
+
+
+MAIN: dict[str, Method] = {
+    "`calibrated`": own_mean,
+    "`calibrated`, no premiums": no_premium,
+    "`calibrated`, moved to chain ladder": on_chain_ladder,
+    "`mack`": by_mack,
 }
 
 
@@ -100,7 +122,7 @@ def run(method: Method, squares: Iterable[Square], diagonals: int = 99) -> Score
     scores: list[Score | None] = []
     for square in squares:
         try:
-            scores.append(score_run_off(method(square.cut(), square.premium), square.cut(), square.cut(diagonals)))
+            scores.append(score_run_off(method(square.cut(), square), square.cut(), square.cut(diagonals)))
         except Refusal:
             scores.append(None)
     return scores
@@ -116,12 +138,30 @@ def figures(scores: Scores, macks: Scores, squares: Sequence[Square]) -> list[ob
     return [card.count, *shares, f"{card.ks_distance:.3f}", f"{card.crps / base.crps:.3f}", f"{card.bias:+.2%}"]
 
 
+def headline(squares: list[Square]) -> None:
+    """A book's Mack puts a lognormal on the reserve. The last rows put it on the ultimate, as Meyers does."""
+    scores, on_ultimate = {name: run(method, squares) for name, method in MAIN.items()}, []
+    for square, score in zip(squares, scores["`mack`"], strict=True):
+        fit = mack(square.cut())
+        quantiles = moment_quantiles(fit.ultimate.sum(), fit.total_std_error, LEVELS) - fit.latest.sum()
+        on_ultimate.append(replace(score, quantiles=quantiles))
+    rows = [[name, *figures(each, scores["`mack`"], squares)] for name, each in scores.items()]
+    rows.append(["Mack, lognormal on the ultimate", *figures(on_ultimate, on_ultimate, squares)])
+    rows.append(["`calibrated`, against that", *figures(scores["`calibrated`"], on_ultimate, squares)])
+    print_table(["Method", *HEADER], rows)
+
+
 def methods(squares: list[Square]) -> None:
-    macks, rows = run(MACK, squares), []
-    for name, method in (MAIN | OTHERS).items():
-        seconds, scores = best_time(partial(run, method, squares), repeats=1, warm_up=False)
-        rows.append([name, *figures(scores, macks, squares), f"{seconds:.0f}"])
-    print_table(["Method", *HEADER, "Seconds"], rows)
+    """Every method through the command, with fewer draws for the slow ones. The file has no expected loss ratio."""
+    slow = [name for name, method in METHODS.items() if method.asset in ("bayesian_models", "model_averages")]
+    slow.remove("lognormal")
+    for names, draws in ([name for name in METHODS if name not in slow], 10_000), (["mack", *slow], 1_000):
+        with TemporaryDirectory() as folder:
+            for file in FILES:
+                copy(Path(os.environ["QUARTEREND_TEST_DATA"], file), folder)
+            settings = f"{BOOK}reserving = {{ methods = {names}, draws = {draws}, loss_ratio = 0.7 }}"
+            Path(folder, "book.toml").write_text(settings, encoding="utf-8")
+            backtest(Path(folder), "1997Q4")
 
 
 def constants(squares: list[Square]) -> None:
@@ -143,7 +183,7 @@ def constants(squares: list[Square]) -> None:
 
     fold = np.unique([square.insurer for square in squares], return_inverse=True)[1] % FOLDS
     chosen = [choose(np.flatnonzero(fold != held_out)) for held_out in range(FOLDS)]
-    macks, best = run(MACK, squares), choose(range(len(squares)))
+    macks, best = run(by_mack, squares), choose(range(len(squares)))
     held_out = [scores[chosen[number]][0][row] for row, number in enumerate(fold)]
     rows = [[astuple(option), chosen.count(option), *figures(scores[option][0], macks, squares)] for option in grid]
     rows.append([f"Held out, {FOLDS} folds of insurers", "", *figures(held_out, macks, squares)])
@@ -157,12 +197,14 @@ def phases(squares: list[Square]) -> None:
         "1988-1994, to development 7": lambda square: square.part(slice(7)),
         "1991-1997, to development 7": lambda square: square.part(slice(3, None)),
         "3% more inflation from 1996": lambda square: square.inflated(0.03, 2),
+        "5% more inflation from 1998": lambda square: square.inflated(0.05, 0),
+        "Settlement 3% slower each origin": lambda square: square.slowed(0.03),
         "Origins reversed": lambda square: square.part(slice(None, None, -1)),
     }
     rows = []
     for label, change in changes.items():
         changed = list(map(change, squares))
-        macks = run(MACK, changed)
+        macks = run(by_mack, changed)
         rows += [[label, name, *figures(run(method, changed), macks, changed)] for name, method in MAIN.items()]
     print_table(["Data", "Method", *HEADER], rows)
 
@@ -171,7 +213,7 @@ def diagonals(squares: list[Square]) -> None:
     """The approximation by which a live book is scored."""
     rows = []
     for count in (1, 3, 5):
-        macks = run(MACK, squares, count)
+        macks = run(by_mack, squares, count)
         rows += [[count, name, *figures(run(MAIN[name], squares, count), macks, squares)] for name in MAIN]
     print_table(["Diagonals seen", "Method", *HEADER], rows)
 
@@ -179,8 +221,11 @@ def diagonals(squares: list[Square]) -> None:
 def one_year(squares: list[Square]) -> None:
     """Each method's one-year range, against the year's payments plus the reserve that it gives a year later."""
 
-    def score(method: Method, square: Square) -> Score:
-        opening, closing = (method(square.cut(years), square.premium) for years in (0, 1))
+    def score(method: Method, square: Square) -> Score | None:
+        try:
+            opening, closing = (method(square.cut(years), square) for years in (0, 1))
+        except Refusal:
+            return None
         outcome = float((closing.ultimate - opening.latest).sum())
         return Score(outcome=outcome, expected=opening.total_reserve, quantiles=opening.quantiles(LEVELS, "one_year"))
 
@@ -188,7 +233,7 @@ def one_year(squares: list[Square]) -> None:
     print_table(["One year", *HEADER], [[name, *figures(scores[name], scores["`mack`"], squares)] for name in MAIN])
 
 
-TABLES = {table.__name__: table for table in (methods, constants, phases, diagonals, one_year)}
+TABLES = {table.__name__: table for table in (headline, constants, phases, diagonals, one_year, methods)}
 
 
 def main() -> None:

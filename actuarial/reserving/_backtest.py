@@ -24,6 +24,7 @@ class Score:
     expected: float
     quantiles: Floats | None  # at 0.005, 0.010, ... 0.995; None for a method without a range
     share_seen: float = 1.0  # of the predicted development; below 1, ``expected`` and ``quantiles`` are approximate
+    beyond: float = 0.0  # what followed the last development that the prediction saw; it is not in the outcome
     notes: tuple[str, ...] = ()
 
     @property
@@ -42,16 +43,16 @@ class Score:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scorecard:
-    """One method's scores over many triangles. The figures on percentiles are None for a method without a range."""
+    """One method's scores over many triangles. The figures on percentiles count only the scores with a range."""
 
     count: int
+    with_range: int
     crps: float  # the sum of each CRPS over its size
     bias: float  # the mean of expected less outcome, over size: positive where the predictions were too high
     inside_90: float | None = None  # the share of outcomes from the 5th to the 95th percentile
     above_995: float | None = None
     ks_distance: float | None = None  # of the percentiles from the uniform distribution
     ks_critical: float | None = None  # at 5%, for independent triangles
-    pp_plot: Floats | None = None  # rows of (uniform level, sorted percentile)
 
 
 def score_run_off(predicted: Reserves, triangle: Triangle, later: Triangle, choices: Choices | None = None) -> Score:
@@ -71,7 +72,7 @@ def score_run_off(predicted: Reserves, triangle: Triangle, later: Triangle, choi
     choices = choices or own
     if predicted.origins != triangle.origins or (own.tail != 1 and own.tail != choices.tail):
         raise Refusal("the prediction comes from another triangle or tail; give the choices and the triangle behind it")
-    reached, outcome, notes = _since(triangle, later)
+    reached, outcome, beyond, notes = _since(triangle, later)
     to_come = predicted.ultimate - predicted.latest  # the reserve of an incurred triangle has case reserves too
     flows = cash_flows(replace(predicted, reserve=to_come), triangle, choices)
     seen = np.arange(flows.shape[1]) < (reached - triangle.latest_index)[:, None]
@@ -80,14 +81,10 @@ def score_run_off(predicted: Reserves, triangle: Triangle, later: Triangle, choi
         expected = float(flows[seen].sum())
         share = float(np.abs(flows[seen]).sum() / np.abs(flows).sum()) if flows.any() else 1.0
         narrowing = _narrowing(triangle, choices, reached) or np.sqrt(share)
-        notes += (
-            f"The cells seen since hold {share:.0%} of the predicted development. The prediction for them is an "
-            "approximation, which takes its timing from chain ladder.",
-        )
     quantiles = None
     if predicted.total_std_error is not None:
         quantiles = expected + narrowing * (predicted.quantiles(LEVELS) - predicted.total_reserve)
-    return Score(outcome=outcome, expected=expected, quantiles=quantiles, share_seen=share, notes=notes)
+    return Score(outcome=outcome, expected=expected, quantiles=quantiles, share_seen=share, beyond=beyond, notes=notes)
 
 
 def scorecard(scores: Sequence[Score], *, size: ArrayLike) -> Scorecard:
@@ -98,16 +95,15 @@ def scorecard(scores: Sequence[Score], *, size: ArrayLike) -> Scorecard:
     sizes, count = np.asarray(size, dtype=float), len(scores)
     if not count or sizes.shape != (count,) or not (np.isfinite(sizes) & (sizes > 0)).all():
         raise Refusal("a scorecard needs at least one score, and a positive size for each")
+    levels = np.sort([level for score in scores if (level := score.percentile) is not None])
     card = Scorecard(
         count=count,
+        with_range=len(levels),
         crps=float(np.sum([score.crps for score in scores] / sizes)),
         bias=float(np.mean([score.expected - score.outcome for score in scores] / sizes)),
     )
-    levels = np.sort([level for score in scores if (level := score.percentile) is not None])
-    if not len(levels):
+    if not (count := len(levels)):
         return card
-    if len(levels) < count:
-        raise Refusal("some of these scores have a range and some have none; give the scores of one method")
     from scipy.stats import kstwo  # slow to import
 
     uniform = (np.arange(count) + 0.5) / count
@@ -117,12 +113,11 @@ def scorecard(scores: Sequence[Score], *, size: ArrayLike) -> Scorecard:
         above_995=float((levels > 0.995).mean()),
         ks_distance=float(np.abs(levels - uniform).max() + 0.5 / count),
         ks_critical=float(kstwo.isf(0.05, count)),
-        pp_plot=np.column_stack([uniform, levels]),
     )
 
 
-def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, tuple[str, ...]]:
-    """The last column of the triangle in which each origin is now known, and the total development up to there."""
+def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, float, tuple[str, ...]]:
+    """The last column of the triangle in which each origin is now known; the development up to there, and beyond."""
     if missing := [origin for origin in triangle.origins if origin not in later.origins]:
         raise Refusal(f"the later triangle lacks origin {listing(missing)}; give one with all the earlier origins")
     if later.periods_per_year != triangle.periods_per_year or abs(later.elapsed - triangle.elapsed) > 0.01:
@@ -134,8 +129,12 @@ def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, tuple[str,
         cells[-1] = np.nan if later.same_months is None else later.same_months[rows[-1]]
         if later.same_months is None:
             notes.append(f"Origin {origins[-1]} is not scored, as its later cells include later accidents.")
-    if np.nan_to_num(np.diff(cells[:, columns - 1 :], axis=1)).any():
-        notes.append(f"What followed development {columns}, the last that the prediction saw, is not scored.")
+    late = (row[~np.isnan(row)] for row in cells[:, columns - 1 :])
+    if beyond := float(sum(row[-1] - row[0] for row in late if len(row))):
+        notes.append(
+            f"Another {beyond:,.2f} followed development {columns}, the last that the prediction saw. It is not "
+            "scored, and only a tail allows for it."
+        )
 
     column = np.arange(min(columns, cells.shape[1]))
     known = ~np.isnan(cells[:, :columns])
@@ -147,7 +146,7 @@ def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, tuple[str,
         notes.append(f"Origin {listing(origins[restated])} has been restated since, which counts as development.")
     reached = np.where(new, column, triangle.latest_index[:, None]).max(axis=1)
     moved = np.flatnonzero(new.any(axis=1))
-    return reached, float((cells[moved, reached[moved]] - triangle.latest[moved]).sum()), tuple(notes)
+    return reached, float((cells[moved, reached[moved]] - triangle.latest[moved]).sum()), beyond, tuple(notes)
 
 
 def _narrowing(triangle: Triangle, choices: Choices, reached: Ints) -> float | None:

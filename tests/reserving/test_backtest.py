@@ -38,7 +38,6 @@ def test_one_diagonal_is_scored_against_its_own_mean_and_error():
     error = np.sqrt(predicted.sigma**2 @ (latest + latest**2 / volume))
     standardised = (predicted.quantiles(LEVELS) - predicted.total_reserve) / predicted.total_std_error
     assert_allclose(score.quantiles, score.expected + error * standardised)
-    assert "approximation" in score.notes[0]
 
 
 @pytest.mark.parametrize("average", ["volume", "simple", "regression"])
@@ -81,7 +80,7 @@ def test_part_way_origin_is_scored_on_the_accidents_it_had():
 def test_restatement_and_development_beyond_the_triangle_are_said():
     later = triangle("100 150 175 180 185 / 110 176 198 205 / 120 170 200 / 130 190")
     score = score_run_off(mack(triangle()), triangle(), later)
-    assert score.outcome == 93
+    assert (score.outcome, score.beyond) == (93, 5)
     assert "followed development 4" in score.notes[0]
     assert "Origin 2023 has been restated" in score.notes[1]
 
@@ -124,7 +123,6 @@ def test_scorecard():
     assert card.ks_critical == pytest.approx(0.563, abs=1e-3)
     assert card.bias == pytest.approx((1.7 + 1.6 - 0.3 - 1.6 - 1.3) / 5)
     assert card.crps == pytest.approx(sum(score.crps for score in scores) - scores[-1].crps / 2)
-    assert_allclose(card.pp_plot[2], [0.5, 0.6175])
 
 
 def test_method_without_a_range_has_only_bias_and_crps():
@@ -132,7 +130,7 @@ def test_method_without_a_range_has_only_bias_and_crps():
     card = scorecard([score], size=[100])
     assert (card.bias, card.crps) == pytest.approx((0.047127, 0.047127 / 2), abs=1e-6)
     assert score.percentile is card.inside_90 is None
-    with pytest.raises(Refusal, match="one method"):
-        scorecard([score, normal(0)], size=[1, 1])
+    mixed = scorecard([score, normal(0)], size=[1, 1])
+    assert (mixed.count, mixed.with_range, mixed.inside_90, mixed.ks_distance) == (2, 1, 1, 0.5)
     with pytest.raises(Refusal, match="positive size"):
         scorecard([score], size=[0])

@@ -204,7 +204,7 @@ def test_range_holds_on_schedule_p():
     squares = calibration.read_squares(real_data("."))
     ours, macks = (
         scorecard(calibration.run(method, squares), size=[square.premium.sum() for square in squares])
-        for method in (calibration.own_mean, calibration.MACK)
+        for method in (calibration.own_mean, calibration.by_mack)
     )
     assert ours.count == 230
     assert 0.87 <= ours.inside_90 <= 0.94

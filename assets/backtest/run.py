@@ -1,0 +1,58 @@
+"""A whole back-test: computed in a scratch warehouse, and stored in the book's own beside its quarters."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from actuarial._common import listing
+from assets.backtest.cuts import cut_twice
+from assets.backtest.pages import backtest_chapters
+from assets.backtest.scoring import SELECTED, summarise, try_case
+from assets.backtest.tables import BACKTEST_FINDINGS, BACKTEST_RESERVES, BACKTEST_TABLES, BACKTESTS
+from assets.catalog import TABLES
+from assets.periods import last_day
+from assets.report.step import _html, report_folder
+from assets.reserving.tables import RESERVES
+from assets.step import Output, Quarter
+from assets.store import now, replace_file, replace_rows
+from assets.tables import QUARTERS
+from assets.warehouse import Warehouse
+
+
+def page_path(quarter: Quarter) -> Path:
+    return quarter.warehouse.path.parent / report_folder(quarter) / "backtest.html"
+
+
+def run_backtest(folder: Path, quarter: Quarter) -> None:
+    """Replace the quarter's back-test and its page. The quarter itself stays as it is, and may be closed."""
+    with TemporaryDirectory() as scratch:
+        then = Quarter(Warehouse(Path(scratch)), quarter.end)
+        pairs, output = cut_twice(folder, then.warehouse, then.end)
+        trials = quarter.workers.map(try_case, pairs, "back-test")
+        output.extend(*(trial.output for trial in trials), summarise(trials))
+        seen_to = last_day(max(later.outline.valued for _, later in pairs if later))
+        output.add(BACKTESTS, then.read(QUARTERS), seen_to=seen_to, made_at=now())
+        with quarter.warehouse.transaction():
+            quarter.warehouse.prepare(TABLES)
+            _compare_with_run(quarter, output)
+            for table in BACKTEST_TABLES:
+                rows = output.frame(table)
+                replace_rows(quarter, table, rows.unique(maintain_order=True), "backtest")
+            front, *pages = backtest_chapters(quarter)
+            replace_file(page_path(quarter), _html(then, [front], pages).encode())
+
+
+def _compare_with_run(quarter: Quarter, output: Output) -> None:
+    """A back-test reads today's files and settings, which may not be those that the quarter was run with."""
+    booked, predicted = (
+        rows.filter(method=SELECTED).group_by("segment").agg(pl.col("ultimate").sum())
+        for rows in (quarter.read(RESERVES), output.frame(BACKTEST_RESERVES))
+    )
+    both = booked.join(predicted, on="segment").sort("segment")
+    if len(changed := both.filter(~pl.col("ultimate").is_close(pl.col("ultimate_right")))["segment"]):
+        message = (
+            f"The selected ultimate of {listing(changed)} is not that of the stored run, since files, settings or code "
+            "have changed. What is scored is the book as it now stands, cut at the quarter, and not what was booked."
+        )
+        output.add(BACKTEST_FINDINGS, severity="warning", subject=quarter.label, message=message)
