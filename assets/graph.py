@@ -27,7 +27,7 @@ def as_asset(step: Step, quarters: dg.PartitionsDefinition) -> dg.AssetsDefiniti
         deps=[earlier.name for earlier in step.after],
         group_name=step.group,
         owners=[f"team:{OWNERS.get(step.group, 'pricing')}"],
-        kinds={"duckdb"} if step.tables else {"file"},
+        kinds={"duckdb"},
         partitions_def=quarters,
         metadata=_declared(step),
         check_specs=[
@@ -59,8 +59,6 @@ def _schema(table: Table) -> dg.TableSchema:
 
 
 def _declared(step: Step) -> dict[str, object]:
-    if not step.tables:
-        return {}
     sources = {
         column: [dg.TableColumnDep(*name.split(".")) for name in names] for column, names in step.lineage.items()
     }

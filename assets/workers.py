@@ -1,19 +1,32 @@
 """Where the work on each segment or study is done, and how its progress shows."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from functools import cache
+from importlib import import_module
 from typing import TypeVar
 
 from rich.console import Console
 from rich.progress import track
 from rich.text import Text
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Batch = TypeVar("Batch", bound=Sized)
 
 
+@cache
+def fix_arithmetic() -> None:
+    """Keep this process's linear algebra to one thread. With more, last digits depend on the number of cores."""
+    import_module("scipy.linalg")  # it has a BLAS of its own, and only those that are loaded can be limited
+    threadpool_limits(1, user_api="blas")
+
+
 class Workers:
     """Runs pure functions of picklable items, which touch neither the warehouse nor any file."""
+
+    def __init__(self) -> None:
+        fix_arithmetic()
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
         """The results, in the order of the items."""

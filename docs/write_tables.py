@@ -6,8 +6,8 @@ from assets.catalog import TABLES
 
 INTRODUCTION = """# Tables
 
-The warehouse is one DuckDB file, `output/warehouse.duckdb`, which clients from DuckDB 1.5 on can open. Close it before a
-run, or open it through `quarterend query`. This page is written by `docs/write_tables.py`.
+The warehouse is one DuckDB file, `output/warehouse.duckdb`, which clients from DuckDB 1.5 on can open. Close it before
+a run, or open it through `quarterend query`. This page is written by `docs/write_tables.py`.
 
 Each table below starts with `quarter DATE`. Totals have tables of their own, so a `SUM` never counts twice, provided
 that it keeps to one `method` and `basis`. No table holds a NaN or an infinity: what is not defined is null. A table

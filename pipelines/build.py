@@ -40,7 +40,7 @@ def build_definitions(runner: Runner, earliest: date = date.max) -> dg.Definitio
     return dg.Definitions(
         assets=[as_asset(step, quarters) for step in STEPS],
         jobs=[job],
-        schedules=[quarter_end_schedule(JOB, settings)],
+        schedules=[quarter_end_schedule(JOB, settings, runner)],
         sensors=[changed_files_sensor(JOB, runner)],
         resources={"runner": locked_runner},
         executor=dg.in_process_executor,  # steps share one warehouse file, and a process for each is slow to start

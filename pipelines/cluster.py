@@ -7,7 +7,7 @@ from typing import Any
 
 from assets.errors import InputError, StepError
 from assets.ingest.sources import code_version
-from assets.workers import Item, Result, Workers
+from assets.workers import Item, Result, Workers, fix_arithmetic
 
 CONNECT_SECONDS = 5
 IDLE_SECONDS = 60  # how long a run waits while the scheduler has no worker
@@ -17,6 +17,7 @@ TASKS = 200  # at most, for one step; a task takes several items when there are 
 def _apply(function: Callable[[Item], Result], items: Sequence[Item], version: str) -> list[Result]:
     if code_version() != version:
         raise StepError(f"A worker has quarterend {code_version()}, not {version}. Install the same on all of them.")
+    fix_arithmetic()
     return [function(item) for item in items]
 
 
@@ -24,6 +25,7 @@ class ClusterWorkers(Workers):
     """The scheduler gives a lost worker's tasks to another, and each item has its own seed, so figures do not vary."""
 
     def __init__(self, client: Any) -> None:
+        super().__init__()
         self._client = client
 
     def _results(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:

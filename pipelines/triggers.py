@@ -17,19 +17,20 @@ from assets.step import Quarter
 from assets.store import require_open, why_frozen
 
 
-def quarter_end_schedule(job: str, settings: Schedule, runner: Runner | None = None) -> dg.ScheduleDefinition:
+def quarter_end_schedule(job: str, settings: Schedule, runner: Runner) -> dg.ScheduleDefinition:
     days = [date(2001, month, 1) + timedelta(days=settings.days_after - 1) for month in (1, 4, 7, 10)]
+    months = {day.day: ",".join(str(other.month) for other in days if other.day == day.day) for day in days}
 
     @dg.schedule(
         job_name=job,
-        cron_schedule=[f"0 {settings.hour} {day.day} {day.month} *" for day in days],
+        cron_schedule=[f"0 {settings.hour} {day} {months[day]} *" for day in months],
         execution_timezone=settings.timezone,
         description=f"Runs each quarter {settings.days_after} days after its end.",
     )
     def after_quarter_end(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         quarter = quarter_before(context.scheduled_execution_time.date())
         with suppress(InputError):  # the warehouse is busy; the run waits its turn, and meets the same guard
-            if runner and (reason := why_frozen(Quarter(runner.warehouse, quarter))):
+            if reason := why_frozen(Quarter(runner.warehouse, quarter)):
                 return dg.SkipReason(reason)
         return dg.RunRequest(run_key=quarter.isoformat(), partition_key=quarter.isoformat())
 

@@ -1,9 +1,11 @@
 """A run on a real Dask scheduler and two workers, all on loopback."""
 
+import os
 import subprocess
 import sys
 from contextlib import ExitStack
 
+import numpy as np
 from distributed import Client
 
 from tests.books import HEADER, LEDGER, Book, command, payments
@@ -52,3 +54,15 @@ def test_an_unreachable_scheduler_is_told_at_once(tmp_path, monkeypatch):
     result = command("run", Book(tmp_path, SETTINGS, claims=CLAIMS).folder, "--scheduler", f"127.0.0.1:{free_port()}")
     assert (result.status, "No Dask scheduler answers" in result.err) == (2, True)
     assert not (tmp_path / "output").exists()
+
+
+def test_the_figures_do_not_depend_on_the_number_of_cores(tmp_path):
+    rng = np.random.default_rng(1)  # large enough for the linear algebra to be split over threads
+    cells = " / ".join(" ".join(map(str, rng.integers(50, 150, size))) for size in range(36, 0, -1))
+    settings, errors = f'{LEDGER}[reserving]\nmethods = ["calibrated"]\ndraws = 100\n', []
+    for threads in "12":
+        book = Book(tmp_path / threads, settings, claims=HEADER + payments(cells, first=1989))
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": threads}
+        subprocess.run([*QUARTEREND, "run", book.folder, "--only", "reserving"], env=environment, check=True)
+        errors.append(book.warehouse.query("SELECT std_error FROM reserves WHERE method = 'calibrated'").rows())
+    assert errors[0] == errors[1] != []

@@ -26,8 +26,7 @@ def test_every_asset_is_described_owned_and_partitioned_by_quarter(book):
     dg.Definitions.validate_loadable(definitions)
     specs = definitions.resolve_all_asset_specs()
     assert len(specs) == len(STEPS)
-    assert all(spec.description and spec.owners for spec in specs)
-    assert [spec.key.path for spec in specs if "dagster/column_schema" not in spec.metadata] == [["report"]]
+    assert all(spec.description and spec.owners and spec.metadata["dagster/column_schema"] for spec in specs)
     assert specs[0].partitions_def.get_last_partition_key() == quarter_before(date.today()).isoformat()
 
 
@@ -40,7 +39,7 @@ def test_column_lineage_names_real_columns():
 def test_the_schedule_fires_the_set_days_after_each_quarter_for_that_quarter(book):
     definitions = build_definitions(Runner(book.folder))
     schedule = definitions.resolve_schedule_def("after_quarter_end")
-    assert list(schedule.cron_schedule) == ["0 6 4 2 *", "0 6 5 5 *", "0 6 4 8 *", "0 6 4 11 *"]
+    assert list(schedule.cron_schedule) == ["0 6 4 2,8,11 *", "0 6 5 5 *"]
     context = dg.build_schedule_context(
         scheduled_execution_time=datetime(2025, 2, 4, 6, tzinfo=UTC), repository_def=definitions.get_repository_def()
     )
