@@ -39,7 +39,7 @@ LIABILITY = Line("liability", 230, 16_000, 1.2, 130, 950, 4, 0.80, 0.72)
 
 POLICIES = 26_000  # written from 2011 on; those that ended before the ledger starts are not kept
 # By level: its share of the policies, and its true relativities of frequency and of severity.
-FACTORS = {
+FACTORS: dict[str, dict] = {
     "area": {"rural": (0.30, 0.75, 1.10), "town": (0.45, 1.0, 1.0), "city": (0.25, 1.45, 0.95)},
     "vehicle": {
         "small": (0.30, 0.90, 0.85),

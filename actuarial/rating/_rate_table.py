@@ -50,9 +50,9 @@ class RateTable:
             raise Refusal(f"a rate table needs exactly one row whose factor is {BASE_RATE!r}")
         return cls(float(numbers(column(frame, "relativity").filter(is_base))[0]), frame.filter(~is_base))
 
-    def can_score(self, policies: pl.DataFrame) -> pl.Series:
+    def can_score(self, policies: pl.DataFrame, *, fallback: Mapping[str, object] | None = None) -> pl.Series:
         """Whether the table has a relativity for each of a policy's levels."""
-        return pl.Series("can_score", ~np.isnan(self._rates(policies, None, strict=False)))
+        return pl.Series("can_score", ~np.isnan(self._rates(policies, fallback, strict=False)))
 
     def score(self, policies: pl.DataFrame, *, fallback: Mapping[str, object] | None = None) -> pl.Series:
         """Each policy's rate. A level without a relativity is refused, unless ``fallback`` names one to stand in."""

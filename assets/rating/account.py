@@ -5,7 +5,7 @@ import polars as pl
 from actuarial import Refusal
 from actuarial._common import listing
 from actuarial.rating import Experience
-from actuarial.rating._columns import amount_text, counted, total
+from actuarial.rating._columns import amount_text, counted, encode, total
 from assets.rating.files import POLICIES, columns_of
 from assets.rating.policies import EMPTY, exclusions
 from assets.rating.settings import RatingStudy
@@ -31,7 +31,7 @@ def added(rows: pl.DataFrame, column: str) -> float | None:
     return total(rows[column].cast(pl.Float64).to_numpy()) if column in rows.columns else None
 
 
-def _place(rows: pl.DataFrame) -> str:
+def place(rows: pl.DataFrame) -> str:
     return f"{rows['file'][0]}, line {rows['line'][0]}"
 
 
@@ -81,7 +81,7 @@ class Account:
         for (reason,), own in lost.group_by("reason", maintain_order=True):
             self._warn(
                 f"Unmatched, and in no rate: {_claims(len(own), added(own, 'amount'))} ({reason}). "
-                f"The first is {_place(own)}. See unmatched_claims."
+                f"The first is {place(own)}. See unmatched_claims."
             )
         amount, ultimate = pl.col("amount"), pl.col("amount") * pl.col("to_ultimate")
         growth = kept.select(
@@ -91,7 +91,7 @@ class Account:
         self.add("inflation", cost=added(growth, "inflation"))
         if "moved" in claims.columns:  # those of a ledger
             if len(moved := claims.filter("moved")):
-                found = f"{_claims(len(moved), added(moved, 'amount'))}. The first is {_place(moved)}"
+                found = f"{_claims(len(moved), added(moved, 'amount'))}. The first is {place(moved)}"
                 self._warn(f"On several policies in the ledger, and given to the last one named: {found}.")
         elif "claim_id" in claims.columns and len(
             same := claims.drop_nulls("claim_id").filter(pl.col("claim_id").is_duplicated())
@@ -99,7 +99,7 @@ class Account:
             self._warn(
                 f"{counted(len(same), 'claim row')}, amounting to {amount_text(added(same, 'amount') or 0)}, repeat "
                 f"{counted(same['claim_id'].n_unique(), 'claim id')}. Each row counts as a claim. The first is "
-                f"{_place(same)}."
+                f"{place(same)}."
             )
 
     def usable(self, rows: pl.DataFrame, study: RatingStudy) -> pl.DataFrame:
@@ -116,13 +116,13 @@ class Account:
                 first = lost.sort(pl.col("claim_count") == 0, maintain_order=True)
                 message = (
                     f"Left out for having no {what}: {counted(len(lost), 'row')}, with {_claims(count, cost)}. "
-                    f"One is {_place(first)}."
+                    f"One is {place(first)}."
                 )
                 self.output.note("warning" if count or cost or step == "no_value" else "info", self.study, message)
         if rows.is_empty():
             raise Refusal("no policy row has earned any exposure and has all of the study's numeric terms")
         for factor in study.factors:
-            if blank := (rows[factor].cast(pl.String) == EMPTY).sum():
+            if EMPTY in encode(rows[factor])[1] and (blank := int((rows[factor] == EMPTY).sum())):
                 self._warn(f"{factor} is empty in {counted(blank, 'row')}, which make the level {EMPTY}.")
         return rows
 

@@ -7,7 +7,7 @@ from actuarial import Refusal
 from actuarial._common import listing
 from actuarial.reserving import Triangle, chain_ladder
 from assets.ingest.claims import ledger_columns, movements
-from assets.rating.files import LISTING, columns_of
+from assets.rating.files import LISTING
 from assets.reserving.tables import RESERVES
 from assets.step import Quarter
 from assets.triangles.tables import ORIGINS, SAME_MONTHS, TRIANGLES

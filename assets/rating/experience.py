@@ -1,6 +1,6 @@
 """A study's experience: its policy rows with their claims, and an account of every claim that is not among them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,13 +78,13 @@ def study_rows(quarter: Quarter, name: str, keep: Sequence[str] = ()) -> StudyRo
 
 
 def for_each_study(
-    quarter: Quarter, work: Callable[[StudyRows], Output], label: str, keep: Sequence[str] = ()
+    quarter: Quarter, names: Iterable[str], work: Callable[[StudyRows], Output], keep: Sequence[str] = ()
 ) -> Output:
     """The outputs of a pure function of each study's rows. One study is in memory at a time."""
     output = Output()
-    for name in quarter.book.rating:
+    for name in names:
         try:
-            output.extend(*quarter.workers.map(work, [study_rows(quarter, name, keep)], f"{label}: {name}"))
+            output.extend(*quarter.workers.map(work, [study_rows(quarter, name, keep)], "rating"))
         except Refusal as refusal:
             output.note("error", name, f"The study is withheld: {refusal}.")
     return output

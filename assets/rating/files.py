@@ -128,5 +128,5 @@ def _newest(warehouse: Warehouse, rows: str) -> date | None:
             "accident_date" if "accident_date" in columns else "end_date" if "claim_count" in columns else "start_date"
         )
         return warehouse.query(f"SELECT max({day}) FROM {rows}").item()
-    year = warehouse.query(f"SELECT max(year) FROM {rows}").item() if "year" in columns else None
+    year = warehouse.query(f"SELECT max(year) FROM {rows}").item() if "year" in columns else 0
     return date(int(year), 12, 31) if year in YEARS else None

@@ -1,6 +1,7 @@
 """A study's models: frequency and severity with their tests, any fitted for comparison, and next year's expectation."""
 
 import math
+import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,8 +17,8 @@ from assets.rating.residuals import residuals
 from assets.rating.tables import GLM_COEFFICIENTS, GLM_TESTS, RATING_FORECASTS, RATING_MODELS, RELATIVITIES
 from assets.step import Output
 
-# The library's notes that ask nothing of the reader. All others are warnings.
-_ROUTINE = ("The counts show no", "The current tariff is taken", "Left out of the severity model")
+# The library's notes that ask nothing of the reader, or repeat another. All others are warnings.
+_ROUTINE = re.compile("The counts show no|The current tariff is|Left out of the severity|The tariff has no.* 0 claims")
 _COST: dict[str, Any] = {"response": "claim_cost", "exposure": "exposure"}
 
 
@@ -63,7 +64,7 @@ def models(study: StudyRows) -> Output:
         output.note("error", name, f"The relativities are withheld: {refusal}.")
         return output
     for note in (fit.tariff or fit.frequency).notes:
-        output.note("info" if note.startswith(_ROUTINE) else "warning", name, note)
+        output.note("info" if _ROUTINE.match(note) else "warning", name, note)
     _store_glm(output, name, "frequency", fit.frequency, study.settings.frequency)
     if fit.tariff:
         _store_glm(output, name, "severity", fit.tariff.severity, study.settings.severity)
@@ -80,7 +81,7 @@ def models(study: StudyRows) -> Output:
             _compare(output, study, model, study.terms | {"base": fit.frequency.base})
         except Refusal as refusal:
             output.note("warning", name, f"The model {model} is skipped: {refusal}.")
-    return output.extend(residuals(study, fit.frequency, fit.tariff.severity if fit.tariff else None))
+    return output.extend(residuals(study, fit.tariff.severity if fit.tariff else None))
 
 
 def _store_glm(output: Output, study: str, model: str, fit: GlmResult, family: str) -> None:

@@ -11,11 +11,11 @@ from assets.step import Output
 MOST_POINTS, EXTREMES = 500, 40
 
 
-def residuals(study: StudyRows, frequency: GlmResult, severity: GlmResult | None) -> Output:
+def residuals(study: StudyRows, severity: GlmResult | None) -> Output:
     """Frequency is judged by a Poisson fit to the cells, as nearly all counts of single policies are 0."""
     output, variables = Output(), study.settings.variables
     cells = sum_into_cells(study.rows, factors=variables, amounts=["claim_count"])
-    fit = fit_glm(cells, response="claim_count", exposure="exposure", **study.terms | {"base": frequency.base})
+    fit = fit_glm(cells, response="claim_count", exposure="exposure", **study.terms)
     points = _points(fit)
     labels = [", ".join(map(label, cell)) for cell in cells[points["row"]][variables].rows()]
     output.add(GLM_RESIDUALS, points, study=study.name, model="frequency", label=labels)

@@ -89,7 +89,7 @@ class RatingStudy(Section):
             if name.lower() in RESERVED or ":" in name or not name.strip():
                 advice = f'Call it something else, and add columns = {{ that_name = "{name}" }} to [policies].'
                 raise ValueError(f'"{name}" cannot be the name of a factor or numeric term. {advice}')
-        by_factor = {"bands": self.bands, "merge": self.merge, "base": self.base, "current": self.current}
+        by_factor = {key: getattr(self, key) for key in ("bands", "merge", "base", "current")}
         for key, named in (by_factor | {"score.fallback": self.score.fallback if self.score else {}}).items():
             for name in sorted(named.keys() - set(self.factors)):
                 raise ValueError(f'{key} names "{name}", which is not in factors. {nearest(name, self.factors)}')
