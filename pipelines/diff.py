@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from assets.book import book_folder
+from assets.closing.stored import stored_warehouse
 from assets.errors import InputError
 from assets.movements.analysis import compare, withheld
 from assets.movements.pages import expected_grid, movement_grid
@@ -12,12 +12,11 @@ from assets.periods import parse_quarter
 from assets.report.step import findings
 from assets.step import Quarter
 from assets.tables import FINDINGS
-from assets.warehouse import Warehouse
 from pipelines.printing import print_blocks, print_findings, say
 
 
 def diff(book: Path, opening: str, closing: str) -> int:
-    warehouse = Warehouse(book_folder(book) / "output")
+    warehouse = stored_warehouse(book)
     first, last = (Quarter(warehouse, parse_quarter(name)) for name in (opening, closing))
     if first.end >= last.end:
         raise InputError(f"{first.label} is not before {last.label}. Name the earlier quarter first.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -82,11 +83,11 @@ def observations(study: CredibilityStudy, rows: pl.DataFrame) -> pl.DataFrame:
 
 def _panel(study: CredibilityStudy, rows: pl.DataFrame) -> Panel:
     tree = [*numbered(study, "levels"), "risk"]
-    columns = {"period": "period" if "period" in rows else None, "weight": "weight"}
+    read = partial(Panel.from_long, risk=tree, period="period" if "period" in rows else None, weight="weight")
     if study.model == "buhlmann" or "weight" not in rows or "loss" not in rows:
-        panel = Panel.from_long(observations(study, rows), risk=tree, ratio="ratio", **columns)
+        panel = read(observations(study, rows), ratio="ratio")
     else:  # the panel says how much loss had no weight
-        panel = Panel.from_long(rows.with_columns(pl.col("weight").fill_null(0)), risk=tree, loss="loss", **columns)
+        panel = read(rows.with_columns(pl.col("weight").fill_null(0)), loss="loss")
     names = [*study.levels, study.columns.get("risk", "risk")]
     if len(set(names)) < len(names) or panel.labels.is_duplicated().any():
         raise Refusal("its levels must be different columns above the risk, and give each risk a path of its own")

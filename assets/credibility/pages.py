@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from assets.credibility.tables import CREDIBILITY_LINES, CREDIBILITY_NODES, CREDIBILITY_PREMIUMS
+from assets.credibility.tables import (
+    CREDIBILITY_LINES,
+    CREDIBILITY_NODES,
+    CREDIBILITY_PREMIUMS,
+    CREDIBILITY_RELATIVITIES,
+)
 from assets.credibility.view import StudyView
 from assets.report.blocks import Block, Chapter, Figure, Format, Grid, Notices, Text, Tile, Tiles
 from assets.report.charts import COLOURS, GREY, chart, compact, short
@@ -18,7 +23,7 @@ from assets.tables import FINDINGS
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_ROWS, MOST_POINTS, MOST_LINES = 25, 400, 4
+MOST_ROWS, MOST_POINTS, MOST_LINES, MOST_LISTED = 20, 400, 4, 10_000
 COLUMNS: dict[str, tuple[str, Format]] = {
     "weight": ("Weight", "number"),
     "mean": ("Own experience", "number"),
@@ -48,6 +53,15 @@ def headline(quarter: Quarter) -> Chapter | None:
 
 def chapters(quarter: Quarter) -> list[Chapter]:
     return [Chapter(view.name, list(_study(view)), "Credibility study") for view in _views(quarter)]
+
+
+def every_premium(quarter: Quarter) -> Iterator[Grid]:
+    """For the workbook, where a study's page lists only its largest risks."""
+    premiums = quarter.read(CREDIBILITY_PREMIUMS)
+    if premiums["study"].value_counts()["count"].gt(MOST_ROWS).any():
+        note = f"The first {MOST_LISTED:,} of {len(premiums):,}." * (len(premiums) > MOST_LISTED)
+        columns: dict[str, tuple[str, Format]] = {"study": ("Study", "text"), "risk": ("Risk", "text"), **COLUMNS}
+        yield Grid.of("Credibility premiums", premiums.head(MOST_LISTED), columns, note)
 
 
 def _study(view: StudyView) -> Iterator[Block]:
@@ -83,10 +97,30 @@ def _study(view: StudyView) -> Iterator[Block]:
     if has_factors:
         yield chart("Credibility by weight", partial(_by_weight, points), thinned.strip())
     yield from _over_time(view, seen)
-    yield view.parameter_table()
+    yield from view.parameter_tables()
     for (level,), nodes in view.read(CREDIBILITY_NODES).group_by("level", maintain_order=True):
         yield _largest(f"Premiums by {level}", nodes, "node", level, "credibility_nodes")
     yield _largest("Premiums by risk", premiums, "risk", "Risk", "credibility_premiums")
+    if view.study.rating:
+        yield _refitted(view)
+
+
+def _refitted(view: StudyView) -> Grid:
+    sql = "SELECT factor, level, relativity AS alone FROM relativities WHERE quarter = $quarter AND study = $study"
+    alone = view.quarter.query(f"{sql} AND model = $model", study=view.study.rating, model=view.study.response)
+    rows = view.read(CREDIBILITY_RELATIVITIES).join(alone, on=["factor", "level"], how="left", maintain_order="left")
+    more = f" The table credibility_relativities has all {len(rows):,}." * (len(rows) > 2 * MOST_ROWS)
+    return Grid.of(
+        "The other factors, refitted with these premiums",
+        rows.head(2 * MOST_ROWS),
+        {
+            "factor": ("Factor", "text"),
+            "level": ("Level", "text"),
+            "alone": ("In the rating study", "factor"),
+            "relativity": ("Refitted", "factor"),
+        },
+        f"Use the premiums with the refitted relativities and base value, not with the rating study's own.{more}",
+    )
 
 
 def _largest(title: str, rows: pl.DataFrame, column: str, heading: str, table: str) -> Grid:
@@ -98,22 +132,24 @@ def _largest(title: str, rows: pl.DataFrame, column: str, heading: str, table: s
 
 
 def _shrinkage(points: pl.DataFrame, collective: float, axes: "Axes") -> None:
-    weight = points["weight"].to_numpy()
-    sizes = 6 + 70 * np.sqrt(weight / weight.max())
-    axes.scatter(points["mean"], points["premium"], sizes, alpha=0.55, linewidths=0, zorder=3)
+    width = 3 + 6 * (pl.col("weight") / pl.col("weight").max()) ** 0.25
+    for (size,), alike in points.group_by(
+        size=width.round(), maintain_order=True
+    ):  # one shape each keeps the SVG small
+        axes.plot(alike["mean"], alike["premium"], "o", color=COLOURS[0], ms=size, mew=0, alpha=0.55, zorder=3)
     axes.axline((collective, collective), slope=1, color=GREY, linewidth=1, label="Full credibility")
     axes.axhline(collective, color=COLOURS[1], linewidth=1, linestyle="--", label="Collective")
     if len(points) <= 12:
         for risk, *place in points.select("risk", "mean", "premium").rows():
             axes.annotate(short(risk, 12), (place[0], place[1]), (0, 6), textcoords="offset points", ha="center")
-    axes.margins(0.1)
+    axes.margins(0.08, 0.14)
     axes.set(xlabel="Own experience", ylabel="Premium")
     axes.legend(loc="upper left")
 
 
 def _by_weight(points: pl.DataFrame, axes: "Axes") -> None:
     weight, z = points["weight"].to_numpy(), points["credibility"].to_numpy()
-    axes.scatter(weight, z, 16, alpha=0.55, linewidths=0)
+    axes.plot(weight, z, "o", ms=4, mew=0, alpha=0.55)
     spread = weight.max() > 100 * weight.min()
     axes.set(
         xlabel="Weight" + " (log scale)" * bool(spread), ylabel="Credibility", xscale="log" if spread else "linear"
@@ -129,7 +165,7 @@ def _over_time(view: StudyView, seen: pl.DataFrame) -> Iterator[Figure]:
         for risk in seen.sort("weight", descending=True, maintain_order=True)["risk"].head(MOST_LINES):
             yield chart(f"Risk {short(risk)}: its data and lines", partial(_lines, lines.filter(risk=risk)), height=2.5)
     if len(tau := view.parameters.filter(parameter="tau")):
-        draw = partial(_tau, tau, *view.values("tau_next"))
+        draw = partial(_tau, tau, view.values("tau_next")[0])
         yield chart("Scale of the risk effect by period", draw, "The data cannot give the next one.", True, 2.3)
 
 

@@ -36,13 +36,13 @@ def periods_named(places: Mapping[str, str], date_order: str | None, year_end: i
             dated[label] = Period(day.isoformat(), None, day, day)
     if len(dated) == len(places):
         return _timed(dated, places)
+    for label in (label for label in places if 2 * len(dated) >= len(places) and label not in dated):
+        raise InputError(f'{places[label]}: the period "{label}" is not a year, quarter or date like the others.')
     numbered = {label: re.fullmatch(r"(\D*?)(-?\d+(?:[.,]\d+)?)(\D*)", label) for label in places}
     if all(numbered.values()) and len({(found[1], found[3]) for found in numbered.values() if found}) == 1:
         times = {label: float(found[2].replace(",", ".")) for label, found in numbered.items() if found}
         plain = {label for label, found in numbered.items() if found and found[2] == label}
         return {label: Period(f"{time:.15g}" if label in plain else label, time) for label, time in times.items()}
-    for label in (label for label in places if dated and label not in dated):
-        raise InputError(f'{places[label]}: the period "{label}" is not a year, quarter or date like the others.')
     return {label: Period(label) for label in places}
 
 

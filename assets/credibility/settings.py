@@ -50,7 +50,7 @@ class CredibilityStudy(Source):
     max_iterations: int | None = Field(default=None, ge=1, le=1_000_000)
     rating: str | None = None
     risk: str | None = None
-    response: Literal["frequency", "severity"] = "frequency"
+    response: Literal["frequency", "severity", "pure_premium"] = "frequency"
 
     @property
     def estimators(self) -> tuple[str, ...]:
@@ -82,7 +82,7 @@ class CredibilityStudy(Source):
             raise ValueError(f"{reader} does not read {listing(unread)}. Remove that, or change the model.")
         if self.model in _REQUIRED and not getattr(self, _REQUIRED[self.model][0]):
             raise ValueError(f"{reader} needs {_REQUIRED[self.model][1]}.")
-        if isinstance(self.standard, float) and self.standard < 0:
+        if isinstance(self.standard, float) and self.standard <= 0:
             raise ValueError("the standard must be positive.")
         if self.estimator and self.estimator not in self.estimators:
             form = f" with the intercept at the {self.intercept}" * (self.model == "hachemeister")

@@ -1,6 +1,10 @@
 """The credibility asset: every study's premiums and structure parameters."""
 
+from collections.abc import Callable
+from functools import partial
+
 from actuarial._common import Refusal
+from assets.credibility.chain import fit_chain, policies, review_chain
 from assets.credibility.files import experience, inputs
 from assets.credibility.models import Fit, fit_file
 from assets.credibility.pages import chapters, headline
@@ -10,9 +14,11 @@ from assets.credibility.tables import (
     CREDIBILITY_NODES,
     CREDIBILITY_PARAMETERS,
     CREDIBILITY_PREMIUMS,
+    CREDIBILITY_RELATIVITIES,
     CREDIBILITY_STUDIES,
 )
 from assets.ingest.sources import SOURCES_STEP
+from assets.rating.steps import RELATIVITIES_STEP
 from assets.step import Check, Output, Quarter, Step
 from assets.subject import Subject
 
@@ -20,27 +26,40 @@ from assets.subject import Subject
 def review(quarter: Quarter) -> Output:
     output = Output()
     for name, study in quarter.book.credibility.items():
-        if study.file:
+        if study.rating:
+            review_chain(quarter.book, name)
+        else:
             output.extend(experience(quarter, name)[1])
     return output
 
 
 def credibility_premiums(quarter: Quarter) -> Output:
-    """Each risk's own experience blended with the collective's, by the model that its study names."""
-    fits = [
-        Fit(name, study, experience(quarter, name)[0], Output()) for name, study in quarter.book.credibility.items()
-    ]
-    return Output().extend(*quarter.workers.map(_fitted, fits, "credibility studies"))
+    """Each risk's own experience blended with the collective's, from a file or on top of a rating study's GLM."""
+    output, work = Output(), list[tuple[Callable[[Fit], None], Fit]]()
+    for name, study in quarter.book.credibility.items():
+        try:
+            rows = policies(quarter, study) if study.rating else experience(quarter, name)[0]
+        except Refusal as refusal:
+            output.extend(_withheld(name, refusal))
+        else:
+            model = partial(fit_chain, quarter.book.rating[study.rating]) if study.rating else fit_file
+            work.append((model, Fit(name, study, rows, Output())))
+    return output.extend(*quarter.workers.map(_fitted, work, "credibility studies"))
 
 
-def _fitted(fit: Fit) -> Output:
+def _fitted(work: tuple[Callable[[Fit], None], Fit]) -> Output:
+    model, fit = work
     try:
-        fit_file(fit)
+        model(fit)
     except Refusal as refusal:
-        withheld = Output()
-        withheld.note("error", fit.name, f"Its credibility premiums are withheld: {refusal}.")
-        return withheld
+        return _withheld(fit.name, refusal)
     return fit.output
+
+
+def _withheld(name: str, refusal: Refusal) -> Output:
+    output = Output()
+    output.note("error", name, f"Its credibility premiums are withheld: {refusal}.")
+    return output
 
 
 def _unbalanced(quarter: Quarter) -> list[str]:
@@ -53,12 +72,12 @@ def _unbalanced(quarter: Quarter) -> list[str]:
     return [f"The premiums of {study} collect {charged:.10g}, not {actual:.10g}." for study, charged, actual in rows]
 
 
-_READ = ["sources.stored_as"]
+_STORED, _GLM = "sources.stored_as", "relativities.relativity"
 PREMIUMS_STEP = Step(
     "credibility_premiums",
     "credibility",
     credibility_premiums,
-    after=[SOURCES_STEP],
+    after=[SOURCES_STEP, RELATIVITIES_STEP],
     tables=[
         CREDIBILITY_PREMIUMS,
         CREDIBILITY_STUDIES,
@@ -66,8 +85,13 @@ PREMIUMS_STEP = Step(
         CREDIBILITY_NODES,
         CREDIBILITY_COEFFICIENTS,
         CREDIBILITY_LINES,
+        CREDIBILITY_RELATIVITIES,
     ],
     checks=[Check("premiums_balance", "On past weights, the linear models collect the actual total.", _unbalanced)],
-    lineage=dict.fromkeys(["risk", "weight", "mean", "credibility", "premium", "complement"], _READ),
+    lineage={
+        "risk": [_STORED],
+        "complement": [_STORED],
+        **{name: [_STORED, _GLM] for name in ("weight", "mean", "credibility", "premium")},
+    },
 )
 CREDIBILITY = Subject([PREMIUMS_STEP], inputs=inputs, review=review, headline=headline, chapters=chapters)

@@ -76,3 +76,13 @@ CREDIBILITY_LINES = Table(
     premium     DOUBLE  on the credibility line
     """,
 )
+CREDIBILITY_RELATIVITIES = Table(
+    "credibility_relativities",
+    "A rating study's GLM, refitted with the credibility premiums. A rate is its `base_value` × these × the premium.",
+    """
+    study       TEXT    the name of the credibility study
+    factor      TEXT    a term of the rating study
+    level       TEXT    as in `relativities`
+    relativity  DOUBLE  null where the level has no estimate
+    """,
+)

@@ -1,5 +1,6 @@
 """One study's stored results, and the words for its model, as the report and `explain` both need them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,7 @@ import polars as pl
 
 from assets.credibility.settings import CredibilityStudy
 from assets.credibility.tables import CREDIBILITY_PARAMETERS, CREDIBILITY_STUDIES
-from assets.report.blocks import Format, Grid
+from assets.report.blocks import Grid
 from assets.step import Quarter
 from assets.tables import Table
 
@@ -24,14 +25,14 @@ MODELS = {
 ESTIMATORS = {"buhlmann_gisler": "Bühlmann-Gisler", "ohlsson": "Ohlsson"}
 PARAMETERS = {
     "collective_mean": "Collective premium",
-    "within_variance": "Variance within a risk, per unit of weight",
-    "between_variance": "Variance between",
-    "untruncated_variance": "Variance between, before truncation at 0",
+    "within_variance": "Within variance, per unit of weight",
+    "between_variance": "Between variance",
+    "untruncated_variance": "Between variance, before truncation at 0",
     "collective_coefficient": "Collective coefficient",
-    "between_covariance": "Covariance between risks",
+    "between_covariance": "Between covariance",
     "barycentre": "Barycentre",
     "regressor_scale": "Scale of the orthonormal regressor",
-    "tau": "Scale of the risk effect, τ",
+    "base_value": "Base value of the refitted GLM",
     "tau_next": "Scale of the risk effect in the next period, assumed",
     "standard": "Weight that earns full credibility",
 }
@@ -78,7 +79,11 @@ class StudyView:
         words = [self.model + f", with the intercept at the {study.intercept}" * (study.model == "hachemeister")]
         if estimator := record["estimator"]:
             words.append(f"by the {ESTIMATORS.get(estimator, estimator)} estimator")
-        source = f"the {study.response} model of the rating study {study.rating}" if study.rating else study.file
+        source = (
+            f"the {study.response.replace('_', ' ')} model of the rating study {study.rating}"
+            if study.rating
+            else study.file
+        )
         text = f"{', '.join(words)}, on {record['observations']:,} observations from {source}."
         if record["iterations"]:
             outcome = "It converged in" if record["converged"] else "It had NOT converged when it was stopped after"
@@ -88,12 +93,17 @@ class StudyView:
         priced = f", for {record['priced']}" if record["priced"] else ""
         return f"{text} Premiums are per unit of weight{priced}."
 
-    def parameter_table(self) -> Grid:
-        columns: dict[str, tuple[str, Format]] = {
-            "parameter": ("Parameter", "text"),
-            "label": ("Of", "text"),
-            "value": ("Value", "number"),
-        }
-        return Grid.of(
-            "Structure parameters", self.parameters.with_columns(pl.col("parameter").replace(PARAMETERS)), columns
+    def parameter_tables(self) -> Iterator[Grid]:
+        rows, tau = self.parameters, self.parameters.filter(parameter="tau")
+        if len(tau):
+            rows = rows.filter(pl.col("label").is_null())
+        yield Grid.of(
+            "Structure parameters",
+            rows.with_columns(pl.col("parameter").replace(PARAMETERS)),
+            {"parameter": ("Parameter", "text"), "label": ("Of", "text"), "value": ("Value", "number")},
+            "The between variances are of the orthonormal coefficients." * (self.study.intercept == "barycentre"),
         )
+        if len(tau):
+            header = ["Period", "Scale of the risk effect, τ", PARAMETERS["within_variance"]]
+            by_period = zip(tau["label"], tau["value"], self.values("within_variance"), strict=True)
+            yield Grid("By period", header, list(by_period), ["text", "number"])

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from assets.credibility.chain import AMOUNTS, policies
 from assets.credibility.files import experience
 from assets.credibility.models import observations
 from assets.credibility.steps import PREMIUMS_STEP
@@ -17,6 +18,7 @@ from assets.report.step import written
 from assets.step import Quarter
 
 Row = dict[str, Any]
+Beneath = tuple[pl.DataFrame, dict[str, tuple[str, Format]], list[Block]]  # rows, the columns to sum, and their blocks
 MOST_PERIODS = 40
 
 
@@ -30,14 +32,14 @@ def explain_premium(quarter: Quarter, study: str | None, risk: str | None) -> Ex
     if view.study.levels and len(paths := premiums.filter(pl.col("risk").str.ends_with(f"/{risk}"))) == 1:
         risk = paths["risk"].item()
     row = choose(premiums, "risk", risk).row(0, named=True)
-    rows, sums, beneath = _from_file(view, row["risk"])
+    rows, sums, beneath = (_from_policies if view.study.rating else _from_file)(view, row["risk"])
     stated = view.study.model_dump(exclude_unset=True)
     blocks = [
         Tiles([Tile("Premium", digits(row["premium"])), Tile("Weight", digits(row["weight"]))]),
         Text(view.method),
         Heading("Working"),
         *_working(view, row),
-        view.parameter_table(),
+        *view.parameter_tables(),
         Heading("The actuary's choices"),
         Notices([("info", key, written(value)) for key, value in stated.items()]),
         Text("Every other key has its default."),
@@ -48,11 +50,11 @@ def explain_premium(quarter: Quarter, study: str | None, risk: str | None) -> Ex
     return Explanation(f"{view.name}, risk {row['risk']}", blocks, rows)
 
 
-def _from_file(view: StudyView, risk: str) -> tuple[pl.DataFrame, dict[str, tuple[str, Format]], list[Block]]:
+def _from_file(view: StudyView, risk: str) -> Beneath:
     rows = observations(view.study, experience(view.quarter, view.name)[0].filter(path=risk))
     titles: dict[str, tuple[str, Format]] = {
         "period": ("Period", "text"),
-        "loss": ("Loss", "number"),
+        "loss": ("Loss", "amount"),
         "weight": ("Weight", "number"),
         "ratio": ("Ratio", "number"),
     }
@@ -60,8 +62,21 @@ def _from_file(view: StudyView, risk: str) -> tuple[pl.DataFrame, dict[str, tupl
     rows = rows.sort("period") if "period" in rows else rows
     note = f"The last {MOST_PERIODS} of {len(rows):,}." * (len(rows) > MOST_PERIODS)
     table = Grid.of("Its experience", rows.tail(MOST_PERIODS), titles | {"line": ("Line", "text")}, note)
-    sums = {name: titles[name] for name in ("loss", "weight") if name in titles}
+    sums = {name: title for name, title in titles.items() if name in ("loss", "weight")}
     return rows.select("file", "line", *titles, risk="path").sort("file", "line"), sums, [table]
+
+
+def _from_policies(view: StudyView, risk: str) -> Beneath:
+    amounts, column = AMOUNTS[view.study.response], pl.col(str(view.study.risk)).cast(pl.String)
+    rows = policies(view.quarter, view.study).filter(column == risk).cast({"file": pl.String})
+    variables = view.quarter.book.rating[str(view.study.rating)].variables
+    text = Text(
+        "Its own experience is the weighted mean of actual over expected on these policy rows, where the refitted GLM "
+        "gives the expected rate μ. A row weighs its volume × μ^(2 - p), for a variance of μ^p. For frequency, the "
+        "weight is thus the expected number of claims."
+    )
+    sums: dict[str, tuple[str, Format]] = {name: (name.replace("_", " ").capitalize(), "number") for name in amounts}
+    return rows.select("file", "line", *amounts, column, *variables), sums, [Heading("Its experience"), text]
 
 
 def _blend(row: Row, figure: str = "Premium") -> str:
@@ -110,7 +125,7 @@ def _regression(view: StudyView, row: Row) -> Iterator[Block]:
     yield Grid(
         "Coefficients",
         ["Of", "Own", "Collective", "Credibility", *(f"Z, {term}" for term in terms)],
-        [[term, *map(digits, values)] for term, *values in zip(terms, *columns, strict=True)],
+        [[term, *(digits(column[at]) for column in columns)] for at, term in enumerate(terms)],
         ["text", "number"],
         note="Credibility = collective + Z (own - collective)." + scale * (view.study.intercept == "barycentre"),
     )
@@ -123,12 +138,12 @@ def _time_varying(view: StudyView, row: Row) -> Iterator[str]:
     rows = rows.filter(pl.col("weight") > 0).cast({"period": pl.String}).join(periods, on="period")
     mean, (following,), w = row["complement"], view.values("tau_next"), view.study.loss_weight
     pull = rows["weight"] / rows["variance"] * rows["tau"]
-    above, below = (pull * (rows["ratio"] - mean)).sum(), 1 + (pull * rows["tau"]).sum()
+    above, below = float((pull * (rows["ratio"] - mean)).sum()), 1 + float((pull * rows["tau"]).sum())
     yield (
         f"Its effect = Σ p τ (ratio - {digits(mean)}) / (1 + Σ p τ²) = {digits(above)} / {digits(below)} = "
         f"{digits(above / below)}, where p is a period's weight over its variance"
     )
     forecast = f"{digits(mean)} + {digits(following)} next τ × {digits(above / below)}"
-    target = digits(row["mean"] if view.study.target == "weighted_mean" else rows["ratio"].mean())
+    target = digits(row["mean"] if view.study.target == "weighted_mean" else rows["ratio"].to_numpy().mean())
     blend = f"{w:g} × {target} target + {1 - w:g} × ({forecast})" if w else forecast
     yield f"Premium = {blend} = {digits(row['premium'])}"

@@ -7,6 +7,7 @@ from io import BytesIO
 import polars as pl
 from xlsxwriter import Workbook
 
+from assets.credibility.pages import every_premium
 from assets.report.blocks import Chapter, Format, Grid, Heading, Text, shown
 from assets.report.chain_ladder_sheet import add_chain_ladder
 from assets.report.sheet import Sheet, Sheets
@@ -54,6 +55,10 @@ def workbook(quarter: Quarter, headlines: Sequence[Chapter], chapters: Sequence[
             contents.append(": ".join(filter(None, [chapter.kind, chapter.title])))
             with sheets.add(chapter.title, contents[-1], subtitle) as sheet:
                 sheet.add(*chapter.blocks)
+        for grid in every_premium(quarter):
+            contents.append("The premium of every risk")
+            with sheets.add(grid.title, grid.title, subtitle) as sheet:
+                _add_list(sheet, grid)
         with summary:
             for chapter in headlines:
                 summary.add(Heading(chapter.title), *chapter.blocks)
@@ -86,9 +91,14 @@ def _by_origin(sheet: Sheet, quarter: Quarter) -> None:
     sheet.add(Text("Only the segments that are valued at the quarter's end are in the book's total."))
     titles = [method_title(name) if name else "Withheld" for name in rows["method"]]
     grid = _grid("Selected reserve, gross of reinsurance and undiscounted", rows.with_columns(method=pl.Series(titles)))
+    _add_list(sheet, grid)
+
+
+def _add_list(sheet: Sheet, grid: Grid) -> None:
+    """A long table, with filters and a header that stays in view."""
     header = sheet.next_body - 1
     sheet.add(grid)
-    sheet.worksheet.autofilter(header, 0, header + len(rows), len(grid.header) - 1)
+    sheet.worksheet.autofilter(header, 0, header + len(grid.rows), len(grid.header) - 1)
     sheet.worksheet.freeze_panes(header + 1, 0)
     sheet.worksheet.repeat_rows(header)
 
