@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.fft
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal
@@ -159,6 +158,8 @@ def _transform(frequency: Count, f: Floats, points: int) -> Floats:
 
 def _tilted_transform(frequency: Count, f: Floats, points: int, length: int) -> Floats:
     """Written to make few arrays, since fresh memory costs as much as the transforms."""
+    import scipy.fft
+
     n = scipy.fft.next_fast_len(max(length, 1024), real=True)
     slope = -10 / max(points, n / 2)
     within, across = np.arange(256) * slope, np.arange(0, points, 256) * slope

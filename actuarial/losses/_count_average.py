@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from actuarial._common import Floats, Refusal
-from actuarial.losses._checks import vector
+from actuarial.losses._checks import checked, vector
+from actuarial.losses._count_families import frequency
+from actuarial.losses._counts import Count
 
 LogPmf = Callable[[int, Floats, Floats], Floats]  # of k claims, given the mean λ and the log-odds of ω
 
@@ -18,12 +21,37 @@ LogPmf = Callable[[int, Floats, Floats], Floats]  # of k claims, given the mean 
 class CountAverage:
     """The posterior `weights` of the models and their `log_evidence`, which is comparable among these three only.
 
-    `table` has claims, observed, and the policies that each model and their average expect, over the posterior.
+    `dispersion` is each model's ratio of variance to mean, at its posterior median.
     """
 
+    policies: Floats  # with 0, 1, 2, ... claims
     weights: dict[str, float]
     log_evidence: dict[str, float]
-    table: pl.DataFrame
+    dispersion: dict[str, float]
+
+    @cached_property
+    def table(self) -> pl.DataFrame:
+        """Claims, observed, and the policies that each model and their average expect, over the posterior."""
+        claims, expected = np.arange(len(self.policies)), {}
+        for name, log_pmf in _MODELS.items():
+            _, posterior, mean, odds = _integrate(log_pmf, self.policies)
+            shares = [(posterior * np.exp(log_pmf(int(k), mean, odds))).sum() for k in claims]
+            expected[name] = self.policies.sum() * np.array(shares)
+        average = sum(weight * expected[name] for name, weight in self.weights.items())
+        return pl.DataFrame({"claims": claims, "observed": self.policies, **expected, "average": average})
+
+    def predict(self, exposure: float) -> Count:
+        """The claims of m further policies, from n seen: a negative binomial with
+
+            mean = m (claims seen) / n,    variance = mean D (1 + m / n),
+
+        where D is the weighted average of `dispersion`, and m / n is for the error in the estimated mean. For the
+        Poisson alone this is the posterior predictive law. Medians stand in for means, which this prior makes infinite.
+        """
+        ratio = checked("exposure", exposure, "positive") / self.policies.sum()
+        mean = ratio * (self.policies * np.arange(len(self.policies))).sum()
+        spread = sum(weight * self.dispersion[name] for name, weight in self.weights.items()) * (1 + ratio)
+        return frequency("negative_binomial", mean=mean, variance=mean * spread)
 
 
 def _poisson(k: int, mean: Floats, odds: Floats) -> Floats:
@@ -58,15 +86,14 @@ def average_claim_counts(policies_by_claim_count: ArrayLike) -> CountAverage:
     policies = vector("policies_by_claim_count", policies_by_claim_count, "a whole number")
     if not policies[1:].any():
         raise Refusal("no policy has a claim, so the models cannot be told apart")
-    evidence, expected = {}, {}
+    evidence, dispersion = {}, {}
     for name, log_pmf in _MODELS.items():
-        evidence[name], posterior, mean, odds = _integrate(log_pmf, policies)
-        predicted = [(posterior * np.exp(log_pmf(k, mean, odds))).sum() for k in range(len(policies))]
-        expected[name] = policies.sum() * np.array(predicted)
+        evidence[name], posterior, _, odds = _integrate(log_pmf, policies)
+        marginal = posterior.sum(axis=0)
+        median = np.interp(0.5, marginal.cumsum() - marginal / 2, odds[0])
+        dispersion[name] = 1.0 if name == "poisson" else float(special.expit(-median) ** -2)
     weights = dict(zip(evidence, special.softmax(list(evidence.values())).tolist(), strict=True))
-    average = sum(weights[name] * expected[name] for name in weights)
-    table = pl.DataFrame({"claims": np.arange(len(policies)), "observed": policies, **expected, "average": average})
-    return CountAverage(weights, evidence, table)
+    return CountAverage(policies, weights, evidence, dispersion)
 
 
 def _integrate(log_pmf: LogPmf, policies: Floats) -> tuple[float, Floats, Floats, Floats]:

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal, listing, require_choice
-from actuarial.losses import _counts, _families
+from actuarial.losses import _count_families, _families
 from actuarial.losses._checks import checked, vector
 
 Model = Mapping[str, Mapping[str, Any]]  # by level: "family", and each parameter as a number or a Polars expression
@@ -199,7 +199,7 @@ def _draw(level: str, draw: Mapping[str, Any], known: dict[str, Floats], size: i
         return rng.normal(
             checked("mean", parameters["mean"], "finite"), checked("sd", parameters["sd"], "zero or more"), size
         )
-    if family not in _families.NAMES and family not in _counts.NAMES:
-        raise _families.unknown_family(family, [*_families.NAMES, *_counts.NAMES, "normal"])
-    build = _families.build if family in _families.NAMES else _counts.build
+    if family not in _families.NAMES and family not in _count_families.NAMES:
+        raise _families.unknown_family(family, [*_families.NAMES, *_count_families.NAMES, "normal"])
+    build = _families.build if family in _families.NAMES else _count_families.build
     return build(family, parameters).sample(size, seed=rng).astype(float)

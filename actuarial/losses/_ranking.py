@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
+from scipy import special
 
 from actuarial._common import Refusal, require_choice
 from actuarial.losses._criteria import Data
@@ -29,8 +30,8 @@ CANDIDATES = (
 class Ranking:
     """Fits from best to worst, and a note on each family that was left out or has an infinite mean or variance.
 
-    `table` has family, parameters, log_likelihood, aic, bic, weight (exp(-criterion / 2), scaled to add up to 1), and
-    the mean and variance of a loss above the truncation point.
+    `table` has family, parameters, and the mean and variance of a loss above the truncation point. Maximum likelihood
+    adds log_likelihood, aic, bic and weight (exp(-criterion / 2), scaled to add up to 1); the other methods, distance.
     """
 
     fits: tuple[Fit, ...]
@@ -39,20 +40,28 @@ class Ranking:
 
 
 def rank_severities(
-    data: Data | ArrayLike, *, families: Sequence[str] | None = None, criterion: str = "aic"
+    data: Data | ArrayLike,
+    *,
+    families: Sequence[str] | None = None,
+    also: Sequence[str] = (),
+    method: str = "mle",
+    criterion: str = "aic",
 ) -> Ranking:
-    """Fit each family by maximum likelihood and rank them by "aic" or "bic".
+    """Fit each family by maximum likelihood and rank by "aic" or "bic"; or by a distance, and rank by that alone.
 
-    By default nine common families compete, and the single-parameter Pareto too if all losses are truncated.
+    By default nine common families compete, and the single-parameter Pareto too if all losses are truncated. `also`
+    adds to them. A distance takes no account of the number of parameters.
     """
     require_choice("criterion", criterion, ("aic", "bic"))
+    require_choice("method", method, ("mle", "cvm", "chi_square", "las"))
+    criterion = criterion if method == "mle" else "distance"
     data = as_data(data)
     if families is None:
         families = CANDIDATES + (("single_parameter_pareto",) if np.min(data.truncation) > 0 else ())
     fits, notes = [], []
-    for name in dict.fromkeys(map(plain_name, families)):
+    for name in dict.fromkeys(map(plain_name, [*families, *also])):
         try:
-            fit = fit_severity(data, name)
+            fit = fit_severity(data, name, method=method)
         except Refusal as refusal:
             notes.append(f"The {name} family is left out: {refusal}.")
             continue
@@ -61,22 +70,24 @@ def rank_severities(
         else:
             notes.append(f"{fit.notes[0]} It is left out.")
     if not fits:
-        raise Refusal(f"no family can be fitted to these losses. {notes[0] if notes else 'Name at least one.'}")
+        reason = notes[0].removesuffix(".") if notes else "Name at least one"
+        raise Refusal(f"no family can be fitted to these losses. {reason}")
     fits.sort(key=lambda fit: (getattr(fit, criterion), fit.family))
-    rows = []
+    rows, figures = [], ("log_likelihood", "aic", "bic") if method == "mle" else ("distance",)
     for fit in fits:
         observed = fit.observed
         rows.append(
             {
                 "family": fit.family,
                 "parameters": ", ".join(f"{key} = {value:.5g}" for key, value in fit.parameters.items()),
-                **{key: getattr(fit, key) for key in ("log_likelihood", "aic", "bic")},
-                "weight": np.exp((getattr(fits[0], criterion) - getattr(fit, criterion)) / 2),
+                **{key: getattr(fit, key) for key in figures},
                 "mean": observed.mean,
                 "variance": observed.variance,
             }
         )
         if observed.variance == np.inf:
             notes.append(f"The {fit.family} fit has an infinite {'mean' if observed.mean == np.inf else 'variance'}.")
-    table = pl.DataFrame(rows).with_columns(pl.col("weight") / pl.col("weight").sum())
+    table = pl.DataFrame(rows)
+    if method == "mle":
+        table = table.with_columns(weight=special.softmax(-table[criterion].to_numpy() / 2))
     return Ranking(tuple(fits), table, (*fits[0].notes, *notes))

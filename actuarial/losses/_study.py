@@ -20,6 +20,7 @@ HIGHEST_LEVEL = 0.999999
 TARGET = 0.002  # the promised relative error of VaR and TVaR
 _AIM = TARGET / 4
 _TRIAL_POINTS = 2**12
+_LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 
 
 def aggregate_loss(
@@ -27,7 +28,7 @@ def aggregate_loss(
     severity: Distribution,
     *,
     method: str = "fft",
-    levels: Sequence[float] = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995),
+    levels: Sequence[float] = _LEVELS,
     step: float | None = None,
     points: int | None = None,
     draws: int = 100_000,
@@ -41,17 +42,9 @@ def aggregate_loss(
     "simulation" uses `draws` and `seed`.
     """
     require_choice("method", method, METHODS)
-    require_count(frequency)
-    if not isinstance(severity, Distribution):
-        raise Refusal("severity must be a distribution: give probabilities on a grid to panjer, fft or convolve")
     points = None if points is None else require_points(points)
     step = None if step is None else checked("step", step, "positive")
-    model = _Model(
-        frequency,
-        severity,
-        exact_moments(frequency, severity),
-        np.unique(vector("levels", levels, "above 0 and below 1")),
-    )
+    model = _model(frequency, severity, levels)
     if method == "simulation":
         return _simulate(model, int(checked("draws", draws, "a whole number above 0")), np.random.default_rng(seed))
     if method in ("normal", "normal_power"):
@@ -61,8 +54,6 @@ def aggregate_loss(
             raise Refusal(f"the {moment} of the total is infinite, so there is no {method} approximation: use fft")
         return NormalPower(*needed)
 
-    if model.levels[-1] > HIGHEST_LEVEL:
-        raise Refusal(f"rounding hides the tail of a grid beyond level {HIGHEST_LEVEL}: ask for a lower level")
     length = model.length()
     if step is None and points is None:
         result = model.refine(length, 2**20 if method == "fft" else 0)
@@ -73,6 +64,19 @@ def aggregate_loss(
         result = model.on_grid(step or length / points, points, method)
         result = replace(result, errors=model.compare(result, model.refine(length, 2**18)))
     return replace(result, notes=infinite_notes(result.mean, result.variance) + result.notes + model.check(result))
+
+
+def grid_points(frequency: Count, severity: Distribution, *, step: float, levels: Sequence[float] = _LEVELS) -> int:
+    """The points that `aggregate_loss` would use with this step. Past the limit it is refused, before any real work."""
+    return require_points(np.ceil(_model(frequency, severity, levels).length() / checked("step", step, "positive")) + 1)
+
+
+def _model(frequency: Count, severity: Distribution, levels: Sequence[float]) -> "_Model":
+    require_count(frequency)
+    if not isinstance(severity, Distribution):
+        raise Refusal("severity must be a distribution: give probabilities on a grid to panjer, fft or convolve")
+    wanted = np.unique(vector("levels", levels, "above 0 and below 1"))
+    return _Model(frequency, severity, exact_moments(frequency, severity), wanted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +113,8 @@ class _Model:
     def length(self) -> float:
         """How far the grid must go: until it holds all the probability or, for a heavy tail, far past the top VaR."""
         top, claims, paying = self.levels[-1], self.frequency.mean, self.severity.survival(0)
+        if top > HIGHEST_LEVEL:
+            raise Refusal(f"rounding hides the tail of a grid beyond level {HIGHEST_LEVEL}: ask for a lower level")
         if claims * paying == 0:
             return 1.0
         rare = np.array([min((1 - top) / claims, paying / 2)])

@@ -1,0 +1,68 @@
+"""A study's number of losses next year: stated, from a rating study, or averaged over three models of past counts."""
+
+import numpy as np
+
+from actuarial import Refusal
+from actuarial.losses import Count, average_claim_counts
+from assets.aggregate.fits import title
+from assets.aggregate.settings import Frequency
+from assets.aggregate.tables import CLAIM_FREQUENCIES, COUNT_MODELS, LOSS_SAMPLES
+from assets.rating.tables import RATING_FORECASTS
+from assets.step import Output, Quarter
+
+FEW_YEARS = 5
+
+
+def claim_count(quarter: Quarter, name: str, output: Output) -> Count:
+    """The count, whose rows and findings are added to `output`."""
+    study = quarter.book.aggregate[name]
+    if study.rating:
+        count, basis = _from_rating(quarter, name, output)
+    elif study.frequency.family:
+        stated = study.frequency.model_dump(exclude_unset=True, exclude={"family"})
+        parameters = ", ".join(f"{key} {value:,.10g}" for key, value in stated.items())
+        count, basis = study.frequency.count(), f"as stated: {title(study.frequency.family)} with {parameters}"
+    else:
+        count, basis = _from_past_counts(name, study.frequency, output)
+    output.add(CLAIM_FREQUENCIES, study=name, mean=count.mean, variance=count.variance, basis=basis)
+    return count
+
+
+def _from_rating(quarter: Quarter, name: str, output: Output) -> tuple[Count, str]:
+    study = quarter.book.aggregate[name]
+    forecasts = quarter.read(RATING_FORECASTS).filter(study=study.rating)
+    if forecasts.is_empty():
+        raise Refusal(f'the rating study "{study.rating}" gives no expected count for next year')
+    segment, exposure, claims = forecasts.select("segment", "exposure", "expected_claims").row(0)
+    basis = f'from the rating study "{study.rating}", which expects {claims:,.2f} on an exposure of {exposure:,.0f}'
+    if study.segment:
+        if segment and segment != study.segment:
+            message = f'The sizes are those of "{study.segment}", but the rating study counts claims of "{segment}".'
+            output.note("warning", name, message)
+        used, left = quarter.read(LOSS_SAMPLES).filter(study=name).select("losses", "left_out").row(0)
+        claims *= used / (used + left)
+        basis += f", times the {used / (used + left):.2%} of the segment's claims that are fitted" * bool(left)
+    elif study.truncation:
+        message = "The rating study's count is taken to be of losses above the truncation point alone."
+        output.note("warning", name, f"{message} If it counts every claim, the totals are too high: state a frequency.")
+    return study.frequency.count(mean=claims), f"{title(study.frequency.family or '')}, {basis}"
+
+
+def _from_past_counts(name: str, past: Frequency, output: Output) -> tuple[Count, str]:
+    average = average_claim_counts(np.bincount(past.history) if past.history else past.policies_by_claims or [])
+    seen, unit = average.policies.sum(), "years" if past.history else "policies"
+    exposure = past.exposure or (1 if past.history else seen)
+    output.add(
+        COUNT_MODELS,
+        study=name,
+        model=list(average.weights),
+        log_evidence=list(average.log_evidence.values()),
+        weight=list(average.weights.values()),
+        dispersion=list(average.dispersion.values()),
+    )
+    if seen < FEW_YEARS:
+        output.note("warning", name, f"The counts of {seen:.0f} {unit} say little about how far the next may stray.")
+    basis = (
+        f"negative binomial, from three models averaged over {seen:,.0f} {unit}, for an exposure of {exposure:,.10g}"
+    )
+    return average.predict(exposure), basis
