@@ -147,7 +147,7 @@ def _relativities(read: Read, study: RatingStudy) -> Iterator[Block]:
         rows = rows.with_columns(change=pl.col("indicated_to_current") - 1)
         figures = {"claims": ("Claims", "count")}
         figures |= {name: (words(name), "factor") for name in ("frequency", "severity", "indicated")}
-        limits |= {"current": ("Current", "factor"), "change": ("Change", "percent")}
+        limits |= {"current": ("Current", "factor"), "change": ("Over current", "percent")}
     rows = rows.with_columns(level=pl.coalesce(pl.format("{} ({})", "level", "status"), "level"))
     yield Heading("Relativities")
     note = f"Lower and upper bound the {100 * study.confidence:g}% interval."
@@ -255,10 +255,10 @@ def _diagnostics(read: Read) -> Iterator[Block]:
     if (points := read(tables.GLM_RESIDUALS).drop_nulls("residual")).is_empty():
         return
     yield Heading("Diagnostics")
+    estimated = read(tables.GLM_COEFFICIENTS).filter(pl.col("std_error") > 0)
+    for (model,), own in points.group_by("model", maintain_order=True):
+        yield from diagnostic_charts(model, own, len(estimated.filter(model=model)))
     yield Text(
         "A point is a cell of the tariff for frequency, under a Poisson model, and a policy row with claims for "
         f"severity. Beyond {MOST_POINTS} points, the most extreme are drawn with an even sample of the rest."
     )
-    estimated = read(tables.GLM_COEFFICIENTS).filter(pl.col("std_error") > 0)
-    for (model,), own in points.group_by("model", maintain_order=True):
-        yield from diagnostic_charts(model, own, len(estimated.filter(model=model)))
