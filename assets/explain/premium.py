@@ -119,7 +119,7 @@ def _regression(view: StudyView, row: Row) -> Iterator[Block]:
     terms, size = own["label"].to_list(), len(own)
     yield Text(f"Premium = {digits(row['premium'])}, on its credibility line at {view.record['priced']}.")
     yield Text(f"Its own line gives {digits(row['mean'])} there, and the collective line {digits(row['complement'])}.")
-    columns = [own["value"], view.values("collective_coefficient"), shrunk["value"]]
+    columns: list[Any] = [own["value"], view.values("collective_coefficient"), shrunk["value"]]
     columns += matrix["value"].reshape((size, size)).to_numpy().T.tolist()
     scale = " Z acts on the orthonormal coefficients: the level at the barycentre, and each slope times its scale."
     yield Grid(
