@@ -121,9 +121,9 @@ def _bootstrap(
             f"were drawn again, to give {draws:,} draws. The upper tail is unreliable."
         )
     if abs(bias.sum()) > OFF_CENTRE * abs(best.total_reserve) + 4 * error[0, -1] / draws**0.5 and error[0, -1]:
-        notes.append(
-            f"The mean of the draws is {bias.sum():+,.6g} from chain ladder's reserve of {best.total_reserve:,.6g}."
-        )
+        style = ",.0f" if abs(bias.sum()) >= 100 else ".4g"
+        reserve = format(best.total_reserve, style)
+        notes.append(f"The mean of the draws is {bias.sum():+{style}} from chain ladder's reserve of {reserve}.")
     return BootstrapResult(
         origins=best.origins,
         latest=best.latest,

@@ -12,6 +12,7 @@ from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
 from actuarial.reserving._triangle import Triangle
 
 ZERO_MEANS = {"origin": "it is given nothing", "development": "a free pattern expects none there"}
+MOST_CELLS = 10_000  # of the whole square; the work grows about as their square
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,11 @@ def as_counts(triangle: Triangle, choices: Choices | None, *, dispersed: bool = 
     The unit is the single Pearson dispersion, so that the counts are the same in any currency; or else 1.
     A window is ignored, since a few diagonals of increments cannot tell a trend in origins from one in developments.
     """
+    if triangle.cumulative.size > MOST_CELLS:
+        raise Refusal(
+            f"a Poisson model takes a square of up to {MOST_CELLS:,} cells, not {triangle.cumulative.size:,}; use a "
+            "coarser grain or fewer origins"
+        )
     pattern = fit_pattern(triangle, choices)
     by_volume = replace(pattern.choices, average="volume", n_periods=None, tail=1.0)
     plain = fit_pattern(triangle, by_volume)

@@ -1,6 +1,6 @@
 """What a reserving method is given: one segment on one basis, with the actuary's settings resolved against it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import TypeVar
@@ -94,12 +94,13 @@ class Case:
         return self.by_origin(self.settings.selected, "chain_ladder")
 
 
-def load_cases(quarter: Quarter) -> list[Case]:
-    """Every segment's cases, paid before incurred."""
-    origins = quarter.read(ORIGINS).partition_by("segment", as_dict=True)
-    cells, same_months = (_matrices(quarter.read(table)) for table in (TRIANGLES, SAME_MONTHS))
+def load_cases(quarter: Quarter, segments: Iterable[str] | None = None) -> list[Case]:
+    """The cases of the named segments or of all, paid before incurred."""
+    chosen = pl.lit(True) if segments is None else pl.col("segment").is_in(list(segments))
+    origins = quarter.read(ORIGINS).filter(chosen).partition_by("segment", as_dict=True)
+    cells, same_months = (_matrices(quarter.read(table).filter(chosen)) for table in (TRIANGLES, SAME_MONTHS))
     cases = []
-    for segment, section, valued_at, months, first_age in quarter.read(SEGMENTS).iter_rows():
+    for segment, section, valued_at, months, first_age in quarter.read(SEGMENTS).filter(chosen).iter_rows():
         outline = _outline(segment, section, valued_at, months, first_age, origins[segment,])
         settings, triangles = quarter.book.reserving.for_segment(segment, quarter.end), {}
         for basis in (basis for basis in ("paid", "incurred") if (segment, basis) in cells):

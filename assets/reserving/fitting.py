@@ -11,7 +11,7 @@ from actuarial import Refusal
 from actuarial._common import listing
 from actuarial.reserving import Remark, Reserves, chain_ladder, suspect_cells
 from assets.reserving.cases import Case, load_cases
-from assets.reserving.methods import METHODS, wanted
+from assets.reserving.methods import METHODS, relied_on, wanted
 from assets.reserving.tables import (
     CDR,
     CDR_TOTALS,
@@ -47,6 +47,7 @@ def predict(case: Case, method: str, output: Output) -> Reserves:
 def _fit_case(asset: str, case: Case) -> Output:
     output, skipped, noted = Output(), dict[str, list[str]](), dict[str, list[str]]()
     basis = "" if case.basis == "paid" else " on incurred"
+    relied = {METHODS[name].title for name in relied_on(case) if name}
     shared_notes: tuple[str, ...] = ()  # the pattern's, which every method repeats and chain ladder reports
     with suppress(Refusal):
         shared_notes = chain_ladder(case.triangle, case.choices).notes
@@ -65,7 +66,7 @@ def _fit_case(asset: str, case: Case) -> Output:
         for note in notes:
             noted.setdefault(note, []).append(title)
     for note, titles in noted.items():
-        severity = "info" if isinstance(note, Remark) else case.severity
+        severity = "info" if isinstance(note, Remark) or relied.isdisjoint(titles) else case.severity
         output.note(severity, case.segment, f"{listing(titles)}{basis}: {note}")
     for reason, titles in skipped.items():
         output.note(case.severity, case.segment, f"Skipped {listing(titles, len(titles))}{basis}: {reason}.")

@@ -6,7 +6,7 @@ import polars as pl
 
 from actuarial._common import listing
 from assets.report.blocks import Block, Chapter, Grid, Text, Tile, Tiles
-from assets.reserving.methods import method_title
+from assets.reserving.methods import METHODS, method_title
 from assets.reserving.settings import Correlation
 from assets.reserving.tables import BOOK_TOTALS
 from assets.reserving.totals import common_correlation, named_pairs, stated_correlation
@@ -65,14 +65,22 @@ def headline(quarter: Quarter) -> Chapter | None:
     return Chapter("Reserves", blocks)
 
 
+def range_source(method: str) -> str:
+    """Where the selected range comes from, in words."""
+    drift = ", which allows for drift in the pattern and takes its width from real run-off" * (method == "calibrated")
+    return f"The range is centred on the selected reserve. It is that of the {method_title(method)} method{drift}. "
+
+
 def _table(title: str, segments: pl.DataFrame) -> Grid:
     rows = segments.head(MOST_ROWS)
     chosen = [
-        f"{' and '.join(map(method_title, methods))}, {basis}" if methods else "Withheld"
+        f"{' and '.join(method_title(name) for name in METHODS if name in methods)}, {basis}" if methods else "Withheld"
         for methods, basis in rows.select("methods", "basis").iter_rows()
     ]
-    lenders = " or ".join(sorted(map(method_title, set(rows["range_method"].drop_nulls()))))
-    note = f"The range is to ultimate, by {lenders}, centred on the selected reserve. " if lenders else ""
+    note = ""
+    lenders = rows.drop_nulls("range_method").group_by("range_method", maintain_order=True).agg("segment").rows()
+    for at, (lender, names) in enumerate(sorted(lenders, key=lambda pair: -len(pair[1]))):
+        note += f"For {listing(names)}, the {method_title(lender)} method gives it. " if at else range_source(lender)
     if len(rest := segments.slice(MOST_ROWS)):
         note += (
             f"{len(rest):,} smaller segments, with a reserve of {rest['reserve'].sum():,.0f}, are in reserve_totals."

@@ -59,6 +59,12 @@ def wanted(settings: Judgement) -> list[str]:
     return [name for name in METHODS if name in names]
 
 
+def relied_on(case: Case) -> set[str | None]:
+    """The methods whose cautions are warnings: chain ladder, the selected ones, and the first choice for the range."""
+    offered = [name for name in wanted(case.settings) if name in RANGE_METHODS or name == case.settings.range]
+    return {"chain_ladder", *case.selected, range_method(case, offered, offered)}
+
+
 def range_method(case: Case, to_ultimate: Collection[str], one_year: Collection[str]) -> str | None:
     """The method that lends the selected reserve its range, given those that have one for each horizon.
 

@@ -1,19 +1,21 @@
-"""A segment's chapter of the report: its selected reserve, the methods side by side, and its triangles."""
+"""A segment's chapter of the report: its selected reserve and range first, then what they rest on."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import polars as pl
 
-from assets.report.blocks import Block, Chapter, Grid, Heading, Mark, Notices, Text, Tile, Tiles, shown
+from assets.report.blocks import Block, Chapter, Grid, Notices, Text, Tile, Tiles, shown
+from assets.report.charts import compact
 from assets.reserving.cases import Case, load_cases
 from assets.reserving.figures import cash_flow_chart, development_chart
 from assets.reserving.headline import booked_segments
-from assets.reserving.methods import METHODS, method_title
-from assets.reserving.tables import RESERVE_TOTALS, RESERVES, SELECTIONS, SKIPPED_METHODS
+from assets.reserving.method_pages import method_blocks
+from assets.reserving.methods import method_title
+from assets.reserving.tables import RESERVE_TOTALS, RESERVES, SELECTIONS
 from assets.reserving.triangle_pages import triangle_blocks
 from assets.reserving.view import SegmentView
-from assets.risk.pages import risk_blocks
+from assets.risk.pages import check_blocks, range_blocks
 from assets.step import Quarter
 
 
@@ -21,7 +23,7 @@ def chapters(quarter: Quarter) -> list[Chapter]:
     """A chapter for each of the largest segments."""
     segments = booked_segments(quarter).head(quarter.book.report.segments)
     cases: dict[str, dict[str, Case]] = {name: {} for name in segments["segment"]}
-    for case in (case for case in load_cases(quarter) if case.segment in cases):
+    for case in load_cases(quarter, cases):
         cases[case.segment][case.basis] = case
     views = [SegmentView(quarter, cases[row["segment"]], row) for row in segments.iter_rows(named=True)]
     return [Chapter(view.booked.segment, list(_blocks(view)), kind="Segment") for view in views]
@@ -39,18 +41,24 @@ def _blocks(view: SegmentView) -> Iterator[Block]:
             Tile(
                 "Of which IBNR" if summary["reserve"] is not None else "IBNR", summary["ibnr"], "ultimate less incurred"
             ),
-            Tile("Standard error", summary["std_error"], f"by {method_title(summary['range_method'] or '')}"),
+            Tile("Standard error", summary["std_error"], f"{method_title(summary['range_method'] or '')} method"),
+            Tile("90% range", _span(summary["low"], summary["high"]), "to ultimate"),
             Tile("One-year capital", summary["capital"], "99.5%"),
-            Tile("Ultimate", summary["ultimate"]),
         ]
         yield Tiles([tile for tile in tiles if tile.value is not None])
         yield _selected(view)
     yield from _judgement(view)
     yield from filter(None, [development_chart(view), cash_flow_chart(view)])
-    yield Heading("Methods side by side")
-    yield from _methods(view)
-    yield from risk_blocks(view)
+    yield from range_blocks(view)
+    yield from method_blocks(view)
+    yield from check_blocks(view)
     yield from triangle_blocks(view)
+
+
+def _span(low: float | None, high: float | None) -> str | None:
+    if low is None or high is None:
+        return None
+    return " to ".join(compact(float(f"{end:.3g}")) for end in (low, high))
 
 
 def _selected(view: SegmentView) -> Grid:
@@ -108,27 +116,3 @@ def _judgement(view: SegmentView) -> Iterator[Block]:
     elif ratios:
         lines.append(("Expected loss ratio", f"{ratios:.1%}"))
     yield Notices([("info", *line) for line in [*lines, *([("Why", settings.why)] if settings.why else [])]])
-
-
-def _methods(view: SegmentView) -> Iterator[Block]:
-    amount, name = ("reserve", "Reserve") if "paid" in view.cases else ("ibnr", "IBNR")
-    for basis in sorted(view.cases, key=lambda basis: basis != view.booked.basis):
-        by_origin, totals = view.read(RESERVES, basis=basis), view.read(RESERVE_TOTALS, basis=basis)
-        methods = [method for method in (*METHODS, "selected") if method in totals["method"]]
-        if not methods:
-            continue
-        columns = [by_origin.filter(method=method)[amount] for method in methods]
-        total = [totals.filter(method=method).row(0, named=True) for method in methods]
-        footer = [["Total", *(row[amount] for row in total)], ["Standard error", *(row["std_error"] for row in total)]]
-        origins = view.cases[basis].triangle.origins
-        yield Grid(
-            f"{name} by method, on {basis} amounts",
-            ["Origin", *map(method_title, methods)],
-            list(zip(origins, *columns, strict=True)),
-            footer=footer,
-            marks={(row, len(methods)): Mark(look="strong") for row in range(len(origins)) if "selected" in methods},
-        )
-    if skipped := view.read(SKIPPED_METHODS).select("method", "basis", "reason").rows():
-        yield Notices(
-            [("info", method_title(method), f"Skipped on {basis} amounts: {why}.") for method, basis, why in skipped]
-        )

@@ -14,6 +14,8 @@ from assets.triangles.outline import Outline
 from assets.triangles.premiums import earned_premiums
 from assets.triangles.steps import all_outlines
 
+MOST_DRAWN = 25_000_000  # draws times origins; a method holds several arrays of that many numbers
+
 
 def review(quarter: Quarter) -> Output:
     """Every method, segment and origin that the settings name must exist, unless it lies after the valuation."""
@@ -35,6 +37,7 @@ def review(quarter: Quarter) -> Output:
     book_wide = _named_origins(reserving.for_segment("", quarter.end))
     for outline in outlines:
         settings = reserving.for_segment(outline.segment, quarter.end)
+        _review_draws(settings.draws, outline)
         for key, label in _named_origins(settings):
             if outline.origin_named(label) not in outline.origins and not outline.lies_ahead(label):
                 unmatched.setdefault((key, label), []).append(outline)
@@ -53,6 +56,14 @@ def review(quarter: Quarter) -> Output:
                 f'from "{origins[0]}" to "{origins[-1]}". Correct or remove it.'
             )
     return output
+
+
+def _review_draws(draws: int, outline: Outline) -> None:
+    if draws > (most := MOST_DRAWN // len(outline.origins)):
+        raise InputError(
+            f"book.toml, reserving: {draws:,} draws of the {len(outline.origins)} origins of {outline.segment} would "
+            f"take too much memory. Set draws to {most} or fewer."
+        )
 
 
 def _review_correlation(quarter: Quarter, outlines: list[Outline]) -> None:

@@ -11,7 +11,7 @@ from actuarial.reserving import Reserves, cash_flows, chain_ladder, select
 from assets.periods import last_day
 from assets.reserving.cases import Case, load_cases
 from assets.reserving.fitting import result_rows
-from assets.reserving.methods import METHODS, range_method
+from assets.reserving.methods import METHODS, range_method, relied_on
 from assets.reserving.tables import (
     CASH_FLOWS,
     CDR,
@@ -59,6 +59,9 @@ def _book_segment(cases: Mapping[str, Case], stored: Stored) -> Output:
     )
     if case.settings.range and not lender:
         output.note("warning", case.segment, f"The selected reserve has no range, as {case.settings.range} gives none.")
+    if lender and lender not in relied_on(case):
+        message = f"The range falls back on the {METHODS[lender].title} method, as the preferred one was skipped."
+        output.note("warning", case.segment, f"{message} Read its notes.")
     if "paid" in cases:
         output.extend(_payments(cases["paid"], selected))
     else:

@@ -54,6 +54,11 @@ def growth_curve(curve: Curve, case: Case, output: Output) -> Reserves:
     options = case.settings.growth.model_dump() | _sampling(case)
     fit = reserving.growth_curve(case.triangle, case.choices, curve=curve, **options)
     _fit(case, output, fit)
+    if case.booked and (fit.reserve < 0).any():  # one warning for both curves; the notes of each name the origins
+        message = (
+            "A growth curve gives an origin a negative reserve: it predicts a level, not the step from the latest."
+        )
+        output.note("warning", case.segment, message)
     _parameters(case, output, curve, fit, "log_shape", "log_scale", "cell_variance", "ultimate_variance")
     rows, columns = np.indices(fit.fitted.shape).reshape(2, -1)
     cells = {"origin": np.array(fit.origins)[rows], "development": columns + 1}

@@ -7,6 +7,7 @@ import polars as pl
 
 from actuarial._common import listing
 from assets.report.blocks import Block, Grid, Heading, Mark, Text
+from assets.reserving.headline import range_source
 from assets.reserving.methods import METHODS, method_title
 from assets.reserving.tables import CDR_RUNOFF_TOTALS, CDR_TOTALS, RESERVE_QUANTILES, RESERVE_TOTALS
 from assets.reserving.view import SegmentView
@@ -14,14 +15,20 @@ from assets.risk import figures
 from assets.risk.tables import GROWTH_CURVES, MODEL_FITS, MODEL_WEIGHTS, MORAN_TESTS, RESIDUAL_TESTS, RESIDUALS
 
 LEVELS = (0.005, 0.05, 0.95, 0.995)
-_ORDER = pl.col("method").cast(pl.Enum(["selected", *METHODS]))
+_ORDER = pl.col("method").cast(pl.Enum(list(dict.fromkeys(["selected", "calibrated", *METHODS]))))
 
 
-def risk_blocks(view: SegmentView) -> Iterator[Block]:
-    sections = {"Reserve risk": _ranges, "Residuals and run-off": _checks, "Bayesian models": _models}
-    for title, section in sections.items():
-        if blocks := list(section(view, view.booked.basis)):
-            yield from (Heading(title), *blocks)
+def range_blocks(view: SegmentView) -> list[Block]:
+    return _titled("Reserve risk", _ranges(view, view.booked.basis))
+
+
+def check_blocks(view: SegmentView) -> list[Block]:
+    basis = view.booked.basis
+    return _titled("Residuals and run-off", _checks(view, basis)) + _titled("Bayesian models", _models(view, basis))
+
+
+def _titled(title: str, blocks: Iterator[Block]) -> list[Block]:
+    return [Heading(title), *found] if (found := list(blocks)) else []
 
 
 def _ranges(view: SegmentView, basis: str) -> Iterator[Block]:
@@ -35,10 +42,11 @@ def _ranges(view: SegmentView, basis: str) -> Iterator[Block]:
     ]
     for columns in (one_year, *points):
         ranges = ranges.join(columns, on="method", how="left", maintain_order="left")
+    if lender := view.summary["range_method"]:
+        yield Text(range_source(lender).strip())
     yield figures.ranges_chart(ranges)
     if chart := figures.distribution_chart(quantiles.filter(method="selected"), view.summary["reserve"]):
         yield chart
-    lender = view.summary["range_method"]
     grid = Grid.of(
         f"Ranges by method, on {basis} amounts",
         ranges.drop_nulls("std_error").with_columns(pl.col("method").map_elements(method_title, pl.String)),
@@ -52,8 +60,7 @@ def _ranges(view: SegmentView, basis: str) -> Iterator[Block]:
             "one_year": ("One-year error", "amount"),
             "capital": ("One-year capital", "amount"),
         },
-        (f"The selected range is that of {method_title(lender)}, moved to the selected reserve. " if lender else "")
-        + "Capital is the one-year loss at 99.5%.",
+        "Percentiles are to ultimate. Capital is the one-year loss at 99.5%.",
     )
     yield replace(grid, marks={(0, column): Mark(look="strong") for column in range(len(grid.header)) if lender})
 
@@ -62,11 +69,13 @@ def _checks(view: SegmentView, basis: str) -> Iterator[Block]:
     residuals, tests = view.read(RESIDUALS, basis=basis), view.read(RESIDUAL_TESTS, basis=basis)
     flagged, sentences = tests.filter("flagged"), []
     if len(tests):
+        ages = view.booked.ages
         lines = listing(
-            f"{line} {label} (q = {q:.2f})" for line, label, q in flagged["line", "label", "q_value"].rows()
+            f"{f'age {ages[place - 1]}' if line == 'development' else f'{line} {label}'} (q = {q:.2f})"
+            for line, label, place, q in flagged["line", "label", "place", "q_value"].rows()
         )
         sentences.append(
-            f"Of {len(tests)} origins, developments and diagonals, the runs tests flag {lines or 'none'} at a false "
+            f"Of {len(tests)} origins, ages and calendar periods, the runs tests flag {lines or 'none'} at a false "
             f"discovery rate of {view.booked.settings.residual_tests.fdr:.0%}."
         )
     for test in view.read(MORAN_TESTS, basis=basis).iter_rows(named=True):

@@ -7,7 +7,7 @@ import numpy as np
 from actuarial import Refusal
 from actuarial._common import listing
 from actuarial.reserving import morans_i, runs_tests
-from assets.reserving.cases import Case
+from assets.reserving.cases import Case, load_cases
 from assets.reserving.fitting import cases_wanting
 from assets.risk.tables import MORAN_TESTS, RESIDUAL_TESTS, RESIDUALS
 from assets.step import Check, Output, Quarter
@@ -44,19 +44,11 @@ def _flagged(quarter: Quarter) -> list[str]:
         SELECT segment, basis, list(line || ' ' || label ORDER BY rowid) FROM residual_tests
         WHERE quarter = $quarter AND flagged GROUP BY ALL ORDER BY ALL
     """)
-    settings, bases = (
-        quarter.book.reserving,
-        quarter.query("""
-        SELECT segment, bool_or(measure = 'paid') FROM triangles WHERE quarter = $quarter GROUP BY ALL
-    """),
-    )
-    booked = {
-        name: settings.for_segment(name, quarter.end).basis if paid else "incurred" for name, paid in bases.rows()
-    }
+    booked = {(case.segment, case.basis) for case in load_cases(quarter, flagged["segment"]) if case.booked}
     return [
         f"{segment}: too few runs in {listing(lines)}."
         for segment, basis, lines in flagged.iter_rows()
-        if basis == booked[segment]
+        if (segment, basis) in booked
     ]
 
 

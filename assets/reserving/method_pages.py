@@ -1,0 +1,62 @@
+"""A segment's methods side by side in the report, with what each has to say about it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from assets.report.blocks import Block, Grid, Heading, Mark, Notices
+from assets.reserving.methods import METHODS, method_title
+from assets.reserving.tables import RESERVE_TOTALS, RESERVES
+from assets.reserving.view import SegmentView
+from assets.tables import FINDINGS
+
+METHODS_ACROSS = 7  # columns of large amounts that fit a page
+
+
+def method_blocks(view: SegmentView) -> Iterator[Block]:
+    yield Heading("Methods side by side")
+    yield from _by_origin(view)
+    if len(view.cases) > 1 and len(totals := view.read(RESERVE_TOTALS).filter(pl.col("method") != "selected")):
+        yield _both_bases(totals)
+    found = view.quarter.read(FINDINGS).filter(subject=view.booked.segment).unique("message", maintain_order=True)
+    if len(found):
+        ordered = found.sort(pl.col("severity").cast(pl.Enum(["error", "warning", "info"])), maintain_order=True)
+        labels = {"error": "Withheld", "warning": "Warning", "info": "Note"}
+        yield Heading("Warnings and notes")
+        yield Notices([(severity, labels[severity], text) for severity, text in ordered["severity", "message"].rows()])
+
+
+def _by_origin(view: SegmentView) -> Iterator[Grid]:
+    """On the booked basis. Mack's reserve is chain ladder's, so it has no column."""
+    case = view.booked
+    amount, name = ("reserve", "Reserve") if "paid" in view.cases else ("ibnr", "IBNR")
+    by_origin, totals = view.read(RESERVES, basis=case.basis), view.read(RESERVE_TOTALS, basis=case.basis)
+    total = dict(totals["method", amount].rows())
+    methods = [method for method in ("selected", *METHODS) if method in total and method != "mack"]
+    for at, part in enumerate(np.array_split(methods, -(-len(methods) // METHODS_ACROSS)) if methods else []):
+        across = part.tolist()
+        columns = [by_origin.filter(method=method)[amount] for method in across]
+        yield Grid(
+            f"{name} by method, on {case.basis} amounts{', continued' * bool(at)}",
+            ["Origin", *map(method_title, across)],
+            list(zip(case.triangle.origins, *columns, strict=True)),
+            footer=[["Total", *(total[method] for method in across)]],
+            marks={(row, 1): Mark(look="strong") for row in range(len(columns[0])) if across[0] == "selected"},
+        )
+
+
+def _both_bases(totals: pl.DataFrame) -> Grid:
+    figures = {(row["method"], row["basis"]): row for row in totals.iter_rows(named=True)}
+    rows = []
+    for method in (method for method in METHODS if method in totals["method"]):
+        paid, incurred = (figures.get((method, basis), {}) for basis in ("paid", "incurred"))
+        gap = incurred["reserve"] - paid["reserve"] if paid and incurred else None
+        reserves, errors = ([paid.get(name), incurred.get(name)] for name in ("reserve", "std_error"))
+        rows.append([method_title(method), *reserves, gap, *errors])
+    return Grid(
+        "Paid against incurred",
+        ["Method", "Reserve on paid", "On incurred", "Difference", "Standard error on paid", "On incurred"],
+        rows,
+        note="Each reserve is ultimate less paid, so that on incurred amounts includes the case reserves.",
+    )
