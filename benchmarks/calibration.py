@@ -64,6 +64,11 @@ class Square:
         premium = self.premium[origins]
         return replace(self, cells=self.cells[origins, : len(premium)], premium=premium)
 
+    def shuffled(self) -> "Square":
+        """With the origins' loss ratios and run-off in a random order, which leaves no trend."""
+        ratios = np.random.default_rng(self.seed).permutation(self.cells / self.premium[:, None])
+        return replace(self, cells=ratios * self.premium[:, None])
+
     def slowed(self, rate: float) -> "Square":
         """With each origin paid later than the one before: a share to come s becomes s^(1 - rate * years)."""
         ultimate, years = self.cells[:, -1:], np.arange(len(self.cells))[:, None]
@@ -148,6 +153,10 @@ def headline(squares: list[Square]) -> None:
     rows = [[name, *figures(each, scores["`mack`"], squares)] for name, each in scores.items()]
     rows.append(["Mack, lognormal on the ultimate", *figures(on_ultimate, on_ultimate, squares)])
     rows.append(["`calibrated`, against that", *figures(scores["`calibrated`"], on_ultimate, squares)])
+    is_wide = [no_premium(each.cut(), each).total_std_error > 2 * mack(each.cut()).total_std_error for each in squares]
+    macks = [score if wide else None for score, wide in zip(scores["`mack`"], is_wide, strict=True)]
+    for name in ("`calibrated`, no premiums", "`mack`"):
+        rows.append([f"{name}, where the errors differ over twofold", *figures(scores[name], macks, squares)])
     print_table(["Method", *HEADER], rows)
 
 
@@ -200,6 +209,7 @@ def phases(squares: list[Square]) -> None:
         "5% more inflation from 1998": lambda square: square.inflated(0.05, 0),
         "Settlement 3% slower each origin": lambda square: square.slowed(0.03),
         "Origins reversed": lambda square: square.part(slice(None, None, -1)),
+        "Origins shuffled": Square.shuffled,
     }
     rows = []
     for label, change in changes.items():

@@ -51,7 +51,7 @@ def with_constants(
     require_draws(draws, seed)
     choices = choices or Choices()
     pattern, latest = fit_pattern(triangle, choices), triangle.latest
-    exposure, premium_notes = _exposure(triangle, premium)
+    exposure, has_premium, premium_notes = _exposure(triangle, premium)
     live = exposure > 0
     if not (pattern.used[live].sum(axis=0) > 1).any() or not latest.any():
         raise Refusal("a calibrated range needs claims, and a development with two link ratios; use more origins")
@@ -61,7 +61,7 @@ def with_constants(
     expected = exposure[live] * np.abs(latest).sum() / (exposure[live] @ seen)
     ultimate = np.maximum(np.abs(latest[live]) + (1 - seen) * expected, 1e-3 * expected)
     unit = ultimate.mean()
-    cells = _cells(triangle, pattern, live, len(developed), unit)
+    cells = _cells(triangle, pattern, live, len(developed), unit, has_premium)
     fit = forecast(cells, np.diff(developed, prepend=0.0), ultimate / unit, expected / unit, constants)
 
     future = np.arange(len(developed)) > triangle.latest_index[live, None]
@@ -89,19 +89,19 @@ def with_constants(
     )
 
 
-def _exposure(triangle: Triangle, premium: ArrayLike | None) -> tuple[Floats, tuple[str, ...]]:
-    """Each origin's premium for its whole period. Without premiums, 1 for each origin that has had claims."""
+def _exposure(triangle: Triangle, premium: ArrayLike | None) -> tuple[Floats, bool, tuple[str, ...]]:
+    """Each origin's premium for its whole period, if all have one. Otherwise 1 for each origin that has had claims."""
     origins, has_claims = np.array(triangle.origins), np.nan_to_num(triangle.cumulative).any(axis=1)
     notes: tuple[str, ...] = ()
     if premium is not None:
         earned = _per_origin(triangle, "premium", premium).copy()
         earned[-1] /= triangle.elapsed if triangle.latest_index[-1] == 0 else 1
         if not (missing := has_claims & (earned == 0)).any():
-            return earned, notes
+            return earned, True, notes
         notes = (f"Origin {listing(origins[missing])} has claims but no premium, so no premium is used.",)
     if (empty := ~has_claims & ~triangle.past[:, -1]).any():
         notes += (f"Origin {listing(origins[empty])} has nothing so far, so without premiums it gets no reserve.",)
-    return has_claims.astype(float), notes
+    return has_claims.astype(float), False, notes
 
 
 def _developed(triangle: Triangle, choices: Choices, pattern: Pattern) -> Floats:
@@ -114,7 +114,7 @@ def _developed(triangle: Triangle, choices: Choices, pattern: Pattern) -> Floats
     return growth / growth[-1]
 
 
-def _cells(triangle: Triangle, pattern: Pattern, live: Bools, columns: int, unit: float) -> Cells:
+def _cells(triangle: Triangle, pattern: Pattern, live: Bools, columns: int, unit: float, has_premium: bool) -> Cells:
     """An origin is seen through its amount at the start of its first link ratio in use, and the increments in use."""
     tail = columns - triangle.cumulative.shape[1]
     used = np.pad(pattern.used, ((0, 0), (1, tail)))
@@ -122,7 +122,7 @@ def _cells(triangle: Triangle, pattern: Pattern, live: Bools, columns: int, unit
     cumulative = np.pad(triangle.cumulative, ((0, 0), (0, tail)), constant_values=np.nan) / unit
     period = np.arange(columns) - _age(triangle)[:, None]
     period[:, columns - tail :] = np.maximum(period[:, columns - tail :], 1)
-    return Cells(cumulative[live], opening[live], used[live], period[live], triangle.periods_per_year)
+    return Cells(cumulative[live], opening[live], used[live], period[live], triangle.periods_per_year, has_premium)
 
 
 def _age(triangle: Triangle) -> Ints:
@@ -147,10 +147,10 @@ def _selected_reserve(latest: Floats, increments: Floats, future: Bools, pattern
 
 def _covariances(fit: Forecast, future: Bools, next_year: Bools) -> tuple[Floats, Floats]:
     """Between the origins' reserves: to ultimate, and of their update after one year."""
-    shared = np.einsum("ik,ikj->ij", future, fit.loadings)
+    shared = np.einsum("ik,ikj->ij", future, fit.design) @ fit.spread
     whole = shared @ shared.T + np.diag((fit.noise * future).sum(axis=1))
     spread = np.sqrt(fit.noise[next_year])
-    loadings = fit.loadings[next_year] / spread[:, None]
+    loadings = fit.design[next_year] @ fit.spread / spread[:, None]
     with_next = shared @ loadings.T + np.eye(len(future))[:, np.nonzero(next_year)[0]] * spread
     return whole, with_next @ np.linalg.solve(loadings @ loadings.T + np.eye(len(spread)), with_next.T)
 

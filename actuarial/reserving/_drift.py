@@ -23,6 +23,8 @@ from actuarial._common import Bools, Floats, Ints
 # Prior standard deviations of a change in one year. The values of a grid are equally likely beforehand.
 LEVEL_GRID = (0.04, 0.12, 0.36, 1.08)  # from a steady loss ratio to one that leaves each origin on its own
 DRIFT_GRID = (1 / 3, 1.0, 3.0)  # multiplies the random walks of the calendar effect and the speed
+TREND = 0.05  # the least for the line through the loss ratios
+GROWTH = 0.15  # the same without premiums, where the line carries the growth of the business too
 FREE = 10.0  # relative to the amount, this leaves an effect to the data
 UNSEEN = 0.5  # relative to the amount, for a step without link ratios, such as the tail
 LATE_RESPONSE = -1.5  # the least h[k]: early payments say only so much about the speed of the very last
@@ -52,18 +54,21 @@ class Cells:
     used: Bools  # the later increments that are seen singly
     period: Ints  # per cell: its calendar period, which is 0 at the valuation
     periods_per_year: int
+    has_premium: bool
 
     def observe(self, values: Floats) -> Floats:
         """From values per increment, those per observation: the opening sums, then the increments used."""
-        return np.concatenate([values.cumsum(axis=1)[np.arange(len(values)), self.opening], values[self.used]])
+        sums = [row[: last + 1].sum(axis=0) for row, last in zip(values, self.opening, strict=True)]
+        return np.concatenate([sums, values[self.used]])
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Per cell, the increment is mean + loadings @ (standard normals that all cells share) + noise of its own."""
+    """Per cell, the increment is mean + design @ spread @ (standard normals shared by all cells) + its own noise."""
 
     mean: Floats
-    loadings: Floats
+    design: Floats
+    spread: Floats  # the root of the effects' covariance
     noise: Floats  # the variance
     size: Floats  # the usual increment, whatever its sign
 
@@ -85,18 +90,20 @@ def forecast(cells: Cells, pattern: Floats, ultimate: Floats, exposure: Floats, 
     priors = np.column_stack([np.tile(pattern_prior, (len(effect_priors), 1)), effect_priors])
     offset = np.log(exposure / ultimate)[:, None]
     shift = np.zeros((rows, columns))  # log(U / starting ultimate)
+    design = np.zeros((rows, columns, priors.shape[1]))
     for _ in range(PASSES):
         weight = ultimate[:, None] * np.exp(shift)
         fitted = weight * pattern
         variance = weight * _variance_curve((increments - fitted) ** 2 / weight, single, size)
-        design = np.concatenate([weight[..., None] * np.eye(columns), fitted[..., None] * effects], axis=2)
+        design[:, range(columns), range(columns)] = weight
+        np.multiply(fitted[..., None], effects, out=design[..., columns:])
         centre = fitted * (1 + offset - shift)
         spread = np.sqrt(cells.observe(variance))
         residual = (observed - cells.observe(centre)) / spread
         mean, covariance, phi = _posterior(cells.observe(design) / spread[:, None], residual, priors)
         pattern = pattern + mean[:columns]
         shift = shift + np.clip(offset + effects @ mean[columns:] - shift, -1, 1)
-    return Forecast(centre + design @ mean, design @ root(covariance), phi * variance, weight * size)
+    return Forecast(centre + design @ mean, design, root(covariance), phi * variance, weight * size)
 
 
 def root(covariance: Floats) -> Floats:
@@ -119,7 +126,7 @@ def _effects(cells: Cells, pattern: Floats, constants: Constants) -> tuple[Float
     step = cells.periods_per_year**-0.5
     blocks = [
         (np.ones_like(years), np.full_like(level, FREE)),
-        (years, np.maximum(level / 2, 0.05)),
+        (years, np.maximum(level / 2, TREND if cells.has_premium else GROWTH)),
         (walk, level * step),
         (origin == np.arange(rows), level / 2),
         (calendar - calendar[cells.used].mean(axis=0), drift * constants.calendar * step),

@@ -89,6 +89,23 @@ def test_steady_run_off_gives_chain_ladder(growth, with_premium):
     assert result.total_reserve == pytest.approx(chain_ladder(upper(cells)).total_reserve, rel=0.02)
 
 
+@pytest.mark.parametrize(("growth", "low", "high"), [(0.15, 0.95, 1.05), (0.0, 0.97, 1.03), (-0.15, 0.95, 1.08)])
+def test_noisy_growth_without_premiums_is_not_taken_for_luck(growth, low, high):
+    random = np.random.default_rng(1)
+    cuts = [upper(square(random, 6, growth=growth, noise=0.005)[0]) for _ in range(30)]
+    ours = sum(calibrated(cut, draws=2).total_reserve for cut in cuts)
+    assert low < ours / sum(chain_ladder(cut).total_reserve for cut in cuts) < high
+
+
+@pytest.mark.parametrize(("origins", "developments", "per_year"), [(60, 60, 1), (60, 60, 4), (40, 12, 4)])
+def test_large_triangles_hold_their_run_off(origins, developments, per_year):
+    cells, premium = square(np.random.default_rng(1), origins, per_year)
+    cut = upper(cells[:, :developments], per_year)
+    result = calibrated(cut, premium=premium, draws=1000)
+    assert result.quantiles(0.05) < cells[:, developments - 1].sum() - cut.latest.sum() < result.quantiles(0.95)
+    assert result.total_std_error < 0.15 * result.total_reserve
+
+
 def test_selecting_every_factor_gives_the_chain_ladder_reserve():
     choices = Choices(factors={1: 1.6, 2: 1.1, 3: 1.05}, tail=1.05)
     assert_allclose(calibrated(triangle(), choices).reserve, chain_ladder(triangle(), choices).reserve)
@@ -184,7 +201,7 @@ def test_refusals(text, options, reason):
 @pytest.mark.parametrize("change", [{"slowing": 0.04}, {"inflation": 0.06}, {"slowing": -0.04}])
 def test_range_holds_where_mack_fails_in_either_direction(change):
     random, inside = np.random.default_rng(1), []
-    for _ in range(30):
+    for _ in range(100):
         cells, premium = square(random, **change)
         results = calibrated(upper(cells), premium=premium, draws=1000), mack(upper(cells))
         outcome = cells[:, -1].sum() - upper(cells).latest.sum()
