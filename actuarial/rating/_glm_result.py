@@ -101,6 +101,8 @@ class GlmResult:
     def rate_table(self) -> RateTable:
         """The fit as a multiplicative tariff, without any offset."""
         require_choice("the link of a rate table", self.link, ["log"])
+        if not 0 < self.base_value < math.inf:
+            raise Refusal("the rate where the numeric terms are 0 is out of range; count them from a nearer origin")
         return RateTable(self.base_value, self.relativities)
 
     def predict(self, policies: pl.DataFrame, *, fallback: Mapping[str, object] | None = None) -> pl.DataFrame:

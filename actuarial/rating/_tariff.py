@@ -117,7 +117,9 @@ def fit_tariff(
         )
 
     relativities, comparison = _multiply(counts, sizes, normal_quantile(confidence))
-    indicated = RateTable(counts.base_value * sizes.base_value, comparison.select(*LEVEL, relativity="indicated"))
+    indicated = RateTable(
+        counts.rate_table.base_rate * sizes.rate_table.base_rate, comparison.select(*LEVEL, relativity="indicated")
+    )
     priced = indicated.can_score(frame).to_numpy()
     base_pure_premium = indicated.base_rate * add_up(count[costed]) / add_up(count[priced])
     if not priced.all():

@@ -6,12 +6,14 @@ from actuarial import Refusal
 from actuarial._common import listing
 from actuarial.rating import Experience
 from actuarial.rating._columns import amount_text, counted, encode, total
-from assets.rating.files import POLICIES, columns_of
+from assets.rating.claims import accident_days
+from assets.rating.files import POLICIES, columns_of, has_dates
 from assets.rating.policies import EMPTY, exclusions
 from assets.rating.settings import RatingStudy
 from assets.rating.tables import EXPERIENCE_TIES, REPEATED_POLICIES, UNMATCHED_CLAIMS
 from assets.step import Output, Quarter
 
+SURELY_CLAIMS = 10  # where this many claims are expected, having none is no chance
 STEPS = {
     "read": "Read",
     "other_segments": "Of other segments",
@@ -102,6 +104,22 @@ class Account:
                 f"{place(same)}."
             )
 
+    def gap(self, rows: pl.DataFrame, claims: pl.DataFrame) -> None:
+        """Warn where the policies reach further back than the claims, by more than chance allows."""
+        if claims.is_empty() or not {"accident_date", "year"} & set(claims.columns):
+            return
+        first = claims.select(accident_days(claims).min()).item()
+        if has_dates(rows.columns) or "_year" in rows.columns:
+            ended = pl.col("end_date") < first if has_dates(rows.columns) else pl.col("_year") < first.year
+            early, whole = (
+                added(part, "exposure") or 0 for part in (rows.select("exposure", _ended=ended).filter("_ended"), rows)
+            )
+            if early * len(claims) > SURELY_CLAIMS * whole:
+                self._warn(
+                    f"Exposure of {amount_text(early)} ended before the first claim, in {first.year}. If the claims "
+                    "of that time are missing, the rates are too low: set accidents_from."
+                )
+
     def usable(self, rows: pl.DataFrame, study: RatingStudy) -> pl.DataFrame:
         """The rows that have exposure, and a value for every numeric term."""
         faults = {"no_exposure": ("exposure", pl.col("exposure") <= 0)}
@@ -111,7 +129,7 @@ class Account:
         for step, (what, fault) in faults.items():
             if len(lost := rows.filter(fault)):
                 rows, count, cost = rows.filter(~fault), added(lost, "claim_count"), added(lost, "claim_cost")
-                cost = cost and cost + (added(lost, "excess") or 0)
+                cost = cost and cost + (added(lost, "_excess") or 0)
                 self.add(step, -len(lost), -(count or 0), -(cost or 0))
                 first = lost.sort(pl.col("claim_count") == 0, maintain_order=True)
                 message = (
@@ -120,7 +138,7 @@ class Account:
                 )
                 self.output.note("warning" if count or cost or step == "no_value" else "info", self.study, message)
         if rows.is_empty():
-            raise Refusal("no policy row has earned any exposure and has all of the study's numeric terms")
+            raise Refusal(f"no policy row has {' and '.join(['earned exposure', *study.numeric])}")
         for factor in study.factors:
             if EMPTY in encode(rows[factor])[1] and (blank := int((rows[factor] == EMPTY).sum())):
                 self._warn(f"{factor} is empty in {counted(blank, 'row')}, which make the level {EMPTY}.")

@@ -65,15 +65,15 @@ def study_rows(quarter: Quarter, name: str, keep: Sequence[str] = ()) -> StudyRo
     else:
         segment, claims = _joined_claims(quarter, study, rows, account)
     rows = rows.with_columns(
-        pl.Series(column, sums(claims[column].to_numpy(), claims["row"].to_numpy(), len(rows)))
-        for column in ("claim_count", "claim_cost", "excess")
+        pl.Series(name, sums(claims[column].to_numpy(), claims["row"].to_numpy(), len(rows)))
+        for column, name in {"claim_count": "claim_count", "claim_cost": "claim_cost", "excess": "_excess"}.items()
         if column in claims.columns
     )
     basis = "in_force" if has_dates(rows.columns) else "newest_year" if "_year" in rows.columns else "all_rows"
     rows = account.usable(rows.drop(set(_WORKING) - set(keep), strict=False), study)
-    excess = added(rows, "excess") or 0.0
+    excess = added(rows, "_excess") or 0.0
     account.close(rows, excess, study)
-    rows = rows.drop("excess", strict=False)
+    rows = rows.drop("_excess", strict=False)
     return StudyRows(name, study, rows, excess, segment, basis, quarter.seed("rating", name), account.output)
 
 
@@ -127,6 +127,7 @@ def _joined_claims(
     joined = _attach(quarter, rows, claims, cap=study.cap, development=development)
     account.repeats(joined)
     account.claims(claims, joined)
+    account.gap(rows, joined.matched)
     segments = claims["segment"].unique().to_list() if "segment" in claims.columns else []
     return segments[0] if len(segments) == 1 else study.segment, joined.matched
 

@@ -32,6 +32,8 @@ class Fit:
 def fit_study(study: StudyRows, rows: pl.DataFrame) -> Fit:
     """The frequency and severity models of some of a study's rows. Frequency may stand alone."""
     settings, why = study.settings, ""
+    if not rows["claim_count"].sum():
+        raise Refusal("the policies have no claims")
     if study.has_costs:
         options = settings.model_dump(include={"frequency", "severity", "confidence"})
         try:

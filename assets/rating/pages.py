@@ -110,7 +110,11 @@ def cost_level(study: RatingStudy) -> str:
 def _summary(read: Read, study: RatingStudy) -> Iterator[Block]:
     tiles, text = [], [cost_level(study)]
     for base in read(tables.BASE_RATES).to_dicts():
-        tiles.append(Tile("Base rate", base["base_rate"], "per unit of exposure"))
+        tiles.append(
+            Tile(
+                "Base rate", base["base_rate"], "per unit of exposure", "number" if base["base_rate"] < 1 else "amount"
+            )
+        )
         what = "as stated" if study.total else "the cost of the claims before any cap"
         text.append(
             f"From the study's exposure the rates collect {shown(base['total'])}, {what}. They are in "

@@ -86,7 +86,7 @@ class RatingStudy(Section):
         for name in self.variables:
             if self.variables.count(name) > 1:
                 raise ValueError(f'"{name}" is listed twice among the factors and numeric terms.')
-            if name.lower() in RESERVED or ":" in name or not name.strip():
+            if name.lower() in RESERVED or ":" in name or name.strip()[:1] in "_^*":
                 advice = f'Call it something else, and add columns = {{ that_name = "{name}" }} to [policies].'
                 raise ValueError(f'"{name}" cannot be the name of a factor or numeric term. {advice}')
         by_factor = {key: getattr(self, key) for key in ("bands", "merge", "base", "current")}

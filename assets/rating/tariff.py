@@ -76,7 +76,7 @@ def _tariff(study: StudyRows, new: Mapping[str, pl.DataFrame], quarter: str) -> 
         try:
             _judge(output, study)
         except Refusal as refusal:
-            output.note("info", study.name, f"There is no hold-out test, as on part of the rows {refusal}.")
+            output.note("info", study.name, f"The hold-out test, which fits part of the rows, is skipped: {refusal}.")
     return output
 
 

@@ -231,6 +231,30 @@ def test_levels_are_merged_and_odd_ones_are_pointed_out(tmp_path):
         assert text in book.findings("warning")
 
 
+def test_a_factor_may_be_the_policy_excess(tmp_path):
+    book = run(
+        tmp_path, POLICIES + STUDY.replace("zone", "excess") + "cap = 400", policies=COSTS.replace("zone", "excess")
+    )
+    assert figures(book, "pure_premium") == approx({"A": 1, "B": 105 / 20})
+
+
+def test_a_numeric_term_that_puts_the_base_rate_out_of_range_is_refused_by_name(tmp_path):
+    policies = COSTS.replace("A", "2020").replace("B", "2021")
+    book = run(tmp_path, POLICIES + STUDY.replace("factors", "numeric"), policies=policies)
+    assert "count them from a nearer origin" in book.findings("error")
+
+
+@pytest.mark.parametrize(("key", "exposure"), [("", 2), ("accidents_from = 2024-01-01", 1)])
+def test_exposure_from_before_the_claims_begin_is_pointed_out(tmp_path, key, exposure):
+    files = {
+        "policies": "policy_id,year,zone\nP,2023,A\nP,2024,A\n",
+        "listing": "policy_id,year,amount\n" + "P,2024,5\n" * 30,
+    }
+    book = run(tmp_path, LISTED + STUDY + key, until="experience", **files)
+    assert exposures(book) == {"A": exposure}
+    assert ("ended before the first claim" in book.findings("warning")) == (not key)
+
+
 def test_a_study_gives_its_rows_to_a_credibility_study(tmp_path):
     policies = "zone,broker,exposure,claim_count\nA,x,10,1\nA,y,20,2\nB,x,5,3\nB,y,15,3\nB,y,0,1\n"
     settings = POLICIES + STUDY + '[credibility.c]\nrating = "t"\nrisk = "broker"'
