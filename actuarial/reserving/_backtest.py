@@ -129,6 +129,8 @@ def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, float, tup
         cells[-1] = np.nan if later.same_months is None else later.same_months[rows[-1]]
         if later.same_months is None:
             notes.append(f"Origin {origins[-1]} is not scored, as its later cells include later accidents.")
+    if older := [later.origins[row] for row in range(rows[0]) if np.nan_to_num(later.cumulative[row]).any()]:
+        notes.append(f"Origin {listing(older)} had no claims to predict from, and its later ones are not scored.")
     late = (row[~np.isnan(row)] for row in cells[:, columns - 1 :])
     if beyond := float(sum(row[-1] - row[0] for row in late if len(row))):
         notes.append(

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 FEW_SEGMENTS = 20  # with fewer, coverage and KS say little, and every segment's scores are shown
 MOST_LINES = 5  # in one P-P plot
-_RATIOS = ("ks_distance", "ks_critical", "crps_ratio")
 _TITLE = pl.col("method").map_elements(method_title, return_dtype=pl.String)
 
 
@@ -28,21 +27,20 @@ def summary_blocks(quarter: Quarter) -> list[Block]:
     scores, summary = quarter.read(BACKTEST_SCORES), quarter.read(BACKTEST_SUMMARY)
     blocks: list[Block] = [Text(" ".join(_scope(quarter, scores)))]
     for (basis,), rows in summary.group_by("basis", maintain_order=True):
-        ratios = {name: pl.col(name).map_elements("{:.3f}".format, pl.String) for name in _RATIOS}
         blocks.append(
             Grid.of(
                 f"Scores by method, on {basis} amounts",
-                rows.with_columns(_TITLE, **ratios),
+                rows.with_columns(_TITLE, pl.col("crps") / pl.col("scored")),
                 {
                     "method": ("Method", "text"),
                     "scored": ("Scored", "count"),
                     "declined": ("Declined", "count"),
                     "inside_90": ("Inside 90%", "percent"),
                     "above_995": ("Above 99.5%", "percent"),
-                    "ks_distance": ("KS", "number"),
-                    "ks_critical": ("KS limit", "number"),
-                    "crps": ("CRPS", "number"),
-                    "crps_ratio": ("CRPS / Mack's", "number"),
+                    "ks_distance": ("KS", "factor"),
+                    "ks_critical": ("KS limit", "factor"),
+                    "crps": ("Mean CRPS", "factor"),
+                    "crps_ratio": ("CRPS / Mack's", "factor"),
                     "bias": ("Bias", "percent"),
                 },
                 "A range that holds has about 90% inside, 0.5% above, and KS within its 5% limit. A lower CRPS is "
@@ -64,14 +62,14 @@ def _scope(quarter: Quarter, scores: pl.DataFrame) -> Iterator[str]:
     )
     if len(partial):
         shares = partial.unique(["segment", "basis"], keep="first")["share_seen"]  # chain ladder's, where it has one
-        span = " to ".join(dict.fromkeys(f"{share:.0%}" for share in np.floor(100 * shares.sort()[[0, -1]]) / 100))
+        span = " to ".join(dict.fromkeys(shown(share, "percent") for share in shares.sort()[[0, -1]]))
         yield (
             f"Run-off is not complete for {partial['segment'].n_unique():,} of them. There, only the diagonals since "
             f"seen are scored, which hold {span} of the predicted development. Each method's prediction for those "
             "cells is an approximation, with its own level and width and chain ladder's timing."
         )
     else:
-        yield "Every origin has reached the last development known then, so each method meets its own quantiles."
+        yield "All of the predicted development has been seen, so each method meets its own quantiles."
     if count < FEW_SEGMENTS:
         yield "With so few segments, coverage and KS say little: look at each segment's percentile."
 

@@ -65,7 +65,7 @@ def test_live_ledger_is_scored_on_the_diagonal_seen_and_says_so(tmp_path):
     printed, found = backtest(book), score(book)
     assert (found["outcome"], found["beyond"]) == (7 + 26 + 60, 3)
     assert found["expected"] == pytest.approx(97.7127, abs=1e-4)
-    for words in ("which hold 70% of the predicted", "Another 3.00 followed", "The ledger ends on 2022-11-15"):
+    for words in ("which hold 70.7% of the predicted", "Another 3.00 followed", "The ledger ends on 2022-11-15"):
         assert words in printed
         assert words in page(book)
 
@@ -83,7 +83,7 @@ def test_changing_later_data_changes_no_prediction(tmp_path):
         extra="2015-02-01,2022-03-01,999\n",  # an old accident that is first heard of later
     ).write(base=SQUARE.replace("205", "905").replace("190", "19"), premiums=premiums + "all,2022,9\nall,2023,99\n")
     backtest(first)
-    backtest(second)
+    assert "Origin 2015 had no claims to predict from" in backtest(second)
     for name in ("backtest_reserves", "backtest_quantiles"):
         assert table(first, name).equals(table(second, name))
     assert table(first, "backtest_reserves").n_unique(["segment", "method"]) == 2 * 6
