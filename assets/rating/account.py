@@ -14,6 +14,7 @@ from assets.rating.tables import EXPERIENCE_TIES, REPEATED_POLICIES, UNMATCHED_C
 from assets.step import Output, Quarter
 
 SURELY_CLAIMS = 10  # where this many claims are expected, having none is no chance
+LARGE_RELEASE = 0.1
 STEPS = {
     "read": "Read",
     "other_segments": "Of other segments",
@@ -90,6 +91,11 @@ class Account:
             count=pl.col("claim_count") - 1, cost=ultimate - amount, inflation=ultimate * (pl.col("inflation") - 1)
         )
         self.add("development", claims=added(growth, "count"), cost=added(growth, "cost"))
+        if (cut := -(added(growth, "cost") or 0)) > LARGE_RELEASE * (to_date := added(kept, "amount") or 0) > 0:
+            self._warn(
+                f"Development takes {cut / to_date:.0%} off the claims' cost to date, as chain ladder's ultimate is "
+                "below it. Check the reserves, or set develop = false."
+            )
         self.add("inflation", cost=added(growth, "inflation"))
         if "moved" in claims.columns:  # those of a ledger
             if len(moved := claims.filter("moved")):

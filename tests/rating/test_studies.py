@@ -204,6 +204,13 @@ def test_development_reaches_the_ultimate_of_accidents_up_to_a_valuation_inside_
     assert book.value("SELECT total FROM base_rates") == approx(1000)
 
 
+def test_development_far_below_the_cost_to_date_is_pointed_out(tmp_path):
+    claims = "policy_id,accident_date,transaction_date,paid,case_reserve\nP,2024-02-01,2024-12-01,20,80\n"
+    files = {"claims": claims, "policies": "policy_id,zone,exposure\nP,A,1\n"}
+    book = run(tmp_path, LEDGER + POLICIES + STUDY + "develop = true", until="experience", **files)
+    assert "Development takes 80% off" in book.findings("warning")
+
+
 def test_inflation_runs_to_the_middle_of_next_year_and_a_segment_selects_claims(tmp_path):
     listing = "policy_id,accident_date,amount,cover\nP,2023-07-01,100,glass\nP,2023-12-31,9,theft\n"
     source = '[policies.claims]\nfile = "listing.csv"\ncolumns = { segment = "cover" }\n'
