@@ -51,7 +51,7 @@ def aggregate_loss(
         needed = model.moments[: 2 if method == "normal" else 3]
         if np.inf in needed:
             moment = ("mean", "variance", "skewness")[needed.index(np.inf)]
-            raise Refusal(f"the {moment} of the total is infinite, so there is no {method} approximation: use fft")
+            raise Refusal(f"the {moment} of the total is infinite, so it cannot be approximated: use fft")
         return NormalPower(*needed)
 
     length = model.length()
@@ -146,7 +146,8 @@ class _Model:
         coarse, top = self.on_grid(step, int(length / step) + 2), self.levels[-1]
         while True:
             if top > self.nil:  # a large grid spends its points below the top VaR, not far above it
-                length = min(length, (16 if len(coarse.pmf) < 2**16 else 2) * (coarse.quantile(top) + step))
+                reach = 16 if len(coarse.pmf) < 2**16 else 2 if len(coarse.pmf) < 2**19 else 1.05
+                length = min(length, reach * (coarse.quantile(top) + step))
             step /= 2
             fine = self.on_grid(step, int(length / step) + 2)
             errors = self.compare(coarse, fine, 1 / (2**0.5 - 1))

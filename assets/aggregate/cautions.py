@@ -1,13 +1,16 @@
 """What a reader should know before trusting a total whose claim sizes are fitted."""
 
+from math import inf
+
 import polars as pl
 
 from assets.aggregate.fits import title
 from assets.aggregate.tables import LOSS_SAMPLES, SEVERITY_FITS, TOP
+from assets.report.blocks import shown
 from assets.step import Quarter
 
 PLAUSIBLE = 0.01  # a family's weight, as a share of the best one's
-WIDE_SPREAD = 1.25  # between the VaRs of plausible families
+WIDE_SPREAD = 1.25  # between the figures of plausible families
 
 
 def beyond_the_data(quarter: Quarter, name: str) -> list[str]:
@@ -22,18 +25,21 @@ def beyond_the_data(quarter: Quarter, name: str) -> list[str]:
 
 
 def spread_of_families(quarter: Quarter, name: str, by_family: pl.DataFrame) -> list[str]:
-    """The share whose VaR differs most among the families that the data cannot tell apart, if that is by much."""
+    """The mean or VaR that differs most among the families that the data cannot tell apart, if that is by much."""
     weight = pl.col("weight")
     close = (weight >= PLAUSIBLE * weight.max()).fill_null(pl.col("distance") <= 2 * pl.col("distance").min())
     families = quarter.read(SEVERITY_FITS).filter(study=name).filter(close | pl.col("selected"))["family"]
     rows = by_family.filter(pl.col("family").is_in(families.to_list()), study=name)
     spreads = []
-    for (share,), own in rows.sort("var", maintain_order=True).group_by("share", maintain_order=True):
-        (least, low), (most, high) = (own.select("family", "var").row(end) for end in (0, -1))
-        if high > WIDE_SPREAD * low:
-            message = (
-                f"The answer depends on the family. Among the best fits and the selected one, the {share} VaR at "
-                f"{TOP:.1%} runs from {low:,.2f} ({title(least)}) to {high:,.2f} ({title(most)})."
-            )
-            spreads.append((low / high, message))
+    for column, figure in {"mean": "mean", "var": f"VaR at {TOP:.1%}"}.items():
+        ordered = rows.select("share", "family", value=pl.col(column).fill_null(inf)).sort("value", "family")
+        for (share,), own in ordered.group_by("share", maintain_order=True):
+            (_, least, low), (_, most, high) = own.row(0), own.row(-1)
+            if high > WIDE_SPREAD * low:
+                ends = [shown(value, "number") if value < inf else "infinite" for value in (low, high)]
+                message = (
+                    f"The answer depends on the family. Among the best fits and the selected one, the {share} {figure} "
+                    f"runs from {ends[0]} ({title(least)}) to {ends[1]} ({title(most)})."
+                )
+                spreads.append((low / high, message))
     return [min(spreads)[1]] if spreads else []

@@ -42,17 +42,20 @@ def total_charts(view: StudyView) -> Iterator[Figure]:
         share: rows for (share,), rows in view.read(tables.AGGREGATE_CURVES).group_by("share", maintain_order=True)
     }
     first, top = next(iter(curves)), percent(tables.TOP)
+    if len(curves[first]) == 1:  # the total is one amount at every level
+        return
 
     def histogram(axes: "Axes") -> None:
         amounts, cdf = curves[first]["amount"].to_numpy(), curves[first]["probability"].to_numpy()
-        width = amounts[1] - amounts[0] if len(amounts) > 1 else max(amounts[0], 1) / 100
-        edges = np.append(amounts[0] - width, amounts)
-        axes.stairs(np.diff(cdf, prepend=0), edges, fill=True, color=COLOURS[0], alpha=0.75)
+        edges = np.append(2 * amounts[0] - amounts[1], amounts)
+        axes.stairs(
+            np.diff(cdf, prepend=min(cdf[0], tables.CURVE_START)), edges, fill=True, color=COLOURS[0], alpha=0.75
+        )
         for mean in view.read(tables.AGGREGATE_MOMENTS, share=first)["mean"].drop_nulls():
             axes.axvline(mean, color=INK, ls=":", label="Mean")
         for var in view.read(tables.AGGREGATE_RISK, share=first, method="fft", probability=tables.TOP)["var"]:
             axes.axvline(var, color=COLOURS[1], label=f"VaR at {top}")
-        axes.set(xlabel="Total loss", ylabel=f"Probability in each {compact(width)}")
+        axes.set(xlabel="Total loss", ylabel="Probability of each bar")
         axes.xaxis.set_major_formatter(compact)
         axes.yaxis.set_major_formatter(_share)
         _legend(axes)
@@ -60,9 +63,7 @@ def total_charts(view: StudyView) -> Iterator[Figure]:
     def exceedance(axes: "Axes") -> None:
         for share, rows in curves.items():
             above = (1 - rows["probability"]).clip(1e-9)
-            axes.plot(
-                [0, *rows["amount"]], [above[0] if rows["amount"][0] == 0 else 1, *above], label=share.capitalize()
-            )
+            axes.plot([0, rows["amount"][0], *rows["amount"]], [1, 1, *above], label=share.capitalize())
         axes.set(xlabel="Total loss", ylabel="Probability of more", yscale="log", ylim=(1 - tables.TOP, 1.1))
         axes.xaxis.set_major_formatter(compact)
         _label_logarithms(axes.yaxis, 1 - tables.TOP, 1, shares=True)
@@ -102,7 +103,7 @@ def family_chart(view: StudyView) -> Figure:
 
 def fit_charts(view: StudyView) -> Iterator[Figure]:
     curves = view.read(tables.SEVERITY_CURVES).filter(pl.col("amount") > 0)
-    if curves.is_empty():
+    if curves["amount"].n_unique() < 2:
         return
     chosen = view.read(tables.SEVERITY_FITS, selected=True)["family"].to_list()
     families = list(dict.fromkeys([*chosen, *curves["family"]]))
@@ -114,7 +115,12 @@ def fit_charts(view: StudyView) -> Iterator[Figure]:
         ("Tail", "survival", "Probability of more", "A Pareto tail is a straight line here."),
         ("Q-Q plot", "quantile", "Fitted quantile", "Above the diagonal, the fit is heavier than the losses."),
         ("Mean excess", "mean_excess", "Mean excess over it", _mean_excess_note(view, curves)),
-        ("Limited expected value", "limited_mean", "Mean loss if capped at it", "A layer costs its rise."),
+        (
+            "Limited expected value",
+            "limited_mean",
+            "Mean loss if capped at it",
+            "A layer costs its rise over the layer.",
+        ),
     ):
         yield chart(heading, partial(_beside, by_family, column, label), note)
 
@@ -132,8 +138,9 @@ def _histogram(view: StudyView, families: list[str], axes: "Axes") -> None:
     middles = np.arange(len(groups)) + 0.5
     shares = np.diff(groups["ogive"].fill_null(1.0), prepend=0)
     axes.bar(middles, shares, width=0.94, color=_PALE, label="Observed")
-    for family in families:
-        axes.plot(middles, np.diff(sizes[family].cdf(edges)), "o-", ms=3, lw=0.8, label=capital(family))
+    for rank, family in enumerate(families):
+        fitted = np.diff(sizes[family].cdf(edges))
+        axes.plot(middles, fitted, "o-", ms=3, lw=0.8, zorder=9 - rank, label=capital(family))
     ticks = np.flatnonzero(np.isfinite(edges))[:: -(-len(edges) // 9)]
     axes.set_xticks(ticks, [compact(edge) for edge in edges[ticks]])
     axes.set(xlabel="Loss", ylabel="Share of losses")
@@ -151,10 +158,9 @@ def _beside(by_family: dict[str, pl.DataFrame], column: str, label: str, axes: "
         axes.plot(values, values, color=GREY, lw=0.8)
     else:
         axes.plot(seen["amount"], values, "o", ms=2.5, color=GREY, label="Observed")
-    for family, rows in by_family.items():
-        axes.plot(
-            rows["amount"], rows[f"model_{column}"], "." if column == "quantile" else "-", ms=4, label=capital(family)
-        )
+    for rank, (family, rows) in enumerate(by_family.items()):
+        style = "." if column == "quantile" else "-"
+        axes.plot(rows["amount"], rows[f"model_{column}"], style, ms=4, zorder=9 - rank, label=capital(family))
     axes.set(xlabel="Observed loss" if column == "quantile" else "Loss", ylabel=label, xscale="log")
     _label_logarithms(axes.xaxis, *axes.get_xlim())
     axes.yaxis.set_major_formatter(_share if column == "ogive" else compact)

@@ -19,8 +19,7 @@ def claim_count(quarter: Quarter, name: str, output: Output) -> Count:
     if study.rating:
         count, basis = _from_rating(quarter, name, output)
     elif study.frequency.family:
-        stated = study.frequency.model_dump(exclude_unset=True, exclude={"family"})
-        parameters = ", ".join(f"{key} {value:,.10g}" for key, value in stated.items())
+        parameters = ", ".join(f"{key} {value:,.10g}" for key, value in study.frequency.stated().items())
         count, basis = study.frequency.count(), f"as stated: {title(study.frequency.family)} with {parameters}"
     else:
         count, basis = _from_past_counts(name, study.frequency, output)

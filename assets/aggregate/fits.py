@@ -42,7 +42,7 @@ def _fit(item: tuple[str, AggregateStudy, Losses | GroupedLosses, float]) -> Out
         output.note("error", name, f"The aggregate loss is withheld: {refusal}.")
         return output
     selected = study.selected or ranking.fits[0].family
-    output.note("info", name, *(note for note in ranking.notes if "infinite" not in note))
+    output.note("info", name, *(note.replace("_", " ") for note in ranking.notes if "is left out" in note))
     if selected not in ranking.table["family"]:
         message = f"The aggregate loss is withheld: the {title(selected)} cannot be fitted to these losses."
         output.note("error", name, f"{message} Select another family, such as {ranking.fits[0].family}.")
@@ -65,7 +65,7 @@ def _fit(item: tuple[str, AggregateStudy, Losses | GroupedLosses, float]) -> Out
             curves = fit.diagnostics().select(pl.when(pl.all().is_finite()).then(pl.all()))
             output.add(SEVERITY_CURVES, curves, **keys)
             gaps = (curves["survival"] - curves["model_survival"]).abs().to_numpy()
-            if fit.family == selected and gaps.max() > max(POOR_FIT, 1.63 / count**0.5):
+            if fit.family == selected and not fit.notes and gaps.max() > max(POOR_FIT, 1.63 / count**0.5):
                 amount, seen, fitted = curves.select("amount", "survival", "model_survival").row(int(gaps.argmax()))
                 message = f"It puts {fitted:.0%} of losses above {amount:,.6g}, where the data have {seen:.0%}."
                 output.note("warning", name, f"The {title(selected)} fits poorly. {message} Try a higher truncation.")

@@ -126,12 +126,13 @@ def _describe(name: str, study: AggregateStudy, sample: Sample) -> Output:
         left_out=sample.rows.filter(~pl.col("used"))["count"].sum(),
         censored=used["censored"].sum() if "censored" in used else 0,
         truncation=point,
-        mean=if_known(lambda: empirical.mean),
-        std_dev=if_known(lambda: empirical.variance**0.5),
+        mean=None if empirical.notes else if_known(lambda: empirical.mean),
+        std_dev=None if empirical.notes else if_known(lambda: empirical.variance**0.5),
         largest=largest,
     )
+    output.note("warning", name, *(f"{note} The fits use them, but the charts do not." for note in empirical.notes))
     if count < FEW_LOSSES:
-        output.note("warning", name, f"Only {count:,.0f} losses are fitted, which say little about the tail.")
+        output.note("warning", name, f"Too few losses are fitted to say much about the tail: {count:,.0f}.")
     if np.max(data.truncation) > point:
         output.note(
             "warning",

@@ -14,7 +14,7 @@ Family = Annotated[str, AfterValidator(losses.plain_name)]
 Positive = Annotated[float, Field(gt=0)]
 Counts = Annotated[list[Annotated[int, Field(ge=0, le=10**7)]], Field(min_length=2, max_length=200)]
 MOST_POINTS = 2**22
-MOST_CLAIMS = 1e9  # expected in a year
+MOST_CLAIMS = 1e8  # expected in a year
 
 
 class Frequency(Section):
@@ -41,8 +41,12 @@ class Frequency(Section):
             raise ValueError(f"{min(past)} holds no claim. State a family and its mean instead.")
         return self
 
+    def stated(self) -> dict[str, float]:
+        """The family's parameters."""
+        return self.model_dump(exclude_unset=True, exclude={"family"})
+
     def count(self, **supplied: float) -> losses.Count:
-        return losses.frequency(**self.model_dump(exclude_unset=True) | supplied)
+        return losses.frequency(self.family or "", **self.stated(), **supplied)
 
 
 class Severity(Section):

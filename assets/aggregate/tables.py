@@ -4,6 +4,7 @@ from assets.tables import Table
 
 PROBABILITIES = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 TOP = PROBABILITIES[-1]
+CURVE_START = 1e-4  # the probability below the first point of `aggregate_curves`, at most
 
 LOSS_GROUPS = Table(
     "loss_groups",

@@ -19,6 +19,7 @@ from assets.aggregate.tables import (
     AGGREGATE_CURVES,
     AGGREGATE_MOMENTS,
     AGGREGATE_RISK,
+    CURVE_START,
     PROBABILITIES,
     SEVERITY_FITS,
     TOP,
@@ -68,7 +69,8 @@ def aggregate_risk(quarter: Quarter) -> Output:
 
 def _totals(model: Model) -> Output:
     output, study, name = Output(), model.study, model.name
-    observed, skipped = study.shares(model.observed) if model.observed else {}, defaultdict(list)
+    observed = study.shares(model.observed) if model.observed and not model.observed.notes else {}
+    skipped = defaultdict(list)
     for share, claim in study.shares(model.loss).items():
         try:
             total = aggregate_loss(model.count, claim, step=study.step, points=study.points)
@@ -87,7 +89,7 @@ def _totals(model: Model) -> Output:
             except Refusal as refusal:
                 skipped[method, str(refusal)].append(share)
     for (method, reason), shares in skipped.items():
-        message = f"The {title(method)} method is skipped for {listing(shares)}: {reason}."
+        message = f"The {title(method)} method is skipped for {' and '.join(shares)}: {reason}."
         output.note("warning" if "methods" in study.model_fields_set else "info", name, message)
     moments = output.frame(AGGREGATE_MOMENTS)
     for moment, rest in {"mean": "So is every TVaR; each VaR is finite.", "variance": "TVaR is finite."}.items():
@@ -172,7 +174,7 @@ def _description(name: str, share: str, total: Aggregate, burning_cost: float | 
         missing_mean=max(total.mean_error, 0.0),
     )
     cdf = total.pmf.cumsum().clip(0, 1)
-    first, last = np.searchsorted(cdf, [1e-4, TOP]).clip(0, len(cdf) - 1)
+    first, last = np.searchsorted(cdf, [CURVE_START, TOP]).clip(0, len(cdf) - 1)
     stride = max(-((first - last) // CURVE_POINTS), 1)
     points = np.unique(np.arange(first, last + stride, stride).clip(0, len(cdf) - 1))
     output.add(AGGREGATE_CURVES, **keys, amount=total.support[points], probability=cdf[points])

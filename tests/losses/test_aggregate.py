@@ -112,6 +112,12 @@ def test_the_chosen_grid_is_within_its_stated_error(name, count):
         assert (var, tvar) == pytest.approx(exact_risk(count, survival, upper_mean, level), rel=total.errors[level])
 
 
+def test_the_largest_grid_serves_ten_million_claims():
+    total, near_exact = (aggregate_loss(Poisson(1e7), GAMMA, method=method) for method in ("fft", "normal_power"))
+    assert total.errors[0.995] < 0.002
+    assert_allclose(total.risk([0.995]), near_exact.risk([0.995]), rtol=total.errors[0.995])
+
+
 def test_heavy_tail_var_lies_between_the_upper_and_lower_discretisations():
     claim, count = severity("pareto", shape=1.3, scale=10), Poisson(5)
     total = aggregate_loss(count, claim)

@@ -178,3 +178,10 @@ def test_poisson_evidence_has_its_closed_form(policies):
     claims = k @ policies
     exact = special.gammaln(claims) - claims * np.log(sum(policies)) - special.gammaln(k + 1) @ policies
     assert average_claim_counts(policies).log_evidence["poisson"] == pytest.approx(exact, abs=1e-5)
+
+
+def test_counts_with_no_spread_predict_the_poissons_posterior_law():
+    average = average_claim_counts(np.bincount([20] * 2000))
+    assert average.weights["poisson"] > 0.99
+    count, exact = average.predict(500), frequency("negative_binomial", size=40_000, prob=2000 / 2500)
+    assert (count.mean, count.variance) == pytest.approx((exact.mean, exact.variance), rel=1e-5)
