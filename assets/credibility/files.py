@@ -77,7 +77,7 @@ def _read(study: CredibilityStudy, file: File) -> Iterator[pl.DataFrame]:
                 f'{file.name} needs one column of experience. Name it in book.toml: columns = {{ ratio = "..." }} for '
                 'an amount per unit of weight, or columns = { loss = "..." } for a total.'
             )
-        yield batch
+        yield batch.with_columns(pl.col("risk", *extra["levels"]).str.replace(r"^(-?\d+)\.0$", "${1}"))  # 4.0 is 4
 
 
 def _places(rows: pl.DataFrame) -> pl.Series:
@@ -137,8 +137,9 @@ def experience(quarter: Quarter, name: str) -> tuple[pl.DataFrame, Output]:
 def _in_time(rows: pl.DataFrame, periods: dict[str, Period], study: CredibilityStudy) -> pl.DataFrame:
     used = {label: periods[label] for label in rows["period"].unique()}
     if study.model in IN_TIME and any(period.time is None for period in used.values()):
+        odd = rows.sort(pl.col("period").str.contains(r"\d"), maintain_order=True)
         raise InputError(
-            f"{rows['file'][0]}: the periods {listing(sorted(used))} have no plain order, which {study.model} needs. "
+            f"{_places(odd)[0]}: the periods {listing(sorted(used))} have no plain order, which {study.model} needs. "
             "Write them as numbers, years, quarters (2025Q4), months (2025-12) or dates."
         )
     order = dict.fromkeys(period.label for period in sorted(used.values(), key=lambda p: (p.time or 0, p.label)))

@@ -65,7 +65,10 @@ def every_premium(quarter: Quarter) -> Iterator[Grid]:
 
 
 def _study(view: StudyView) -> Iterator[Block]:
-    remarks = Notices(findings(view.quarter.read(FINDINGS).filter(subject=view.name), "error", "warning"))
+    own = view.quarter.read(FINDINGS).filter(
+        pl.col("asset").is_in(["sources", "credibility_premiums"]), subject=view.name
+    )
+    remarks = Notices(findings(own, "error", "warning"))
     if not view.record:
         yield remarks
         return

@@ -16,6 +16,7 @@ BLUE, SOFT, RULE = COLOURS[0], "#5b6775", "#d9dfe5"
 NARROWEST, WIDEST, PROSE, PAGE = 11, 44, 110, 220  # in characters: a column, a paragraph, a printed page
 LINE = 13.5  # the height of a line of text, in points
 MOST_ROWS = 1_000_000  # of one table; a sheet ends at 1,048,576
+_A3, _A4 = 8, 9  # Excel's numbers for them
 _LOOKS: dict[str, dict[str, Any]] = {
     "": {},
     "strong": {"bold": True},
@@ -216,9 +217,10 @@ class Sheet:
         self._set_up_printing(sum(widths), heights)
 
     def _set_up_printing(self, width: float, heights: dict[int, float]) -> None:
-        """A4 landscape, shrunk to the page's width, with pages that end between tables where they can."""
-        across = math.ceil(width / PAGE)
-        scale = min(1.0, 140 * across / (width + 20 * (across > 1)))
+        """Landscape A4, or A3 if wide, shrunk to fit across, with pages that end between tables where they can."""
+        paper, size = (_A4, 1.0) if width <= PAGE else (_A3, 1.45)
+        across = math.ceil(width / size / PAGE)
+        scale = min(1.0, 140 * across / (width + 20 * (across > 1)))  # as if the page were A4
         breaks, filled = [], 0.0
         for start, end in zip(self._unbroken, [*self._unbroken[1:], self._row], strict=True):
             height = scale * sum(heights.get(row, 15) for row in range(start, end))
@@ -226,7 +228,7 @@ class Sheet:
                 breaks.append(start)
                 filled = 0
             filled = (filled + height) % 490
-        self.worksheet.set_paper(9)
+        self.worksheet.set_paper(paper)
         self.worksheet.set_landscape()
         self.worksheet.set_margins(0.4, 0.4, 0.5, 0.7)
         self.worksheet.fit_to_pages(across, 0)

@@ -53,7 +53,8 @@ def workbook(quarter: Quarter, headlines: Sequence[Chapter], chapters: Sequence[
             ]
         for chapter in chapters:
             contents.append(": ".join(filter(None, [chapter.kind, chapter.title])))
-            with sheets.add(chapter.title, contents[-1], subtitle) as sheet:
+            name = contents[-1] if chapter.title in sheets.names else chapter.title  # a study named as a segment
+            with sheets.add(name, contents[-1], subtitle) as sheet:
                 sheet.add(*chapter.blocks)
         for grid in every_premium(quarter):
             contents.append("The premium of every risk")
