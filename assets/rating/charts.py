@@ -65,13 +65,16 @@ def relativities_chart(factor: str, rows: pl.DataFrame, current: pl.DataFrame, c
             axes.plot(places + shift, figures(current, "current")[0], "_", ms=10, mew=1.5, color=INK, label="Current")
         is_crowded = len(names) * (1 + max(map(len, names))) > 50
         axes.set_xticks(places, names, rotation=45 * is_crowded, ha="right" if is_crowded else "center")
-        axes.set(ylabel="Relativity (log scale)")
+        axes.set(ylabel="Relativity (log scale)", yscale="log")
+        points = np.concatenate([[1.0], *(line.get_ydata() for line in axes.lines)])
+        low, high = axes.get_ylim()  # a thin level's interval must not flatten the rest
+        axes.set_ylim(max(low, np.nanmin(points) / 2), min(high, np.nanmax(points) * 2))
         _log_axis(axes, "y")
         axes.grid(axis="x", visible=False)
         axes.legend(ncols=4, **_ABOVE)
 
     some = f" The {MOST_DRAWN} levels with the most exposure, of {len(every):,}." * (len(every) > MOST_DRAWN)
-    return chart(factor, draw, f"Lines are {100 * confidence:g}% intervals.{some}")
+    return chart(factor, draw, f"Lines are {100 * confidence:g}% intervals; a very wide one runs off the chart.{some}")
 
 
 def lift_chart(title: str, lift: pl.DataFrame, unit: str) -> Figure:
