@@ -92,7 +92,7 @@ def growth_curve(
         notes.append(f"Origin {listing(origins[~rows])} has nothing so far, so it is left out and given nothing.")
     if (negative := future.mean(axis=0) < 0).any():
         notes.append(
-            f"The {curve} curve ends below the latest amount of origin {listing(origins[negative])}. It predicts a "
+            f"The curve ends below the latest amount of origin {listing(origins[negative])}. It predicts a "
             "level, not the step from the latest cell, so a reserve can be negative."
         )
     if variance.mean() * (model.per_origin - 1).sum() < 4 * VARIANCE_SCALE:
@@ -102,7 +102,7 @@ def growth_curve(
     fields = predictive(triangle, pattern, future, notes)
     gap = fields["ultimate"].sum() - (latest * pattern.to_ultimate(triangle)).sum()
     if not tail and abs(gap) > 2 * fields["total_std_error"]:
-        fields["notes"] += (f"The {curve} reserve is over two standard errors from chain ladder. Check its fit.",)
+        fields["notes"] += (f"The reserve is over two standard errors from chain ladder. Check its fit.",)
     return GrowthResult(
         **(fields | {"projected_to": "the curve's end"} if tail else fields),
         model=curve,

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -49,7 +50,7 @@ class Case:
         """That of a doubt about it. No booked figure rests on the other basis."""
         return "warning" if self.booked else "info"
 
-    @property
+    @cached_property
     def pattern_keys(self) -> PatternKeys:
         return self.settings.pattern_keys(self.basis, self.booked)
 
@@ -69,7 +70,7 @@ class Case:
         }
         return {(origin, step): why for (origin, step), why in named.items() if step < reached.get(origin, 0)}
 
-    @property
+    @cached_property
     def choices(self) -> Choices:
         keys, starting_ages = self.pattern_keys, self.ages[:-1]
         return Choices(

@@ -43,11 +43,11 @@ def headline(quarter: Quarter) -> Chapter | None:
     inside, outside = segments.filter("in_total"), segments.filter(~pl.col("in_total"))
     blocks: list[Block] = []
     if len(total):
-        book = total.row(0, named=True)
+        book, diversified = total.row(0, named=True), ", diversified" * (len(inside) > 1)
         tiles = [
             Tile("Reserve", book["reserve"], "ultimate less paid"),
-            Tile("Standard error", book["std_error"], "to ultimate, diversified"),
-            Tile("One-year capital", book["capital"], "99.5%, diversified"),
+            Tile("Standard error", book["std_error"], f"to ultimate{diversified}"),
+            Tile("One-year capital", book["capital"], f"99.5%{diversified}"),
             Tile("Paid to date", book["paid"]),
             Tile("Ultimate", book["ultimate"]),
         ]
@@ -68,7 +68,7 @@ def headline(quarter: Quarter) -> Chapter | None:
 def range_source(method: str) -> str:
     """Where the selected range comes from, in words."""
     drift = ", which allows for drift in the pattern and takes its width from real run-off" * (method == "calibrated")
-    return f"The range is centred on the selected reserve. It is that of the {method_title(method)} method{drift}. "
+    return f"The range is that of the {method_title(method)} method{drift}. It is centred on the selected reserve. "
 
 
 def _table(title: str, segments: pl.DataFrame) -> Grid:
@@ -97,8 +97,8 @@ def _table(title: str, segments: pl.DataFrame) -> Grid:
             "reserve": ("Reserve", "amount"),
             "ibnr": ("IBNR", "amount"),
             "std_error": ("Standard error", "amount"),
-            "low": ("5%", "amount"),
-            "high": ("95%", "amount"),
+            "low": ("5% to ultimate", "amount"),
+            "high": ("95% to ultimate", "amount"),
             "capital": ("One-year capital", "amount"),
         },
         note.strip(),

@@ -11,12 +11,11 @@ from actuarial.reserving import Reserves, cash_flows, chain_ladder, select
 from assets.periods import last_day
 from assets.reserving.cases import Case, load_cases
 from assets.reserving.fitting import result_rows
-from assets.reserving.methods import METHODS, range_method, relied_on
+from assets.reserving.methods import METHODS, range_method, relied_on, wanted
 from assets.reserving.tables import (
     CASH_FLOWS,
     CDR,
     CDR_TOTALS,
-    METHOD_TABLES,
     RESERVE_QUANTILES,
     RESERVE_TOTALS,
     RESERVES,
@@ -26,14 +25,28 @@ from assets.reserving.tables import (
 from assets.step import Output, Quarter
 from assets.tables import Table
 
-Stored = Mapping[Table, Mapping[tuple[object, ...], pl.DataFrame]]  # by segment, basis and method
+
+class Stored:
+    """The methods' rows. Those of a method are read once, and only if some segment needs them."""
+
+    def __init__(self, quarter: Quarter) -> None:
+        self._quarter = quarter
+        self._parts: dict[tuple[Table, str], dict[tuple[object, ...], pl.DataFrame]] = {}
+
+    def rows(self, table: Table, case: Case, method: str) -> pl.DataFrame:
+        if (table, method) not in self._parts:
+            sql = f"FROM {table.name} WHERE quarter = $quarter AND method = $method ORDER BY rowid"
+            found = self._quarter.query(sql, method=method).drop("quarter", "method", "asset")
+            self._parts[table, method] = found.partition_by("segment", "basis", as_dict=True, include_key=False)
+        return self._parts[table, method].get((case.segment, case.basis), _NO_ROWS)
+
+
+_NO_ROWS = pl.DataFrame()
 
 
 def selected_reserves(quarter: Quarter) -> Output:
     """The booked reserve of each segment, with a range centred on it and its expected payments."""
-    stored = {
-        table: quarter.read(table).partition_by("segment", "basis", "method", as_dict=True) for table in METHOD_TABLES
-    }
+    stored = Stored(quarter)
     by_segment: dict[str, dict[str, Case]] = {}
     for case in load_cases(quarter):
         by_segment.setdefault(case.segment, {})[case.basis] = case
@@ -75,11 +88,9 @@ def _book_segment(cases: Mapping[str, Case], stored: Stored) -> Output:
 
 
 def _stored_result(case: Case, method: str, stored: Stored) -> Reserves:
-    key = (case.segment, case.basis, method)
-    if key not in stored[RESERVES]:
-        reason = stored[SKIPPED_METHODS][key]["reason"].item()
+    if not len(rows := stored.rows(RESERVES, case, method)):
+        reason = stored.rows(SKIPPED_METHODS, case, method)["reason"].item()
         raise Refusal(f"the selected method, {METHODS[method].title}, does not suit it, as {reason}")
-    rows = stored[RESERVES][key]
     latest, ultimate, reserve = (
         rows[name].to_numpy() for name in ("latest", "ultimate", "reserve" if "paid" in case.to_date else "ibnr")
     )
@@ -88,8 +99,8 @@ def _stored_result(case: Case, method: str, stored: Stored) -> Reserves:
 
 def _range_method(case: Case, stored: Stored) -> str | None:
     def with_error(table: Table) -> list[str]:
-        totals = {name: stored[table].get((case.segment, case.basis, name)) for name in METHODS}
-        return [name for name, total in totals.items() if total is not None and not total["std_error"].has_nulls()]
+        totals = {name: stored.rows(table, case, name) for name in wanted(case.settings)}
+        return [name for name, total in totals.items() if len(total) and not total["std_error"].has_nulls()]
 
     return range_method(case, with_error(RESERVE_TOTALS), with_error(CDR_TOTALS))
 
@@ -99,17 +110,19 @@ def _with_range(case: Case, selected: Reserves, lender: str, stored: Stored) -> 
 
     The year opens with the selected reserve, so the capital is the moved one-year quantile at 99.5% less that reserve.
     """
-    key = (case.segment, case.basis, lender)
-    total = stored[RESERVE_TOTALS][key].row(0, named=True)
-    errors = {"std_error": stored[RESERVES][key]["std_error"].to_numpy(), "total_std_error": total["std_error"]}
+    by_origin, totals, quantiles, cdr, cdr_total = (
+        stored.rows(table, case, lender) for table in (RESERVES, RESERVE_TOTALS, RESERVE_QUANTILES, CDR, CDR_TOTALS)
+    )
+    total, keys = totals.row(0, named=True), case.keys | {"method": "selected"}
+    errors = {"std_error": by_origin["std_error"].to_numpy(), "total_std_error": total["std_error"]}
     output, capital = result_rows(case, "selected", replace(selected, **errors)), {}
-    if (quantiles := stored[RESERVE_QUANTILES].get(key)) is not None:
+    if len(quantiles):
         moved = quantiles["value"] + (selected.total_reserve - total["reserve"])
-        output.add(RESERVE_QUANTILES, quantiles, method="selected", value=moved)
+        output.add(RESERVE_QUANTILES, quantiles, **keys, value=moved)
         capital["capital"] = quantiles["value"].filter(quantiles["horizon"] == "one_year").tail(1) - total["reserve"]
-    if key in stored[CDR]:
-        output.add(CDR, stored[CDR][key], method="selected")
-        output.add(CDR_TOTALS, stored[CDR_TOTALS][key], method="selected", **capital)
+    if len(cdr):
+        output.add(CDR, cdr, **keys)
+        output.add(CDR_TOTALS, cdr_total, **keys, **capital)
     return output
 
 

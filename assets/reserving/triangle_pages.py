@@ -28,7 +28,7 @@ def triangle_blocks(view: SegmentView) -> Iterator[Block]:
 def _triangle(view: SegmentView, measure: str, title: str) -> Grid:
     cells = view.read(TRIANGLES, measure=measure).with_columns(pl.col("value").cast(pl.Float64))
     largest = max(map(abs, cells["value"].drop_nulls()), default=0)
-    unit, words = (1e6, ", in millions") if largest >= 1e10 else (1e3, ", in thousands") if largest >= 1e7 else (1, "")
+    unit, words = (1e6, ", in millions") if largest >= 1e11 else (1e3, ", in thousands") if largest >= 1e8 else (1, "")
     rows = cells.group_by("origin", maintain_order=True).agg(pl.col("value") / unit).rows()
     return Grid(
         f"{title}{words}, by age in months",

@@ -65,9 +65,9 @@ def distribution_chart(quantiles: pl.DataFrame, reserve: float) -> Figure | None
 
 
 def _smoothed(quantiles: Floats, amounts: Floats) -> Floats:
-    """A curve through evenly spaced quantiles, whose kernel is narrow enough to widen it by about 2%."""
-    width = 0.15 * (quantiles[149] - quantiles[49])
-    return np.exp(-(((amounts[:, None] - quantiles) / width) ** 2) / 2).mean(axis=1) / width
+    """A curve through evenly spaced quantiles, whose kernel widens it by about 2% and bridges the tails' gaps."""
+    width = np.maximum(0.15 * (quantiles[149] - quantiles[49]), np.gradient(quantiles))
+    return (np.exp(-(((amounts[:, None] - quantiles) / width) ** 2) / 2) / width).mean(axis=1)
 
 
 def residual_chart(case: Case, residuals: pl.DataFrame, flagged: pl.DataFrame) -> Figure:

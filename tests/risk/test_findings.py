@@ -131,7 +131,7 @@ def test_rejected_draws_are_counted_and_a_fallback_range_is_announced(tmp_path):
 
 @pytest.mark.parametrize("drifts", [False, True])
 def test_dependent_residuals_fail_a_dagster_check_that_only_warns(drifts, tmp_path):
-    triangle = noisy(20, seed=2)
+    triangle = noisy(20)
     if drifts:  # the newer half of the origins pays more in its first year
         triangle = [[round(cell + 20_000 * (at > 7), 2) for cell in row] for at, row in enumerate(triangle)]
     book = book_of(tmp_path, 'methods = ["bootstrap"]\ndraws = 200', base=triangle)
