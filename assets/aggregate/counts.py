@@ -34,16 +34,17 @@ def _from_rating(quarter: Quarter, name: str, output: Output) -> tuple[Count, st
         raise Refusal(f'the rating study "{study.rating}" gives no expected count for next year')
     segment, exposure, claims = forecasts.select("segment", "exposure", "expected_claims").row(0)
     basis = f'from the rating study "{study.rating}", which expects {claims:,.2f} on an exposure of {exposure:,.0f}'
-    if study.segment:
-        if segment and segment != study.segment:
-            message = f'The sizes are those of "{study.segment}", but the rating study counts claims of "{segment}".'
-            output.note("warning", name, message)
-        used, left = quarter.read(LOSS_SAMPLES).filter(study=name).select("losses", "left_out").row(0)
+    if study.segment and segment and segment != study.segment:
+        message = f'The sizes are those of "{study.segment}", but the rating study counts claims of "{segment}".'
+        output.note("warning", name, message)
+    sample = quarter.read(LOSS_SAMPLES).filter(study=name)
+    for used, left, point in sample.select("losses", "left_out", "truncation").rows():
         claims *= used / (used + left)
-        basis += f", times the {used / (used + left):.2%} of the segment's claims that are fitted" * bool(left)
-    elif study.truncation:
-        message = "The rating study's count is taken to be of losses above the truncation point alone."
-        output.note("warning", name, f"{message} If it counts every claim, the totals are too high: state a frequency.")
+        basis += f", times the {used / (used + left):.2%} of claims that are fitted" * bool(left)
+        if study.file and point:
+            message = "The rating study is taken to count only such losses as the file could hold."
+            advice = "If it counts smaller ones that the file lacks, the totals are too high: state a frequency."
+            output.note("warning", name, f"{message} {advice}")
     return study.frequency.count(mean=claims), f"{title(study.frequency.family or '')}, {basis}"
 
 

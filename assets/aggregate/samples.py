@@ -59,7 +59,7 @@ def load_sample(quarter: Quarter, name: str, output: Output | None = None) -> Sa
         raise Refusal(f"every loss is {which}" if left["count"].sum() else "no loss lies within the dates")
     if count := left["count"].sum():
         amount = f", for {left['loss'].sum():,.2f}" if "loss" in left else ""
-        scaled = bool(study.rating and study.segment)
+        scaled = bool(study.rating)
         rest = "The expected count is cut in proportion" if scaled else "The claim count must leave such losses out too"
         message = f"Left out as {which}: {count:,.0f} of {rows['count'].sum():,.0f} losses{amount}. {rest}."
         output.note("info" if scaled else "warning", name, message)

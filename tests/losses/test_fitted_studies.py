@@ -178,8 +178,11 @@ def chained(tmp_path_factory):
         large=own + "inflation = 0.1\ntruncation = 1100",
         settled=own + "inflation = 0\naccidents_to = 2024-12-31",
         other=own.replace("motor", "fire"),
+        listing=own.replace('segment = "motor"', 'file = "listing.csv"') + "truncation = 10",
     )
-    book = Book(tmp_path_factory.mktemp("chained"), settings, claims=LEDGER, policies=POLICIES)
+    book = Book(
+        tmp_path_factory.mktemp("chained"), settings, claims=LEDGER, policies=POLICIES, listing="loss\n0\n5\n20\n40\n"
+    )
     return book.run("2025Q4", only="aggregate")
 
 
@@ -196,6 +199,11 @@ def test_the_ledger_gives_sizes_and_the_rating_study_the_count(chained):
     assert not re.search("open|money", findings(chained, "settled"))
     assert "want of a claim_id: 1 rows of the ledger, for 55.00" in findings(chained, "other", "warning")
     assert 'the rating study counts claims of "motor"' in findings(chained, "other", "warning")
+
+
+def test_a_rating_studys_count_is_cut_to_the_losses_fitted_from_a_file(chained):
+    assert moments(chained, "listing", "mean")[0] == pytest.approx(4 * 30)
+    assert "only such losses as the file could hold" in findings(chained, "listing", "warning")
 
 
 def test_a_threshold_on_the_ledger_is_in_next_years_money(chained):
