@@ -12,7 +12,7 @@ from assets.catalog import STEPS, SUBJECTS
 from assets.closing.seal import altered_reports, seal_code, take_seal
 from assets.errors import InputError
 from assets.ingest.files import find
-from assets.ingest.sources import _fingerprint, code_version
+from assets.ingest.sources import code_version, fingerprint_of
 from assets.ingest.tables import SOURCES
 from assets.movements.steps import is_stale
 from assets.report.step import SIGN_OFF, findings, report_folder
@@ -50,7 +50,7 @@ def _obstacles(quarter: Quarter, folder: Path) -> Iterator[str]:
         yield f"It was run by quarterend {record['code_version']}, and this is {code_version()}."
     book = parse_book(read_settings(folder))
     files = {wanted.section: find(folder, wanted) for subject in SUBJECTS for wanted in subject.inputs(book)}
-    if _fingerprint(book, files) != record["fingerprint"]:
+    if fingerprint_of(book, files) != record["fingerprint"]:
         hashes = {(found.name, found.sha256) for section in files.values() for found in section}
         changed = sorted({name for name, _ in hashes ^ set(quarter.read(SOURCES).select("file", "sha256").rows())})
         yield f"Since its run, there are changes to {listing(changed) if book == quarter.book else 'book.toml'}."

@@ -17,7 +17,7 @@ from assets.closing.seal import altered_reports, broken_seals
 from assets.closing.sign_off import closing_entry
 from assets.errors import InputError
 from assets.ingest.files import Found
-from assets.ingest.sources import _fingerprint, code_version
+from assets.ingest.sources import code_version, fingerprint_of
 from assets.ingest.tables import SOURCES
 from assets.movements.steps import MOVEMENTS, is_stale
 from assets.step import Quarter, Step
@@ -84,7 +84,7 @@ def _stored_fingerprint(quarter: Quarter) -> str:
         for subject in SUBJECTS
         for wanted in subject.inputs(quarter.book)
     }
-    return _fingerprint(quarter.book, files)
+    return fingerprint_of(quarter.book, files)
 
 
 def _lost_entries(quarter: Quarter) -> Iterator[str]:

@@ -51,7 +51,7 @@ def ingest(folder: Path, warehouse: Warehouse, end: date | None, subjects: Seque
             _check_section(warehouse, section)
         quarter = Quarter(warehouse, end or _newest_quarter(warehouse, files))
         require_open(quarter)
-        fingerprint = _fingerprint(book, files)
+        fingerprint = fingerprint_of(book, files)
         recorded = quarter.query("SELECT fingerprint FROM quarters WHERE quarter = $quarter")["fingerprint"]
         if fingerprint not in recorded or SOURCES_STEP.name not in up_to_date(quarter):
             record = {"settings": settings, "code_version": code_version(), "fingerprint": fingerprint}
@@ -73,7 +73,7 @@ def code_version() -> str:
     return f"{version('quarterend')}+{digest.hexdigest()[:10]}"
 
 
-def _fingerprint(book: Book, files: Files) -> str:
+def fingerprint_of(book: Book, files: Files) -> str:
     stored = [(section, found.name, found.stored_as) for section in files for found in files[section]]
     return hashlib.sha256(f"{code_version()} {book!r} {stored}".encode()).hexdigest()[:16]
 

@@ -1,16 +1,19 @@
-"""Numbers as they are written: decimal commas, thousands marks, brackets and currency signs."""
+"""Numbers as they are written: decimal commas, thousands marks, brackets, currency signs and percentages."""
 
 import polars as pl
 
 _CODES = "EUR|USD|GBP|CHF|AUD|CAD|NZD|JPY|CNY|HKD|SGD|INR|IDR|KRW|SEK|NOK|DKK|PLN|CZK|HUF|ZAR|BRL|MXN"
 _CURRENCY = rf"\p{{Sc}}|{_CODES}|kr\.?|zł"
 
+_PERCENT = r"\s*[%％]\s*(\)?)\s*$"
+
 NO_NUMBER = ["", "-", "–", "—", "?", "na", "n/a", "nan", "null", "none"]  # ways to write that a cell has none
 
 
 def _bare(text: pl.Expr) -> pl.Expr:
     """Digits, marks and a leading minus."""
-    text = text.str.normalize("NFKC").str.replace_all("[−–‒]", "-").str.replace(rf"\s*(?:{_CURRENCY})\s*", "")
+    text = text.str.replace(_PERCENT, "${1}").str.normalize("NFKC")
+    text = text.str.replace_all("[−–‒]", "-").str.replace(rf"\s*(?:{_CURRENCY})\s*", "")
     text = text.str.strip_chars().str.replace(r"^\(\s*([^-]*?)\s*\)$", "-${1}").str.replace(r"^([^-]+)-$", "-${1}")
     return text.str.replace(r"^([-+])\s+", "${1}")
 
@@ -35,10 +38,11 @@ def currencies(text: pl.Series) -> set[str]:
 
 
 def parse_numbers(text: pl.Series, decimal: str, kind: pl.DataType) -> pl.Series:
-    """The numbers, with null for what is none."""
-    bare = _bare(pl.col("text"))
+    """The numbers, with null for what is none. An amount of money is never a percentage."""
+    bare, hundredths = _bare(pl.col("text")), pl.lit("e-2" if kind.is_float() else None, pl.String)
     digits = bare.str.replace_all(r"[, '’]" if decimal == "." else r"[. '’]", "").str.replace(",", ".", literal=True)
-    plain = pl.when(bare.str.contains(_pattern(decimal))).then(digits)
+    scale = pl.when(~pl.col("text").str.contains(_PERCENT)).then(pl.lit("")).otherwise(hundredths)
+    plain = pl.when(bare.str.contains(_pattern(decimal))).then(digits + scale)
     return finite(text.to_frame("text").select(plain).to_series().cast(kind, strict=False))
 
 

@@ -40,6 +40,13 @@ def test_numbers(amount, marks, negative):
     assert parse_numbers(pl.Series([negative.format(text) if amount < 0 else text]), marks[1], MONEY).item() == amount
 
 
+@given(st.integers(0, 10**6), st.sampled_from(["{}%", "{} %", "({}%)"]))
+def test_a_percentage_is_a_ratio_and_never_money(tenths, spelling):
+    text, sign = pl.Series([spelling.format(f"{tenths / 10}".replace(".", ","))]), -1 if "(" in spelling else 1
+    assert parse_numbers(text, ",", pl.Float64()).item() == sign * tenths / 1000
+    assert parse_numbers(text, ",", MONEY).item() is None
+
+
 @given(
     rows=st.lists(st.tuples(st.from_regex(r'\A[a-e]([a-e ,;"\n\t|]*[a-e])?\Z'), DAYS, AMOUNTS), min_size=1, max_size=5),
     separator=st.sampled_from(",;\t|"),
