@@ -72,7 +72,7 @@ def growth_curve(
     log_shape, log_scale, variance, ultimate_variance = _parameters(sample.values)
     log_growth = model.log_growth(sample.values)
     if (np.ptp(log_growth, axis=1) < 1e-3).mean() > 0.05:
-        raise Refusal(f"the {curve} curve cannot tell this triangle's growth from none; use a method of link ratios")
+        raise Refusal("a growth curve cannot tell this triangle's growth from none; use a method of link ratios")
     if tail:  # weighted proposals show a rare ridge that the draws may miss
         log_weights, points = propose(FEWEST_PROPOSALS)
         unbounded = model.log_growth(points)[:, -1] < np.log(LEAST_DEVELOPED)
@@ -102,7 +102,7 @@ def growth_curve(
     fields = predictive(triangle, pattern, future, notes)
     gap = fields["ultimate"].sum() - (latest * pattern.to_ultimate(triangle)).sum()
     if not tail and abs(gap) > 2 * fields["total_std_error"]:
-        fields["notes"] += (f"The reserve is over two standard errors from chain ladder. Check its fit.",)
+        fields["notes"] += ("The reserve is over two standard errors from chain ladder. Check its fit.",)
     return GrowthResult(
         **(fields | {"projected_to": "the curve's end"} if tail else fields),
         model=curve,

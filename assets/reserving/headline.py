@@ -68,7 +68,8 @@ def headline(quarter: Quarter) -> Chapter | None:
 def range_source(method: str) -> str:
     """Where the selected range comes from, in words."""
     drift = ", which allows for drift in the pattern and takes its width from real run-off" * (method == "calibrated")
-    return f"The range is that of the {method_title(method)} method{drift}. It is centred on the selected reserve. "
+    source = f"The selected range is that of the {method_title(method)} method{drift}."
+    return f"{source} It is centred on the selected reserve, and its percentiles are to ultimate. "
 
 
 def _table(title: str, segments: pl.DataFrame) -> Grid:
@@ -77,7 +78,8 @@ def _table(title: str, segments: pl.DataFrame) -> Grid:
         f"{' and '.join(method_title(name) for name in METHODS if name in methods)}, {basis}" if methods else "Withheld"
         for methods, basis in rows.select("methods", "basis").iter_rows()
     ]
-    note = ""
+    alike = len(set(chosen)) == 1 and not rows["methods"].has_nulls()  # then the column would only take up room
+    note = f"Method: {chosen[0]}. " if alike else ""
     lenders = rows.drop_nulls("range_method").group_by("range_method", maintain_order=True).agg("segment").rows()
     for at, (lender, names) in enumerate(sorted(lenders, key=lambda pair: -len(pair[1]))):
         note += f"For {listing(names)}, the {method_title(lender)} method gives it. " if at else range_source(lender)
@@ -87,7 +89,7 @@ def _table(title: str, segments: pl.DataFrame) -> Grid:
         )
     return Grid.of(
         title,
-        rows.with_columns(methods=pl.Series(chosen)),
+        rows.with_columns(methods=None if alike else pl.Series(chosen)),
         {
             "segment": ("Segment", "text"),
             "valued_at": ("Valued at", "text"),
@@ -97,8 +99,8 @@ def _table(title: str, segments: pl.DataFrame) -> Grid:
             "reserve": ("Reserve", "amount"),
             "ibnr": ("IBNR", "amount"),
             "std_error": ("Standard error", "amount"),
-            "low": ("5% to ultimate", "amount"),
-            "high": ("95% to ultimate", "amount"),
+            "low": ("5%", "amount"),
+            "high": ("95%", "amount"),
             "capital": ("One-year capital", "amount"),
         },
         note.strip(),

@@ -19,12 +19,19 @@ def method_blocks(view: SegmentView) -> Iterator[Block]:
     yield from _by_origin(view)
     if len(view.cases) > 1 and len(totals := view.read(RESERVE_TOTALS).filter(pl.col("method") != "selected")):
         yield _both_bases(totals)
-    found = view.quarter.read(FINDINGS).filter(subject=view.booked.segment).unique("message", maintain_order=True)
-    if len(found):
-        ordered = found.sort(pl.col("severity").cast(pl.Enum(["error", "warning", "info"])), maintain_order=True)
-        labels = {"error": "Withheld", "warning": "Warning", "info": "Note"}
-        yield Heading("Warnings and notes")
-        yield Notices([(severity, labels[severity], text) for severity, text in ordered["severity", "message"].rows()])
+    if len(found := view.quarter.read(FINDINGS).filter(subject=view.booked.segment)):
+        yield from (Heading("Warnings and notes"), Notices(list(_merged(found))))
+
+
+def _merged(findings: pl.DataFrame) -> Iterator[tuple[str, str, str]]:
+    """The gravest first. What several methods say in the same words, as `Method: words`, appears once."""
+    for severity, label in (("error", "Withheld"), ("warning", "Warning"), ("info", "Note")):
+        speakers: dict[str, list[str]] = {}
+        for message in findings.filter(severity=severity)["message"].unique(maintain_order=True):
+            speaker, _, words = message.partition(": ")
+            speakers.setdefault(words or message, []).extend([speaker] if words else [])
+        for words, names in speakers.items():
+            yield severity, label, f"{'; '.join(names)}{': ' * bool(names)}{words}"
 
 
 def _by_origin(view: SegmentView) -> Iterator[Grid]:

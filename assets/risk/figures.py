@@ -21,6 +21,10 @@ ORIGINS_DRAWN = 5
 def ranges_chart(ranges: pl.DataFrame) -> Figure:
     """From a row per method, with its reserve and its quantiles to ultimate, named by their probabilities."""
 
+    spans, reserves = (ranges["0.995"] - ranges["0.005"]).drop_nulls().to_numpy(), ranges["reserve"].to_numpy()
+    edge = reserves.max() + 2 * max(spans[0], np.median(spans))  # so that one wild method does not flatten the rest
+    cut = bool(spans[0] and (ranges["0.995"] > edge).any())
+
     def draw(axes: "Axes") -> None:
         for at, row in enumerate(ranges.iter_rows(named=True)):
             colour = ORANGE if row["method"] == "selected" else BLUE
@@ -32,11 +36,15 @@ def ranges_chart(ranges: pl.DataFrame) -> Figure:
             axes.axvline(reserve, color=ORANGE, lw=0.7, ls=":")
         axes.set_yticks(range(len(ranges)), map(method_title, ranges["method"]))
         axes.set(xlabel="Reserve", ylim=(len(ranges) - 0.4, -0.6))
+        if cut:
+            lowest = min(reserves.min(), ranges["0.005"].drop_nulls().to_numpy().min())
+            axes.set_xlim(lowest - 0.04 * (edge - lowest), edge)
         axes.xaxis.set_major_formatter(compact)
         axes.locator_params(axis="x", nbins=6)
         axes.grid(axis="y", visible=False)
 
     note = "A dot is the reserve. To ultimate, a bar runs from 5% to 95% and a line from 0.5% to 99.5%."
+    note += " A line that reaches the edge goes on." * cut
     return chart("Every method's range", draw, note, height=max(2.9, 0.6 + 0.19 * len(ranges)))
 
 
@@ -75,7 +83,7 @@ def residual_chart(case: Case, residuals: pl.DataFrame, flagged: pl.DataFrame) -
     values, regions = np.full(case.triangle.cumulative.shape, np.nan), np.zeros(case.triangle.cumulative.shape)
     cells = [origins.index(origin) for origin in residuals["origin"]], residuals["development"].to_numpy() - 1
     values[cells], regions[cells] = residuals["residual"], residuals["region"]
-    rows, columns = values.shape
+    rows, columns = len(origins), len(case.ages)
 
     def draw(axes: "Axes") -> None:
         image = axes.imshow(values, cmap="RdBu_r", vmin=-3, vmax=3, aspect="auto", interpolation="none")

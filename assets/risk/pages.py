@@ -42,8 +42,7 @@ def _ranges(view: SegmentView, basis: str) -> Iterator[Block]:
     ]
     for columns in (one_year, *points):
         ranges = ranges.join(columns, on="method", how="left", maintain_order="left")
-    if lender := view.summary["range_method"]:
-        yield Text(range_source(lender).strip())
+    lender = view.summary["range_method"]
     yield figures.ranges_chart(ranges)
     if chart := figures.distribution_chart(quantiles.filter(method="selected"), view.summary["reserve"]):
         yield chart
@@ -60,7 +59,7 @@ def _ranges(view: SegmentView, basis: str) -> Iterator[Block]:
             "one_year": ("One-year error", "amount"),
             "capital": ("One-year capital", "amount"),
         },
-        "Percentiles are to ultimate. Capital is the one-year loss at 99.5%.",
+        f"{range_source(lender) if lender else ''}Capital is the one-year loss at 99.5%.",
     )
     yield replace(grid, marks={(0, column): Mark(look="strong") for column in range(len(grid.header)) if lender})
 

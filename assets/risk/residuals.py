@@ -12,23 +12,32 @@ from assets.reserving.fitting import cases_wanting
 from assets.risk.tables import MORAN_TESTS, RESIDUAL_TESTS, RESIDUALS
 from assets.step import Check, Output, Quarter
 
+MOST_WARNINGS = 5  # with more segments flagged, one warning names them
+
 
 def residual_tests(quarter: Quarter) -> Output:
     """Runs tests of the residuals under false discovery control, the regions that they mark, and Moran's I."""
     cases = cases_wanting(quarter, {"bootstrap", "car"})
-    return Output().extend(*quarter.workers.map(_test_case, cases, "residual_tests"))
+    results, output = quarter.workers.map(_test_case, cases, "residual_tests"), Output()
+    flagged = [case.segment for case, (_, notes) in zip(cases, results, strict=True) if notes and case.booked]
+    if many := len(flagged) > MOST_WARNINGS:
+        message = f"The residuals of {len(flagged):,} segments come in too few runs to be independent"
+        output.note("warning", "book", f"{message}: {listing(flagged)}. The table residual_tests names the lines.")
+    for case, (rows, notes) in zip(cases, results, strict=True):
+        messages = (f"Runs tests on {case.basis}: {note}" for note in notes)
+        output.extend(rows).note("info" if many else case.severity, case.segment, *messages)
+    return output
 
 
-def _test_case(case: Case) -> Output:
+def _test_case(case: Case) -> tuple[Output, tuple[str, ...]]:
     output, dispersion = Output(), case.settings.bootstrap.dispersion
     try:
         options = case.settings.residual_tests.model_dump()
         tests = runs_tests(case.triangle, case.choices, dispersion=dispersion, **options)
     except Refusal as refusal:
         output.note("info", case.segment, f"The {case.basis} residuals are not tested: {refusal}.")
-        return output
+        return output, ()
     output.add(RESIDUAL_TESTS, tests.table, **case.keys, place=tests.table["index"] + 1)
-    output.note(case.severity, case.segment, *(f"Runs tests on {case.basis}: {note}" for note in tests.notes))
     rows, columns = cells = np.nonzero(~np.isnan(tests.residuals))
     places = {"origin": [case.triangle.origins[row] for row in rows], "development": columns + 1}
     output.add(RESIDUALS, **case.keys, **places, residual=tests.residuals[cells], region=tests.regions[cells])
@@ -36,7 +45,7 @@ def _test_case(case: Case) -> Output:
         moran = morans_i(case.triangle, case.choices, dispersion=dispersion)
         moments = {"expected": moran.mean, "std_error": moran.variance**0.5}
         output.add(MORAN_TESTS, **case.keys, statistic=moran.statistic, p_value=moran.p_value, **moments)
-    return output
+    return output, tests.notes
 
 
 def _flagged(quarter: Quarter) -> list[str]:

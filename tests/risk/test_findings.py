@@ -129,16 +129,26 @@ def test_rejected_draws_are_counted_and_a_fallback_range_is_announced(tmp_path):
     assert "tiny: The range falls back on the Lognormal method" in book.findings("warning")
 
 
+def drifting():
+    """The newer origins pay far more in their first year."""
+    return [[round(cell + 20_000 * (at > 7), 2) for cell in row] for at, row in enumerate(noisy(20))]
+
+
+@pytest.mark.parametrize(("segments", "subjects"), [("ab", ["a", "b"]), ("abcdef", ["book"])])
+def test_many_flagged_segments_share_one_warning(segments, subjects, tmp_path):
+    book = book_of(tmp_path, 'methods = ["bootstrap"]\ndraws = 100', **dict.fromkeys(segments, drifting()))
+    found = stored(book.run(until="residual_tests"), "findings", asset="residual_tests")
+    assert found.filter(severity="warning")["subject"].to_list() == subjects
+    assert set(found["subject"]) >= set(segments)
+
+
 @pytest.mark.parametrize("drifts", [False, True])
 def test_dependent_residuals_fail_a_dagster_check_that_only_warns(drifts, tmp_path):
-    triangle = noisy(20)
-    if drifts:  # the newer half of the origins pays more in its first year
-        triangle = [[round(cell + 20_000 * (at > 7), 2) for cell in row] for at, row in enumerate(triangle)]
-    book = book_of(tmp_path, 'methods = ["bootstrap"]\ndraws = 200', base=triangle)
+    book = book_of(tmp_path, 'methods = ["bootstrap"]\ndraws = 200', base=drifting() if drifts else noisy(20))
     job = build_definitions(Runner(book.folder)).resolve_job_def(JOB)
-    selection = dg.AssetSelection.assets("book_totals").upstream().resolve(job.asset_layer.asset_graph)
+    selection = dg.AssetSelection.assets("regional_bootstrap").upstream().resolve(job.asset_layer.asset_graph)
     result = job.execute_in_process(partition_key="2024-12-31", asset_selection=list(selection))
     (check,) = (each for each in result.get_asset_check_evaluations() if each.asset_key.path == ["residual_tests"])
     assert (result.success, check.passed, check.severity) == (True, not drifts, dg.AssetCheckSeverity.WARN)
-    assert book.warehouse.query("SELECT count(*) FROM book_totals").item() == 1
+    assert result.is_node_success("regional_bootstrap")
     assert ("development 1" in str(check.metadata["first_failures"])) == drifts
