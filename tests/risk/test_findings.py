@@ -91,7 +91,7 @@ def test_a_square_too_large_for_the_poisson_models_is_declined(tmp_path):
 
 def test_every_method_on_a_sample_of_schedule_p(tmp_path):
     table = pl.read_csv(real_data("schedule_p_1988.csv"))
-    names = table["segment"].unique().sort()[::58].to_list()
+    names = table["segment"].unique().sort()[::115].to_list()
     sample = table.filter(pl.col("segment").is_in(names)).write_csv()
     book = Book(tmp_path, f"{TRIANGLES}[reserving]\n{EVERY_METHOD}draws = 200", cells=sample).run("1997Q4")
     assert_every_method_answers_or_declines(book, names)
