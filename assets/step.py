@@ -29,7 +29,7 @@ class Output:
     """The rows, findings and files of a step. Nothing is written until the step has finished."""
 
     def __init__(self) -> None:
-        self._rows: dict[Table, list[pl.DataFrame]] = {}
+        self._rows: dict[Table, list[tuple[int, dict[str, Any]]]] = {}  # a frame for each `add` would be slow
         self.files: dict[Path, bytes] = {}  # by path under the output folder
 
     def add(self, table: Table, frame: pl.DataFrame | None = None, /, **columns: Any) -> None:
@@ -38,11 +38,13 @@ class Output:
         if unknown := columns.keys() - schema.keys():
             raise KeyError(f"{table.name} has no column {unknown}")
         given = {} if frame is None else {name: frame[name] for name in frame.columns if name in schema}
-        given |= columns
-        lengths = [len(value) for value in given.values() if _is_column(value)]
-        length = lengths[0] if lengths else 1
-        series = [_column(name, given.get(name), kind, length) for name, kind in schema.items()]
-        self._rows.setdefault(table, []).append(pl.DataFrame(series))
+        given |= {
+            name: value.copy() if isinstance(value, np.ndarray | list) else value for name, value in columns.items()
+        }
+        lengths = {len(value) for value in given.values() if _is_column(value)} or {1}
+        if len(lengths) > 1:
+            raise ValueError(f"the columns for {table.name} have the lengths {lengths}")
+        self._rows.setdefault(table, []).append((lengths.pop(), given))
 
     def note(self, severity: Severity, subject: str, *messages: str) -> None:
         """Add findings."""
@@ -51,8 +53,8 @@ class Output:
 
     def extend(self, *others: "Output") -> Self:
         for other in others:
-            for table, frames in other._rows.items():
-                self._rows.setdefault(table, []).extend(frames)
+            for table, parts in other._rows.items():
+                self._rows.setdefault(table, []).extend(parts)
             self.files |= other.files
         return self
 
@@ -62,12 +64,25 @@ class Output:
 
     def frame(self, table: Table) -> pl.DataFrame:
         """All rows of a table, in the order added. A finding that was made twice appears once."""
-        rows = pl.concat([pl.DataFrame(schema=table.schema), *self._rows.get(table, [])], rechunk=True)
+        if not (parts := self._rows.get(table)):
+            return pl.DataFrame(schema=table.schema)
+        lengths = [length for length, _ in parts]
+        rows = pl.DataFrame(
+            _joined(name, [given.get(name) for _, given in parts], kind, lengths) for name, kind in table.schema.items()
+        )
+        self._rows[table] = [(len(rows), rows.to_dict())]
         return rows.unique(maintain_order=True) if table is FINDINGS else rows
 
 
 def _is_column(value: object) -> bool:
-    return isinstance(value, list | tuple | range | pl.Series) or np.ndim(value) > 0  # type: ignore[arg-type]
+    return isinstance(value, list | tuple | range | pl.Series) or getattr(value, "ndim", 0) > 0
+
+
+def _joined(name: str, values: list[Any], kind: pl.DataType, lengths: list[int]) -> pl.Series:
+    if not any(map(_is_column, values)):
+        return pl.Series(name, values, dtype=kind).gather(np.repeat(np.arange(len(values)), lengths))
+    parts = [_column(name, value, kind, length) for value, length in zip(values, lengths, strict=True)]
+    return pl.concat(parts, rechunk=True)
 
 
 def _column(name: str, value: Any, kind: pl.DataType, length: int) -> pl.Series:

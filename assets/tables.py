@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import polars as pl
@@ -36,7 +37,7 @@ class Table:
     definition: str
     shared: bool = False
 
-    @property
+    @cached_property
     def columns(self) -> list[Column]:
         """The columns that a step supplies."""
         return [Column(*re.split(r"\s+", line.strip(), maxsplit=2)) for line in self.definition.strip().splitlines()]
@@ -46,7 +47,7 @@ class Table:
         writer = [Column("asset", "TEXT", "the asset that wrote the row")] if self.shared else []
         return [Column("quarter", "DATE", "the valuation date"), *self.columns, *writer]
 
-    @property
+    @cached_property
     def schema(self) -> pl.Schema:
         return pl.Schema({column.name: TYPES[column.type] for column in self.columns})
 

@@ -20,6 +20,8 @@ def stored_warehouse(book: Path) -> Warehouse:
 def stored_quarter(warehouse: Warehouse, name: str | None) -> Quarter:
     """A quarter that has been run: by default, the newest."""
     ends = warehouse.query("SELECT quarter FROM quarters UNION SELECT quarter FROM closings ORDER BY ALL")["quarter"]
+    if ends.is_empty():  # it holds only a back-test
+        raise InputError("No quarter of this book has been run. Run one with `quarterend run`.")
     end = parse_quarter(name) if name is not None else ends[-1]
     if end not in ends:
         label, others = quarter_label(end), ", ".join(map(quarter_label, ends.tail(8)))

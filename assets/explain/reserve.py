@@ -29,7 +29,7 @@ _NOT_CHOICES = {"since", "segments", "why", "correlation"}
 
 def explain_reserve(quarter: Quarter, segment: str | None, label: str | None) -> Explanation:
     origins = choose(require_current(quarter, ORIGINS, SELECTED_STEP.name), "segment", segment)
-    cases = {case.basis: case for case in load_cases(quarter) if case.segment == origins["segment"][0]}
+    cases = {case.basis: case for case in load_cases(quarter, origins["segment"][:1])}
     view = SegmentView(quarter, cases, {})
     case = view.booked
     origin = choose(origins, "origin", label and case.outline.origin_named(label))["origin"].item()

@@ -1,4 +1,4 @@
-"""The report asset: the headlines, then the warnings, then each subject's pages, then what it all rests on."""
+"""The report asset: the headline, the warnings, the other headlines, each subject's pages, and what it all rests on."""
 
 import hashlib
 import json
@@ -15,6 +15,7 @@ from assets.report.blocks import Block, Chapter, Grid, Heading, Mark, Notices, T
 from assets.step import Check, Output, Quarter, Step
 from assets.subject import Subject
 from assets.tables import FINDINGS, QUARTERS, REPORT_FILES
+from assets.triangles.tables import SEGMENTS
 
 MOST_FINDINGS = 50
 MOST_SETTINGS = 100
@@ -33,15 +34,13 @@ def report_subject(subjects: Sequence[Subject]) -> Subject:
 
         headlines = [chapter for subject in subjects if (chapter := subject.headline(quarter))]
         pages = [chapter for subject in subjects for chapter in subject.chapters(quarter)]
-        output, folder, warnings, provenance = (
-            Output(),
-            report_folder(quarter),
-            _warnings(quarter),
-            _provenance(quarter),
-        )
+        output, folder = Output(), report_folder(quarter)
+        warnings, provenance = _warnings(quarter, pages), _provenance(quarter, pages)
         # The workbook goes first: if Excel holds it open, neither file is replaced.
         output.files[folder / "report.xlsx"] = workbook(quarter, headlines, [warnings, *pages, provenance])
-        output.files[folder / "report.html"] = _html(quarter, [*headlines, warnings], [*pages, provenance]).encode()
+        output.files[folder / "report.html"] = _html(
+            quarter, [*headlines[:1], warnings, *headlines[1:]], [*pages, provenance]
+        ).encode()
         for path, content in output.files.items():
             output.add(REPORT_FILES, file=path.as_posix(), sha256=hashlib.sha256(content).hexdigest())
         return output
@@ -70,8 +69,11 @@ def _notices(found: list[tuple[str, str, str]]) -> list[Block]:
     return [Notices(found[:MOST_FINDINGS]), *([more] if len(found) > MOST_FINDINGS else [])]
 
 
-def _warnings(quarter: Quarter) -> Chapter:
+def _warnings(quarter: Quarter, pages: list[Chapter]) -> Chapter:
+    """Those of the segments too small for a chapter come last, since a long list is cut."""
+    small = set(quarter.read(SEGMENTS)["segment"]) - {chapter.title for chapter in pages}
     found = findings(quarter.read(FINDINGS), "error", "warning")
+    found.sort(key=lambda finding: (finding[0] != "error", finding[1] in small))
     return Chapter("Warnings", _notices(found) if found else [Text("There are none.")])
 
 
@@ -91,7 +93,7 @@ def sources_table(sources: pl.DataFrame) -> Grid:
     )
 
 
-def _provenance(quarter: Quarter) -> Chapter:
+def _provenance(quarter: Quarter, pages: list[Chapter]) -> Chapter:
     record, sources = quarter.read(QUARTERS).row(0, named=True), quarter.read(SOURCES)
     facts = [
         ("Computed by", f"quarterend {record['code_version']}, with seed {quarter.book.seed}"),
@@ -107,7 +109,8 @@ def _provenance(quarter: Quarter) -> Chapter:
         hashes = sources.select("file", "sha256").unique(maintain_order=True)
         blocks += [Heading("Input"), sources_table(sources)]
         blocks.append(Grid("Hashes of the files' content", ["File", "SHA-256"], hashes.rows(), ["text"]))
-    if notes := findings(quarter.read(FINDINGS), "info"):
+    with_their_own = {chapter.title for chapter in pages if chapter.kind in ("Segment", "Aggregate study")}
+    if notes := findings(quarter.read(FINDINGS).filter(~pl.col("subject").is_in(with_their_own)), "info"):
         blocks += [Heading("Notes"), *_notices(notes)]
     if settings := list(_settings(tomllib.loads(record["settings"]))):
         more = f"{len(settings) - MOST_SETTINGS:,} more tables of settings are in the warehouse's table of quarters."

@@ -116,7 +116,7 @@ def _chain_ladders(sheet: Sheet, quarter: Quarter, segments: list[str]) -> None:
         quarter.read(table).filter(method="chain_ladder").partition_by("segment", "basis", as_dict=True)
         for table in (RESERVES, SKIPPED_METHODS)
     )
-    cases = [case for case in load_cases(quarter) if case.booked and case.segment in segments]
+    cases = [case for case in load_cases(quarter, segments) if case.booked]
     for case in sorted(cases, key=lambda case: segments.index(case.segment)):
         if (key := (case.segment, case.basis)) in stored:
             add_chain_ladder(sheet, case, stored[key]["ultimate"].to_numpy())

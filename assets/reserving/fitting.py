@@ -49,8 +49,10 @@ def _fit_case(asset: str, case: Case) -> Output:
     basis = "" if case.basis == "paid" else " on incurred"
     relied = {METHODS[name].title for name in relied_on(case) if name}
     shared_notes: tuple[str, ...] = ()  # the pattern's, which every method repeats and chain ladder reports
-    with suppress(Refusal):
+    try:
         shared_notes = chain_ladder(case.triangle, case.choices).notes
+    except Refusal as refusal:
+        shared_notes = (str(refusal),)
     for name in (name for name in wanted(case.settings) if METHODS[name].asset == asset):
         title, own = METHODS[name].title, Output()
         try:
@@ -58,7 +60,8 @@ def _fit_case(asset: str, case: Case) -> Output:
             output.extend(own, result_rows(case, name, result), _distribution_rows(case, name, result))
         except Refusal as refusal:
             output.add(SKIPPED_METHODS, **case.keys, method=name, reason=str(refusal))
-            skipped.setdefault(str(refusal), []).append(title)
+            if asset == METHODS["chain_ladder"].asset or str(refusal) not in shared_notes:
+                skipped.setdefault(str(refusal), []).append(title)
             continue
         notes = [note for note in result.notes if note not in shared_notes]
         if name == "chain_ladder":

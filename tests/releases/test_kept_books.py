@@ -1,0 +1,62 @@
+"""What users stored with a release opens whole in this one."""
+
+import tarfile
+from pathlib import Path
+
+import duckdb
+import pytest
+
+from assets.closing.seal import altered_reports, broken_seals
+from assets.closing.sign_off import closing_entry
+from assets.periods import parse_quarter
+from assets.step import Quarter
+from assets.warehouse import MIGRATIONS
+from tests.books import Book, command
+
+KEPT = sorted(Path(__file__).parent.glob("*.tar.xz"))
+
+
+def contents(book, columns=None):
+    """The rows of every table and view, less those of the quarter that the test runs."""
+    with duckdb.connect(book.warehouse.path, read_only=True) as database:
+        listed = "SELECT schema_name || '.' || table_name, list(column_name) FROM duckdb_columns() WHERE NOT internal"
+        columns = columns or dict(
+            database.sql(f"{listed} AND table_name <> 'warehouse_format' GROUP BY ALL").fetchall()
+        )
+        rows = {}
+        for name, own in columns.items():
+            table = database.table(name).select(*(f'"{column}"' for column in own))
+            rows[name] = (
+                (table.filter("quarter <> '2026-03-31'") if "quarter" in own else table).order("ALL").fetchall()
+            )
+    return columns, rows
+
+
+def test_a_book_is_kept_for_every_format():
+    assert {path.name for path in KEPT} >= {f"format_{number + 1}.tar.xz" for number in range(len(MIGRATIONS) + 1)}
+
+
+@pytest.mark.parametrize("archive", KEPT, ids=lambda path: path.name)
+def test_a_kept_book_is_read_and_carried_on(archive, tmp_path):
+    with tarfile.open(archive) as kept:
+        kept.extractall(tmp_path, filter="data")
+    book = Book(tmp_path / "book")
+    columns, before = contents(book)
+    for verb, *options in (
+        ["query", "FROM book_totals"],
+        ["diff", "2025Q3", "2025Q4"],
+        ["explain", "--segment", "liability", "--origin", "2024", "--quarter", "2025Q3"],
+        ["explain", "--rating", "motor", "--factor", "area", "--level", "city"],
+        ["explain", "--aggregate", "motor_layer"],
+    ):
+        result = command(verb, book.folder, *options)
+        assert (result.status, result.err) == (0, "")
+    assert "was closed by Actuary" in command("run", book.folder, "--quarter", "2025Q3").err
+
+    book.write(premiums=(book.folder / "premiums.csv").read_text() + "liability,2026,9000000\n").run("2026Q1")
+    for name, rows in contents(book, columns)[1].items():
+        assert set(map(repr, before[name])) <= set(map(repr, rows)), name
+    closed = Quarter(book.warehouse, parse_quarter("2025Q3"))
+    assert [*broken_seals(closed, closing_entry(closed)), *altered_reports(closed)] == []
+    opening = book.value("SELECT sum(amount) FROM movements WHERE quarter = $quarter AND step = 'opening'")
+    assert float(opening) == pytest.approx(book.value("SELECT reserve FROM book_totals WHERE quarter = '2025-12-31'"))
