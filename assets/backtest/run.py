@@ -12,7 +12,8 @@ from assets.backtest.scoring import SELECTED, summarise, try_case
 from assets.backtest.tables import BACKTEST_FINDINGS, BACKTEST_RESERVES, BACKTEST_TABLES, BACKTESTS
 from assets.catalog import TABLES
 from assets.periods import last_day
-from assets.report.step import _html, report_folder
+from assets.report.layout import html_page
+from assets.report.step import report_folder
 from assets.reserving.tables import RESERVES
 from assets.step import Output, Quarter
 from assets.store import now, replace_file, replace_rows
@@ -40,7 +41,7 @@ def run_backtest(folder: Path, quarter: Quarter) -> None:
                 rows = output.frame(table)
                 replace_rows(quarter, table, rows.unique(maintain_order=True), "backtest")
             front, *pages = backtest_chapters(quarter)
-            replace_file(page_path(quarter), _html(then, [front], pages).encode())
+            replace_file(page_path(quarter), html_page(then, "Back-test", [front], pages))
 
 
 def _compare_with_run(quarter: Quarter, output: Output) -> None:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from assets.ingest.tables import SOURCES
-from assets.report.blocks import Block, Chapter, Grid, Heading, Mark, Notices, Text, shown
+from assets.report.blocks import Block, Chapter, Grid, Heading, Notices, Text
+from assets.report.layout import html_page
 from assets.step import Check, Output, Quarter, Step
 from assets.subject import Subject
 from assets.tables import FINDINGS, QUARTERS, REPORT_FILES
@@ -38,9 +38,8 @@ def report_subject(subjects: Sequence[Subject]) -> Subject:
         warnings, provenance = _warnings(quarter, pages), _provenance(quarter, pages)
         # The workbook goes first: if Excel holds it open, neither file is replaced.
         output.files[folder / "report.xlsx"] = workbook(quarter, headlines, [warnings, *pages, provenance])
-        output.files[folder / "report.html"] = _html(
-            quarter, [*headlines[:1], warnings, *headlines[1:]], [*pages, provenance]
-        ).encode()
+        front = [*headlines[:1], warnings, *headlines[1:]]
+        output.files[folder / "report.html"] = html_page(quarter, "Quarter-end report", front, [*pages, provenance])
         for path, content in output.files.items():
             output.add(REPORT_FILES, file=path.as_posix(), sha256=hashlib.sha256(content).hexdigest())
         return output
@@ -135,22 +134,3 @@ def written(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(written, value))}]"
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
-
-
-def _html(quarter: Quarter, front: list[Chapter], pages: list[Chapter]) -> str:
-    layout = Environment(
-        loader=PackageLoader("assets.report", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return layout.get_template("report.html.jinja").render(
-        book=quarter.book,
-        label=quarter.label,
-        valuation=shown(quarter.end),
-        chapters=[*front, *pages],
-        front=len(front),
-        kind=lambda block: type(block).__name__,
-        plain=Mark(),
-    )

@@ -1,0 +1,31 @@
+"""Chapters as one self-contained HTML page."""
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from assets.report.blocks import Chapter, Mark, shown
+from assets.step import Quarter
+
+
+def html_page(quarter: Quarter, title: str, front: list[Chapter], pages: list[Chapter]) -> bytes:
+    """The `front` chapters run on from the header. In print, each of `pages` starts a page."""
+    layout = Environment(
+        loader=PackageLoader("assets.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return (
+        layout.get_template("report.html.jinja")
+        .render(
+            title=title,
+            book=quarter.book,
+            label=quarter.label,
+            valuation=shown(quarter.end),
+            chapters=[*front, *pages],
+            front=len(front),
+            kind=lambda block: type(block).__name__,
+            plain=Mark(),
+        )
+        .encode()
+    )
