@@ -120,11 +120,13 @@ class Warehouse:
     def execute(self, sql: str, frame: pl.DataFrame | None = None, **parameters: object) -> None:
         """Run a statement of the open transaction. It sees the frame as the table `frame`."""
         assert self._open and self._writable, "a write needs a transaction"
-        if frame is not None:
-            self._open.register("frame", _ArrowStream(frame))
+        if frame is None:
+            self._open.execute(sql, parameters or None)
+            return
+        self._open.register("frame", stream := _ArrowStream(frame))
         self._open.execute(sql, parameters or None)
-        if frame is not None:
-            self._open.unregister("frame")
+        self._open.unregister("frame")
+        stream.frame = frame.clear()  # DuckDB holds on to the stream until the transaction ends
 
     def has_table(self, name: str) -> bool:
         """Whether the table exists, which it does not before the first run is committed."""

@@ -1,6 +1,8 @@
 """What `init`, `check`, `run` and `query` do. Each gives its exit status."""
 
 import shutil
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
 
 import duckdb
@@ -50,12 +52,12 @@ def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) 
     steps = steps_for(only) or STEPS[:1]
     runner = Runner(folder, on_step=lambda step, seconds: say(f"  {step.name} ({seconds:.1f} s)", "dim"))
     with workers_at(scheduler) as runner.workers, runner.warehouse.run_lock():
-        quarter = runner.load(end)
+        with ThreadPoolExecutor(1) as background:  # Dagster takes as long to import as a large file does to hash
+            launch = background.submit(import_module, "pipelines.launch")
+            quarter = runner.load(end)
         default = "" if end else ", the newest ended quarter of its data"
         say(f"{quarter.book.name} at {quarter.end} ({quarter.label}{default})", "bold")
-        from pipelines.launch import materialise  # Dagster is slow to import, and bad input need not wait for it
-
-        materialise(runner, quarter.end, steps)
+        launch.result().materialise(runner, quarter.end, steps)
         for subject in (subject for subject in SUBJECTS if all(step in steps for step in subject.steps)):
             if chapter := subject.headline(quarter):
                 say()

@@ -98,8 +98,9 @@ def ledger_sums(quarter: Quarter) -> Output:
         return output
     columns, rows = ledger_columns(quarter), movements(quarter)
     case_reserve = "sum(case_reserve)" if "case_reserve" in columns else "NULL"
-    keys = (
-        "segment, date_trunc('month', accident_date)::DATE AS accident_month, date_trunc('quarter', {})::DATE AS starts"
+    keys = (  # whole numbers are quicker to group by than dates
+        "segment, 12 * year(accident_date) + month(accident_date) - 1 AS month, "
+        "4 * year({0}) + quarter({0}) - 1 AS booked"
     )
     sums = quarter.query(
         f"SELECT {keys.format('transaction_date')}, sum(paid) AS paid, {case_reserve} AS case_reserve "
@@ -113,14 +114,18 @@ def ledger_sums(quarter: Quarter) -> Output:
                 WHERE claim_id IS NOT NULL GROUP BY segment, accident_date, claim_id
             ) GROUP BY ALL
         """)
-        sums = sums.join(counts, on=["segment", "accident_month", "starts"], how="full", coalesce=True)
+        sums = sums.join(counts, on=["segment", "month", "booked"], how="full", coalesce=True)
         sums = sums.with_columns(
             pl.col(name).fill_null(0)
             for name in ("paid", "case_reserve", "claim_count")
             if name in (*columns, "claim_count")
         )
-    booked_in = pl.col("starts").dt.offset_by("2mo").dt.month_end()
-    output.add(LEDGER_SUMS, sums.with_columns(booked_in=booked_in).sort("segment", "accident_month", "booked_in"))
+    month, booked = pl.col("month"), pl.col("booked")
+    sums = sums.sort("segment", month, booked).with_columns(
+        accident_month=pl.date(month // 12, month % 12 + 1, 1),
+        booked_in=pl.date(booked // 4, booked % 4 * 3 + 3, 1).dt.month_end(),
+    )
+    output.add(LEDGER_SUMS, sums)
     return output
 
 

@@ -1,8 +1,6 @@
 """Finding a book's files, and storing each once under the hash of its content."""
 
 import hashlib
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from glob import glob
@@ -12,6 +10,7 @@ import polars as pl
 
 from assets.errors import InputError, nearest
 from assets.reading.formats import UNREADABLE
+from assets.reading.grid import read_ahead
 from assets.reading.rows import BAD_ROWS, File
 from assets.settings import Source
 from assets.subject import Input
@@ -74,8 +73,11 @@ def find(folder: Path, wanted: Input) -> list[Found]:
 
 @cache
 def _sha256(path: Path, state: tuple[int, ...]) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    digest, block = hashlib.sha256(), memoryview(bytearray(min(state[0] + 1, 1 << 25)))
+    with path.open("rb") as file:  # in large blocks, since each may have to wait for another thread's turn to end
+        while size := file.readinto(block):
+            digest.update(block[:size])
+    return digest.hexdigest()
 
 
 def store_file(warehouse: Warehouse, found: Found) -> None:
@@ -84,7 +86,7 @@ def store_file(warehouse: Warehouse, found: Found) -> None:
         return
     file, table, rows = File(found.path, found.name, found.input.source), f"inputs.{quoted(found.stored_as)}", 0
     try:
-        for number, batch in enumerate(counted(_read_ahead(found.input.read(file)), found.name)):
+        for number, batch in enumerate(counted(read_ahead(found.input.read(file)), found.name)):
             warehouse.execute(
                 f"INSERT INTO {table} FROM frame" if number else f"CREATE TABLE {table} AS FROM frame", batch
             )
@@ -101,15 +103,6 @@ def store_file(warehouse: Warehouse, found: Found) -> None:
     warehouse.execute("INSERT INTO set_aside_rows SELECT $name, * FROM frame", set_aside, name=found.stored_as)
     sql = "INSERT INTO stored_files VALUES ($name, $view, $rows, $notes)"
     warehouse.execute(sql, name=found.stored_as, view=found.input.view, rows=rows, notes=file.notes)
-
-
-def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Parse the next batch while this one is stored."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = pool.submit(next, batches, None)
-            yield batch
 
 
 def tidy(warehouse: Warehouse) -> None:

@@ -17,6 +17,7 @@ Kind = Literal["text", "date", "money", "number"]
 DTYPES: dict[Kind, pl.DataType] = {"text": pl.String(), "date": pl.Date(), "money": MONEY, "number": pl.Float64()}
 _FIRST, _LAST = date(YEARS[0], 1, 1), date(YEARS[-1], 12, 31)
 _SAMPLE = 5_000
+_PADDING = " \t\n\0\xa0\u200b\u3000\ufeff"
 
 
 def as_text(cells: pl.Series) -> pl.Series:
@@ -95,7 +96,7 @@ class CellReader:
         if isinstance(cells.dtype, pl.Date | pl.Datetime):
             return _in_range(cells.dt.date())
         text = as_text(cells)
-        days = _in_range(text.str.to_date("%Y-%m-%d", strict=False))
+        days = _in_range(text.str.to_date("%Y-%m-%d", strict=False, cache=False))
         if days.null_count() > text.null_count():
             others = _in_range(parse_dates(text.filter(days.is_null()), self._order.choice()))
             days = days.scatter(days.is_null().arg_true(), others)
@@ -107,7 +108,7 @@ class CellReader:
         text = as_text(cells)
         numbers = finite(text.cast(dtype, strict=False))
         all_plain = numbers.null_count() == text.null_count()
-        if all_plain and not text.str.contains(".", literal=True).any():
+        if all_plain and not any(part.str.contains(".", literal=True).any() for part in (text.head(_SAMPLE), text)):
             return numbers
         decimal = self._decimal.choice()
         if all_plain and decimal == ".":
@@ -120,9 +121,11 @@ class CellReader:
 
 def _text(text: pl.Series) -> pl.Series:
     """Without the padding that exports leave, and with one spelling for each accent."""
-    text = text.str.strip_chars(" \t\n\0\xa0\u200b\u3000\ufeff")
+    text = text.str.strip_chars()  # far quicker than naming the characters
     if text.str.len_bytes().sum() != text.str.len_chars().sum():
-        text = text.str.normalize("NFC")
+        text = text.str.strip_chars(_PADDING).str.normalize("NFC")
+    elif (text.str.ends_with("\0") | text.str.starts_with("\0")).any():
+        text = text.str.strip_chars(_PADDING)
     return text.replace("", None) if text.str.len_bytes().min() == 0 else text
 
 

@@ -7,15 +7,15 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import TextIO
 
+import numpy as np
 import polars as pl
 
 from assets.errors import InputError
 from assets.reading.grid import HEADER_ROWS, Grid, HeaderFit, best_header, numbered
 
 SEPARATORS = ",;\t|"
-BATCH_CHARACTERS = 24_000_000
+BATCH_BYTES = 48_000_000
 LONGEST_LINE = 1_000_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -38,20 +38,18 @@ def delimited_grid(path: Path, name: str, encoding: str | None, fit: HeaderFit, 
 
     def batches() -> Iterator[pl.DataFrame]:
         with _open(path, encoding) as file:
-            for _ in range(position + 1):
-                file.readline()
             line = position + 2
-            while text := _next_rows(file):
+            for raw in _whole_rows(_as_utf8(file), skip=position + 1):
                 try:
-                    raw = text.encode()
-                except UnicodeEncodeError as error:
-                    where = line + text.count("\n", 0, error.start)
+                    _ = raw.isascii() or raw.decode()
+                except UnicodeDecodeError as error:
+                    where = line + raw.count(b"\n", 0, error.start)
                     notes[:] = notes or [
                         f"Line {where} is not {encoding or 'UTF-8'} text, so such characters were read as Western "
                         'European. If names look wrong, set the encoding, for example encoding = "cp1250".'
                     ]
-                    raw = _mended(text).encode()
-                lines = raw.count(b"\n")
+                    raw = _mended(raw.decode(errors="surrogateescape")).encode()
+                lines = _count(raw, "\n")
                 regular = _regular_rows(raw, separator, len(header), lines)
                 if regular is None:
                     yield _any_rows(raw.decode(), separator, header, line, name, ragged)
@@ -62,7 +60,7 @@ def delimited_grid(path: Path, name: str, encoding: str | None, fit: HeaderFit, 
     return Grid(header, batches, notes)
 
 
-def _open(path: Path, encoding: str | None) -> TextIO:
+def _open(path: Path, encoding: str | None) -> io.TextIOWrapper:
     with path.open("rb") as file:
         start = file.read(4)
     marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
@@ -82,15 +80,52 @@ def _split(line: str, separator: str) -> list[str]:
         return []
 
 
-def _next_rows(file: TextIO) -> str:
-    """The next stretch of whole rows. A quoted cell may hold line breaks, so it ends where the quotes pair up."""
-    parts = [file.read(BATCH_CHARACTERS), file.readline()]
-    quotes = sum(part.count('"') for part in parts if '"' in part)
-    while quotes % 2 and len(parts) < 10_000 and (line := file.readline()):
-        parts.append(line)
-        quotes += line.count('"')
-    text = "".join(parts)
-    return text if not text or text.endswith("\n") else text + "\n"
+def _as_utf8(file: io.TextIOWrapper) -> Iterator[bytes]:
+    """The file in blocks, with each line break as a line feed. For speed, UTF-8 is not decoded."""
+    if codecs.lookup(file.encoding).name not in ("utf-8", "utf-8-sig"):
+        while text := file.read(BATCH_BYTES):
+            yield text.encode(errors="surrogateescape")
+        return
+    held = b""  # a carriage return, whose line feed may be in the next block
+    while block := file.buffer.read(BATCH_BYTES):
+        if held or b"\r" in block:
+            block, held = held + block, b"\r" * block.endswith(b"\r")
+            block = block.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        yield block
+    yield b"\n" * len(held)
+
+
+def _whole_rows(blocks: Iterator[bytes], skip: int) -> Iterator[bytes]:
+    """Stretches of whole rows after the first lines. A quoted cell may hold line breaks, so quotes must pair up."""
+    rest = b""
+    for block in blocks:
+        while skip and block:
+            _, found, block = block.partition(b"\n")
+            skip -= len(found)
+        if end := _last_row_end(block, rest.count(b'"'), len(rest)):
+            yield b"".join([rest, memoryview(block)[:end]])
+            rest = b""
+        rest += block[end:]
+    if rest:
+        yield rest if rest.endswith(b"\n") else rest + b"\n"
+
+
+def _last_row_end(block: bytes, quotes_before: int, held: int) -> int:
+    """Just past the last line break outside quotes. A quote that stays open is left for the careful path to name."""
+    end = last = block.rfind(b"\n") + 1
+    quotes = quotes_before + (_count(memoryview(block)[:end], '"') if b'"' in block else 0)
+    while quotes % 2 and end:
+        if held + last - end > LONGEST_LINE:
+            return last
+        start = block.rfind(b"\n", 0, end - 1) + 1
+        quotes, end = quotes - block.count(b'"', start, end), start
+    return end
+
+
+def _count(raw: bytes | memoryview, character: str) -> int:
+    """As `bytes.count`, but quicker, and other threads run meanwhile."""
+    codes, step = np.frombuffer(raw, np.uint8), 1 << 19
+    return sum(int(np.count_nonzero(codes[at : at + step] == ord(character))) for at in range(0, len(codes), step))
 
 
 def _regular_rows(raw: bytes, separator: str, width: int, lines: int) -> pl.DataFrame | None:
@@ -100,7 +135,7 @@ def _regular_rows(raw: bytes, separator: str, width: int, lines: int) -> pl.Data
         cells = pl.read_csv(raw, has_header=False, separator=separator, schema=schema)
     except pl.exceptions.PolarsError:
         return None
-    separators = raw.count(separator.encode())
+    separators = _count(raw, separator)
     if b'"' in raw:
         if cells.select(pl.any_horizontal(pl.all().str.contains('"', literal=True)).any()).item():
             return None

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -42,3 +43,12 @@ def numbered(cells: pl.DataFrame, first_line: int) -> pl.DataFrame:
     renamed = cells.rename({name: str(position) for position, name in enumerate(cells.columns)})
     lines = pl.int_range(first_line, first_line + len(cells), dtype=pl.Int64)
     return renamed.with_columns(line=lines, problem=pl.lit(None, pl.String))
+
+
+def read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Make the next batch in a thread of its own while this one is used."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, batches, None)
+            yield batch

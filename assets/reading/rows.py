@@ -12,7 +12,7 @@ from assets.errors import InputError, nearest
 from assets.periods import YEARS
 from assets.reading.cells import DTYPES, CellReader, Kind, as_text
 from assets.reading.formats import open_grid
-from assets.reading.grid import Grid, HeaderFit, header_key
+from assets.reading.grid import Grid, HeaderFit, header_key, read_ahead
 from assets.reading.numbers import NO_NUMBER
 from assets.settings import Source
 
@@ -118,7 +118,7 @@ def typed_rows(file: File, grid: Grid, positions: dict[Field, int], rules: Seque
     names = {field.name for field in positions}
     rules = [rule for rule in rules if names.issuperset(rule.broken.meta.root_names())]
     yield pl.DataFrame(schema={"line": pl.Int64, **{field.name: DTYPES[field.kind] for field in positions}})
-    for batch in grid.batches():
+    for batch in read_ahead(grid.batches()):
         if len(batch):
             yield _good_rows(file, grid, batch, positions, rules, reader)
     file.notes += grid.notes

@@ -50,10 +50,14 @@ def test_spellings_of_one_file(content, lines, path):
     assert read(path, content)[:2] == (ROWS, lines)
 
 
-def test_lines_and_conventions_carry_across_batches(path, monkeypatch):
-    monkeypatch.setattr(delimited, "BATCH_CHARACTERS", 10)
-    rows, lines, _ = read(path, 'claim_id,paid_on,paid\n"a\n\nb",03/04/2025,1.234\n\nc,13/04/2025,"0,5"\n')
-    assert (rows[0], lines) == (("a\n\nb", date(2025, 4, 3), 1234), [2, 6])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("line_break", ["\n", "\r\n", "\r"])
+def test_lines_and_conventions_carry_across_batches(path, monkeypatch, line_break, encoding):
+    text = 'Claims\nclaim_id,paid_on,paid\n"ä\n\nb",03/04/2025,1.234\n\nc,13/04/2025,"0,5"\n'
+    expected = [("ä\n\nb", date(2025, 4, 3), 1234), ("c", date(2025, 4, 13), 0.5)], [3, 7]
+    for size in (1, 2, 3, 10, 33, 1000):
+        monkeypatch.setattr(delimited, "BATCH_BYTES", size)
+        assert read(path, text.replace("\n", line_break).encode(encoding))[:2] == expected
 
 
 def test_parquet_keeps_its_types(path):
