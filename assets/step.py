@@ -37,7 +37,7 @@ class Output:
         schema = table.schema
         if unknown := columns.keys() - schema.keys():
             raise KeyError(f"{table.name} has no column {unknown}")
-        given = {} if frame is None else {name: frame[name] for name in frame.columns if name in schema}
+        given: dict[str, Any] = {} if frame is None else {name: frame[name] for name in frame.columns if name in schema}
         given |= {
             name: value.copy() if isinstance(value, np.ndarray | list) else value for name, value in columns.items()
         }

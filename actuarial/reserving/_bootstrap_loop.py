@@ -173,10 +173,33 @@ def _develop(
 @compiled
 def _add_noise(rng: np.random.Generator, means: Floats, dispersion: float, poisson: bool) -> None:
     """Replace each mean by a payment with that mean and the variance dispersion * mean."""
+    at_once = not poisson and dispersion > 0 and 2 * np.count_nonzero(means >= dispersion) > len(means)
+    done = _first_gammas(rng, means, dispersion) if at_once else np.zeros(len(means), np.bool_)
     for draw in range(len(means)):
-        if 0 < means[draw] < 1e15 * dispersion:
+        if not done[draw] and 0 < means[draw] < 1e15 * dispersion:
             shape = means[draw] / dispersion
             means[draw] = dispersion * (rng.poisson(shape) if poisson else rng.standard_gamma(shape))
+
+
+@compiled
+def _first_gammas(rng: np.random.Generator, means: Floats, dispersion: float) -> Bools:
+    """Make the first try of the gamma sampler for all draws at once, which halves its cost. Marks those it accepts.
+
+    With d = shape - 1/3 and v = (1 + z / sqrt(9 d))^3, d v is accepted if log u < z^2 / 2 + d (1 - v + log v), which
+    holds whenever u < 1 - 0.0331 z^4. A rejected draw starts afresh, so the distribution is exact.
+    Marsaglia and Tsang (2000), ACM Transactions on Mathematical Software 26(3), 363-372.
+    """
+    size = len(means)
+    z, u, cubes, done = rng.standard_normal(size), rng.random(size), np.empty(size), np.zeros(size, np.bool_)
+    for draw in range(size):
+        cubes[draw] = (1 + z[draw] / np.sqrt(9 * means[draw] / dispersion - 3)) ** 3
+    for draw in range(size):
+        d, v, square = means[draw] / dispersion - 1 / 3, cubes[draw], z[draw] ** 2
+        if not (2 / 3 <= d < 1e15 and v > 0):
+            continue
+        if u[draw] < 1 - 0.0331 * square**2 or np.log(u[draw]) < square / 2 + d * (1 - v + np.log(v)):
+            means[draw], done[draw] = dispersion * d * v, True
+    return done
 
 
 @compiled

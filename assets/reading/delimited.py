@@ -87,7 +87,7 @@ def _as_utf8(file: io.TextIOWrapper) -> Iterator[bytes]:
             yield text.encode(errors="surrogateescape")
         return
     held = b""  # a carriage return, whose line feed may be in the next block
-    while block := file.buffer.read(BATCH_BYTES):
+    while block := bytes(file.buffer.read(BATCH_BYTES)):
         if held or b"\r" in block:
             block, held = held + block, b"\r" * block.endswith(b"\r")
             block = block.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")

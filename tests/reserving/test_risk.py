@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 from actuarial import Refusal
 from actuarial.reserving import (
@@ -28,6 +29,7 @@ from actuarial.reserving import (
     runs_tests,
     suspect_cells,
 )
+from actuarial.reserving._bootstrap_loop import _add_noise
 from tests.reserving.triangles import BASE, printed, triangle
 from tests.support import real_data
 
@@ -339,3 +341,10 @@ def test_real_triangles_give_answers_and_few_suspects():
                 answers[position] += 1
     assert (np.delete(answers, METHODS.index(odp)) >= 225).all()
     assert suspects <= 7
+
+
+@pytest.mark.parametrize("shape", [0.2, 1.0, 1.7, 40.0, 1e9])
+def test_the_process_noise_is_gamma(shape):
+    draws = np.full(200_000, 3 * shape)
+    _add_noise(np.random.default_rng(1), draws, 3.0, False)
+    assert stats.kstest(draws, stats.gamma(shape, scale=3).cdf).pvalue > 0.01
