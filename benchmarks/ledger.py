@@ -1,9 +1,10 @@
 """A large CSV ledger to triangles, start-up included, beside a bare typed load and group-by in DuckDB.
 
 Each side runs in a process of its own, and both end with the rows in a database file. The bare side keeps money in
-64 bits, which is quicker than the 128 of the warehouse, and checks nothing.
+64 bits, which is quicker than the 128 of the warehouse, and checks nothing. Times are the best of three.
 """
 
+import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -47,11 +48,13 @@ def compare(rows: int) -> list[str]:
         write_ledger(folder / "claims.csv", rows)
         (folder / "book.toml").write_text('[claims]\nfile = "claims.csv"\n')
         run = ("-m", "pipelines", "run", folder, "--quarter", "2025Q4", "--only", "triangles")
-        (bare, _), (first, memory), (again, _) = (
-            measure_process("-c", BARE, folder),
-            measure_process(*run),
-            measure_process(*run),
-        )
+        theirs_taken, ours_taken = [], []
+        for _ in range(3):
+            (folder / "bare.duckdb").unlink(missing_ok=True)
+            shutil.rmtree(folder / "output", ignore_errors=True)
+            theirs_taken.append(measure_process("-c", BARE, folder))
+            ours_taken.append(measure_process(*run))
+        (bare, _), (first, memory), (again, _) = min(theirs_taken), min(ours_taken), measure_process(*run)
         with (
             duckdb.connect(folder / "bare.duckdb") as theirs,
             duckdb.connect(folder / "output/warehouse.duckdb") as ours,

@@ -10,6 +10,7 @@ from distributed import Client
 
 from tests.books import HEADER, LEDGER, Book, command, payments
 from tests.processes import QUARTEREND, background, free_port, is_listening, wait_until
+from tests.support import ROOT
 
 SETTINGS = f'{LEDGER}[reserving]\nmethods = ["mack", "bootstrap", "lognormal"]\ndraws = 1000\n'
 CLAIMS = f"segment,{HEADER}" + "".join(
@@ -60,9 +61,10 @@ def test_the_figures_do_not_depend_on_the_number_of_cores(tmp_path):
     rng = np.random.default_rng(1)  # large enough for the linear algebra to be split over threads
     cells = " / ".join(" ".join(map(str, rng.integers(50, 150, size))) for size in range(36, 0, -1))
     settings, errors = f'{LEDGER}[reserving]\nmethods = ["calibrated"]\ndraws = 100\n', []
+    script = "import pathlib, sys, tests.books; tests.books.Book(pathlib.Path(sys.argv[1])).run(until='calibrated')"
     for threads in "12":
         book = Book(tmp_path / threads, settings, claims=HEADER + payments(cells, first=1989))
         environment = os.environ | {"OPENBLAS_NUM_THREADS": threads}
-        subprocess.run([*QUARTEREND, "run", book.folder, "--only", "reserving"], env=environment, check=True)
+        subprocess.run([sys.executable, "-c", script, book.folder], env=environment, cwd=ROOT, check=True)
         errors.append(book.warehouse.query("SELECT std_error FROM reserves WHERE method = 'calibrated'").rows())
     assert errors[0] == errors[1] != []

@@ -22,8 +22,8 @@ def test_the_sample_book_from_init_to_the_report_and_the_ui(tmp_path):
         page.goto((folder / "output" / "reports" / "2025Q4" / "report.html").as_uri())
         assert page.locator(".tiles b").first.inner_text() == f"{reserve:,.0f}"
         titles = page.locator("h2").all_inner_texts()
-        assert titles[0] == "Reserves"
-        assert titles.index("Warnings") < titles.index("liability")
+        assert titles[:2] == ["Reserves", "Warnings"]
+        assert "liability" in titles
         assert page.get_by_role("img", name="Development by origin").count() == 4
         assert "lockdown" in page.locator("td.struck").first.get_attribute("title")
         assert page.evaluate(CLIPPED) == []
