@@ -4,7 +4,7 @@ import codecs
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from assets.errors import InputError, nearest
 from assets.periods import parse_quarter
@@ -21,6 +21,15 @@ def _quarter(value: object) -> date:
         raise ValueError(str(error)) from None
 
 
+def _yearly(rate: float) -> float:
+    if abs(rate) >= 1:
+        raise ValueError(f"{rate:g} would be {rate:.0%} a year. Write {rate:g}% as {rate / 100:g}.")
+    return rate
+
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+YearlyRate = Annotated[float, AfterValidator(_yearly)]
 Day = Annotated[date, BeforeValidator(_day)]
 QuarterEnd = Annotated[date, BeforeValidator(_quarter)]
 Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]  # 2020 or "2020"

@@ -12,10 +12,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from actuarial._columns import table
 from actuarial._common import Floats, Refusal, listing, require_choice
 from actuarial.credibility._hierarchical import buhlmann_straub, not_converged
 from actuarial.credibility._panel import Panel
-from actuarial.rating._columns import table
 
 FEW_RISKS = 50
 

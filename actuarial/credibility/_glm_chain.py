@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from actuarial._codes import encode
+from actuarial._columns import column, divide, floats, table
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._sums import sums, total
 from actuarial.credibility._hierarchical import climb, not_converged
 from actuarial.rating import GlmResult, RateTable, fit_glm
-from actuarial.rating._columns import column, divide, encode, floats, sums, table, total
 from actuarial.rating._families import POWERS, choose_family
 
 MEMORY = 10  # of past iterations, for Anderson's acceleration

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from actuarial._columns import counted, table
 from actuarial._common import Floats, Ints, Refusal, require_choice
 from actuarial.credibility._panel import Panel
-from actuarial.rating._columns import counted, table
 
 
 def not_converged(iterations: int, converged: bool) -> list[str]:

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtri
 
+from actuarial._columns import table
 from actuarial._common import Refusal
 from actuarial.credibility._panel import Panel
-from actuarial.rating._columns import table
 
 
 def full_credibility_standard(

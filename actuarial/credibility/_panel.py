@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from actuarial._codes import encode, group
+from actuarial._columns import amount_text, column, counted, divide, floats, refuse_rows
 from actuarial._common import Floats, Ints, Refusal, listing
-from actuarial.rating._columns import amount_text, column, counted, divide, encode, floats, group, refuse_rows, total
+from actuarial._sums import total
 
 
 @dataclass(frozen=True, eq=False)

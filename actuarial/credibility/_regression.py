@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from actuarial._codes import label
+from actuarial._columns import column, numbers, table
 from actuarial._common import Floats, Refusal, listing, require_choice
 from actuarial.credibility._hierarchical import estimate, not_converged
 from actuarial.credibility._panel import Panel
-from actuarial.rating._columns import column, label, numbers, table
 
 
 @dataclass(frozen=True, eq=False)

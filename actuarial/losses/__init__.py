@@ -1,12 +1,12 @@
 """Loss models: from claim sizes and claim counts to the distribution of a year's total.
 
-Distributions   `severity` and `frequency` build one by name (`SEVERITY_FAMILIES`, `plain_name`; `Poisson` for short);
+Distributions   `severity` and `frequency` build one by name (`SEVERITY_FAMILIES`; `Poisson` for short);
                 `Mixture`, `Discrete` and `Custom` make others. Amounts are a `Distribution`, claim numbers a `Count`.
 Data            `Losses`, `GroupedLosses`, `empirical_moments`
 Fitting         `fit_severity` gives a `Fit`, `rank_severities` a `Ranking`, `average_claim_counts` a `CountAverage`
 Terms           `Coverage`, `split_layer`, `truncated`
 Aggregate loss  `aggregate_loss` gives an `Aggregate` or a `NormalPower`; `discretise`, `panjer`, `fft` and `convolve`
-                work on a grid of your own, and `grid_points` says how long it must be
+                work on a grid of your own
 Portfolios      `simulate_portfolio` gives a `Portfolio`
 """
 
@@ -19,12 +19,12 @@ from actuarial.losses._coverage import Coverage, split_layer, truncated
 from actuarial.losses._discrete import Discrete, discretise
 from actuarial.losses._distribution import Distribution
 from actuarial.losses._empirical import GroupedLosses, Losses, empirical_moments
-from actuarial.losses._families import SEVERITY_FAMILIES, plain_name, severity
+from actuarial.losses._families import SEVERITY_FAMILIES, severity
 from actuarial.losses._fitting import Fit, fit_severity
 from actuarial.losses._mixture import Custom, Mixture
 from actuarial.losses._portfolio import Portfolio, simulate_portfolio
 from actuarial.losses._ranking import Ranking, rank_severities
-from actuarial.losses._study import aggregate_loss, grid_points
+from actuarial.losses._study import aggregate_loss
 
 __all__ = [
     "SEVERITY_FAMILIES",
@@ -51,9 +51,7 @@ __all__ = [
     "fft",
     "fit_severity",
     "frequency",
-    "grid_points",
     "panjer",
-    "plain_name",
     "rank_severities",
     "severity",
     "simulate_portfolio",

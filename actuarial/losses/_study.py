@@ -17,8 +17,8 @@ from actuarial.losses._empirical import Losses
 METHODS = ("fft", "panjer", "convolution", "normal", "normal_power", "simulation")
 MOST_CLAIMS = 10**9  # in one simulation
 HIGHEST_LEVEL = 0.999999
-TARGET = 0.002  # the promised relative error of VaR and TVaR
-_AIM = TARGET / 4
+TOLERANCE = 0.002  # the promised relative error of VaR and TVaR
+_AIM = TOLERANCE / 4
 _TRIAL_POINTS = 2**12
 _LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 
@@ -153,7 +153,7 @@ class _Model:
             errors = self.compare(coarse, fine, 1 / (2**0.5 - 1))
             worst = max(errors.values()) if 2 * len(fine.pmf) <= affordable else errors[top]
             full = 2 * len(fine.pmf) > MOST_POINTS
-            if worst <= _AIM or (full and worst <= TARGET):
+            if worst <= _AIM or (full and worst <= TOLERANCE):
                 return replace(fine, errors=errors)
             if full:
                 raise Refusal(
@@ -189,7 +189,7 @@ class _Model:
         if result.missing_mass > 1e-6 or result.mean_error > 1e-4:
             rest = f" and {result.mean_error:.2%} of the mean, which TVaR includes" if result.mean < np.inf else ""
             notes.append(f"Beyond the end of the grid, {end:,.6g}, lie probability {result.missing_mass:.2g}{rest}.")
-        if rough := [f"{error:.2%} at {level:g}" for level, error in result.errors.items() if error > TARGET]:
+        if rough := [f"{error:.2%} at {level:g}" for level, error in result.errors.items() if error > TOLERANCE]:
             notes.append(f"With a step of {result.step:.6g}, VaR or TVaR may be off by {listing(rough)}.")
         return tuple(notes)
 

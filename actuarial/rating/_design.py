@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from actuarial._codes import Codes
 from actuarial._common import Floats, Ints, Refusal
-from actuarial.rating._columns import Codes
 
 PER_UNIT = "per unit"  # the one level of a numeric variable
 MOST_PATTERNS = 400  # in a block: two-way tables of this side stay in the processor's cache

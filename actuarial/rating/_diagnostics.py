@@ -4,9 +4,10 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtri
 
+from actuarial._columns import divide, floats, table
 from actuarial._common import Floats
+from actuarial._sums import total
 from actuarial.rating._cells import CellFit, Rows
-from actuarial.rating._columns import divide, floats, table, total
 from actuarial.rating._design import Term, Variables
 from actuarial.rating._likelihood import RowFit
 

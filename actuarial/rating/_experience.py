@@ -7,8 +7,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from actuarial._columns import amount_text, column, counted, numbers, refuse_rows
 from actuarial._common import Floats, Refusal, listing
-from actuarial.rating._columns import amount_text, column, counted, numbers, refuse_rows, sums, total
+from actuarial._sums import sums, total
 
 
 def _dates(frame: pl.DataFrame, name: str) -> pl.Series:

@@ -6,13 +6,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
+from actuarial._columns import counted, table
 from actuarial._common import listing, require_choice
+from actuarial._sums import total
 from actuarial.rating._cells import fit_cells, read_rows
-from actuarial.rating._columns import counted, require_factors, table, total
 from actuarial.rating._design import list_terms
 from actuarial.rating._families import Family, choose_family
 from actuarial.rating._glm_result import GlmResult, Workings
 from actuarial.rating._inference import normal_quantile, wald_table
+from actuarial.rating._levels import require_factors
 from actuarial.rating._likelihood import estimate_theta, fit_of_rows, likelihood_dispersion
 from actuarial.rating._solver import invert
 

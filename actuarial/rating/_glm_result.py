@@ -8,9 +8,11 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from actuarial._codes import group
+from actuarial._columns import column, numbers, table
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._sums import total
 from actuarial.rating._cells import CellFit, Cells, Rows, fit_cells
-from actuarial.rating._columns import column, group, numbers, table, total
 from actuarial.rating._design import Design, Term
 from actuarial.rating._diagnostics import partial_residual_table, residual_table
 from actuarial.rating._inference import droppable, nested_tests, normal_quantile, profile_limit

@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 from scipy import special
 
+from actuarial._columns import divide, table
 from actuarial._common import Floats, Refusal
 from actuarial.rating._cells import CellFit, Cells
-from actuarial.rating._columns import divide, table
 from actuarial.rating._design import Term
 
 TEST_COLUMNS = {"term": pl.String, "df": pl.Int64} | dict.fromkeys(

@@ -1,13 +1,17 @@
 """Rating levels: bands of a number, mergers of levels, and the cells that levels define."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from actuarial._common import Refusal, listing
-from actuarial.rating._columns import column, encode, exposed_rows, group, label, numbers, refuse_rows, sums
+from actuarial._codes import encode, group, label
+from actuarial._columns import column, exposed_rows, numbers, refuse_rows
+from actuarial._common import Bools, Ints, Refusal, listing
+from actuarial._sums import sums
 
 
 def band(values: pl.Series, lower_bounds: Sequence[float], *, labels: Sequence[str] | None = None) -> pl.Series:
@@ -61,3 +65,34 @@ def sum_into_cells(
     cell, first = group((encode(column(frame, name), rows)[0] for name in factors), frame.height)
     totals = [pl.Series(name, sums(numbers(frame[name], rows), cell, len(first))) for name in [exposure, *amounts]]
     return pl.DataFrame([*(frame[name].gather(first) for name in factors), *totals])
+
+
+def match_levels(series: pl.Series, known: Sequence[str], fallback: Mapping[str, object] | None) -> Ints:
+    """Each row's position among the known levels, by name; -1 where it has none and no fallback is declared."""
+    position = {level: i for i, level in enumerate(known)}
+    default = -1
+    if fallback and series.name in fallback:
+        default = position.get(label(fallback[series.name]), -1)
+        if default < 0:
+            raise Refusal(f"the fallback for {series.name} must be a level with an estimate: {listing(known)}")
+    codes, levels = encode(series)
+    return np.array([position.get(level, default) for level in levels], dtype=np.int64)[codes]
+
+
+def require_factors(argument: str, names: Iterable[str] | None, factors: Iterable[str]) -> None:
+    known = list(factors)
+    if strangers := [name for name in names or () if name not in known]:
+        raise Refusal(f"{argument} names {listing(strangers)}, but the factors are {listing(known, 20) or 'none'}")
+
+
+def base_level(
+    factor: str, levels: Sequence[str], exposure: NDArray[Any], usable: Bools, base: Mapping[str, object] | None
+) -> int:
+    """The position of the chosen base level, or else of the usable level with the most exposure."""
+    if not base or factor not in base:
+        return int(np.argmax(np.where(usable, exposure, -1.0)))
+    chosen = label(base[factor])
+    candidates = [level for level, good in zip(levels, usable, strict=True) if good]
+    if chosen not in candidates:
+        raise Refusal(f"{factor} {chosen} has no data or no claims, so cannot be the base; use {listing(candidates)}")
+    return levels.index(chosen)

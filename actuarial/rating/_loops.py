@@ -7,26 +7,10 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from actuarial._common import Floats, Ints
+from actuarial._common import Floats
 
 Patterns = NDArray[np.uint16]
 LANES = 4
-
-
-@njit(cache=True)
-def add_on_grids(values: Floats, shifts: tuple[float, ...], groups: Ints | None, size: int) -> tuple[Floats, bool]:
-    """Split each value into the parts that survive adding each shift in turn: their sums, and whether any is left."""
-    result, left = np.zeros((size, len(shifts))), False
-    for i in range(len(values)):
-        rest, row = values[i], np.uint64(0 if groups is None else groups[i])
-        if rest == 0:  # as most claim counts are
-            continue
-        for k in range(len(shifts)):
-            part = (rest + shifts[k]) - shifts[k]
-            result[row, k] += part
-            rest -= part
-        left |= rest != 0
-    return result, left
 
 
 @njit(cache=True)

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from actuarial._codes import Codes
+from actuarial._columns import divide, refuse_rows, table
 from actuarial._common import Floats, Refusal, listing, require_choice
+from actuarial._sums import sums, total
 from actuarial.rating._cells import fit_cells, read_rows
-from actuarial.rating._columns import Codes, divide, refuse_rows, require_factors, sums, table, total
 from actuarial.rating._design import list_terms
 from actuarial.rating._families import choose_family
+from actuarial.rating._levels import require_factors
 
 Omega = Callable[[Floats, Floats], Floats]
 

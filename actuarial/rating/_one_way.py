@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from actuarial._codes import encode
+from actuarial._columns import divide, exposed_rows, numbers, table
 from actuarial._common import Refusal
-from actuarial.rating._columns import base_level, divide, encode, exposed_rows, numbers, require_factors, sums, table
+from actuarial._sums import sums
 from actuarial.rating._design import list_terms
+from actuarial.rating._levels import base_level, require_factors
 
 RATIOS = {
     "frequency": ("claim_count", "exposure"),

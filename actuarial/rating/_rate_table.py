@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from actuarial._codes import encode, label
+from actuarial._columns import column, numbers
 from actuarial._common import Floats, Refusal, listing
-from actuarial.rating._columns import column, encode, label, match_levels, numbers, require_factors
-from actuarial.rating._columns import total as add_up
+from actuarial._sums import total as add_up
 from actuarial.rating._design import PER_UNIT, Term, Variables
+from actuarial.rating._levels import match_levels, require_factors
 
 BASE_RATE = "base rate"
 

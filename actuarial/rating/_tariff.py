@@ -7,22 +7,15 @@ from typing import Any
 
 import polars as pl
 
+from actuarial._codes import label
+from actuarial._columns import amount_text, column, counted, exposed_rows, floats, numbers
 from actuarial._common import Refusal, listing, require_choice
-from actuarial.rating._columns import (
-    amount_text,
-    column,
-    counted,
-    exposed_rows,
-    floats,
-    label,
-    numbers,
-    require_factors,
-)
-from actuarial.rating._columns import total as add_up
+from actuarial._sums import total as add_up
 from actuarial.rating._design import list_terms
 from actuarial.rating._glm import fit_glm
 from actuarial.rating._glm_result import GlmResult
 from actuarial.rating._inference import normal_quantile
+from actuarial.rating._levels import require_factors
 from actuarial.rating._rate_table import RateTable
 from actuarial.rating._validation import Validation, validate_rates
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from actuarial._columns import column, divide, exposed_rows, numbers, refuse_rows, table
 from actuarial._common import Refusal
-from actuarial.rating._columns import column, divide, exposed_rows, numbers, refuse_rows, sums, table, total
+from actuarial._sums import sums, total
 from actuarial.rating._families import choose_family
 
 

@@ -1,12 +1,15 @@
 """A study's number of losses next year: stated, from a rating study, or averaged over three models of past counts."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from actuarial import Refusal
 from actuarial.losses import Count, average_claim_counts
 from assets.aggregate.fits import title
-from assets.aggregate.settings import Frequency
+from assets.aggregate.settings import AggregateStudy, Frequency
 from assets.aggregate.tables import CLAIM_FREQUENCIES, COUNT_MODELS, LOSS_SAMPLES
+from assets.rating.policies import claims_source
 from assets.rating.tables import RATING_FORECASTS
 from assets.step import Output, Quarter
 
@@ -32,11 +35,9 @@ def _from_rating(quarter: Quarter, name: str, output: Output) -> tuple[Count, st
     forecasts = quarter.read(RATING_FORECASTS).filter(study=study.rating)
     if forecasts.is_empty():
         raise Refusal(f'the rating study "{study.rating}" gives no expected count for next year')
-    segment, exposure, claims = forecasts.select("segment", "exposure", "expected_claims").row(0)
+    segment, exposure, claims, source = forecasts.select("segment", "exposure", "expected_claims", "basis").row(0)
     basis = f'from the rating study "{study.rating}", which expects {claims:,.2f} on an exposure of {exposure:,.0f}'
-    if study.segment and segment and segment != study.segment:
-        message = f'The sizes are those of "{study.segment}", but the rating study counts claims of "{segment}".'
-        output.note("warning", name, message)
+    output.note("warning", name, *_doubts(quarter, study, segment, source))
     sample = quarter.read(LOSS_SAMPLES).filter(study=name)
     for used, left, point in sample.select("losses", "left_out", "truncation").rows():
         claims *= used / (used + left)
@@ -46,6 +47,23 @@ def _from_rating(quarter: Quarter, name: str, output: Output) -> tuple[Count, st
             advice = "If it counts smaller ones that the file lacks, the totals are too high: state a frequency."
             output.note("warning", name, f"{message} {advice}")
     return study.frequency.count(mean=claims), f"{title(study.frequency.family or '')}, {basis}"
+
+
+def _doubts(quarter: Quarter, study: AggregateStudy, segment: str | None, basis: str) -> Iterator[str]:
+    """Where the rating study's count may not be that of one year of these claims."""
+    place = f"[rating.{study.rating}]"
+    if basis == "all_rows":
+        yield (
+            "The policies have no dates, so all their exposure is taken as one year's. If they span several years, "
+            f"the totals are too high: state next_exposure in {place}."
+        )
+    if study.segment and segment and segment != study.segment:
+        yield f'The sizes are those of "{study.segment}", but the rating study counts claims of "{segment}".'
+    elif study.segment and not segment and claims_source(quarter) == "ledger":
+        yield (
+            f'The sizes are those of "{study.segment}", but the rating study counts the claims of several segments, '
+            f"so the totals are too high: state segment in {place}."
+        )
 
 
 def _from_past_counts(name: str, past: Frequency, output: Output) -> tuple[Count, str]:

@@ -7,13 +7,13 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 
 from actuarial import losses
 from actuarial._common import listing
-from assets.settings import Day, Label, Section, Source
+from actuarial.losses._discrete import MOST_POINTS
+from actuarial.losses._families import plain_name
+from assets.settings import Day, Label, NotNegative, Positive, Section, Source, YearlyRate
 
 Method = Literal["fft", "panjer", "convolution", "normal", "normal_power", "simulation"]
-Family = Annotated[str, AfterValidator(losses.plain_name)]
-Positive = Annotated[float, Field(gt=0)]
+Family = Annotated[str, AfterValidator(plain_name)]
 Counts = Annotated[list[Annotated[int, Field(ge=0, le=10**7)]], Field(min_length=2, max_length=200)]
-MOST_POINTS = 2**22
 MOST_CLAIMS = 1e8  # expected in a year
 
 
@@ -75,7 +75,7 @@ class Coverage(Section):
     franchise: bool = False
     limit: float = np.inf  # the largest loss covered
     coinsurance: float = 1.0
-    inflation: float = Field(default=0.0, gt=-1, lt=1)
+    inflation: YearlyRate = 0.0
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -87,7 +87,7 @@ class Coverage(Section):
 
 
 class Layer(Section):
-    attachment: float = Field(ge=0)
+    attachment: NotNegative
     width: Positive = np.inf
     share: float = Field(default=1.0, gt=0, le=1)
 
@@ -105,9 +105,9 @@ class AggregateStudy(Source):
     segment: Label = ""
 
     layout: Literal["individual", "grouped"] = "individual"
-    truncation: float = Field(default=0.0, ge=0)
+    truncation: NotNegative = 0.0
     censored_at: Positive | None = None
-    inflation: Annotated[float, Field(gt=-0.5, lt=1)] | None = None  # a year, from each loss's date
+    inflation: YearlyRate | None = None  # from each loss's date
     accidents_from: Day | None = None
     accidents_to: Day | None = None
     boundaries: list[Positive] = []

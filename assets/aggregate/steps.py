@@ -1,14 +1,14 @@
 """The assets of aggregate studies: losses in groups, the fitted families, and next year's total."""
 
 from actuarial import Refusal
-from actuarial.losses import grid_points
+from actuarial.losses._study import TOLERANCE, grid_points
 from assets.aggregate import tables
 from assets.aggregate.files import file_groups, inputs, section
 from assets.aggregate.fits import severity_fits
 from assets.aggregate.ledger import require_claims
 from assets.aggregate.pages import chapters, headline
 from assets.aggregate.samples import loss_groups
-from assets.aggregate.totals import TOLERANCE, aggregate_risk
+from assets.aggregate.totals import aggregate_risk
 from assets.errors import InputError, nearest
 from assets.ingest.sources import SOURCES_STEP
 from assets.rating.steps import RELATIVITIES_STEP

@@ -9,6 +9,7 @@ import polars as pl
 from actuarial import Refusal
 from actuarial._common import listing
 from actuarial.losses import Aggregate, Count, Distribution, aggregate_loss
+from actuarial.losses._study import TOLERANCE
 from assets.aggregate.cautions import beyond_the_data, spread_of_families
 from assets.aggregate.counts import claim_count
 from assets.aggregate.fits import first_infinite, fitted_sizes, title
@@ -27,7 +28,6 @@ from assets.aggregate.tables import (
 from assets.step import Output, Quarter
 
 CURVE_POINTS = 100
-TOLERANCE = 0.002  # of VaR and TVaR
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """One study's stored figures as the tables and sentences that both the report and `explain` show."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -11,12 +11,9 @@ from assets.aggregate.fits import title
 from assets.aggregate.settings import AggregateStudy, Severity
 from assets.rating.tables import RATING_FORECASTS
 from assets.report.blocks import Block, Format, Grid, Mark, Notices, shown
-from assets.report.step import findings
-from assets.step import Quarter
-from assets.tables import FINDINGS, Table
+from assets.report.study import StoredStudy
 
 _NONE = ["withheld"] * 3
-_ASSETS = [table.name for table in (tables.LOSS_GROUPS, tables.SEVERITY_FITS, tables.AGGREGATE_RISK)]
 _ESTIMATORS = {
     "mle": "maximum likelihood",
     "cvm": "Cramér-von Mises distance",
@@ -42,22 +39,15 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
 
 
-@dataclass(frozen=True)
-class StudyView:
-    quarter: Quarter
-    name: str
+class StudyView(StoredStudy):
+    assets = ("loss_groups", "severity_fits", "aggregate_risk")
 
     @property
     def study(self) -> AggregateStudy:
         return self.quarter.book.aggregate[self.name]
 
-    def read(self, table: Table, **wanted: object) -> pl.DataFrame:
-        return self.quarter.read(table).filter(study=self.name, **wanted)
-
     def notices(self) -> Iterator[Block]:
-        """By asset as well as by name, since a segment or a rating study may have the same name."""
-        own = self.quarter.read(FINDINGS).filter(pl.col("asset").is_in(_ASSETS), subject=self.name)
-        if found := findings(own, "error", "warning", "info"):
+        if found := self.findings("error", "warning", "info"):
             yield Notices([(kind, "Note" if kind == "info" else subject, text) for kind, subject, text in found])
 
     def model(self) -> Notices:

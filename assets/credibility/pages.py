@@ -16,9 +16,7 @@ from assets.credibility.tables import (
 from assets.credibility.view import StudyView
 from assets.report.blocks import Block, Chapter, Figure, Format, Grid, Notices, Text, Tile, Tiles
 from assets.report.charts import COLOURS, GREY, chart, compact, short
-from assets.report.step import findings
 from assets.step import Quarter
-from assets.tables import FINDINGS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,10 +63,7 @@ def every_premium(quarter: Quarter) -> Iterator[Grid]:
 
 
 def _study(view: StudyView) -> Iterator[Block]:
-    own = view.quarter.read(FINDINGS).filter(
-        pl.col("asset").is_in(["sources", "credibility_premiums"]), subject=view.name
-    )
-    remarks = Notices(findings(own, "error", "warning"))
+    remarks = Notices(view.findings("error", "warning"))
     if not view.record:
         yield remarks
         return

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from actuarial._common import listing
-from assets.settings import Label, Section, Source
+from assets.settings import Label, NotNegative, Positive, Section, Source
 
 Model = Literal["buhlmann_straub", "buhlmann", "hierarchical", "hachemeister", "time_varying", "limited_fluctuation"]
 _ITERATION = ("tolerance", "max_iterations")
@@ -28,9 +28,9 @@ class Standard(Section):
 
     probability: float = Field(default=0.9, gt=0, lt=1)
     within: float = Field(default=0.05, gt=0, lt=1)
-    count_dispersion: float = Field(default=1.0, ge=0)
-    cv: float = Field(default=0.0, ge=0)
-    frequency: float = Field(default=1.0, gt=0)
+    count_dispersion: NotNegative = 1.0
+    cv: NotNegative = 0.0
+    frequency: Positive = 1.0
 
 
 class CredibilityStudy(Source):

@@ -1,7 +1,6 @@
 """One study's stored results, and the words for its model, as the report and `explain` both need them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +9,7 @@ import polars as pl
 from assets.credibility.settings import CredibilityStudy
 from assets.credibility.tables import CREDIBILITY_PARAMETERS, CREDIBILITY_STUDIES
 from assets.report.blocks import Grid
-from assets.step import Quarter
-from assets.tables import Table
+from assets.report.study import StoredStudy
 
 MODELS = {
     "buhlmann_straub": "Bühlmann-Straub",
@@ -43,14 +41,8 @@ def digits(value: float | None) -> str:
     return "" if value is None else format(value, "z,.0f" if 1e7 <= abs(value) < 1e15 else "z,.7g")
 
 
-@dataclass(frozen=True)
-class StudyView:
-    quarter: Quarter
-    name: str
-
-    def read(self, table: Table) -> pl.DataFrame:
-        sql = f"SELECT * EXCLUDE (quarter) FROM {table.name} WHERE quarter = $quarter AND study = $study ORDER BY rowid"
-        return self.quarter.query(sql, study=self.name)
+class StudyView(StoredStudy):
+    assets = ("sources", "credibility_premiums")
 
     @property
     def study(self) -> CredibilityStudy:

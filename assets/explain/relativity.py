@@ -11,7 +11,8 @@ from assets.explain.common import Explanation, choose, files_beneath, remarks, r
 from assets.rating import tables
 from assets.rating.account import added
 from assets.rating.experience import study_rows
-from assets.rating.pages import cost_level, p_text, ties_grid, words
+from assets.rating.model_pages import p_text, words
+from assets.rating.pages import cost_level, ties_grid
 from assets.rating.settings import RatingStudy
 from assets.rating.steps import RELATIVITIES_STEP
 from assets.report.blocks import Block, Format, Grid, Heading, Notices, Text, Tile, Tiles

@@ -3,9 +3,11 @@
 import polars as pl
 
 from actuarial import Refusal
+from actuarial._codes import encode
+from actuarial._columns import amount_text, counted
 from actuarial._common import listing
+from actuarial._sums import total
 from actuarial.rating import Experience
-from actuarial.rating._columns import amount_text, counted, encode, total
 from assets.rating.claims import accident_days
 from assets.rating.files import POLICIES, columns_of, has_dates
 from assets.rating.policies import EMPTY, exclusions

@@ -1,21 +1,31 @@
 """A study's experience: its policy rows with their claims, and an account of every claim that is not among them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from actuarial import Refusal
+from actuarial._sums import sums
 from actuarial.rating import Experience, attach_claims
-from actuarial.rating._columns import sums
 from assets.rating.account import Account, added
-from assets.rating.claims import accident_days, development_factors, inflation_factors, ledger_claims, listed_claims
+from assets.rating.claims import (
+    DAYS_A_YEAR,
+    accident_days,
+    development_factors,
+    inflation_factors,
+    ledger_claims,
+    listed_claims,
+)
 from assets.rating.files import has_dates
 from assets.rating.policies import claims_source, first_day, policy_rows, policy_settings
 from assets.rating.settings import RatingStudy
 from assets.step import Output, Quarter
 
+ROWS_AT_ONCE = 2_000_000  # no further study is read while this many policy rows wait for the workers
 _WORKING = ("policy_id", "start_date", "end_date", "_year")
 
 
@@ -29,6 +39,7 @@ class StudyRows:
     excess: float  # what the cap took from `claim_cost`
     segment: str | None  # that of the claims, if they have exactly one
     basis: str  # of `next_exposure`
+    years: float | None  # over which the exposure was earned, and at least 1; None without dates
     seed: tuple[int, ...]
     account: Output  # the ties, unmatched claims and findings, which only the experience asset stores
 
@@ -70,24 +81,52 @@ def study_rows(quarter: Quarter, name: str, keep: Sequence[str] = ()) -> StudyRo
         if column in claims.columns
     )
     basis = "in_force" if has_dates(rows.columns) else "newest_year" if "_year" in rows.columns else "all_rows"
+    years = _years(rows, first_day(quarter, study), quarter.end)
     rows = account.usable(rows.drop(set(_WORKING) - set(keep), strict=False), study)
     excess = added(rows, "_excess") or 0.0
     account.close(rows, excess, study)
     rows = rows.drop("_excess", strict=False)
-    return StudyRows(name, study, rows, excess, segment, basis, quarter.seed("rating", name), account.output)
+    return StudyRows(name, study, rows, excess, segment, basis, years, quarter.seed("rating", name), account.output)
 
 
 def for_each_study(
-    quarter: Quarter, names: Iterable[str], work: Callable[[StudyRows], Output], keep: Sequence[str] = ()
+    quarter: Quarter, names: Sequence[str], work: Callable[[StudyRows], Output], keep: Sequence[str] = ()
 ) -> Output:
-    """The outputs of a pure function of each study's rows. One study is in memory at a time."""
-    output = Output()
-    for name in names:
+    """The outputs of a pure function of each study's rows. The workers get as many at once as memory allows."""
+    output, batch = Output(), list[StudyRows | Output]()
+    for at, name in enumerate(names, 1):
         try:
-            output.extend(*quarter.workers.map(work, [study_rows(quarter, name, keep)], "rating"))
+            batch.append(study_rows(quarter, name, keep))
         except Refusal as refusal:
-            output.note("error", name, f"The study is withheld: {refusal}.")
+            batch.append(_withheld(name, refusal))
+        if at == len(names) or sum(len(each.rows) for each in batch if isinstance(each, StudyRows)) >= ROWS_AT_ONCE:
+            output.extend(*quarter.workers.map(partial(_attempt, work), batch, "rating"))
+            batch.clear()
     return output
+
+
+def _attempt(work: Callable[[StudyRows], Output], study: StudyRows | Output) -> Output:
+    """A study that was withheld already keeps its place, so that the findings are in the order of the studies."""
+    if isinstance(study, Output):
+        return study
+    try:
+        return work(study)
+    except Refusal as refusal:
+        return _withheld(study.name, refusal)
+
+
+def _withheld(name: str, refusal: Refusal) -> Output:
+    output = Output()
+    output.note("error", name, f"The study is withheld: {refusal}.")
+    return output
+
+
+def _years(rows: pl.DataFrame, first: date | None, end: date) -> float | None:
+    """The time over which the rows earned their exposure; None if they have no dates."""
+    if has_dates(rows.columns):
+        since, until = rows.select(pl.col("start_date").min(), pl.col("end_date").max()).row(0)
+        return max((min(until, end) - max(since, first or since)).days / DAYS_A_YEAR, 1)
+    return rows["_year"].n_unique() if "_year" in rows.columns else None
 
 
 def _own_claims(quarter: Quarter, study: RatingStudy, rows: pl.DataFrame, account: Account) -> pl.DataFrame:

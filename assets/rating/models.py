@@ -9,8 +9,9 @@ from typing import Any
 import polars as pl
 
 from actuarial import Refusal
+from actuarial._columns import amount_text
+from actuarial._sums import total
 from actuarial.rating import GlmResult, RateTable, Tariff, fit_glm, fit_tariff, minimum_bias
-from actuarial.rating._columns import total
 from assets.rating.account import added
 from assets.rating.experience import StudyRows
 from assets.rating.residuals import residuals
@@ -19,6 +20,7 @@ from assets.step import Output
 
 # The library's notes that ask nothing of the reader, or repeat another. All others are warnings.
 _ROUTINE = re.compile("The counts show no|The current tariff is|Left out of the severity|The tariff has no.* 0 claims")
+REMNANT = 0.5  # next year's exposure, as a share of an average past year's, below which policies may be missing
 _COST: dict[str, Any] = {"response": "claim_cost", "exposure": "exposure"}
 
 
@@ -132,8 +134,17 @@ def _compare(output: Output, study: StudyRows, model: str, terms: dict[str, Any]
 
 
 def _forecast(output: Output, study: StudyRows, fit: Fit) -> None:
-    """A stated exposure has the mix of the one that the policies give."""
+    """A stated exposure has the mix of the one that the policies give, or of all rows if that one is only a remnant."""
     rows, stated = study.rows.filter(pl.col("next_exposure") > 0), study.settings.next_exposure
+    coming, usual = added(rows, "next_exposure") or 0, (added(study.rows, "exposure") or 0) / (study.years or math.inf)
+    if coming < REMNANT * usual and stated:
+        rows = study.rows.with_columns(next_exposure="exposure")
+    elif 0 < coming < REMNANT * usual:
+        message = (
+            f"Next year's exposure is taken as {amount_text(coming)}, that of the latest policies, but an average past "
+            f"year had {amount_text(usual)}. If renewals are missing, the forecast is too low: state next_exposure."
+        )
+        output.note("warning", study.name, message)
     if exposure := added(rows, "next_exposure"):
         scale = (stated or exposure) / exposure
         output.add(

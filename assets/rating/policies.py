@@ -6,8 +6,8 @@ from typing import Literal
 
 import polars as pl
 
+from actuarial._codes import encode
 from actuarial.rating import band, earn_exposure, merge_levels
-from actuarial.rating._columns import encode
 from assets.ingest.claims import first_accident
 from assets.rating.files import POLICIES, columns_of, has_dates, too_late
 from assets.rating.settings import Policies, RatingStudy

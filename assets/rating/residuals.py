@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from actuarial._codes import label
 from actuarial.rating import GlmResult, fit_glm, half_normal, sum_into_cells
-from actuarial.rating._columns import label
 from assets.rating.experience import StudyRows
 from assets.rating.tables import GLM_RESIDUALS
 from assets.step import Output

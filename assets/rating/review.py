@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterator
 
 from actuarial import Refusal
+from actuarial._codes import encode, label
+from actuarial._columns import counted
 from actuarial._common import listing
-from actuarial.rating._columns import counted, encode, label
 from actuarial.rating._design import MOST_SLOTS, list_terms
 from assets.errors import InputError, nearest
 from assets.ingest.claims import ledger_columns

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from assets.errors import nearest
-from assets.settings import Day, Label, Section, Source
+from assets.settings import Day, Label, Positive, Section, Source, YearlyRate
 
 # Columns that the warehouse or a study's rows have already, so that no factor may take their names.
 RESERVED = (
@@ -28,13 +28,6 @@ def _rising(bounds: list[float]) -> list[float]:
     return bounds
 
 
-def _yearly(rate: float) -> float:
-    if abs(rate) >= 1:
-        raise ValueError(f"{rate:g} would be {rate:.0%} a year. Write {rate:g}% as {rate / 100:g}.")
-    return rate
-
-
-Positive = Annotated[float, Field(gt=0)]
 OrFile = BeforeValidator(lambda given: {"file": given} if isinstance(given, str) else given)
 
 
@@ -61,7 +54,7 @@ class RatingStudy(Section):
     accidents_from: Day | None = None
     cap: Positive | None = None
     develop: bool = False
-    inflation: Annotated[float, AfterValidator(_yearly)] = 0.0
+    inflation: YearlyRate = 0.0
 
     frequency: Literal["poisson", "quasi_poisson", "negative_binomial"] = "poisson"
     severity: Literal["gamma", "inverse_gaussian"] = "gamma"

@@ -36,7 +36,8 @@ def _one_way(study: StudyRows) -> Output:
 
 def relativities(quarter: Quarter) -> Output:
     """Each study's GLMs of frequency and severity, their tests and residuals, and next year's expected claims."""
-    return for_each_study(quarter, quarter.read(tables.EXPERIENCE_TIES).filter(step="modelled")["study"], models)
+    modelled = quarter.read(tables.EXPERIENCE_TIES).filter(step="modelled")
+    return for_each_study(quarter, modelled["study"].to_list(), models)
 
 
 def _untied(quarter: Quarter, parts: pl.DataFrame, column: str, modelled: str) -> list[str]:

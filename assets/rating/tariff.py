@@ -10,8 +10,8 @@ from pathlib import Path
 import polars as pl
 
 from actuarial import Refusal
+from actuarial._columns import counted
 from actuarial.rating import RateTable, earn_exposure, hold_out, validate_rates
-from actuarial.rating._columns import counted
 from assets.periods import YEARS, last_day
 from assets.rating.account import place
 from assets.rating.experience import StudyRows, for_each_study

@@ -4,19 +4,12 @@ from datetime import date
 from functools import reduce
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from assets.reserving.settings import overlaid
-from assets.settings import QuarterEnd, Section
+from assets.settings import QuarterEnd, Section, YearlyRate
 
-
-def _rate(rate: float) -> float:
-    if abs(rate) >= 1:
-        raise ValueError(f"{rate:g} would be {rate:.0%} a year. Write {rate:g}% as {rate / 100:g}.")
-    return rate
-
-
-Curve = Annotated[list[Annotated[float, AfterValidator(_rate)]], Field(min_length=1)]
+Curve = Annotated[list[YearlyRate], Field(min_length=1)]
 
 
 class Policy(Section):

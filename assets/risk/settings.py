@@ -1,13 +1,10 @@
 """The tables of options in [reserving] that belong to one method or family."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from assets.settings import Section
-
-Positive = Annotated[float, Field(gt=0)]
-NotNegative = Annotated[float, Field(ge=0)]
+from assets.settings import NotNegative, Positive, Section
 
 
 class Bootstrap(Section):

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from actuarial.rating._columns import sums
+from actuarial._sums import sums
 
 
 @given(st.lists(st.tuples(st.floats(1e-30, 1e30) | st.floats(-1e30, -1e-30), st.integers(0, 2)), min_size=1))
