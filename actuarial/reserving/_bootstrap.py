@@ -7,7 +7,7 @@ import numpy as np
 
 from actuarial._common import Floats, Ints, Refusal, require_choice
 from actuarial.reserving._blocks import Seed, in_blocks, require_draws
-from actuarial.reserving._mack import window_notes
+from actuarial.reserving._mack import part_way_notes, window_notes
 from actuarial.reserving._odp import Dispersion, OdpModel, OdpResult, fit_model
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._residuals import Split, check_runs
@@ -114,7 +114,7 @@ def _bootstrap(
     error = np.sqrt(np.maximum(square - mean**2, 0.0) * draws / (draws - 1))
     bias, rejected = mean[0, :-1], sum(counts)
 
-    notes = [*model.notes, *window_notes(model.pattern)]
+    notes = [*model.notes, *window_notes(model.pattern), *part_way_notes(triangle, model.pattern)]
     if rejected:
         notes.append(
             f"{rejected:,} pseudo triangles had a column sum below {loop.SMALLEST_VOLUME:.0%} of its fitted value and "

@@ -10,6 +10,7 @@ from actuarial._common import Bools, Floats, Ints, Refusal, listing
 from actuarial.reserving._blocks import Seed, require_draws
 from actuarial.reserving._drift import UNSEEN, Cells, Constants, Forecast, forecast, root
 from actuarial.reserving._exposure import _per_origin
+from actuarial.reserving._mack import part_way_spread
 from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
 from actuarial.reserving._result import OneYear, Reserves
 from actuarial.reserving._triangle import Triangle
@@ -65,8 +66,9 @@ def with_constants(
     fit = forecast(cells, np.diff(developed, prepend=0.0), ultimate / unit, expected / unit, constants)
 
     future = np.arange(len(developed)) > triangle.latest_index[live, None]
-    to_money = np.eye(len(latest))[:, live] * pattern.scale[live] * unit  # also puts back the origins left out
-    reserve = to_money @ _selected_reserve(latest[live] / unit, fit.mean * future, future, pattern)
+    to_money = np.eye(len(latest))[:, live] * unit  # also puts back the origins left out
+    reserve = pattern.scale * (to_money @ _selected_reserve(latest[live] / unit, fit.mean * future, future, pattern))
+    to_money[-1] *= part_way_spread(triangle, pattern)
     size = to_money @ (fit.size * future).sum(axis=1)
     random = np.random.default_rng(seed)
     normals = random.standard_normal((draws, len(latest)))

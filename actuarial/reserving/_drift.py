@@ -86,7 +86,8 @@ def forecast(cells: Cells, pattern: Floats, ultimate: Floats, exposure: Floats, 
     size = np.maximum(size, 1e-6)
 
     effects, effect_priors = _effects(cells, pattern, constants)
-    pattern_prior = np.where((volume > 0) | (np.arange(columns) <= cells.opening.min()), FREE, UNSEEN) * size
+    seen = (volume > 0) | (np.arange(columns) <= cells.opening.min())
+    pattern_prior = np.where(seen, FREE, UNSEEN) * size
     priors = np.column_stack([np.tile(pattern_prior, (len(effect_priors), 1)), effect_priors])
     offset = np.log(exposure / ultimate)[:, None]
     shift = np.zeros((rows, columns))  # log(U / starting ultimate)
@@ -95,13 +96,14 @@ def forecast(cells: Cells, pattern: Floats, ultimate: Floats, exposure: Floats, 
         weight = ultimate[:, None] * np.exp(shift)
         fitted = weight * pattern
         variance = weight * _variance_curve((increments - fitted) ** 2 / weight, single, size)
-        design[:, range(columns), range(columns)] = weight
+        steps = _tied_steps(pattern, seen)
+        np.multiply(weight[..., None], steps, out=design[..., :columns])
         np.multiply(fitted[..., None], effects, out=design[..., columns:])
         centre = fitted * (1 + offset - shift)
         spread = np.sqrt(cells.observe(variance))
         residual = (observed - cells.observe(centre)) / spread
         mean, covariance, phi = _posterior(cells.observe(design) / spread[:, None], residual, priors)
-        pattern = pattern + mean[:columns]
+        pattern = pattern + steps @ mean[:columns]
         shift = shift + np.clip(offset + effects @ mean[columns:] - shift, -1, 1)
     return Forecast(centre + design @ mean, design, root(covariance), phi * variance, weight * size)
 
@@ -110,6 +112,14 @@ def root(covariance: Floats) -> Floats:
     """The symmetric square root, which exists for a singular matrix too and moves little when the matrix does."""
     values, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
+def _tied_steps(pattern: Floats, seen: Bools) -> Floats:
+    """How each p[k] moves with the pattern's parameters. One that no cell shows keeps its proportion to the others.
+
+    The data fix only the product of pattern and level, so a step that stood alone would take the level's vague prior.
+    """
+    return np.eye(len(pattern)) + np.outer(pattern * ~seen, np.sign(pattern) * seen) / np.abs(pattern[seen]).sum()
 
 
 def _effects(cells: Cells, pattern: Floats, constants: Constants) -> tuple[Floats, Floats]:

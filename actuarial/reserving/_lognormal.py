@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from actuarial._common import Bools, Floats, Refusal, listing, require_choice
 from actuarial.reserving._blocks import Seed, in_blocks, require_draws
 from actuarial.reserving._chain_ladder import chain_ladder
-from actuarial.reserving._mack import extend_variances, tail_variation, window_notes
+from actuarial.reserving._mack import extend_variances, part_way_notes, tail_variation, window_notes
 from actuarial.reserving._pattern import Choices, Pattern
 from actuarial.reserving._result import OneYear, Remark, Reserves
 from actuarial.reserving._triangle import Triangle
@@ -127,7 +127,7 @@ def lognormal(
         total_std_error=errors[1],
         samples=samples,
         one_year=OneYear(std_error=year_errors[0], total_std_error=year_errors[1], samples=year_samples),
-        notes=best.notes + notes + window_notes(pattern),
+        notes=best.notes + notes + window_notes(pattern) + part_way_notes(triangle, pattern),
         sigma=np.sqrt(variance),
         posterior_mean=mean,
         posterior_variance=doubt,

@@ -1,6 +1,7 @@
 """Mack's standard error of the chain-ladder reserve."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -90,7 +91,7 @@ def mack(
         total_std_error=float(np.sqrt(process.sum() + total_parameter)),
         one_year=OneYear(std_error=by_year[:, 0], total_std_error=float(total_by_year[0])),
         pattern=pattern,
-        notes=best.notes + notes + window_notes(pattern),
+        notes=best.notes + notes + window_notes(pattern) + part_way_notes(triangle, pattern),
         sigma=sigma,
         factor_std_error=factor_error,
         sigma_rule=sigma_rule,
@@ -133,6 +134,35 @@ def _runoff(
         total[year] = (process * now).sum() + (leaving * (leaving + 2 * staying) * error + staying**2 * fall).sum()
         error = error - fall
     return np.sqrt(by_origin), np.sqrt(np.maximum(total, 0.0))
+
+
+def part_way_spread(triangle: Triangle, pattern: Pattern) -> float:
+    """The share of the newest origin's full-period error that is for its accidents so far; at least its scale.
+
+    It is Mack's error from the same-months triangle over that from the whole, or else the share elapsed. The scale is
+    a ratio of means, and is near zero for incurred amounts that move as much down as up.
+    """
+    if triangle.elapsed == 1 or triangle.latest_index[-1] > 0:
+        return 1.0
+    share, whole = triangle.elapsed, replace(triangle, elapsed=1.0, same_months=None)
+    if triangle.same_months is not None:
+        with suppress(Refusal):
+            alike = replace(whole, cumulative=triangle.same_months)
+            fits = (mack(each, replace(pattern.choices, factors={})) for each in (alike, whole))
+            part, full = (np.hypot(fit.process_std_error[-1], fit.parameter_std_error[-1]) for fit in fits)
+            share = part / full if full > 1e-9 * np.abs(whole.latest).max() else 0.0
+    return float(max(share, abs(pattern.scale[-1])))
+
+
+def part_way_notes(triangle: Triangle, pattern: Pattern) -> tuple[str, ...]:
+    """What a method must say if it scales the newest origin's error as it scales its reserve."""
+    scale, spread = abs(pattern.scale[-1]), part_way_spread(triangle, pattern)
+    if spread <= 2 * scale:
+        return ()
+    return (
+        f"The error of origin {triangle.origins[-1]} is scaled like its reserve, to {scale:.0%} of a full year's, but "
+        f"its accidents so far carry {spread:.0%}. The range is too narrow; the calibrated one allows for this.",
+    )
 
 
 def window_notes(pattern: Pattern) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from actuarial._common import Floats, Refusal, listing
 from actuarial.reserving._blocks import Seed, require_draws
 from actuarial.reserving._importance import normalised, resample
+from actuarial.reserving._mack import part_way_notes
 from actuarial.reserving._pattern import Choices, Pattern
 from actuarial.reserving._result import Remark, Reserves
 from actuarial.reserving._triangle import Triangle
@@ -127,7 +128,7 @@ def predictive(triangle: Triangle, pattern: Pattern, future: Floats, notes: Sequ
     samples = pattern.scale * (future * pattern.tail + triangle.latest * (pattern.tail - 1))
     reserve, total = samples.mean(axis=0), samples.sum(axis=1)
     squares = (total - total.mean()) ** 2
-    notes = [*pattern.notes, *notes]
+    notes = [*pattern.notes, *notes, *part_way_notes(triangle, pattern)]
     if pattern.tail != 1:
         notes.append(Remark(f"The tail of {pattern.tail:.4f} is taken as certain, so the range leaves out its error."))
     if len(total) >= 200 and squares.max() > 0.25 * squares.sum():

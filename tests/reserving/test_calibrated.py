@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from actuarial import Refusal
-from actuarial.reserving import Choices, Triangle, calibrated, chain_ladder, mack, scorecard
+from actuarial.reserving import Choices, Triangle, calibrated, chain_ladder, lognormal, mack, odp_bootstrap, scorecard
 from actuarial.reserving._drift import LOG_PHI_PRIOR, PHI_GRID, _posterior
 from benchmarks import calibration
 from tests.reserving.triangles import printed, triangle
@@ -114,8 +114,19 @@ def test_selecting_every_factor_gives_the_chain_ladder_reserve():
 def test_tail_reaches_every_origin_and_is_uncertain():
     plain, result = calibrated(TAYLOR_ASHE), calibrated(TAYLOR_ASHE, Choices(tail=1.05))
     assert_allclose(result.ultimate, 1.05 * plain.ultimate, rtol=0.02)
-    assert result.std_error[0] > 0.5 * result.reserve[0]
     assert "assumption" in result.notes[-1]
+
+
+@pytest.mark.parametrize("tail", [0.95, 1.05, 1.3])
+def test_a_tails_error_is_half_its_amount_widened(tail):
+    result = calibrated(upper(square(np.random.default_rng(1), noise=1e-5)[0]), Choices(tail=tail))
+    assert 1 < result.std_error[0] / abs(1.35 * 0.5 * result.reserve[0]) < 1.15
+
+
+def test_a_selected_factor_without_link_ratios_has_the_error_of_a_tail():
+    data = upper(square(np.random.default_rng(1), noise=1e-5)[0])
+    result = calibrated(data, Choices(exclude=[("1", 9)], factors={9: 1.05}))
+    assert 1 < result.std_error[1] / (1.35 * 0.5 * result.reserve[1]) < 1.15
 
 
 def test_excluded_ratio_leaves_the_pattern_and_the_range():
@@ -143,7 +154,18 @@ def test_part_way_origin_is_scaled_and_its_premium_is_grossed_up():
     half = upper(cells).part_way(0.5)
     result = calibrated(half, premium=np.append(premium[:-1], premium[-1] / 2))
     assert_allclose(result.reserve, whole.reserve * chain_ladder(half).pattern.scale)
-    assert_allclose(result.std_error, whole.std_error * chain_ladder(half).pattern.scale)
+    assert_allclose(result.std_error, whole.std_error * np.append(np.ones(9), 0.5))
+
+
+def test_part_way_origin_keeps_its_error_where_its_mean_development_is_nil():
+    alike = triangle("100 120 120 120 / 100 80 80 / 100 101 / 100")
+    whole = triangle("100 220 220 220 / 100 180 180 / 100 201 / 100")
+    half = whole.part_way(0.5, alike.cumulative)
+    assert chain_ladder(half).pattern.scale[-1] == pytest.approx(1 / 301)
+    assert calibrated(half).std_error[-1] == pytest.approx(calibrated(whole).std_error[-1])
+    for method in mack, lognormal, odp_bootstrap:
+        assert "to 0% of a full year's, but its accidents so far carry 100%" in " ".join(method(half).notes)
+    assert "too narrow" not in " ".join(mack(whole.part_way(0.5, whole.cumulative)).notes)
 
 
 def test_origin_with_nothing_so_far_needs_a_premium_to_get_a_reserve():
