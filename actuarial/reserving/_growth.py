@@ -21,6 +21,7 @@ CURVE_PRIOR_SD = 100.0  # of log w and log theta
 VARIANCE_SHAPE, VARIANCE_SCALE = 0.025, 0.05  # inverse gamma, for both variances
 LEVEL_PRECISION = 1e-8  # of log mu, relative to that of log U
 LEAST_DEVELOPED = 0.01  # a draw with less of the curve inside the triangle has, in effect, no ceiling
+WIDEST_SCATTER = np.log(2)  # of sigma; beyond it the mean, exp(sigma^2 / 2) times the curve, is mostly noise
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,6 +74,11 @@ def growth_curve(
     log_growth = model.log_growth(sample.values)
     if (np.ptp(log_growth, axis=1) < 1e-3).mean() > 0.05:
         raise Refusal("a growth curve cannot tell this triangle's growth from none; use a method of link ratios")
+    if variance.mean() > WIDEST_SCATTER**2:
+        raise Refusal(
+            "the cells miss the growth curve by a factor of two or more, as small first amounts often do, and the "
+            "model would give the last development the same scatter; use a method of link ratios"
+        )
     if tail:  # weighted proposals show a rare ridge that the draws may miss
         log_weights, points = propose(FEWEST_PROPOSALS)
         unbounded = model.log_growth(points)[:, -1] < np.log(LEAST_DEVELOPED)
@@ -100,9 +106,9 @@ def growth_curve(
             "The cells lie so close to the curve that the range comes mostly from the prior of their variance."
         )
     fields = predictive(triangle, pattern, future, notes)
-    gap = fields["ultimate"].sum() - (latest * pattern.to_ultimate(triangle)).sum()
-    if not tail and abs(gap) > 2 * fields["total_std_error"]:
-        fields["notes"] += ("The reserve is over two standard errors from chain ladder. Check its fit.",)
+    ladder = latest @ (pattern.to_ultimate(triangle) - 1)
+    if not tail and abs(fields["reserve"].sum() - ladder) > min(2 * fields["total_std_error"], abs(ladder)):
+        fields["notes"] += ("The reserve is far from chain ladder's. Check the curve's fit.",)
     return GrowthResult(
         **(fields | {"projected_to": "the curve's end"} if tail else fields),
         model=curve,

@@ -115,6 +115,13 @@ def test_a_growth_curve_is_recovered_part_way_through_a_year():
     assert any("mostly from the prior" in note for note in fit.notes)
 
 
+def test_erratic_first_amounts_do_not_inflate_a_growth_curves_reserve():
+    cells = TAYLOR_ASHE.cumulative.copy()
+    cells[:, 0] *= np.resize([0.3, 0.3, 0.3, 0.3, 0.002], 10)
+    with pytest.raises(Refusal, match="by a factor of two or more"):
+        growth_curve(Triangle.from_cumulative(cells).part_way(0.5), draws=1_000)
+
+
 def test_a_negative_growth_reserve_is_flagged():
     fit = growth_curve(altered((1, 8), 7_000), draws=1_000)
     assert fit.reserve[1] < 0
