@@ -1,16 +1,19 @@
 """Chain ladder, Mack and the exposure methods, called with a book's settings."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from actuarial import Refusal, reserving
-from actuarial._common import Floats, listing
-from actuarial.reserving import Reserves
+from actuarial._common import Bools, Floats, listing
+from actuarial.reserving import Remark, Reserves
 from assets.reserving.cases import Case
 from assets.reserving.tables import ASSUMPTION_TESTS, CDR_RUNOFF, CDR_RUNOFF_TOTALS, FACTORS, LINK_RATIOS, MACK_SIGMAS
 from assets.step import Output
+
+_NO_PREMIUM = "premium; add it to the file of [premiums]"
 
 
 def known(values: Floats) -> pl.Series:
@@ -75,30 +78,34 @@ def mack(case: Case, output: Output) -> Reserves:
 
 
 def bornhuetter_ferguson(case: Case, output: Output) -> Reserves:
-    return reserving.bornhuetter_ferguson(
-        case.triangle, case.choices, premium=_premium(case), loss_ratio=_loss_ratio(case)
-    )
+    return _from_prior(case, "bornhuetter_ferguson", iterations=1)
 
 
 def benktander(case: Case, output: Output) -> Reserves:
-    prior = {"premium": _premium(case), "loss_ratio": _loss_ratio(case)}
-    return reserving.benktander(case.triangle, case.choices, iterations=case.settings.iterations, **prior)
+    return _from_prior(case, "benktander", case.settings.iterations)
 
 
 def cape_cod(case: Case, output: Output) -> Reserves:
-    return reserving.cape_cod(case.triangle, case.choices, premium=_premium(case), decay=case.settings.decay)
+    _require(case, np.isnan(case.premium), _NO_PREMIUM)
+    return reserving.cape_cod(case.triangle, case.choices, premium=case.premium, decay=case.settings.decay)
 
 
-def _premium(case: Case) -> Floats:
-    return _for_every_origin(case, case.premium, "premium", "add it to the file of [premiums]")
+def _from_prior(case: Case, method: str, iterations: int) -> Reserves:
+    """Where the method is selected for some origins, only those need a prior. One without takes chain ladder."""
+    ratio = np.array(case.by_origin(case.settings.loss_ratio or {}, np.nan))
+    needed = np.array(case.selected) == method if method in case.selected else True
+    _require(case, np.isnan(case.premium) & needed, _NO_PREMIUM)
+    _require(case, np.isnan(ratio) & needed, "expected loss ratio; set loss_ratio for the segment")
+    prior = {"premium": np.nan_to_num(case.premium), "loss_ratio": np.nan_to_num(ratio)}
+    result = reserving.benktander(case.triangle, case.choices, iterations=iterations, **prior)
+    if not (lacking := np.isnan(case.premium + ratio)).any():
+        return result
+    ladder, origins = reserving.chain_ladder(case.triangle, case.choices), listing(np.array(result.origins)[lacking])
+    note = Remark(f"Origin {origins} has no premium or no loss ratio, so its figure here is chain ladder's.")
+    mixed = reserving.select([ladder if each else result for each in lacking])
+    return replace(mixed, pattern=result.pattern, notes=(*result.notes, note))
 
 
-def _loss_ratio(case: Case) -> Floats:
-    ratios = np.array(case.by_origin(case.settings.loss_ratio or {}, np.nan))
-    return _for_every_origin(case, ratios, "expected loss ratio", "set loss_ratio for the segment")
-
-
-def _for_every_origin(case: Case, values: Floats, what: str, remedy: str) -> Floats:
-    if len(missing := np.array(case.triangle.origins)[np.isnan(values)]):
-        raise Refusal(f"origin {listing(missing)} has no {what}; {remedy}")
-    return values
+def _require(case: Case, missing: Bools, what: str) -> None:
+    if missing.any():
+        raise Refusal(f"origin {listing(np.array(case.triangle.origins)[missing])} has no {what}")
