@@ -191,3 +191,16 @@ def test_schedule_p_book_gives_the_benchmarks_figures(tmp_path):
     card = scorecard(calibration.run(calibration.own_mean, squares), size=[each.premium.sum() for each in squares])
     for figure in ("with_range", "inside_90", "above_995", "ks_distance", "crps", "bias"):
         assert stored[figure] == pytest.approx(getattr(card, figure), rel=1e-9)
+
+
+def test_a_book_that_was_only_back_tested_has_no_quarter(tmp_path):
+    book = Book(tmp_path, READY_MADE + QUICK, base=SQUARE)
+    backtest(book)
+    for name, *options in (
+        ["verify"],
+        ["explain", "--segment", "base", "--origin", "2020"],
+        ["close", "--quarter", "2021Q4", "--by", "Ann"],
+        ["diff", "2020Q4", "2021Q4"],
+    ):
+        result = command(name, book.folder, *options)
+        assert (result.status, "quarterend run" in result.err) == (2, True), name
