@@ -19,7 +19,7 @@ from actuarial.reserving._model_average import ModelFit, average_models
 from actuarial.reserving._odp import odp
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._residuals import morans_i, runs_tests
-from actuarial.reserving._result import Remark, Reserves
+from actuarial.reserving._result import Reserves
 from actuarial.reserving._selection import select
 from actuarial.reserving._suspects import suspect_cells
 from actuarial.reserving._tail import fit_tail
@@ -29,7 +29,6 @@ from actuarial.reserving._triangle import Triangle
 __all__ = [
     "Choices",
     "ModelFit",
-    "Remark",
     "Reserves",
     "Triangle",
     "average_models",

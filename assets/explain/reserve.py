@@ -13,7 +13,7 @@ from assets.explain.origin_rows import origin_rows
 from assets.periods import quarter_label
 from assets.report.blocks import Block, Grid, Heading, Notices, Text, Tile, Tiles, shown
 from assets.report.step import written
-from assets.reserving.cases import Case, load_cases
+from assets.reserving.cases import Case, cases_by_segment
 from assets.reserving.methods import METHODS, method_title
 from assets.reserving.steps import SELECTED_STEP
 from assets.reserving.tables import FACTORS, LINK_RATIOS, RESERVES, SELECTIONS
@@ -29,7 +29,7 @@ _NOT_CHOICES = {"since", "segments", "why", "correlation"}
 
 def explain_reserve(quarter: Quarter, segment: str | None, label: str | None) -> Explanation:
     origins = choose(require_current(quarter, ORIGINS, SELECTED_STEP.name), "segment", segment)
-    cases = {case.basis: case for case in load_cases(quarter, origins["segment"][:1])}
+    (cases,) = cases_by_segment(quarter, origins["segment"][:1]).values()
     view = SegmentView(quarter, cases, {})
     case = view.booked
     origin = choose(origins, "origin", label and case.outline.origin_named(label))["origin"].item()

@@ -13,7 +13,7 @@ from assets.movements.positions import Cases, Position, money
 from assets.movements.routes import Routes, routes
 from assets.movements.tables import MOVEMENTS_TABLE, OCCASIONAL, STEP_TITLES
 from assets.periods import month_of
-from assets.reserving.cases import Case, load_cases
+from assets.reserving.cases import Case, cases_by_segment
 from assets.step import Output, Quarter
 
 Steps = dict[str, Decimal]
@@ -60,9 +60,7 @@ def withheld(quarter: Quarter) -> list[str]:
 
 
 def _booked(quarter: Quarter) -> dict[str, Booked]:
-    cases: dict[str, dict[str, Case]] = {}
-    for case in load_cases(quarter):
-        cases.setdefault(case.segment, {})[case.basis] = case
+    cases = cases_by_segment(quarter)
     reserves = quarter.query("""
         SELECT segment, list(ultimate), list(paid), valued_at = $quarter, coalesce(any_value(first), min(starts))
         FROM reserves JOIN segments USING (quarter, segment) JOIN origins USING (quarter, segment, origin)

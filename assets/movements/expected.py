@@ -6,12 +6,13 @@ import numpy as np
 
 from actuarial._common import Floats
 from assets.ingest.tables import LEDGER_SUMS
-from assets.movements.ledger import BOOKED, filled
+from assets.movements.ledger import filled
 from assets.movements.positions import Position, money
 from assets.movements.routes import Routes
 from assets.movements.tables import ACTUAL_VS_EXPECTED
 from assets.periods import month_of
 from assets.step import Output, Quarter
+from assets.triangles.from_ledger import BOOKED
 
 
 def actual_vs_expected(opening: Quarter, ways: Mapping[str, Routes]) -> Output:

@@ -8,12 +8,8 @@ import polars as pl
 
 from assets.movements.positions import Cells, Position
 from assets.periods import Calendar, period_label
-from assets.triangles.from_ledger import ledger_triangles
+from assets.triangles.from_ledger import ACCIDENT, BOOKED, ledger_triangles
 from assets.triangles.outline import Outline
-
-ACCIDENT, BOOKED = (
-    12 * pl.col(day).dt.year().cast(pl.Int64) + pl.col(day).dt.month() - 1 for day in ("accident_month", "booked_in")
-)
 
 
 def positions(sums: pl.DataFrame, grains: Mapping[str, Outline], cut: int, last_accident: int) -> dict[str, Position]:

@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 
 from assets.ingest.tables import LEDGER_SUMS
-from assets.movements.ledger import BOOKED, positions
+from assets.movements.ledger import positions
 from assets.movements.positions import Position
 from assets.periods import month_of
 from assets.step import Quarter
+from assets.triangles.from_ledger import BOOKED
 from assets.triangles.outline import Outline
 from assets.triangles.premiums import earned_premiums
 

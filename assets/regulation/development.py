@@ -8,7 +8,7 @@ import polars as pl
 from actuarial import regulation
 from assets.periods import month_of, period_label
 from assets.regulation.tables import CLAIMS_DEVELOPMENT
-from assets.reserving.cases import Case, load_cases
+from assets.reserving.cases import Case, cases_by_segment
 from assets.step import Output, Quarter
 
 
@@ -17,13 +17,13 @@ def development(quarter: Quarter) -> Output:
         SELECT segment, reserve FROM reserves
         WHERE quarter = $quarter AND method = 'selected' AND reserve IS NOT NULL ORDER BY rowid
     """).partition_by("segment", as_dict=True)
-    output, cases = Output(), {(case.segment, case.basis): case for case in load_cases(quarter)}
-    for (segment, basis), case in cases.items():
-        if basis != "paid" or case.outline.valued != month_of(quarter.end) or not _at_year_end(case):
+    output = Output()
+    for segment, cases in cases_by_segment(quarter).items():
+        if not (case := cases.get("paid")) or case.outline.valued != month_of(quarter.end) or not _at_year_end(case):
             continue
         paid = case.triangle
         _add(output, case, "paid", paid.cumulative)
-        if (incurred := cases.get((segment, "incurred"))) and incurred.triangle.past.shape == paid.past.shape:
+        if (incurred := cases.get("incurred")) and incurred.triangle.past.shape == paid.past.shape:
             _add(output, case, "case_reserve", incurred.triangle.cumulative - paid.cumulative)
         if (segment,) in reserves:
             _add(

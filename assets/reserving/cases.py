@@ -121,6 +121,14 @@ def load_cases(quarter: Quarter, segments: Iterable[str] | None = None) -> list[
     return cases
 
 
+def cases_by_segment(quarter: Quarter, segments: Iterable[str] | None = None) -> dict[str, dict[str, Case]]:
+    """The same, by segment and then by basis."""
+    grouped: dict[str, dict[str, Case]] = {}
+    for case in load_cases(quarter, segments):
+        grouped.setdefault(case.segment, {})[case.basis] = case
+    return grouped
+
+
 def _matrices(cells: pl.DataFrame) -> dict[tuple[str, str], tuple[Floats, Ints]]:
     """By segment and measure: the cells, and each origin's last development. Rows are stored origin by origin."""
     matrices = {}

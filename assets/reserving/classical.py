@@ -8,7 +8,8 @@ import polars as pl
 
 from actuarial import Refusal, reserving
 from actuarial._common import Bools, Floats, listing
-from actuarial.reserving import Remark, Reserves
+from actuarial.reserving import Reserves
+from actuarial.reserving._result import Remark
 from assets.reserving.cases import Case
 from assets.reserving.tables import ASSUMPTION_TESTS, CDR_RUNOFF, CDR_RUNOFF_TOTALS, FACTORS, LINK_RATIOS, MACK_SIGMAS
 from assets.step import Output

@@ -9,7 +9,8 @@ import numpy as np
 
 from actuarial import Refusal
 from actuarial._common import listing
-from actuarial.reserving import Remark, Reserves, chain_ladder, suspect_cells
+from actuarial.reserving import Reserves, chain_ladder, suspect_cells
+from actuarial.reserving._result import Remark
 from assets.reserving.cases import Case, load_cases
 from assets.reserving.methods import METHODS, relied_on, wanted
 from assets.reserving.tables import (

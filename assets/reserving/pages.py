@@ -7,7 +7,7 @@ import polars as pl
 
 from assets.report.blocks import Block, Chapter, Grid, Notices, Text, Tile, Tiles, shown
 from assets.report.charts import compact
-from assets.reserving.cases import Case, load_cases
+from assets.reserving.cases import cases_by_segment
 from assets.reserving.figures import cash_flow_chart, development_chart
 from assets.reserving.headline import booked_segments
 from assets.reserving.method_pages import method_blocks
@@ -22,9 +22,7 @@ from assets.step import Quarter
 def chapters(quarter: Quarter) -> list[Chapter]:
     """A chapter for each of the largest segments."""
     segments = booked_segments(quarter).head(quarter.book.report.segments)
-    cases: dict[str, dict[str, Case]] = {name: {} for name in segments["segment"]}
-    for case in load_cases(quarter, cases):
-        cases[case.segment][case.basis] = case
+    cases = cases_by_segment(quarter, segments["segment"])
     views = [SegmentView(quarter, cases[row["segment"]], row) for row in segments.iter_rows(named=True)]
     return [Chapter(view.booked.segment, list(_blocks(view)), kind="Segment") for view in views]
 

@@ -9,7 +9,7 @@ import polars as pl
 from actuarial import Refusal
 from actuarial.reserving import Reserves, cash_flows, chain_ladder, select
 from assets.periods import last_day
-from assets.reserving.cases import Case, load_cases
+from assets.reserving.cases import Case, cases_by_segment
 from assets.reserving.fitting import result_rows
 from assets.reserving.methods import METHODS, range_method, relied_on, wanted
 from assets.reserving.tables import (
@@ -46,12 +46,8 @@ _NO_ROWS = pl.DataFrame()
 
 def selected_reserves(quarter: Quarter) -> Output:
     """The booked reserve of each segment, with a range centred on it and its expected payments."""
-    stored = Stored(quarter)
-    by_segment: dict[str, dict[str, Case]] = {}
-    for case in load_cases(quarter):
-        by_segment.setdefault(case.segment, {})[case.basis] = case
-    output = Output()
-    for segment, cases in by_segment.items():
+    stored, output = Stored(quarter), Output()
+    for segment, cases in cases_by_segment(quarter).items():
         try:
             output.extend(_book_segment(cases, stored))
         except Refusal as refusal:

@@ -10,6 +10,11 @@ from assets.periods import Calendar, month_of, period_label
 from assets.step import Quarter
 from assets.triangles.outline import MOST_PERIODS, Outline
 
+# The two months of a row of `ledger_sums`, numbered as in `assets.periods`.
+ACCIDENT, BOOKED = (
+    12 * pl.col(day).dt.year().cast(pl.Int64) + pl.col(day).dt.month() - 1 for day in ("accident_month", "booked_in")
+)
+
 
 def ledger_outlines(quarter: Quarter) -> list[Outline]:
     """Each segment's origins run from its first accident to the valuation, with or without claims."""
@@ -51,17 +56,13 @@ def ledger_triangles(sums: pl.DataFrame, outlines: Sequence[Outline], same_month
         },
         orient="row",
     )
-    accident, booked = (
-        12 * pl.col(day).dt.year().cast(pl.Int64) + pl.col(day).dt.month() - 1
-        for day in ("accident_month", "booked_in")
-    )
-    into_origin = (accident - pl.col("start")) % pl.col("months")
-    after_first_cut = booked - (accident - into_origin + pl.col("first_age") - 1)
+    into_origin = (ACCIDENT - pl.col("start")) % pl.col("months")
+    after_first_cut = BOOKED - (ACCIDENT - into_origin + pl.col("first_age") - 1)
     placed = (
         sums.join(origins.unique("segment"), on="segment")
         .filter(into_origin < pl.col("first_age") if same_months else pl.lit(True))
         .group_by(
-            "segment", start=accident - into_origin, development=(1 - (-after_first_cut) // pl.col("months")).clip(1)
+            "segment", start=ACCIDENT - into_origin, development=(1 - (-after_first_cut) // pl.col("months")).clip(1)
         )
         .agg(pl.col("paid", "case_reserve", "claim_count").sum())
     )
