@@ -68,6 +68,7 @@ def ledger_claims(quarter: Quarter, name: str, output: Output) -> pl.DataFrame:
         output.note("warning" if much else "info", name, message + f" {advice}" * much)
     if study.inflation is None:
         first, last = claims["date"][0].year, claims["date"][-1].year
-        message = f"The claims of {first} to {last} are in the money of their day, not next year's."
+        years = f"{first} to {last}" if first < last else first
+        message = f"The claims of {years} are in the money of their day, not next year's."
         output.note("warning", name, f"{message} State the yearly claims inflation, as in inflation = 0.03, or 0.")
     return claims.select("claim_id", "date", "loss")

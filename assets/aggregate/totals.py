@@ -92,7 +92,10 @@ def _totals(model: Model) -> Output:
         message = f"The {title(method)} method is skipped for {' and '.join(shares)}: {reason}."
         output.note("warning" if "methods" in study.model_fields_set else "info", name, message)
     moments = output.frame(AGGREGATE_MOMENTS)
-    for moment, rest in {"mean": "So is every TVaR; each VaR is finite.", "variance": "TVaR is finite."}.items():
+    for moment, rest in {
+        "mean": "So is its TVaR at every level; its VaR is finite.",
+        "variance": "TVaR is finite.",
+    }.items():
         if which := " and ".join(moments.filter(infinite=moment)["share"]):
             advice = "If claims have a limit, state it in coverage."
             output.note("warning", name, f"The {moment} of the {which} total is infinite. {rest} {advice}")

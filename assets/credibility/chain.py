@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from actuarial._columns import amount_text
 from actuarial._common import Refusal
 from actuarial.credibility import glm_credibility
 from assets.book import Book
@@ -56,5 +57,9 @@ def fit_chain(rating: RatingStudy, fit: Fit) -> None:
     fit.parameters("between_variance", [result.between_variance], [str(study.risk)])
     fit.output.add(CREDIBILITY_RELATIVITIES, result.glm.relativities, study=fit.name)
     notes = [note for note in result.notes if note not in result.glm.notes]  # the rating study gives its GLM's
+    if rating.cap and response == "claim_cost":
+        notes.append(
+            f"Claims are capped at {amount_text(rating.cap)}, and the refitted base value has no excess in it."
+        )
     record = {"observations": result.glm.rows, "iterations": result.iterations, "converged": result.converged}
     fit.finish(result.premiums, 1.0, notes, model="glm", **record)

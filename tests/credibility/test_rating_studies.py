@@ -32,6 +32,8 @@ def policies():
 @pytest.fixture(scope="module")
 def book(tmp_path_factory, policies):
     settings = RATING + "".join(study(name, f'response = "{name}"') for name in ("severity", "pure_premium"))
+    settings += '[rating.low]\nfactors = ["zone"]\ncap = 1500\nhold_out = 0\n'
+    settings += study("capped", 'response = "severity"').replace("tariff", "low")
     text = policies.write_csv() + "3,0,0,1,900,1\n"  # a claim without exposure is in no model
     return Book(tmp_path_factory.mktemp("chain"), settings + study("frequency"), policies=text).run(only="credibility")
 
@@ -59,7 +61,12 @@ def test_the_stored_rates_recover_the_brokers_and_collect_the_actual_claims(book
     zones = np.ravel(book.rows("SELECT relativity FROM credibility_relativities WHERE study = 'frequency'"))
     assert (base * zones[policies["zone"]] * premium).sum() == pytest.approx(policies["claim_count"].sum())
     assert np.corrcoef(premium, policies["effect"])[0, 1] > 0.9
-    assert pages.chapters(book.quarter)[2].blocks[-1].header[2:] == ("In the rating study", "Refitted")
+    assert pages.chapters(book.quarter)[-1].blocks[-1].header[2:] == ("In the rating study", "Refitted")
+
+
+def test_a_base_value_of_capped_claims_is_said_to_be_so(book):
+    warned = [line.split(":")[0] for line in book.findings("warning").splitlines() if "base value has no" in line]
+    assert warned == ["capped"]
 
 
 def test_explain_gives_the_brokers_policy_rows(book, policies):

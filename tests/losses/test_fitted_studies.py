@@ -14,7 +14,7 @@ from actuarial.losses import severity
 from assets.aggregate.steps import AGGREGATE
 from assets.errors import InputError
 from tests.books import Book, command
-from tests.losses.test_stated_studies import findings, moments, poisson, risk, studies
+from tests.losses.test_stated_studies import findings, kept_open, moments, poisson, risk, studies
 from tests.support import real_data
 
 VALUES = severity("lognormal", meanlog=7, sdlog=1).sample(400, seed=1).round(2)
@@ -41,6 +41,9 @@ segment = "motor"
 factors = ["zone"]
 hold_out = 0
 next_exposure = 80
+[rating.every]
+factors = ["zone"]
+hold_out = 0
 """
 POLICIES = "policy_id,exposure,zone\n1,10,a\n2,10,a\n3,10,b\n4,10,b\n"
 
@@ -73,7 +76,7 @@ def book(tmp_path_factory):
         "groups": GROUPS,
         "nil": "loss\n0\n",
     }
-    return Book(tmp_path_factory.mktemp("files"), settings, **files).run("2025Q4", only="aggregate")
+    yield from kept_open(Book(tmp_path_factory.mktemp("files"), settings, **files))
 
 
 def test_the_best_family_is_selected_and_compared(book):
@@ -178,12 +181,13 @@ def chained(tmp_path_factory):
         large=own + "inflation = 0.1\ntruncation = 1100",
         settled=own + "inflation = 0\naccidents_to = 2024-12-31",
         other=own.replace("motor", "fire"),
+        mixed=own.replace("tariff", "every"),
         listing=own.replace('segment = "motor"', 'file = "listing.csv"') + "truncation = 10",
     )
     book = Book(
         tmp_path_factory.mktemp("chained"), settings, claims=LEDGER, policies=POLICIES, listing="loss\n0\n5\n20\n40\n"
     )
-    return book.run("2025Q4", only="aggregate")
+    yield from kept_open(book)
 
 
 def test_the_ledger_gives_sizes_and_the_rating_study_the_count(chained):
@@ -204,6 +208,12 @@ def test_the_ledger_gives_sizes_and_the_rating_study_the_count(chained):
 def test_a_rating_studys_count_is_cut_to_the_losses_fitted_from_a_file(chained):
     assert moments(chained, "listing", "mean")[0] == pytest.approx(4 * 30)
     assert "only such losses as the file could hold" in findings(chained, "listing", "warning")
+
+
+def test_a_count_that_may_not_be_one_years_claims_of_the_segment_is_pointed_out(chained):
+    assert "state next_exposure in [rating.every]" in findings(chained, "mixed", "warning")
+    assert "the claims of several segments" in findings(chained, "mixed", "warning")
+    assert not re.search("next_exposure|several segments", findings(chained, "plain"))
 
 
 def test_a_threshold_on_the_ledger_is_in_next_years_money(chained):
@@ -243,8 +253,7 @@ def test_the_report_of_a_study(tmp_path):
 def test_a_layer_on_the_danish_fire_losses(tmp_path):
     study = poisson(197) + 'file = "danish.csv"\ntruncation = 1\nlayer = { attachment = 10, width = 40 }'
     book = Book(tmp_path, studies(fire=study), danish=real_data("danish_fire.csv").read_bytes())
-    assert command("run", book.folder).status == 0
-    book.run(until="sources")
+    assert book.run(only="report").findings("error") == ""
     values = np.loadtxt(book.folder / "danish.csv", delimiter=",", skiprows=1, usecols=1)
     ceded, shape = (
         dict(book.rows("SELECT family, mean FROM aggregate_by_family WHERE share = 'ceded'")),

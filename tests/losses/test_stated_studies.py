@@ -40,6 +40,12 @@ def findings(book, study, severity="%"):
     return "\n".join(line for line in book.findings(severity).splitlines() if line.startswith(f"{study}:"))
 
 
+def kept_open(book):
+    """For a fixture: the book after its run, with one connection for all the tests' queries."""
+    with book.run("2025Q4", only="aggregate").quarter.warehouse.reading():
+        yield book
+
+
 @pytest.fixture(scope="module")
 def book(tmp_path_factory):
     settings = studies(
@@ -60,7 +66,7 @@ def book(tmp_path_factory):
         binomial='frequency = { family = "binomial", size = 3, prob = 1 }\nmethods = ["panjer"]\n' + ONE_OR_TWO,
         nothing=poisson(0) + SIZES,
     )
-    return Book(tmp_path_factory.mktemp("stated"), settings).run("2025Q4", only="aggregate")
+    yield from kept_open(Book(tmp_path_factory.mktemp("stated"), settings))
 
 
 @pytest.mark.parametrize("mean", MEANS)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from dataclasses import replace
 from datetime import date
 
@@ -12,9 +13,10 @@ from pytest import approx
 from actuarial.rating import RateTable, fit_glm
 from assets.errors import InputError
 from assets.explain.relativity import explain_relativity
-from assets.rating import steps
+from assets.rating import experience, steps
 from assets.rating.experience import study_rows
 from assets.rating.pages import chapters, headline
+from assets.rating.tables import EXPERIENCE
 from assets.rating.tariff import rate_file
 from assets.runner import Runner
 from tests.books import Book
@@ -151,6 +153,23 @@ def test_an_exposure_beside_dates_is_that_of_the_term_unless_it_is_earned(tmp_pa
     assert exposures(book) == approx({"A": earned, "B": 3})
     assert ("earned = true" in book.findings("warning")) == (not key)
     assert "their claims have no dates" in book.findings("warning")
+
+
+def test_the_last_of_a_file_of_expired_policies_is_not_taken_for_next_year_in_silence(tmp_path):
+    rows = "A,2022-01-01,2022-12-31,1\n" * 9 + "B,2023-01-01,2023-12-31,4\n"
+    settings = POLICIES + STUDY + STUDY.replace("rating.t", "rating.stated") + "next_exposure = 20"
+    book = run(tmp_path, settings, until="relativities", policies="zone,start_date,end_date,claim_count\n" + rows)
+    assert dict(book.rows("SELECT study, expected_claims FROM rating_forecasts")) == approx({"t": 4, "stated": 26})
+    assert re.findall("(.*): Next year's exposure is taken as 1, .* had 5.01", book.findings("warning")) == ["t"]
+
+
+def test_studies_go_to_the_workers_together_until_they_hold_too_many_rows(tmp_path, monkeypatch):
+    settings = POLICIES + "".join(STUDY.replace("rating.t", f"rating.{name}") for name in "abc")
+    quarter, batches = run(tmp_path, settings, until="experience", policies=COUNTS).quarter, []
+    monkeypatch.setattr(experience, "ROWS_AT_ONCE", 8)
+    monkeypatch.setattr(quarter.workers, "_results", lambda work, items: batches.append(len(items)) or map(work, items))
+    assert steps.experience(quarter).frame(EXPERIENCE).equals(quarter.read(EXPERIENCE))
+    assert batches == [2, 1]
 
 
 def test_a_ledger_gives_each_claim_once_at_its_cost_to_date(tmp_path):
