@@ -39,7 +39,8 @@ def test_a_book_is_kept_for_every_format():
 @pytest.mark.parametrize("archive", KEPT, ids=lambda path: path.name)
 def test_a_kept_book_is_read_and_carried_on(archive, tmp_path):
     with tarfile.open(archive) as kept:
-        kept.extractall(tmp_path, filter="data")
+        kept.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4
+        kept.extractall(tmp_path)
     book = Book(tmp_path / "book")
     columns, before = contents(book)
     for verb, *options in (
