@@ -1,5 +1,7 @@
 """The command line. It imports what a command needs only when that command runs, so that --help is quick."""
 
+import atexit
+import gc
 import io
 import sys
 from enum import StrEnum
@@ -185,7 +187,10 @@ def verify(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn any failure into a message and an exit status. --debug may stand anywhere."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # a process of its own, in which searching Dagster's modules for garbage takes seconds
+        arguments = sys.argv[1:]
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a pipe on Windows would otherwise get a legacy code page
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -52,12 +52,12 @@ def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) 
     steps = steps_for(only) or STEPS[:1]
     runner = Runner(folder, on_step=lambda step, seconds: say(f"  {step.name} ({seconds:.1f} s)", "dim"))
     with workers_at(scheduler) as runner.workers, runner.warehouse.run_lock():
-        with ThreadPoolExecutor(1) as background:  # Dagster takes as long to import as a large file does to hash
-            launch = background.submit(import_module, "pipelines.launch")
+        with ThreadPoolExecutor(1) as background:  # Dagster starts up while the files are hashed and loaded
+            records = background.submit(lambda: import_module("pipelines.launch").open_records(runner))
             quarter = runner.load(end)
         default = "" if end else ", the newest ended quarter of its data"
         say(f"{quarter.book.name} at {quarter.end} ({quarter.label}{default})", "bold")
-        launch.result().materialise(runner, quarter.end, steps)
+        import_module("pipelines.launch").materialise(runner, quarter.end, steps, records.result())
         for subject in (subject for subject in SUBJECTS if all(step in steps for step in subject.steps)):
             if chapter := subject.headline(quarter):
                 say()

@@ -38,10 +38,15 @@ def _fail_abandoned_runs(instance: dg.DagsterInstance, tags: dict[str, str]) -> 
         instance.report_run_failed(run, "The process of this run ended before the run did.")
 
 
-def materialise(runner: Runner, end: date, steps: Sequence[Step]) -> None:
-    """Run the steps in this process, which holds the run lock."""
+def open_records(runner: Runner) -> dg.DagsterInstance:
+    """Dagster's records of the book's runs."""
+    return dg.DagsterInstance.from_config(str(dagster_home(runner)))
+
+
+def materialise(runner: Runner, end: date, steps: Sequence[Step], instance: dg.DagsterInstance) -> None:
+    """Run the steps in this process, which holds the run lock, and close the records."""
     job = build_definitions(runner, earliest=end).resolve_job_def(JOB)
-    with dg.DagsterInstance.from_config(str(dagster_home(runner))) as instance:
+    with instance:
         _fail_abandoned_runs(instance, FROM_COMMAND_LINE)
         try:
             job.execute_in_process(
@@ -66,7 +71,7 @@ def serve(runner: Runner, port: int) -> int:
         if probe.connect_ex(("127.0.0.1", port)) == 0:
             raise InputError(f"Port {port} is in use. Choose another with --port.")
     home = dagster_home(runner)
-    with dg.DagsterInstance.from_config(str(home)) as instance, suppress(InputError), runner.warehouse.run_lock():
+    with open_records(runner) as instance, suppress(InputError), runner.warehouse.run_lock():
         _fail_abandoned_runs(instance, {})
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
     environment = os.environ | {"DAGSTER_HOME": str(home), "QUARTEREND_BOOK": str(runner.folder), "PATH": path}

@@ -15,7 +15,7 @@ from assets.errors import InputError
 from assets.reading.grid import HEADER_ROWS, Grid, HeaderFit, best_header, numbered
 
 SEPARATORS = ",;\t|"
-BATCH_BYTES = 48_000_000
+BATCH_BYTES = 30_000_000  # above 32 MB the C library maps fresh memory for every block, which is slow
 LONGEST_LINE = 1_000_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
