@@ -57,7 +57,10 @@ def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) 
             quarter = runner.load(end)
         default = "" if end else ", the newest ended quarter of its data"
         say(f"{quarter.book.name} at {quarter.end} ({quarter.label}{default})", "bold")
-        import_module("pipelines.launch").materialise(runner, quarter.end, steps, records.result())
+        with records.result() as instance:
+            from pipelines.launch import materialise
+
+            materialise(runner, quarter.end, steps, instance)
         for subject in (subject for subject in SUBJECTS if all(step in steps for step in subject.steps)):
             if chapter := subject.headline(quarter):
                 say()

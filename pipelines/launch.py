@@ -44,24 +44,23 @@ def open_records(runner: Runner) -> dg.DagsterInstance:
 
 
 def materialise(runner: Runner, end: date, steps: Sequence[Step], instance: dg.DagsterInstance) -> None:
-    """Run the steps in this process, which holds the run lock, and close the records."""
+    """Run the steps in this process, which holds the run lock."""
     job = build_definitions(runner, earliest=end).resolve_job_def(JOB)
-    with instance:
-        _fail_abandoned_runs(instance, FROM_COMMAND_LINE)
-        try:
-            job.execute_in_process(
-                run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
-                instance=instance,
-                partition_key=end.isoformat(),
-                asset_selection=[dg.AssetKey(step.name) for step in steps],
-                tags=FROM_COMMAND_LINE,
-            )
-        except dg.Failure as failure:
-            raise StepError(failure.description) from failure
-        except dg.DagsterError as error:
-            if "check" not in type(error).__name__.lower():
-                raise
-            raise StepError(f"{error}. The failing cases are in the table of findings.") from error
+    _fail_abandoned_runs(instance, FROM_COMMAND_LINE)
+    try:
+        job.execute_in_process(
+            run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+            instance=instance,
+            partition_key=end.isoformat(),
+            asset_selection=[dg.AssetKey(step.name) for step in steps],
+            tags=FROM_COMMAND_LINE,
+        )
+    except dg.Failure as failure:
+        raise StepError(failure.description) from failure
+    except dg.DagsterError as error:
+        if "check" not in type(error).__name__.lower():
+            raise
+        raise StepError(f"{error}. The failing cases are in the table of findings.") from error
 
 
 def serve(runner: Runner, port: int) -> int:
