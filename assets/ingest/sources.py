@@ -74,8 +74,10 @@ def code_version() -> str:
 
 
 def fingerprint_of(book: Book, files: Files) -> str:
+    """A key that states its default counts, since it overrides what an earlier table stated."""
+    settings = book.model_dump_json(exclude_unset=True)
     stored = [(section, found.name, found.stored_as) for section in files for found in files[section]]
-    return hashlib.sha256(f"{code_version()} {book!r} {stored}".encode()).hexdigest()[:16]
+    return hashlib.sha256(f"{code_version()} {settings} {stored}".encode()).hexdigest()[:16]
 
 
 def _check_section(warehouse: Warehouse, section: list[Found]) -> None:

@@ -84,3 +84,20 @@ def test_a_bad_setting_is_named_and_nothing_is_stored(settings, message, tmp_pat
     with pytest.raises(InputError, match=message):
         book.run()
     assert not book.warehouse.path.exists()
+
+
+@pytest.mark.parametrize(
+    ("stated", "undone"),
+    [
+        ("tail = 1.05", "tail = 1.0"),
+        ("n_periods = 1", 'n_periods = "all"'),
+        ("exclude = [{ origin = 2022, development = 1 }]", "exclude = []"),
+    ],
+)
+def test_a_key_set_back_to_its_default_is_a_change(stated, undone, tmp_path):
+    settings = f'{READY_MADE}{MACK_ONLY}{stated}\n[reserving.segments.base]\nwhy = "reviewed"\n'
+    book = Book(tmp_path, settings, base=BASE_WIDE).run(until="reserves")
+    assert book.reserve() != pytest.approx(138.2374, abs=1e-4)
+    book.write(settings + undone).run(until="reserves")
+    assert book.reserve() == pytest.approx(138.2374, abs=1e-4)
+    assert undone in book.value("SELECT settings FROM quarters")
