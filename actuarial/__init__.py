@@ -1,8 +1,10 @@
 """The mathematics of non-life insurance: arrays and Polars frames in, frozen results out.
 
-Each subpackage exports its names through ``__all__``; every other name is private.
+Each subpackage and public module exports its names through ``__all__``; every other name is private.
 """
 
-from actuarial._common import Refusal
+from actuarial._common import Bools, Floats, Ints, Refusal
+from actuarial._notes import Note, Severity
+from actuarial._settings import Settings
 
-__all__ = ["Refusal"]
+__all__ = ["Bools", "Floats", "Ints", "Note", "Refusal", "Settings", "Severity"]

@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from actuarial._common import Bools, Floats, Ints, Refusal, listing
+from actuarial._common import Bools, Floats, Ints, Refusal
 from actuarial._sums import total
+from actuarial.text import listing
 
 
 def column(frame: pl.DataFrame, name: str) -> pl.Series:

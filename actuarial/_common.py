@@ -14,13 +14,6 @@ class Refusal(ValueError):
     """A calculation that these data or arguments do not allow. The message says where, and the way out."""
 
 
-def listing(names: Iterable[object], most: int = 6) -> str:
-    """Names for a message: ``a, b, c and 4 more``."""
-    words = [str(name) for name in names]
-    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
-
-
 def require_choice(argument: str, value: object, choices: Iterable[object]) -> None:
     """Refuse a value that is none of the choices."""
     allowed = list(choices)

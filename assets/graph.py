@@ -9,10 +9,10 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from assets.errors import InputError, StepError
+from assets.book.errors import InputError, StepError
+from assets.engine.step import Output, Step
+from assets.engine.tables import FINDINGS, Table
 from assets.runner import Runner
-from assets.step import Output, Step
-from assets.tables import FINDINGS, Table
 
 OWNERS = {"ingest": "data", "triangles": "data", "reserving": "reserving", "report": "reserving"}  # else pricing
 PREVIEW_ROWS = 8

@@ -9,14 +9,14 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from assets.catalog import STEPS, SUBJECTS
-from assets.ingest.sources import ingest
-from assets.ingest.tables import SOURCES
-from assets.step import Check, Output, Quarter, Step
-from assets.store import run_step
-from assets.tables import FINDINGS
-from assets.warehouse import Warehouse
-from assets.workers import Workers
+from assets.catalog import CATALOG
+from assets.engine.step import Check, Output, Quarter, Step
+from assets.engine.store import run_step
+from assets.engine.tables import FINDINGS
+from assets.engine.warehouse import Warehouse
+from assets.engine.workers import Workers
+from assets.sources.tables import SOURCES
+from assets.subjects.loading import ingest
 
 
 @dataclass
@@ -35,14 +35,14 @@ class Runner:
     def load(self, end: date | None) -> Quarter:
         """Record the book's files and settings, once for the run. Any step then sees whether it is out of date."""
         if self._quarter is None or self._quarter.end != end:
-            self._quarter = replace(ingest(self.folder, self.warehouse, end, SUBJECTS), workers=self.workers)
+            self._quarter = replace(ingest(self.folder, self.warehouse, end, CATALOG), workers=self.workers)
         return self._quarter
 
     def run(self, step: Step, end: date) -> tuple[Output, dict[Check, list[str]]]:
         start = time.perf_counter()
         quarter = self.load(end)
         with quarter.warehouse.reading():  # opening the file costs more than most queries
-            result = run_step(quarter, step, STEPS)
+            result = run_step(quarter, step, CATALOG.steps)
         self.on_step(step, time.perf_counter() - start)
         return result
 
@@ -50,7 +50,7 @@ class Runner:
 def rehearse(folder: Path, end: date | None) -> tuple[date, pl.DataFrame, pl.DataFrame]:
     """Load a book into a throwaway warehouse, and give the quarter, its sources and its findings."""
     with TemporaryDirectory() as scratch:
-        quarter = ingest(folder, Warehouse(Path(scratch)), end, SUBJECTS)
-        for step in (step for step in STEPS if step.group in ("ingest", "triangles")):
-            run_step(quarter, step, STEPS)
+        quarter = ingest(folder, Warehouse(Path(scratch)), end, CATALOG)
+        for step in (step for step in CATALOG.steps if step.group in ("ingest", "triangles")):
+            run_step(quarter, step, CATALOG.steps)
         return quarter.end, quarter.read(SOURCES), quarter.read(FINDINGS)

@@ -17,14 +17,13 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
-from actuarial import Refusal
-from actuarial._common import Floats
+from actuarial import Floats, Refusal
 from actuarial.reserving import Reserves, Triangle, calibrated, chain_ladder, mack, score_run_off, scorecard, select
 from actuarial.reserving._backtest import LEVELS, Score
 from actuarial.reserving._calibrated import with_constants
 from actuarial.reserving._drift import Constants
 from actuarial.reserving._result import moment_quantiles
-from assets.reserving.methods import METHODS
+from assets.subjects.reserving.methods import METHODS
 from benchmarks.timing import print_table
 from pipelines.backtest import backtest
 

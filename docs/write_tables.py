@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from assets.catalog import TABLES
+from assets.catalog import CATALOG
 
 INTRODUCTION = """# Tables
 
@@ -21,7 +21,7 @@ rests on them, with `quarter`, `section`, `file` and `line`. `set_aside_rows` ha
 
 def page() -> str:
     parts = [INTRODUCTION]
-    for table in TABLES:
+    for table in CATALOG.tables:
         rows = "".join(f"| `{name}` | {kind.lower()} | {meaning} |\n" for name, kind, meaning in table.columns)
         title = f"## {table.name}{' †' * table.shared}"
         parts.append(f"{title}\n\n{table.description}\n\n| Column | Type | Meaning |\n|---|---|---|\n{rows}")

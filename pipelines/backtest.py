@@ -2,14 +2,15 @@
 
 from pathlib import Path
 
-from assets.backtest.pages import FEW_SEGMENTS, segment_blocks, summary_blocks
-from assets.backtest.run import page_path, run_backtest
-from assets.backtest.tables import BACKTEST_FINDINGS, BACKTEST_SCORES
-from assets.book import book_folder, parse_book, read_settings
-from assets.periods import parse_quarter
-from assets.report.step import findings
-from assets.step import Quarter
-from assets.warehouse import Warehouse
+from assets.audit.backtest.run import page_path, run_backtest
+from assets.book.book import book_folder, parse_book, read_settings
+from assets.book.periods import parse_quarter
+from assets.catalog import CATALOG
+from assets.engine.step import Quarter
+from assets.engine.warehouse import Warehouse
+from assets.report.findings import findings
+from assets.report.pages.backtest import FEW_SEGMENTS, segment_blocks, summary_blocks
+from assets.subjects.reserving.backtest_tables import BACKTEST_FINDINGS, BACKTEST_SCORES
 from pipelines.printing import MOST_FINDINGS, print_blocks, print_findings, say
 
 
@@ -18,7 +19,7 @@ def backtest(book: Path, quarter: str) -> int:
     past = Quarter(Warehouse(folder / "output"), parse_quarter(quarter))
     name = parse_book(read_settings(folder)).name  # before the output folder is made
     with past.warehouse.run_lock():
-        run_backtest(folder, past)
+        run_backtest(folder, past, CATALOG)
         with past.warehouse.reading():
             scores, warnings = past.read(BACKTEST_SCORES), findings(past.read(BACKTEST_FINDINGS), "warning")
             say(f"{name}: back-test from {past.label}", "bold")

@@ -6,9 +6,9 @@ from datetime import date
 
 import dagster as dg
 
-from assets.book import parse_book, read_settings
-from assets.catalog import STEPS
-from assets.errors import InputError
+from assets.book.book import parse_book, read_settings
+from assets.book.errors import InputError
+from assets.catalog import CATALOG
 from assets.graph import as_asset
 from assets.runner import Runner
 from pipelines.triggers import changed_files_sensor, quarter_end_schedule
@@ -38,7 +38,7 @@ def build_definitions(runner: Runner, earliest: date = date.max) -> dg.Definitio
 
     job = dg.define_asset_job(JOB, description="One quarter, from the book's files to the report.")
     return dg.Definitions(
-        assets=[as_asset(step, quarters) for step in STEPS],
+        assets=[as_asset(step, quarters) for step in CATALOG.steps],
         jobs=[job],
         schedules=[quarter_end_schedule(JOB, settings, runner)],
         sensors=[changed_files_sensor(JOB, runner)],

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from assets.errors import InputError, StepError
+from assets.book.errors import InputError, StepError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -95,7 +95,7 @@ def ui(
     book: BookPath, port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000
 ) -> None:
     """Open Dagster's web UI and daemon on the book's runs."""
-    from assets.book import book_folder
+    from assets.book.book import book_folder
     from assets.runner import Runner
     from pipelines.launch import serve
 

@@ -4,12 +4,13 @@ import os
 from contextlib import nullcontext
 from pathlib import Path
 
-from assets.book import book_folder
-from assets.closing import sign_off
-from assets.closing.stored import stored_quarter, stored_warehouse
-from assets.closing.verify import verify as verify_quarter
-from assets.step import Quarter
-from assets.warehouse import Warehouse
+from assets.audit.closing import sign_off
+from assets.audit.closing.stored import stored_quarter, stored_warehouse
+from assets.audit.closing.verify import verify as verify_quarter
+from assets.book.book import book_folder
+from assets.catalog import CATALOG
+from assets.engine.step import Quarter
+from assets.engine.warehouse import Warehouse
 from pipelines.printing import say
 
 
@@ -17,7 +18,7 @@ def close(book: Path, quarter_name: str, person: str) -> int:
     warehouse = stored_warehouse(book)
     with warehouse.run_lock():
         quarter = stored_quarter(warehouse, quarter_name)
-        sign_off.close(quarter, book_folder(book), person)
+        sign_off.close(quarter, book_folder(book), person, CATALOG)
         say(sign_off.sign_off_state(quarter), "bold")
     say(f"Keep the seal with the minutes. It is also in {sign_off.sign_off_path(quarter)}")
     return 0
@@ -39,7 +40,7 @@ def verify(book: Path, quarter_name: str | None) -> int:
     with nullcontext() if is_archive else warehouse.run_lock(), warehouse.reading():
         for quarter in (quarter_name is None and _closed(warehouse)) or [stored_quarter(warehouse, quarter_name)]:
             say(sign_off.sign_off_state(quarter), "bold")
-            verdict = verify_quarter(quarter)
+            verdict = verify_quarter(quarter, CATALOG)
             for note in verdict.notes:
                 say(f"  {note}", "yellow")
             for difference in verdict.differences:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from assets.errors import InputError, StepError
-from assets.ingest.sources import code_version
-from assets.workers import Item, Result, Workers, fix_arithmetic
+from assets.book.errors import InputError, StepError
+from assets.engine.workers import Item, Result, Workers, fix_arithmetic
+from assets.subjects.loading import code_version
 
 CONNECT_SECONDS = 5
 IDLE_SECONDS = 60  # how long a run waits while the scheduler has no worker

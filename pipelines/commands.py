@@ -8,14 +8,16 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from assets.book import book_folder, parse_book, read_settings
-from assets.catalog import STEPS, SUBJECTS, steps_for
-from assets.errors import InputError
-from assets.periods import parse_quarter, quarter_label
-from assets.report.step import findings, report_folder, sources_table
+from assets.book.book import book_folder, parse_book, read_settings
+from assets.book.errors import InputError
+from assets.book.periods import parse_quarter, quarter_label
+from assets.catalog import CATALOG
+from assets.engine.tables import FINDINGS
+from assets.engine.warehouse import Warehouse
+from assets.report.contents import CONTENTS
+from assets.report.findings import findings
+from assets.report.step import report_folder, sources_table
 from assets.runner import Runner, rehearse
-from assets.tables import FINDINGS
-from assets.warehouse import Warehouse
 from pipelines.cluster import workers_at
 from pipelines.printing import print_blocks, print_findings, print_rows, say
 
@@ -49,7 +51,7 @@ def check(book: Path, quarter: str | None) -> int:
 def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) -> int:
     folder, end = book_folder(book), parse_quarter(quarter_name) if quarter_name else None
     parse_book(read_settings(folder))  # before the output folder is made
-    steps = steps_for(only) or STEPS[:1]
+    steps = CATALOG.steps_for(only) or CATALOG.steps[:1]
     runner = Runner(folder, on_step=lambda step, seconds: say(f"  {step.name} ({seconds:.1f} s)", "dim"))
     with workers_at(scheduler) as runner.workers, runner.warehouse.run_lock():
         with ThreadPoolExecutor(1) as background:  # Dagster starts up while the files are hashed and loaded
@@ -61,8 +63,9 @@ def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) 
             from pipelines.launch import materialise
 
             materialise(runner, quarter.end, steps, instance)
-        for subject in (subject for subject in SUBJECTS if all(step in steps for step in subject.steps)):
-            if chapter := subject.headline(quarter):
+        for part in CONTENTS:
+            was_run = all(step in steps for step in part.subject.steps)
+            if was_run and (chapter := part.headline(quarter)):
                 say()
                 print_blocks(chapter.blocks)
         found = quarter.read(FINDINGS).filter(pl.col("asset").is_in([step.name for step in steps]))

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from assets.book import book_folder
+from assets.book.book import book_folder
 from assets.runner import Runner
 from pipelines.build import build_definitions
 

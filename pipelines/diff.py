@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-from assets.closing.stored import stored_warehouse
-from assets.errors import InputError
-from assets.movements.analysis import compare, withheld
-from assets.movements.pages import expected_grid, movement_grid
-from assets.movements.steps import reserved_quarters
-from assets.movements.tables import ACTUAL_VS_EXPECTED, MOVEMENTS_TABLE
-from assets.periods import parse_quarter
-from assets.report.step import findings
-from assets.step import Quarter
-from assets.tables import FINDINGS
+from assets.audit.closing.stored import stored_warehouse
+from assets.book.errors import InputError
+from assets.book.periods import parse_quarter
+from assets.engine.step import Quarter
+from assets.engine.tables import FINDINGS
+from assets.report.findings import findings
+from assets.report.pages.movements import expected_grid, movement_grid
+from assets.subjects.movements.analysis import compare, withheld
+from assets.subjects.movements.steps import reserved_quarters
+from assets.subjects.movements.tables import ACTUAL_VS_EXPECTED, MOVEMENTS_TABLE
 from pipelines.printing import print_blocks, print_findings, say
 
 

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from assets.closing.sign_off import sign_off_state
-from assets.closing.stored import stored_quarter, stored_warehouse
-from assets.errors import InputError
-from assets.explain.common import Explanation
-from assets.explain.premium import explain_premium
-from assets.explain.relativity import explain_relativity
-from assets.explain.reserve import explain_reserve
-from assets.explain.var import explain_var
-from assets.tables import QUARTERS
+from assets.audit.closing.sign_off import sign_off_state
+from assets.audit.closing.stored import stored_quarter, stored_warehouse
+from assets.audit.explain.common import Explanation
+from assets.audit.explain.premium import explain_premium
+from assets.audit.explain.relativity import explain_relativity
+from assets.audit.explain.reserve import explain_reserve
+from assets.audit.explain.var import explain_var
+from assets.book.errors import InputError
+from assets.engine.tables import QUARTERS
 from pipelines.printing import print_blocks, print_rows, say
 
 # Each kind of figure, with the options that name one.

@@ -14,9 +14,9 @@ from pathlib import Path
 
 import dagster as dg
 
-from assets.errors import InputError, StepError
+from assets.book.errors import InputError, StepError
+from assets.engine.step import Step
 from assets.runner import Runner
-from assets.step import Step
 from pipelines.build import JOB, build_definitions
 
 FROM_COMMAND_LINE = {"quarterend/started_by": "command line"}

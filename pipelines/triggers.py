@@ -7,14 +7,14 @@ from pathlib import Path
 
 import dagster as dg
 
-from assets.book import Schedule, parse_book, read_settings
-from assets.catalog import SUBJECTS
-from assets.errors import InputError
-from assets.ingest.files import file_state, matching_files
-from assets.periods import quarter_before
+from assets.book.book import Schedule, parse_book, read_settings
+from assets.book.errors import InputError
+from assets.book.periods import quarter_before
+from assets.catalog import CATALOG
+from assets.engine.step import Quarter
+from assets.engine.store import require_open, why_frozen
 from assets.runner import Runner, rehearse
-from assets.step import Quarter
-from assets.store import require_open, why_frozen
+from assets.sources.stored_files import file_state, matching_files
 
 
 def quarter_end_schedule(job: str, settings: Schedule, runner: Runner) -> dg.ScheduleDefinition:
@@ -62,7 +62,7 @@ def _state_of_files(folder: Path) -> str:
     paths = {"book.toml": folder / "book.toml"}
     with suppress(InputError):  # the run will fail on it, which is where an engineer looks
         book = parse_book(read_settings(folder))
-        for wanted in (wanted for subject in SUBJECTS for wanted in subject.inputs(book)):
+        for wanted in CATALOG.inputs(book):
             paths |= matching_files(folder, wanted.source.file)
     return hashlib.sha256(repr({name: file_state(path) for name, path in paths.items()}).encode()).hexdigest()[:16]
 

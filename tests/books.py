@@ -7,10 +7,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from assets.catalog import steps_for
-from assets.periods import parse_quarter
+from assets.book.periods import parse_quarter
+from assets.catalog import CATALOG
+from assets.engine.warehouse import Warehouse
 from assets.runner import Runner
-from assets.warehouse import Warehouse
 from pipelines.cli import main
 
 LEDGER = '[claims]\nfile = "claims.csv"\n'
@@ -57,7 +57,7 @@ class Book:
         with runner.warehouse.run_lock():
             self.quarter = runner.load(quarter and parse_quarter(quarter))
             with self.quarter.warehouse.writing():
-                for step in steps_for(only):
+                for step in CATALOG.steps_for(only):
                     runner.run(step, self.quarter.end)
                     if step.name == until:
                         break
@@ -89,6 +89,11 @@ class Book:
             f"SELECT subject, message FROM findings WHERE quarter = $quarter AND severity LIKE '{severity}'"
         )
         return "\n".join(map(": ".join, rows))
+
+    def codes(self, severity="%"):
+        """The kinds of the quarter's findings."""
+        sql = f"SELECT code FROM findings WHERE quarter = $quarter AND severity LIKE '{severity}'"
+        return {code for (code,) in self.rows(sql)}
 
     def report(self):
         return (self.folder / "output" / "reports" / self.quarter.label / "report.html").read_text(encoding="utf-8")

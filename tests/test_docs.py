@@ -8,7 +8,7 @@ from typing import get_args
 import pytest
 from pydantic import BaseModel
 
-from assets.book import Book, parse_book
+from assets.book.book import Book, parse_book
 from pipelines.cli import app
 from tests.support import ROOT
 

@@ -13,9 +13,10 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from actuarial._columns import table
-from actuarial._common import Floats, Refusal, listing, require_choice
+from actuarial._common import Floats, Refusal, require_choice
 from actuarial.credibility._hierarchical import buhlmann_straub, not_converged
 from actuarial.credibility._panel import Panel
+from actuarial.text import listing
 
 FEW_RISKS = 50
 

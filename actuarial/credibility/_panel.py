@@ -8,8 +8,9 @@ import polars as pl
 
 from actuarial._codes import encode, group
 from actuarial._columns import amount_text, column, counted, divide, floats, refuse_rows
-from actuarial._common import Floats, Ints, Refusal, listing
+from actuarial._common import Floats, Ints, Refusal
 from actuarial._sums import total
+from actuarial.text import listing
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,10 @@ import polars as pl
 
 from actuarial._codes import label
 from actuarial._columns import column, numbers, table
-from actuarial._common import Floats, Refusal, listing, require_choice
+from actuarial._common import Floats, Refusal, require_choice
 from actuarial.credibility._hierarchical import estimate, not_converged
 from actuarial.credibility._panel import Panel
+from actuarial.text import listing
 
 
 @dataclass(frozen=True, eq=False)

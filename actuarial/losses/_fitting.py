@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from actuarial._common import Floats, Refusal, listing, require_choice
+from actuarial._common import Floats, Refusal, require_choice
 from actuarial.losses._checks import checked
 from actuarial.losses._coverage import truncated
 from actuarial.losses._criteria import Criterion, Data, distance, negative_log_likelihood
@@ -17,6 +17,7 @@ from actuarial.losses._distribution import Distribution
 from actuarial.losses._empirical import GroupedLosses, Losses
 from actuarial.losses._families import SEVERITY_FAMILIES, plain_name, severity, spelling
 from actuarial.losses._optimise import Range, minimise
+from actuarial.text import listing
 
 
 @dataclass(frozen=True, eq=False)

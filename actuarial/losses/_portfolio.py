@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from actuarial._common import Floats, Refusal, listing, require_choice
+from actuarial._common import Floats, Refusal, require_choice
 from actuarial.losses import _count_families, _families
 from actuarial.losses._checks import checked, vector
+from actuarial.text import listing
 
 Model = Mapping[str, Mapping[str, Any]]  # by level: "family", and each parameter as a number or a Polars expression
 MOST_ROWS = 10**8

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from actuarial._common import Floats, Refusal, listing, require_choice
+from actuarial._common import Floats, Refusal, require_choice
 from actuarial.losses._aggregate import Aggregate, Moments, NormalPower, compound_moments, exact_moments, infinite_notes
 from actuarial.losses._checks import checked, vector
 from actuarial.losses._compound import compound
@@ -13,6 +13,7 @@ from actuarial.losses._counts import Count, require_count
 from actuarial.losses._discrete import MOST_POINTS, NEGLIGIBLE, mean_survival, require_points
 from actuarial.losses._distribution import Distribution
 from actuarial.losses._empirical import Losses
+from actuarial.text import listing
 
 METHODS = ("fft", "panjer", "convolution", "normal", "normal_power", "simulation")
 MOST_CLAIMS = 10**9  # in one simulation

@@ -14,12 +14,13 @@ import polars as pl
 
 from actuarial._codes import encode, group
 from actuarial._columns import exposed_rows, numbers, refuse_rows
-from actuarial._common import Bools, Floats, Ints, Refusal, listing
+from actuarial._common import Bools, Floats, Ints, Refusal
 from actuarial._sums import sums
 from actuarial.rating._design import PER_UNIT, Design, Term, Variables
 from actuarial.rating._families import Family
 from actuarial.rating._levels import base_level
 from actuarial.rating._solver import Point, Problem, Singular, cholesky
+from actuarial.text import listing
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from actuarial._columns import amount_text, column, counted, numbers, refuse_rows
-from actuarial._common import Floats, Refusal, listing
+from actuarial._common import Floats, Refusal
 from actuarial._sums import sums, total
+from actuarial.text import listing
 
 
 def _dates(frame: pl.DataFrame, name: str) -> pl.Series:

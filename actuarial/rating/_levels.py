@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from actuarial._codes import encode, group, label
 from actuarial._columns import column, exposed_rows, numbers, refuse_rows
-from actuarial._common import Bools, Ints, Refusal, listing
+from actuarial._common import Bools, Ints, Refusal
 from actuarial._sums import sums
+from actuarial.text import listing
 
 
 def band(values: pl.Series, lower_bounds: Sequence[float], *, labels: Sequence[str] | None = None) -> pl.Series:

@@ -8,12 +8,13 @@ import polars as pl
 
 from actuarial._codes import Codes
 from actuarial._columns import divide, refuse_rows, table
-from actuarial._common import Floats, Refusal, listing, require_choice
+from actuarial._common import Floats, Refusal, require_choice
 from actuarial._sums import sums, total
 from actuarial.rating._cells import fit_cells, read_rows
 from actuarial.rating._design import list_terms
 from actuarial.rating._families import choose_family
 from actuarial.rating._levels import require_factors
+from actuarial.text import listing
 
 Omega = Callable[[Floats, Floats], Floats]
 

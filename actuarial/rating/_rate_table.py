@@ -9,10 +9,11 @@ import polars as pl
 
 from actuarial._codes import encode, label
 from actuarial._columns import column, numbers
-from actuarial._common import Floats, Refusal, listing
+from actuarial._common import Floats, Refusal
 from actuarial._sums import total as add_up
 from actuarial.rating._design import PER_UNIT, Term, Variables
 from actuarial.rating._levels import match_levels, require_factors
+from actuarial.text import listing
 
 BASE_RATE = "base rate"
 

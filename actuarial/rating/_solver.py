@@ -14,9 +14,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from actuarial._common import Floats, Refusal, listing
+from actuarial._common import Floats, Refusal
 from actuarial.rating._design import Design
 from actuarial.rating._families import Family
+from actuarial.text import listing
 
 MOST_STEPS = 200
 SETTLED = 1e-6  # a Newton step that moves no η by more than this leaves an error of about its square

@@ -9,7 +9,7 @@ import polars as pl
 
 from actuarial._codes import label
 from actuarial._columns import amount_text, column, counted, exposed_rows, floats, numbers
-from actuarial._common import Refusal, listing, require_choice
+from actuarial._common import Refusal, require_choice
 from actuarial._sums import total as add_up
 from actuarial.rating._design import list_terms
 from actuarial.rating._glm import fit_glm
@@ -18,6 +18,7 @@ from actuarial.rating._inference import normal_quantile
 from actuarial.rating._levels import require_factors
 from actuarial.rating._rate_table import RateTable
 from actuarial.rating._validation import Validation, validate_rates
+from actuarial.text import listing
 
 LEVEL = ["factor", "level"]
 POOR_BALANCE = 0.05

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from actuarial._common import Floats, Ints, Refusal, listing
+from actuarial._common import Floats, Ints, Refusal
 from actuarial.reserving._cash_flows import cash_flows
 from actuarial.reserving._mack import mack
 from actuarial.reserving._pattern import WEIGHT_POWER, Choices
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._triangle import Triangle
+from actuarial.text import listing
 
 LEVELS = np.arange(1, 200) / 200
 

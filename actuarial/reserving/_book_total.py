@@ -7,7 +7,8 @@ from math import fsum
 import numpy as np
 from numpy.typing import ArrayLike
 
-from actuarial._common import Floats, Refusal, listing
+from actuarial._common import Floats, Refusal
+from actuarial.text import listing
 
 TOLERANCE = 1e-9
 

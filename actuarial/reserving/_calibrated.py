@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from actuarial._common import Bools, Floats, Ints, Refusal, listing
+from actuarial._common import Bools, Floats, Ints, Refusal
 from actuarial.reserving._blocks import Seed, require_draws
 from actuarial.reserving._drift import UNSEEN, Cells, Constants, Forecast, forecast, root
 from actuarial.reserving._exposure import _per_origin
@@ -14,6 +14,7 @@ from actuarial.reserving._mack import part_way_spread
 from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
 from actuarial.reserving._result import OneYear, Reserves
 from actuarial.reserving._triangle import Triangle
+from actuarial.text import listing
 
 FREEDOM = 6  # of the Student t that thickens both tails
 FEW_RATIOS = 10  # with fewer, the priors decide the range

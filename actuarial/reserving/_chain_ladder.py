@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from actuarial._common import listing
 from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._triangle import Triangle
+from actuarial.text import listing
 
 BARELY_DEVELOPED = 0.05  # an origin with less of its ultimate seen is mostly noise
 STILL_DEVELOPING = 1.02  # a last factor above this calls for a tail

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import gammaln
 
-from actuarial._common import Bools, Floats, Refusal, listing
+from actuarial._common import Bools, Floats, Refusal
 from actuarial.reserving._model_average import ignored
 from actuarial.reserving._odp import fit_model
 from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
 from actuarial.reserving._triangle import Triangle
+from actuarial.text import listing
 
 ZERO_MEANS = {"origin": "it is given nothing", "development": "a free pattern expects none there"}
 MOST_CELLS = 10_000  # of the whole square; the work grows about as their square

@@ -7,12 +7,13 @@ from typing import Literal
 import numpy as np
 from scipy.special import gammaln
 
-from actuarial._common import Bools, Floats, Refusal, listing, require_choice
+from actuarial._common import Bools, Floats, Refusal, require_choice
 from actuarial.reserving._blocks import Seed, require_draws
 from actuarial.reserving._importance import FEWEST_PROPOSALS, StudentMixture, importance_sample, normalised
 from actuarial.reserving._model_average import ModelAverage, ModelFit, average_models, ignored, predictive
 from actuarial.reserving._pattern import Choices, fit_pattern
 from actuarial.reserving._triangle import Triangle
+from actuarial.text import listing
 
 Curve = Literal["loglogistic", "weibull"]
 

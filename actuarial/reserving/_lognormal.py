@@ -6,13 +6,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from actuarial._common import Bools, Floats, Refusal, listing, require_choice
+from actuarial._common import Bools, Floats, Refusal, require_choice
 from actuarial.reserving._blocks import Seed, in_blocks, require_draws
 from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._mack import extend_variances, part_way_notes, tail_variation, window_notes
 from actuarial.reserving._pattern import Choices, Pattern
 from actuarial.reserving._result import OneYear, Remark, Reserves
 from actuarial.reserving._triangle import Triangle
+from actuarial.text import listing
 
 SigmaRule = Literal["mack", "log_linear", "third_last"]
 WIDEST = 9.0  # beyond this variance of a log ultimate, its mean lies in a tail that draws hardly reach

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from actuarial._common import Floats, Refusal, listing
+from actuarial._common import Floats, Refusal
 from actuarial.reserving._blocks import Seed, require_draws
 from actuarial.reserving._importance import normalised, resample
 from actuarial.reserving._mack import part_way_notes
 from actuarial.reserving._pattern import Choices, Pattern
 from actuarial.reserving._result import Remark, Reserves
 from actuarial.reserving._triangle import Triangle
+from actuarial.text import listing
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

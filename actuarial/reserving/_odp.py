@@ -5,12 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from actuarial._common import Bools, Floats, Refusal, listing, require_choice
+from actuarial._common import Bools, Floats, Refusal, require_choice
 from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._mack import tail_variation
 from actuarial.reserving._pattern import Choices, Pattern
 from actuarial.reserving._result import Remark, Reserves
 from actuarial.reserving._triangle import Triangle
+from actuarial.text import listing
 
 Dispersion = Literal["by_development", "single"]
 ROUNDING = 1e-12  # a difference below this share of its terms is nil

@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from actuarial._common import Bools, Floats, Refusal, listing, require_choice
+from actuarial._common import Bools, Floats, Refusal, require_choice
 from actuarial.reserving._tail import Curve, fit_tail
 from actuarial.reserving._triangle import Triangle
+from actuarial.text import listing
 
 WEIGHT_POWER = {"simple": 0, "volume": 1, "regression": 2}  # Mack's alpha
 

@@ -9,11 +9,12 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
-from actuarial._common import Floats, Ints, Refusal, listing, require_choice
+from actuarial._common import Floats, Ints, Refusal, require_choice
 from actuarial.reserving._mack_tests import AssumptionTest
 from actuarial.reserving._odp import Dispersion, OdpModel, fit_model
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._triangle import Triangle
+from actuarial.text import listing
 
 Split = Literal["median", "sign"]
 SHORTEST_LINE = 3

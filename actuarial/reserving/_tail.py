@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from actuarial._common import Floats, Refusal, listing, require_choice
+from actuarial._common import Floats, Refusal, require_choice
+from actuarial.text import listing
 
 Curve = Literal["exponential", "inverse_power"]
 

@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from actuarial._common import Bools, Floats, Ints, Refusal, listing
+from actuarial._common import Bools, Floats, Ints, Refusal
+from actuarial.text import listing
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 
-from actuarial._common import Floats
+from actuarial import Floats
 from actuarial.reserving import Reserves, chain_ladder
 from actuarial.reserving._pattern import Pattern, _average, _to_ultimate
 from assets.report.blocks import Format, Grid, Heading, Text
 from assets.report.sheet import Entry, Formula, Sheet, value_of
-from assets.reserving.cases import Case
+from assets.subjects.reserving.cases import Case
 
 NONE = "–"  # where there is no ratio or factor
 AVERAGES = {

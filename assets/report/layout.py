@@ -2,8 +2,8 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from assets.engine.step import Quarter
 from assets.report.blocks import Chapter, Mark, shown
-from assets.step import Quarter
 
 
 def html_page(quarter: Quarter, title: str, front: list[Chapter], pages: list[Chapter]) -> bytes:

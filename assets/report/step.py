@@ -1,7 +1,6 @@
 """The report asset: the headline, the warnings, the other headlines, each subject's pages, and what it all rests on."""
 
 import hashlib
-import json
 import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,15 +8,17 @@ from typing import Any
 
 import polars as pl
 
-from assets.ingest.tables import SOURCES
+from assets.book.writing import written
+from assets.engine.step import Check, Output, Quarter, Step
+from assets.engine.tables import FINDINGS, QUARTERS, REPORT_FILES
 from assets.report.blocks import Block, Chapter, Grid, Heading, Notices, Text
+from assets.report.contents import CONTENTS
+from assets.report.findings import MOST_FINDINGS, findings
 from assets.report.layout import html_page
-from assets.step import Check, Output, Quarter, Step
-from assets.subject import Subject
-from assets.tables import FINDINGS, QUARTERS, REPORT_FILES
-from assets.triangles.tables import SEGMENTS
+from assets.sources.tables import SOURCES
+from assets.subjects.subject import Subject
+from assets.subjects.triangles.tables import SEGMENTS
 
-MOST_FINDINGS = 50
 MOST_SETTINGS = 100
 SIGN_OFF = "sign-off.txt"  # beside the report, once the quarter has been closed
 
@@ -27,13 +28,15 @@ def report_folder(quarter: Quarter) -> Path:
     return Path("reports", quarter.label)
 
 
-def report_subject(subjects: Sequence[Subject]) -> Subject:
+def report_subject(steps: Sequence[Step]) -> Subject:
+    """The report, which comes after all these steps."""
+
     def report(quarter: Quarter) -> Output:
         """The quarter's figures, warnings and sources, as one self-contained HTML page and as an Excel workbook."""
         from assets.report.workbook import workbook
 
-        headlines = [chapter for subject in subjects if (chapter := subject.headline(quarter))]
-        pages = [chapter for subject in subjects for chapter in subject.chapters(quarter)]
+        headlines = [chapter for part in CONTENTS if (chapter := part.headline(quarter))]
+        pages = [chapter for part in CONTENTS for chapter in part.chapters(quarter)]
         output, folder = Output(), report_folder(quarter)
         warnings, provenance = _warnings(quarter, pages), _provenance(quarter, pages)
         # The workbook goes first: if Excel holds it open, neither file is replaced.
@@ -44,7 +47,6 @@ def report_subject(subjects: Sequence[Subject]) -> Subject:
             output.add(REPORT_FILES, file=path.as_posix(), sha256=hashlib.sha256(content).hexdigest())
         return output
 
-    steps = [step for subject in subjects for step in subject.steps]
     last = [step for step in steps if not any(step in later.after for later in steps)]
     withheld = Check("nothing_is_withheld", "No finding of the quarter is an error.", _errors, blocking=False)
     return Subject([Step("report", "report", report, after=last, tables=[REPORT_FILES], checks=[withheld])])
@@ -52,15 +54,6 @@ def report_subject(subjects: Sequence[Subject]) -> Subject:
 
 def _errors(quarter: Quarter) -> list[str]:
     return [f"{subject}: {message}" for _, subject, message in findings(quarter.read(FINDINGS), "error")]
-
-
-def findings(rows: pl.DataFrame, *severities: str) -> list[tuple[str, str, str]]:
-    """(severity, subject, message) for the findings of these severities, in that order and then by subject."""
-    wanted = rows.filter(pl.col("severity").is_in(severities)).select("severity", "subject", "message")
-    ordered = wanted.unique(maintain_order=True).sort(
-        pl.col("severity").cast(pl.Enum(severities)), "subject", maintain_order=True
-    )
-    return ordered.rows()
 
 
 def _notices(found: list[tuple[str, str, str]]) -> list[Block]:
@@ -125,12 +118,3 @@ def _settings(table: dict[str, Any], path: tuple[str, ...] = ()) -> Iterator[tup
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _settings(value, (*path, key))
-
-
-def written(value: object) -> str:
-    """A setting, much as TOML writes it."""
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {written(each)}" for key, each in value.items()) + " }"
-    if isinstance(value, list):
-        return f"[{', '.join(map(written, value))}]"
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)

@@ -7,15 +7,15 @@ from io import BytesIO
 import polars as pl
 from xlsxwriter import Workbook
 
-from assets.credibility.pages import every_premium
+from assets.engine.step import Quarter
 from assets.report.blocks import Chapter, Format, Grid, Heading, Text, shown
 from assets.report.chain_ladder_sheet import add_chain_ladder
+from assets.report.pages.credibility.chapters import every_premium
+from assets.report.pages.reserving.headline import MOST_ROWS, booked_segments
 from assets.report.sheet import Sheet, Sheets
-from assets.reserving.cases import load_cases
-from assets.reserving.headline import MOST_ROWS, booked_segments
-from assets.reserving.methods import method_title
-from assets.reserving.tables import RESERVES, SKIPPED_METHODS
-from assets.step import Quarter
+from assets.subjects.reserving.cases import load_cases
+from assets.subjects.reserving.methods import method_title
+from assets.subjects.reserving.tables import RESERVES, SKIPPED_METHODS
 
 _COLUMNS: dict[str, tuple[str, Format]] = {
     "segment": ("Segment", "text"),

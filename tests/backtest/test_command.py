@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from polars.testing import assert_frame_equal
 
 from actuarial.reserving import scorecard
-from assets.backtest.pages import BACKTEST
-from assets.backtest.tables import BACKTEST_TABLES
-from assets.catalog import TABLES
-from assets.step import Quarter
+from assets.catalog import CATALOG
+from assets.engine.step import Quarter
+from assets.report.pages.backtest import newest_backtest
+from assets.subjects.reserving.backtest_tables import BACKTEST_TABLES
 from benchmarks import calibration
 from tests.books import HEADER, LEDGER, READY_MADE, Book, command, payments
 from tests.support import real_data
@@ -166,13 +166,13 @@ def test_quarter_with_nothing_to_score_stores_nothing(tmp_path, quarter, words):
 def test_closed_quarter_stays_as_it_is_and_only_later_reports_show_the_back_test(tmp_path):
     book = ledger(tmp_path).run("2021Q4", only="report")
     assert command("close", book.folder, "--quarter", "2021Q4", "--by", "Ann").status == 0
-    names = [each.name for each in TABLES if each not in BACKTEST_TABLES]
+    names = [each.name for each in CATALOG.tables if each not in BACKTEST_TABLES]
     before, report = [table(book, name) for name in names], book.report()
     book.write(LEDGER + QUICK + "tail = 1.1\n")
     assert "is not that of the stored run" in backtest(book)
     assert all(rows.equals(table(book, name)) for rows, name in zip(before, names, strict=True))
     assert book.report() == report
-    assert BACKTEST.chapters(Quarter(book.warehouse, date(2022, 9, 30))) == []
+    assert newest_backtest(Quarter(book.warehouse, date(2022, 9, 30))) == []
     assert "Back-test from 2021Q4" in book.run("2022Q4", only="report").report()
     assert command("close", book.folder, "--quarter", "2022Q4", "--by", "Ann").status == 0
     assert "stored run" not in backtest(book.write(LEDGER + QUICK))

@@ -7,14 +7,14 @@ import dagster as dg
 import duckdb
 import pytest
 
-from assets.book import Schedule
-from assets.catalog import STEPS
-from assets.closing import sign_off, verify
-from assets.errors import InputError
-from assets.periods import parse_quarter
+from assets.audit.closing import sign_off, verify
+from assets.book.book import Schedule
+from assets.book.errors import InputError
+from assets.book.periods import parse_quarter
+from assets.catalog import CATALOG
+from assets.engine.step import Quarter
+from assets.engine.store import run_step
 from assets.runner import Runner
-from assets.step import Quarter
-from assets.store import run_step
 from pipelines.build import JOB, build_definitions
 from pipelines.triggers import changed_files_sensor, quarter_end_schedule
 from tests.books import HEADER, LEDGER, Book, command, payments
@@ -134,7 +134,7 @@ def test_no_run_alters_a_closed_quarter(closed):
         assert not run.get_asset_materialization_events()
 
     with pytest.raises(InputError, match="closed by"):  # as a run would that had loaded before the close
-        run_step(Quarter(closed.warehouse, END), STEPS[-1], STEPS)
+        run_step(Quarter(closed.warehouse, END), CATALOG.steps[-1], CATALOG.steps)
     assert contents(closed) == before
 
 
@@ -186,7 +186,7 @@ def test_verify_needs_no_source_file_and_writes_nothing(closed):
         (closed.folder / name).unlink()
     files = {path: path.read_bytes() for path in closed.folder.rglob("*") if path.is_file()}
     result = command("verify", closed.folder, "--quarter", "2024Q4")
-    assert (result.status, f"{len(STEPS) - 1} steps" in result.out) == (0, True)
+    assert (result.status, f"{len(CATALOG.steps) - 1} steps" in result.out) == (0, True)
     assert {path: path.read_bytes() for path in closed.folder.rglob("*") if path.is_file()} == files
 
 

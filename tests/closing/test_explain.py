@@ -9,7 +9,7 @@ import duckdb
 import polars as pl
 import pytest
 
-from assets.explain.common import line_runs
+from assets.audit.explain.common import line_runs
 from tests.books import BASE_WIDE, HEADER, LEDGER, READY_MADE, Book, command, payments
 from tests.support import real_data
 

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from actuarial.credibility import glm_credibility
-from assets.credibility import pages
-from assets.errors import InputError
+from assets.book.errors import InputError
+from assets.report.pages.credibility import chapters as pages
 from tests.books import Book, command
 
 RATING = '[policies]\nfile = "policies.csv"\n[rating.tariff]\nfactors = ["zone"]\nbase = { zone = 0 }\n'

@@ -10,15 +10,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 from actuarial.credibility import Panel, hachemeister, time_varying
-from assets.catalog import SUBJECTS
-from assets.credibility import pages
-from assets.credibility.periods import periods_named
-from assets.credibility.steps import PREMIUMS_STEP
-from assets.errors import InputError
-from assets.ingest.sources import ingest
-from assets.periods import parse_quarter
+from assets.book.errors import InputError
+from assets.book.periods import parse_quarter
+from assets.catalog import CATALOG
+from assets.engine.store import store
 from assets.report.blocks import Figure, Grid
-from assets.store import store
+from assets.report.pages.credibility import chapters as pages
+from assets.subjects.credibility.periods import periods_named
+from assets.subjects.credibility.steps import PREMIUMS_STEP
+from assets.subjects.loading import ingest
 from tests.books import Book, command
 from tests.support import cases, real_data
 
@@ -32,7 +32,7 @@ def priced(folder, settings=STUDY, quarter="2024Q4", **files):
     """Load a book and run the credibility step alone, as a study on a file needs no other."""
     book = Book(folder, settings, **({"fleets": FLEETS} | files))
     with book.warehouse.run_lock():
-        book.quarter = ingest(folder, book.warehouse, quarter and parse_quarter(quarter), SUBJECTS)
+        book.quarter = ingest(folder, book.warehouse, quarter and parse_quarter(quarter), CATALOG)
         with book.warehouse.transaction():
             store(book.quarter, PREMIUMS_STEP, PREMIUMS_STEP.compute(book.quarter))
             assert PREMIUMS_STEP.checks[0].failures(book.quarter) == []

@@ -11,8 +11,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from actuarial.losses import severity
-from assets.aggregate.steps import AGGREGATE
-from assets.errors import InputError
+from assets.book.errors import InputError
+from assets.report.pages.aggregate.chapters import headline
+from assets.subjects.aggregate.steps import AGGREGATE
 from tests.books import Book, command
 from tests.losses.test_stated_studies import findings, kept_open, moments, poisson, risk, studies
 from tests.support import real_data
@@ -139,7 +140,7 @@ def test_a_file_of_groups(book, study, rate):
 def test_a_study_that_cannot_be_fitted_is_withheld_alone(book):
     assert "the beta cannot be fitted" in findings(book, "unfit", "error")
     assert "every loss is nil or negative" in findings(book, "nil", "error")
-    rows = AGGREGATE.headline(book.quarter).blocks[0].rows
+    rows = headline(book.quarter).blocks[0].rows
     assert [study for study, _, *figures in rows if "withheld" in figures] == ["unfit", "nil"]
     assert "VaR: Withheld" in command("explain", book.folder, "--aggregate", "nil").out
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from actuarial.losses import SEVERITY_FAMILIES, Poisson, aggregate_loss, frequency, severity
-from assets.book import parse_book
-from assets.errors import InputError
+from assets.book.book import parse_book
+from assets.book.errors import InputError
 from tests.books import Book, command
 from tests.losses.test_aggregate import CLOSED_FORMS, GAMMA, exact_risk
 

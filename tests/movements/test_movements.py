@@ -5,11 +5,12 @@ from decimal import Decimal
 import pytest
 from pytest import approx
 
-from assets.movements.analysis import compare
-from assets.movements.steps import is_stale
-from assets.movements.tables import ACTUAL_VS_EXPECTED, MOVEMENTS_TABLE
-from assets.periods import last_day, parse_quarter
-from assets.step import Quarter
+from actuarial.periods import last_day
+from assets.book.periods import parse_quarter
+from assets.engine.step import Quarter
+from assets.subjects.movements.analysis import compare
+from assets.subjects.movements.steps import is_stale
+from assets.subjects.movements.tables import ACTUAL_VS_EXPECTED, MOVEMENTS_TABLE
 from tests.books import BASE_WIDE, HEADER, LEDGER, READY_MADE, Book, command, payments
 from tests.support import real_data
 

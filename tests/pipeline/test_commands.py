@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from assets import warehouse
-from assets.ingest import files
+from assets.engine import warehouse
+from assets.sources import stored_files as files
 from tests.books import HEADER, LEDGER, Book, command, payments
 
 SETTINGS = f'{LEDGER}[reserving]\nmethods = ["mack"]\n'
@@ -135,8 +135,10 @@ def test_rows_read_are_used_set_aside_or_outside(tmp_path):
 def test_a_newer_format_is_refused_untouched_and_an_older_one_is_migrated(tmp_path, monkeypatch):
     book = Book(tmp_path, SETTINGS, claims=HEADER + payments()).run(only="ingest")
     with monkeypatch.context() as patch:
-        patch.setattr(warehouse, "MIGRATIONS", [*warehouse.MIGRATIONS, "ALTER TABLE findings ADD COLUMN later TEXT"])
-        assert "later" in book.run(only="ingest").quarter.query("FROM findings").columns
+        patch.setattr(warehouse, "FORMAT", warehouse.FORMAT + 1)
+        with book.warehouse.transaction():
+            book.warehouse.execute("ALTER TABLE findings DROP COLUMN code")
+        assert "code" in book.run(only="ingest").quarter.query("FROM findings").columns
     before = book.warehouse.path.read_bytes()
     for arguments in (["run", tmp_path], ["query", tmp_path, "SELECT 1"]):
         result = command(*arguments)

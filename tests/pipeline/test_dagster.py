@@ -5,12 +5,12 @@ from datetime import UTC, date, datetime
 import dagster as dg
 import pytest
 
-from assets.catalog import STEPS
-from assets.errors import StepError
-from assets.periods import quarter_before
+from assets.book.errors import StepError
+from assets.book.periods import quarter_before
+from assets.catalog import CATALOG
 from assets.runner import Runner
-from assets.triangles import steps as triangle_steps
-from assets.triangles.ties import TIES
+from assets.subjects.triangles import steps as triangle_steps
+from assets.subjects.triangles.ties import TIES
 from pipelines.build import JOB, build_definitions
 from tests.books import HEADER, LEDGER, Book, command, payments
 from tests.support import ROOT
@@ -25,14 +25,16 @@ def test_every_asset_is_described_owned_and_partitioned_by_quarter(book):
     definitions = build_definitions(Runner(book.folder))
     dg.Definitions.validate_loadable(definitions)
     specs = definitions.resolve_all_asset_specs()
-    assert len(specs) == len(STEPS)
+    assert len(specs) == len(CATALOG.steps)
     assert all(spec.description and spec.owners and spec.metadata["dagster/column_schema"] for spec in specs)
     assert specs[0].partitions_def.get_last_partition_key() == quarter_before(date.today()).isoformat()
 
 
 def test_column_lineage_names_real_columns():
-    columns = {f"{step.name}.{column.name}" for step in STEPS for table in step.tables for column in table.columns}
-    for step in STEPS:
+    columns = {
+        f"{step.name}.{column.name}" for step in CATALOG.steps for table in step.tables for column in table.columns
+    }
+    for step in CATALOG.steps:
         assert {f"{step.name}.{name}" for name in step.lineage}.union(*step.lineage.values()) <= columns
 
 
@@ -70,7 +72,7 @@ def test_a_triangle_that_does_not_tie_blocks_this_run_and_later_ones(book, monke
     monkeypatch.setattr(triangle_steps, "ledger_triangles", lambda sums, *rest, **more: build(sums[1:], *rest, **more))
     result = command("run", book.folder, "--only", "reserving")
     assert (result.status, "paid_ties_to_ledger" in result.err) == (1, True)
-    reserves = next(step for step in STEPS if step.name == "reserves")
+    reserves = next(step for step in CATALOG.steps if step.name == "reserves")
     with pytest.raises(StepError, match="reserves needs triangles"):
         Runner(book.folder).run(reserves, date(2024, 12, 31))
     found = book.warehouse.query("SELECT message FROM findings WHERE severity = 'error'").item()

@@ -9,11 +9,11 @@ import time
 
 import pytest
 
-from assets import warehouse
-from assets.catalog import STEPS
-from assets.errors import InputError
-from assets.ingest import files
-from assets.warehouse import Warehouse
+from assets.book.errors import InputError
+from assets.catalog import CATALOG
+from assets.engine import warehouse
+from assets.engine.warehouse import Warehouse
+from assets.sources import stored_files as files
 from tests.books import HEADER, LEDGER, Book, command, payments
 from tests.processes import QUARTEREND, background
 
@@ -29,7 +29,7 @@ def contents(folder, quarter):
     """The rows of a quarter, by table and by the asset that wrote them."""
     stored, found = Warehouse(folder / "output"), {}
     with stored.reading():
-        for step in STEPS:
+        for step in CATALOG.steps:
             for table in step.tables:
                 mine = f"AND asset = '{step.name}'" if table.shared else ""
                 rows = stored.query(f"FROM {table.name} WHERE quarter = '{quarter}' {mine} ORDER BY ALL").rows()
@@ -54,7 +54,9 @@ def assert_sound(folder, rerun):
     found = contents(folder, "2024-12-31")
     assert contents(folder, "2023-12-31") == rerun.earlier
     assert [
-        step.name for step in STEPS if found.get(step.name) not in (rerun.old.get(step.name), rerun.new.get(step.name))
+        step.name
+        for step in CATALOG.steps
+        if found.get(step.name) not in (rerun.old.get(step.name), rerun.new.get(step.name))
     ] == []
     assert found in (rerun.old, rerun.new) or found["status"] == "incomplete"
     return found["status"]
@@ -80,7 +82,7 @@ def test_a_run_killed_at_many_moments(rerun, tmp_path):
 def test_a_run_killed_inside_a_transaction(rerun, tmp_path):
     folder = shutil.copytree(rerun.folder, tmp_path / "book")
     dying = (
-        "import os, sys; from assets.warehouse import Warehouse as W; execute = W.execute\n"
+        "import os, sys; from assets.engine.warehouse import Warehouse as W; execute = W.execute\n"
         "W.execute = lambda self, sql, *a, **k: os._exit(9) if DEATH in sql else execute(self, sql, *a, **k)\n"
         "DEATH = sys.argv.pop(1); import pipelines.__main__"
     )

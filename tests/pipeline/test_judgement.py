@@ -2,7 +2,7 @@
 
 import pytest
 
-from assets.errors import InputError
+from assets.book.errors import InputError
 from tests.books import BASE_WIDE, HEADER, LEDGER, READY_MADE, Book, payments
 
 MACK_ONLY = '[reserving]\nmethods = ["mack"]\n'

@@ -7,8 +7,8 @@ from decimal import Decimal
 import pytest
 from numpy.testing import assert_allclose
 
-from assets.errors import InputError
-from assets.periods import quarter_before
+from assets.book.errors import InputError
+from assets.book.periods import quarter_before
 from tests.books import HEADER, LEDGER, Book, payments
 from tests.reserving.triangles import BASE
 from tests.support import cases, real_data

@@ -2,7 +2,7 @@
 
 import pytest
 
-from assets.errors import InputError
+from assets.book.errors import InputError
 from tests.books import BASE_WIDE, READY_MADE, Book
 from tests.reserving.triangles import BASE, rows
 

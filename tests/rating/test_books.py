@@ -12,10 +12,10 @@ import pytest
 from pytest import approx
 
 from actuarial.rating import fit_glm
-from assets.rating.experience import study_rows
-from assets.rating.pages import chapters
-from assets.rating.settings import Comparison
+from assets.book.rating import Comparison
 from assets.report.blocks import Figure
+from assets.report.pages.rating.chapters import chapters
+from assets.subjects.rating.experience import study_rows
 from tests.books import Book, command
 from tests.support import ROOT, real_data
 

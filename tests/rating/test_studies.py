@@ -11,14 +11,14 @@ import pytest
 from pytest import approx
 
 from actuarial.rating import RateTable, fit_glm
-from assets.errors import InputError
-from assets.explain.relativity import explain_relativity
-from assets.rating import experience, steps
-from assets.rating.experience import study_rows
-from assets.rating.pages import chapters, headline
-from assets.rating.tables import EXPERIENCE
-from assets.rating.tariff import rate_file
+from assets.audit.explain.relativity import explain_relativity
+from assets.book.errors import InputError
+from assets.report.pages.rating.chapters import chapters, headline
 from assets.runner import Runner
+from assets.subjects.rating import experience, steps
+from assets.subjects.rating.experience import study_rows
+from assets.subjects.rating.tables import EXPERIENCE
+from assets.subjects.rating.tariff import rate_file
 from tests.books import Book
 
 POLICIES = '[policies]\nfile = "policies.csv"\n'

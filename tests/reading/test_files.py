@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from assets.errors import InputError
-from assets.reading import delimited
-from assets.reading.rows import Field, File, read_rows
-from assets.settings import Source
+from assets.book.errors import InputError
+from assets.book.section import Source
+from assets.sources import delimited
+from assets.sources.rows import Field, File, read_rows
 
 FIELDS = [Field("claim_id", "text"), Field("paid_on", "date"), Field("paid", "money")]
 CLEAN = "claim_id,paid_on,paid\n007,2025-04-03,1234.5\nZoë,2025-04-13,-20\n"

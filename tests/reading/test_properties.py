@@ -10,11 +10,11 @@ import polars as pl
 from hypothesis import given
 from hypothesis import strategies as st
 
-from assets.errors import InputError
-from assets.reading.dates import parse_date
-from assets.reading.formats import UNREADABLE
-from assets.reading.numbers import parse_numbers
-from assets.tables import MONEY
+from assets.book.errors import InputError
+from assets.engine.tables import MONEY
+from assets.sources.dates import parse_date
+from assets.sources.formats import UNREADABLE
+from assets.sources.numbers import parse_numbers
 from tests.reading.test_files import read
 
 DAYS = st.dates(date(1970, 1, 1), date(2060, 1, 1))

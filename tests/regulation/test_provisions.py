@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from actuarial.regulation import confidence_level, risk_adjustment, standard_formula
-from assets.errors import InputError
+from assets.book.errors import InputError
 from tests.books import BASE_WIDE, HEADER, LEDGER, READY_MADE, Book, payments
 
 MACK = '[reserving]\nmethods = ["mack"]\n'

@@ -6,11 +6,12 @@ from pathlib import Path
 import duckdb
 import pytest
 
-from assets.closing.seal import altered_reports, broken_seals
-from assets.closing.sign_off import closing_entry
-from assets.periods import parse_quarter
-from assets.step import Quarter
-from assets.warehouse import MIGRATIONS
+from assets.audit.closing.seal import altered_reports, broken_seals
+from assets.audit.closing.sign_off import closing_entry
+from assets.book.periods import parse_quarter
+from assets.catalog import CATALOG
+from assets.engine.step import Quarter
+from assets.engine.warehouse import FORMAT
 from tests.books import Book, command
 
 KEPT = sorted(Path(__file__).parent.glob("*.tar.xz"))
@@ -32,8 +33,8 @@ def contents(book, columns=None):
     return columns, rows
 
 
-def test_a_book_is_kept_for_every_format():
-    assert {path.name for path in KEPT} >= {f"format_{number + 1}.tar.xz" for number in range(len(MIGRATIONS) + 1)}
+def test_a_book_is_kept_for_every_earlier_format():
+    assert {path.name for path in KEPT} >= {f"format_{number}.tar.xz" for number in range(1, FORMAT)}
 
 
 @pytest.mark.parametrize("archive", KEPT, ids=lambda path: path.name)
@@ -58,6 +59,6 @@ def test_a_kept_book_is_read_and_carried_on(archive, tmp_path):
     for name, rows in contents(book, columns)[1].items():
         assert set(map(repr, before[name])) <= set(map(repr, rows)), name
     closed = Quarter(book.warehouse, parse_quarter("2025Q3"))
-    assert [*broken_seals(closed, closing_entry(closed)), *altered_reports(closed)] == []
+    assert [*broken_seals(closed, closing_entry(closed), CATALOG), *altered_reports(closed)] == []
     opening = book.value("SELECT sum(amount) FROM movements WHERE quarter = $quarter AND step = 'opening'")
     assert float(opening) == pytest.approx(book.value("SELECT reserve FROM book_totals WHERE quarter = '2025-12-31'"))

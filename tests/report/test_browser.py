@@ -2,7 +2,7 @@
 
 import subprocess
 
-from assets.warehouse import Warehouse
+from assets.engine.warehouse import Warehouse
 from tests.books import HEADER, LEDGER, Book, payments
 from tests.processes import QUARTEREND, background, browser_page, free_port, is_listening, wait_until
 

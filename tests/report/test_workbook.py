@@ -9,9 +9,9 @@ import pytest
 from xlsxwriter import Workbook
 
 from assets.report.blocks import Grid, Heading, Notices, Text, Tile, Tiles
+from assets.report.pages.reserving.headline import headline
 from assets.report.sheet import Sheets, safe_name
 from assets.report.workbook import workbook
-from assets.reserving.headline import headline
 from tests.books import BASE_WIDE, HEADER, LEDGER, Book, payments
 
 needs_libreoffice = pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")

@@ -1,0 +1,122 @@
+"""Closing and reopening a quarter, and the log of both."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from actuarial.text import listing
+from assets.audit.closing.seal import altered_reports, seal_code, take_seal
+from assets.book.book import parse_book, read_settings
+from assets.book.errors import InputError
+from assets.engine.step import Quarter
+from assets.engine.store import now, replace_file, require_open, up_to_date
+from assets.engine.tables import CLOSINGS, FINDINGS, QUARTERS, REPORT_FILES, SEALS, Table
+from assets.report.findings import findings
+from assets.report.step import SIGN_OFF, report_folder
+from assets.sources.stored_files import find
+from assets.sources.tables import SOURCES
+from assets.subjects.loading import code_version, fingerprint_of
+from assets.subjects.movements.steps import is_stale
+from assets.subjects.subject import Catalog
+
+
+def close(quarter: Quarter, folder: Path, person: str, catalog: Catalog) -> None:
+    """Freeze a quarter that is complete, free of errors, and up to date with the book in the folder."""
+    with quarter.warehouse.transaction():
+        require_open(quarter)
+        obstacle = next(_obstacles(quarter, folder, catalog), None)
+        if obstacle:
+            raise InputError(
+                f"{quarter.label} cannot be closed. {obstacle} "
+                f"Use `quarterend run --quarter {quarter.label}`, review the report, and then close it."
+            )
+        quarter.warehouse.prepare([*catalog.tables, SEALS])
+        entry = _log(quarter, "close", person, None)
+        _append(quarter, SEALS, take_seal(quarter, entry, catalog))
+        _write_sign_off(quarter)
+
+
+def reopen(quarter: Quarter, person: str, reason: str) -> None:
+    with quarter.warehouse.transaction():
+        if closing_entry(quarter) is None:
+            raise InputError(f"{quarter.label} is not closed, so there is nothing to reopen.")
+        _log(quarter, "reopen", person, _stated("--why", reason))
+        _write_sign_off(quarter)
+
+
+def _obstacles(quarter: Quarter, folder: Path, catalog: Catalog) -> Iterator[str]:
+    record = quarter.read(QUARTERS).row(0, named=True)
+    if record["code_version"] != code_version():
+        yield f"It was run by quarterend {record['code_version']}, and this is {code_version()}."
+    book = parse_book(read_settings(folder))
+    files = {wanted.section: find(folder, wanted) for wanted in catalog.inputs(book)}
+    if fingerprint_of(book, files) != record["fingerprint"]:
+        hashes = {(found.name, found.sha256) for section in files.values() for found in section}
+        changed = sorted({name for name, _ in hashes ^ set(quarter.read(SOURCES).select("file", "sha256").rows())})
+        yield f"Since its run, there are changes to {listing(changed) if book == quarter.book else 'book.toml'}."
+    current = up_to_date(quarter)
+    if missing := [step.name for step in catalog.steps if step.name not in current]:
+        yield f"Its run is not complete: it lacks {listing(missing)}."
+    for _, subject, message in findings(quarter.read(FINDINGS), "error"):
+        yield f"It has an error, which must be put right first. {subject}: {message}"
+    if is_stale(quarter):
+        yield "An earlier quarter has been run since, so its movements are out of date."
+    yield from altered_reports(quarter)
+
+
+def _stated(option: str, text: str) -> str:
+    if not text.strip():
+        raise InputError(f"{option} is empty. The log needs it.")
+    return " ".join(text.split())
+
+
+def _log(quarter: Quarter, action: str, person: str, reason: str | None) -> int:
+    entry = quarter.query("SELECT coalesce(max(entry), 0) + 1 FROM closings").item()
+    fingerprint = quarter.read(QUARTERS)["fingerprint"].first()
+    row = (entry, action, _stated("--by", person), reason, now(), fingerprint)
+    _append(quarter, CLOSINGS, pl.DataFrame([row], CLOSINGS.schema, orient="row"))
+    return entry
+
+
+def _append(quarter: Quarter, table: Table, rows: pl.DataFrame) -> None:
+    stamped = rows.with_columns(quarter=pl.lit(quarter.end))
+    quarter.warehouse.execute(f"INSERT INTO {table.name} BY NAME SELECT * FROM frame", stamped)
+
+
+def _entries(quarter: Quarter) -> list[dict[str, Any]]:
+    return quarter.read(CLOSINGS).sort("entry").to_dicts()
+
+
+def closing_entry(quarter: Quarter) -> int | None:
+    """The entry of the log under which the quarter stands closed."""
+    return next((row["entry"] for row in _entries(quarter)[-1:] if row["action"] == "close"), None)
+
+
+def _described(quarter: Quarter, row: dict[str, Any]) -> str:
+    by = f"by {row['person']} on {row['logged_at']:%Y-%m-%d at %H:%M} UTC"
+    if row["action"] == "close":
+        return f"Closed {by}, with the seal {seal_code(quarter, row['entry'])}."
+    return f"Reopened {by}: {row['reason']}"
+
+
+def sign_off_state(quarter: Quarter) -> str:
+    """Whether the quarter is signed off, and by whom."""
+    entries = _entries(quarter)
+    state = "is signed off" if closing_entry(quarter) else "is open, and not signed off"
+    return " ".join([f"{quarter.label} {state}.", *(_described(quarter, row) for row in entries[-1:])])
+
+
+def sign_off_path(quarter: Quarter) -> Path:
+    return quarter.warehouse.path.parent / report_folder(quarter) / SIGN_OFF
+
+
+def _write_sign_off(quarter: Quarter) -> None:
+    """The report must stay as it was reviewed, so its state stands in a file beside it."""
+    lines = [sign_off_state(quarter), "", "Log"]
+    lines += [f"  {row['entry']}. {_described(quarter, row)}" for row in _entries(quarter)]
+    if closing_entry(quarter):
+        lines += ["", "SHA-256 of the files that are signed off"]
+        lines += [f"  {sha256}  {Path(file).name}" for file, sha256 in quarter.read(REPORT_FILES).iter_rows()]
+    replace_file(sign_off_path(quarter), "\n".join([*lines, ""]).encode())

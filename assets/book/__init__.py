@@ -1,0 +1,1 @@
+"""book.toml: every setting, read and checked; and the quarters that it speaks of."""

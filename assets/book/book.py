@@ -1,0 +1,119 @@
+"""The book: book.toml, read and checked."""
+
+import re
+import tomllib
+import unicodedata
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, ValidationError, field_validator
+from pydantic_core import ErrorDetails
+
+from actuarial.text import nearest
+from assets.book.aggregate import AggregateStudy
+from assets.book.claims import Claims, Premiums, ReadyMade
+from assets.book.credibility import CredibilityStudy
+from assets.book.errors import InputError
+from assets.book.periods import FIRST_QUARTER
+from assets.book.rating import Policies, RatingStudy
+from assets.book.regulation import Regulation
+from assets.book.reserving import Reserving
+from assets.book.section import QuarterEnd, Section
+
+
+class Schedule(Section):
+    days_after: int = Field(default=10, ge=1, le=59)  # up to 28 February, so that a leap year moves nothing
+    hour: int = Field(default=6, ge=0, le=23)
+    timezone: str = "UTC"
+    first_quarter: QuarterEnd = FIRST_QUARTER
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f'"{name}" is not a time zone. Write it like "Europe/Dublin".') from None
+
+
+class Report(Section):
+    segments: int = Field(default=20, ge=0)  # how many of the largest get pages of their own
+
+
+class Book(Section):
+    name: str = "Unnamed book"
+    currency: str = ""
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    claims: Claims | None = None
+    triangles: dict[str, ReadyMade] = {}
+    premiums: Premiums | None = None
+    reserving: Reserving = Reserving()
+    regulation: Regulation = Regulation()
+    policies: Policies | None = None
+    rating: dict[str, RatingStudy] = {}
+    credibility: dict[str, CredibilityStudy] = {}
+    aggregate: dict[str, AggregateStudy] = {}
+    schedule: Schedule = Schedule()
+    report: Report = Report()
+
+
+def book_folder(path: Path) -> Path:
+    """The folder of a book that is named by its folder or by its book.toml."""
+    folder = path.parent if path.name == "book.toml" else path
+    if not (folder / "book.toml").is_file():
+        raise InputError(f"{folder} holds no book.toml. Name a book's folder, or make one with `quarterend init DIR`.")
+    return folder.resolve()
+
+
+def read_settings(folder: Path) -> str:
+    """The text of book.toml, however an editor saved it."""
+    try:
+        raw = (folder / "book.toml").read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise InputError(f"{folder / 'book.toml'} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise InputError(f"book.toml, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+    return unicodedata.normalize("NFC", re.sub("\r\n?", "\n", text).replace("\xa0", " "))
+
+
+def parse_book(text: str) -> Book:
+    try:
+        given = tomllib.loads(text)
+        return Book.model_validate(given)
+    except tomllib.TOMLDecodeError as error:
+        hint = 'Text goes in straight quotes, and paths take forward slashes: file = "claims/2025.csv".'
+        raise InputError(f"book.toml is not valid TOML: {error}. {hint}") from None
+    except ValidationError as error:
+        raise InputError(_describe(error.errors(), given)) from None
+
+
+def _describe(errors: list[ErrorDetails], given: dict[str, Any]) -> str:
+    """One line for each key at fault. A key that takes several forms fails once for each, so these are joined."""
+    problems: dict[str, list[str]] = {}
+    for error in errors:
+        key, value = _locate(error["loc"], given)
+        if error["type"] == "missing":
+            text = f'the key "{error["loc"][-1]}" is required. Add it.'
+        elif error["type"] == "value_error":
+            text = str(error["ctx"]["error"])
+        else:
+            text = re.sub("a valid dictionary.*", "a table", error["msg"]).replace("Input should", f"{value!r} should")
+            if error["type"] == "literal_error" and isinstance(value, str):
+                hint = nearest(value, re.findall("'(.*?)'", error["ctx"]["expected"]))
+                text += f". {hint}" if hint.startswith("Did") else ""
+        problems.setdefault(key, []).append(text)
+    deepest = [key for key in problems if not any(other.startswith((f"{key}.", f"{key}[")) for other in problems)]
+    return "\n".join(f"book.toml{key and ', '}{key}: {'; or '.join(dict.fromkeys(problems[key]))}" for key in deepest)
+
+
+def _locate(path: tuple[int | str, ...], value: Any) -> tuple[str, Any]:
+    key = ""
+    for part in path:
+        if isinstance(value, dict) and part in value:
+            key, value = f"{key}.{part}", value[part]
+        elif isinstance(value, list) and isinstance(part, int):
+            key, value = f"{key}[{part + 1}]", value[part]
+    return key.lstrip("."), value

@@ -1,0 +1,32 @@
+"""The sections [claims], [triangles.NAME] and [premiums]."""
+
+from typing import Literal
+
+from pydantic import field_validator
+
+from assets.book.periods import quarter_end
+from assets.book.section import Day, Source
+
+
+class Claims(Source):
+    layout: Literal["transactions", "snapshots"] = "transactions"
+    accidents_from: Day | None = None
+
+
+class ReadyMade(Source):
+    cumulative: bool
+    measure: Literal["paid", "incurred"] = "paid"
+    as_at: Day | None = None
+    segment: str | None = None  # by default, the section's name
+    developments: Literal["from_0", "from_1", "months"] | None = None
+
+    @field_validator("as_at")
+    @classmethod
+    def _ends_a_quarter(cls, day: Day) -> Day:
+        if day != quarter_end(day):
+            raise ValueError(f"{day} is not the last day of a quarter. Write a date such as {quarter_end(day)}.")
+        return day
+
+
+class Premiums(Source):
+    pass

@@ -1,0 +1,33 @@
+"""The section [regulation]. A curve is for one quarter; any other key may change from a quarter on."""
+
+from datetime import date
+from functools import reduce
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from assets.book.reserving import overlaid
+from assets.book.section import QuarterEnd, Section, YearlyRate
+
+Curve = Annotated[list[YearlyRate], Field(min_length=1)]
+
+
+class Policy(Section):
+    lines: dict[str, str] = {}  # each segment's line in the standard formula, with an optional `default`
+    capital: Literal["standard_formula", "modelled"] = "standard_formula"  # the one behind the risk margin
+    rules: Literal["2015/35", "2026/269"] | None = None  # by default, those in force at the valuation
+    taper: float = Field(default=0.96, gt=0, le=1)
+    confidence: float = Field(default=0.75, ge=0.5, lt=1)
+
+    def line_of(self, segment: str) -> str | None:
+        return self.lines.get(segment, self.lines.get("default"))
+
+
+class Regulation(Policy):
+    curves: dict[QuarterEnd, Curve] = {}  # annual spot rates for 1, 2, ... years
+    since: dict[QuarterEnd, Policy] = Field(default={}, alias="from")
+
+    def in_force(self, quarter: date) -> Policy:
+        layers = [self, *(self.since[start] for start in sorted(self.since) if start <= quarter)]
+        lines = {segment: line for layer in layers for segment, line in layer.lines.items()}
+        return reduce(overlaid, layers, Policy()).model_copy(update={"lines": lines})

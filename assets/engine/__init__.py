@@ -1,0 +1,1 @@
+"""What runs any subject: steps, tables, the warehouse and the workers."""

@@ -1,0 +1,166 @@
+"""A step of the run: what it may read (`Quarter`), what it gives (`Output`), and how it is declared (`Step`).
+
+A step computes from the warehouse alone, recorded settings included, so a quarter can be recomputed without its files.
+"""
+
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+import polars as pl
+
+from actuarial import Note, Severity
+from assets.book.book import Book, parse_book
+from assets.book.errors import InputError
+from assets.book.periods import quarter_label
+from assets.engine.tables import FINDINGS, Table
+from assets.engine.warehouse import Warehouse, literal, quoted
+from assets.engine.workers import Workers
+
+Group = Literal["ingest", "triangles", "reserving", "rating", "credibility", "aggregate", "report"]
+
+
+class Output:
+    """The rows, findings and files of a step. Nothing is written until the step has finished."""
+
+    def __init__(self) -> None:
+        self._rows: dict[Table, list[tuple[int, dict[str, Any]]]] = {}  # a frame for each `add` would be slow
+        self.files: dict[Path, bytes] = {}  # by path under the output folder
+
+    def add(self, table: Table, frame: pl.DataFrame | None = None, /, **columns: Any) -> None:
+        """Add rows from a frame, from columns, or from both. A scalar fills its column; a column left out is null."""
+        schema = table.schema
+        if unknown := columns.keys() - schema.keys():
+            raise KeyError(f"{table.name} has no column {unknown}")
+        given: dict[str, Any] = {} if frame is None else {name: frame[name] for name in frame.columns if name in schema}
+        given |= {
+            name: value.copy() if isinstance(value, np.ndarray | list) else value for name, value in columns.items()
+        }
+        lengths = {len(value) for value in given.values() if _is_column(value)} or {1}
+        if len(lengths) > 1:
+            raise ValueError(f"the columns for {table.name} have the lengths {lengths}")
+        self._rows.setdefault(table, []).append((lengths.pop(), given))
+
+    def note(self, severity: Severity, subject: str, *messages: str) -> None:
+        """Add findings."""
+        if messages:
+            self.add(FINDINGS, severity=severity, subject=subject, message=messages)
+
+    def add_notes(self, subject: str, *notes: Note) -> None:
+        """Add findings about a segment, a study or a file."""
+        for note in notes:
+            self.add(FINDINGS, severity=note.severity, subject=subject, message=note.message, code=note.code)
+
+    def extend(self, *others: "Output") -> Self:
+        for other in others:
+            for table, parts in other._rows.items():
+                self._rows.setdefault(table, []).extend(parts)
+            self.files |= other.files
+        return self
+
+    @property
+    def tables(self) -> set[Table]:
+        return set(self._rows)
+
+    def frame(self, table: Table) -> pl.DataFrame:
+        """All rows of a table, in the order added. A finding that was made twice appears once."""
+        if not (parts := self._rows.get(table)):
+            return pl.DataFrame(schema=table.schema)
+        lengths = [length for length, _ in parts]
+        rows = pl.DataFrame(
+            _joined(name, [given.get(name) for _, given in parts], kind, lengths) for name, kind in table.schema.items()
+        )
+        self._rows[table] = [(len(rows), rows.to_dict())]
+        return rows.unique(maintain_order=True) if table is FINDINGS else rows
+
+
+def _is_column(value: object) -> bool:
+    return isinstance(value, list | tuple | range | pl.Series) or getattr(value, "ndim", 0) > 0
+
+
+def _joined(name: str, values: list[Any], kind: pl.DataType, lengths: list[int]) -> pl.Series:
+    if not any(map(_is_column, values)):
+        return pl.Series(name, values, dtype=kind).gather(np.repeat(np.arange(len(values)), lengths))
+    parts = [_column(name, value, kind, length) for value, length in zip(values, lengths, strict=True)]
+    return pl.concat(parts, rechunk=True)
+
+
+def _column(name: str, value: Any, kind: pl.DataType, length: int) -> pl.Series:
+    if isinstance(value, pl.Series | np.ndarray) and _is_column(value):
+        return pl.Series(name, value).cast(kind)
+    return pl.Series(name, list(value) if _is_column(value) else [value] * length, dtype=kind)
+
+
+def stored_rows(files: Sequence[tuple[str, ...]]) -> str:
+    """SQL for the rows of stored files, given as (file, stored_as)."""
+    selects = [f"SELECT {literal(file)} AS file, * FROM inputs.{quoted(stored_as)}" for file, stored_as in files]
+    return f"({' UNION ALL BY NAME '.join(selects)})"
+
+
+@dataclass(frozen=True)
+class Quarter:
+    """One valuation of one book, as the warehouse has it."""
+
+    warehouse: Warehouse
+    end: date
+    workers: Workers = field(default_factory=Workers)
+
+    @property
+    def label(self) -> str:
+        return quarter_label(self.end)
+
+    @cached_property
+    def book(self) -> Book:
+        """The settings that were recorded with the quarter's files."""
+        recorded = self.query("SELECT settings FROM quarters WHERE quarter = $quarter")
+        if recorded.is_empty():
+            raise InputError(f"{self.label} has not been run. Run it with `quarterend run --quarter {self.label}`.")
+        return parse_book(recorded.item())
+
+    def query(self, sql: str, **parameters: object) -> pl.DataFrame:
+        """The rows of a query, in which `$quarter` is this quarter's end."""
+        return self.warehouse.query(sql, **parameters, **({"quarter": self.end} if "$quarter" in sql else {}))
+
+    def read(self, table: Table) -> pl.DataFrame:
+        """This quarter's rows of a table, in the order they were written. A column newer than the file is null."""
+        order = "asset, rowid" if table.shared else "rowid"
+        rows = self.query(f"FROM {table.name} WHERE quarter = $quarter ORDER BY {order}")
+        columns = [name if name in rows else pl.lit(None, kind).alias(name) for name, kind in table.schema.items()]
+        return rows.select(*columns, "asset") if table.shared else rows.select(columns)
+
+    def rows(self, section: str) -> str:
+        """SQL for the stored rows of the files of a section, such as `claims`, each with its `file` and `line`."""
+        sql = "SELECT file, stored_as FROM sources WHERE quarter = $quarter AND section = $section ORDER BY file"
+        return stored_rows(self.query(sql, section=section).rows())
+
+    def seed(self, *names: str) -> tuple[int, ...]:
+        """A random stream of its own for a segment or study, whatever else is in the book."""
+        return (self.book.seed, *(zlib.crc32(name.encode()) for name in names))
+
+
+@dataclass(frozen=True)
+class Check:
+    """A test of what a step stored. `failures` gives a sentence for each case that fails."""
+
+    name: str
+    description: str
+    failures: Callable[[Quarter], list[str]]
+    blocking: bool = True  # otherwise it warns
+
+
+@dataclass(frozen=True)
+class Step:
+    """One Dagster asset. The docstring of `compute` is its description, and the first table is its main one."""
+
+    name: str
+    group: Group
+    compute: Callable[[Quarter], Output]
+    after: Sequence["Step"] = ()
+    tables: Sequence[Table] = ()
+    checks: Sequence[Check] = ()
+    lineage: Mapping[str, Sequence[str]] = field(default_factory=dict)  # a main column from "asset.column"

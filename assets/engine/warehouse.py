@@ -1,0 +1,186 @@
+"""The DuckDB file: short connections, whole transactions, and the format's version."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+from filelock import FileLock, Timeout
+
+from assets.book.errors import InputError, StepError
+from assets.engine.tables import Table
+
+FORMAT = 2  # so far, a format has only added tables and columns, which `prepare` does for any older file
+PATIENCE = 10.0  # seconds to wait for another program to let go of the file
+CONFIG: dict[str, Any] = {
+    "storage_compatibility_version": "v1.5.0",  # so that older clients open the file
+    "autoinstall_known_extensions": False,
+    "memory_limit": "1GB",  # beyond it DuckDB spills to a folder beside the file
+}
+
+
+def quoted(name: str) -> str:
+    """A name as an SQL identifier."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """Text as an SQL literal, for the places that take no parameter."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+@dataclass
+class _ArrowStream:
+    """Hands a frame to DuckDB without pyarrow, which DuckDB would import if it saw Polars."""
+
+    frame: pl.DataFrame
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.frame.__arrow_c_stream__(requested_schema)
+
+
+class Warehouse:
+    """The warehouse in an output folder. Reads inside `transaction()` see its writes."""
+
+    def __init__(self, output: Path) -> None:
+        self.path = output / "warehouse.duckdb"
+        self._open: duckdb.DuckDBPyConnection | None = None
+        self._writable = False
+
+    @contextmanager
+    def run_lock(self, patience: float = 0) -> Iterator[None]:
+        """Keep other runs out. One process may hold the lock many times over, and it dies with the process."""
+        try:
+            self.path.parent.mkdir(exist_ok=True)
+            lock = FileLock(self.path.with_name("run.lock"), is_singleton=True, thread_local=False)
+            lock.acquire(timeout=patience)
+        except Timeout:
+            raise InputError("Another run of this book is under way. Wait for it to end, then try again.") from None
+        except OSError as error:
+            raise InputError(f"{self.path.parent} cannot be written: {error.strerror}.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def reading(self, **config: Any) -> Iterator[duckdb.DuckDBPyConnection]:
+        """A connection for several reads in a row."""
+        if self._open:
+            yield self._open
+            return
+        if not self.path.exists():
+            raise InputError(f"{self.path} does not exist yet. Make it with `quarterend run`.")
+        with self._connected(read_only=True, **config) as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[duckdb.DuckDBPyConnection]:
+        """A connection for several transactions in a row. It shuts out every other program, and ends any reading."""
+        if self._open and self._writable:
+            yield self._open
+            return
+        if self._open:
+            self._open.close()
+        with self._connected(read_only=False) as connection:
+            yield connection
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All of the writes inside, or none."""
+        is_new = not self.path.exists()
+        try:
+            with self.writing() as connection:
+                connection.begin()
+                try:
+                    yield
+                except BaseException:
+                    with suppress(duckdb.Error):
+                        connection.rollback()
+                    raise
+                connection.commit()
+                is_new = False
+        except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+            raise StepError(f"{self.path} cannot be written: {error}. Free some disk space, and run again.") from error
+        finally:
+            if is_new:
+                with suppress(OSError):
+                    self.path.unlink()
+
+    def query(self, sql: str, **parameters: object) -> pl.DataFrame:
+        """The rows of a query, whose parameters are written `$name`."""
+        with self.reading() as connection:
+            return pl.DataFrame(connection.sql(sql, params=parameters or None))
+
+    def execute(self, sql: str, frame: pl.DataFrame | None = None, **parameters: object) -> None:
+        """Run a statement of the open transaction. It sees the frame as the table `frame`."""
+        assert self._open and self._writable, "a write needs a transaction"
+        if frame is None:
+            self._open.execute(sql, parameters or None)
+            return
+        self._open.register("frame", stream := _ArrowStream(frame))
+        self._open.execute(sql, parameters or None)
+        self._open.unregister("frame")
+        stream.frame = frame.clear()  # DuckDB holds on to the stream until the transaction ends
+
+    def has_table(self, name: str) -> bool:
+        """Whether the table exists, which it does not before the first run is committed."""
+        if not self.path.exists():
+            return False
+        with self.reading() as connection:
+            try:
+                return bool(connection.table(name).columns)
+            except duckdb.CatalogException:
+                return False
+
+    def prepare(self, tables: Iterable[Table]) -> None:
+        """Bring the file to the current format, inside the open transaction. Older rows have null in a new column."""
+        self.execute("CREATE SCHEMA IF NOT EXISTS inputs")
+        self.execute(f"CREATE TABLE IF NOT EXISTS warehouse_format AS SELECT {FORMAT} AS version")
+        self.execute(f"UPDATE warehouse_format SET version = {FORMAT} WHERE version < {FORMAT}")
+        sql = "SELECT table_name, list(column_name) FROM duckdb_columns() WHERE schema_name = 'main' GROUP BY ALL"
+        existing = dict(self.query(sql).iter_rows())
+        for table in tables:
+            columns = {column.name: f"{quoted(column.name)} {column.type}" for column in table.stored_columns}
+            if table.name not in existing:
+                self.execute(f"CREATE TABLE {table.name} ({', '.join(columns.values())})")
+                continue
+            for name, declaration in columns.items():
+                if name not in existing[table.name]:
+                    self.execute(f"ALTER TABLE {table.name} ADD COLUMN {declaration}")
+
+    def _version(self) -> int:
+        return self.query("SELECT version FROM warehouse_format").item() if self.has_table("warehouse_format") else 0
+
+    @contextmanager
+    def _connected(self, read_only: bool, **config: Any) -> Iterator[duckdb.DuckDBPyConnection]:
+        with self._connect(read_only, CONFIG | config) as connection:
+            self._open, self._writable = connection, not read_only
+            try:
+                if (version := self._version()) > FORMAT:
+                    raise InputError(f"{self.path} has format {version}, from a newer release. Upgrade quarterend.")
+                yield connection
+            finally:
+                self._open = None
+
+    def _connect(self, read_only: bool, config: dict[str, Any]) -> duckdb.DuckDBPyConnection:
+        deadline = time.monotonic() + PATIENCE
+        while True:
+            try:
+                connection = duckdb.connect(self.path, read_only=read_only, config=config)
+                return connection.execute("SET enable_progress_bar = false")
+            except duckdb.Error as error:
+                in_use = any(
+                    sign in str(error) for sign in ("set lock", "another process", "already open", "same data")
+                )
+                if not in_use:
+                    advice = "Check the disk. If the file is damaged, restore a backup."
+                    raise InputError(f"{self.path} cannot be opened: {error}. {advice}") from None
+                if time.monotonic() > deadline:
+                    advice = "Close the query tool that holds it, or wait for the run to end, and try again."
+                    raise InputError(f"{self.path} is open in another program. {advice}") from None
+                time.sleep(0.2)

@@ -1,1 +1,0 @@
-"""Loading the files of a book into the warehouse, and summing its claims ledger."""

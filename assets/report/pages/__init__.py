@@ -1,0 +1,1 @@
+"""Each subject's chapters of the report."""

@@ -1,0 +1,90 @@
+"""The report's headline of aggregate studies, and each study's chapter."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from assets.engine.step import Quarter
+from assets.report.blocks import Block, Chapter, Grid, Heading
+from assets.report.pages.aggregate.charts import family_chart, fit_charts, total_charts
+from assets.report.pages.aggregate.view import StudyView, capital, number, or_infinite, percent
+from assets.subjects.aggregate.tables import AGGREGATE_MOMENTS, AGGREGATE_RISK, LOSS_GROUPS, PROBABILITIES, TOP
+
+SCOPE = (
+    "Claims are taken to be independent of each other and of their number, and their distribution to be known. Totals "
+    "are undiscounted. TVaR is the average VaR above its level."
+)
+_SUMMARY = ["Mean", "Standard deviation", f"VaR at {percent(TOP)}", f"TVaR at {percent(TOP)}"]
+
+
+def _summary(view: StudyView) -> Iterator[list[object]]:
+    """For each share, its name and the figures of `_SUMMARY`."""
+    for share in ("gross", "ceded", "net") if view.study.layer else ("gross",):
+        moments = view.read(AGGREGATE_MOMENTS, share=share).select("mean", "std_dev").rows()
+        risk = view.read(AGGREGATE_RISK, share=share, method="fft", probability=TOP).select("var", "tvar").rows()
+        figures = (cell for rows in (moments, risk) for cell in (rows[0] if rows else ["withheld"] * 2))
+        yield [share.capitalize(), *map(or_infinite, figures)]
+
+
+def headline(quarter: Quarter) -> Chapter | None:
+    rows = [[name, *row] for name in quarter.book.aggregate for row in _summary(StudyView(quarter, name))]
+    grid = Grid("Next year's total loss", ["Study", "Share", *_SUMMARY], rows, ["text", "text", "number"])
+    return Chapter("Aggregate loss", [grid]) if rows else None
+
+
+def chapters(quarter: Quarter) -> list[Chapter]:
+    return [Chapter(name, list(_study(StudyView(quarter, name))), "Aggregate study") for name in quarter.book.aggregate]
+
+
+def _study(view: StudyView) -> Iterator[Block]:
+    shares = view.read(AGGREGATE_MOMENTS)["share"].to_list()
+    yield Grid("Next year's total loss", ["Share", *_SUMMARY], list(_summary(view)), ["text", "number"], note=SCOPE)
+    yield view.model()
+    if shares:
+        yield from total_charts(view)
+        yield from (_methods(view, share) for share in shares)
+        yield view.grids(*shares)
+    if by_family := list(view.by_family(*shares)):
+        yield Heading("How far the answer depends on the family")
+        yield from by_family
+        yield family_chart(view)
+    if len(groups := view.read(LOSS_GROUPS)):
+        yield Heading("Claim sizes")
+        yield from view.ranking()
+        yield from fit_charts(view)
+        yield _groups(groups)
+    yield from view.count_models()
+    if notices := list(view.notices()):
+        yield from (Heading("Findings"), *notices)
+
+
+def _methods(view: StudyView, share: str) -> Grid:
+    """FFT first, then each other method's VaR; then the same for TVaR."""
+    risk, rows = view.read(AGGREGATE_RISK, share=share), []
+    for column, figure in {"var": "VaR", "tvar": "TVaR"}.items():
+        for (method,), own in risk.group_by("method", maintain_order=True):
+            cells = {level: or_infinite(value) for level, value in own.select("probability", column).rows()}
+            rows.append([figure, capital(method), *map(cells.get, PROBABILITIES)])
+    notes = risk.drop_nulls("note").unique("note", keep="first", maintain_order=True).select("method", "note")
+    note = " ".join(text if method == "fft" else f"{capital(method)}: {text}" for method, text in notes.rows())
+    header = ["Figure", "Method", *map(percent, PROBABILITIES)]
+    return Grid(f"The {share} total by method", header, rows, ["text", "text", "number"], note=note)
+
+
+def _groups(groups: pl.DataFrame) -> Grid:
+    labels = [
+        f"{number(lower)} to {number(upper)}" if upper else f"above {number(lower)}"
+        for lower, upper in groups.select("lower", "upper").rows()
+    ]
+    return Grid.of(
+        "The losses by size",
+        groups.with_columns(label=pl.Series(labels)),
+        {
+            "label": ("Size", "text"),
+            "losses": ("Losses", "count"),
+            "amount": ("Amount", "amount"),
+            "ogive": ("Ogive", "percent"),
+            "limited_mean": ("Limited expected value", "number"),
+        },
+        "The last two are at each group's upper end, and allow for truncation and censoring.",
+    )

@@ -1,0 +1,161 @@
+"""A stored back-test as chapters: for its own page, for the terminal, and in the reports of later quarters."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from assets.engine.step import Quarter
+from assets.report.blocks import Block, Chapter, Figure, Format, Grid, Heading, Notices, Text, shown
+from assets.report.charts import COLOURS, GREY, chart
+from assets.report.findings import MOST_FINDINGS, findings
+from assets.subjects.reserving.backtest_tables import (
+    BACKTEST_DECLINED,
+    BACKTEST_FINDINGS,
+    BACKTEST_SCORES,
+    BACKTEST_SUMMARY,
+    BACKTESTS,
+)
+from assets.subjects.reserving.methods import method_title
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FEW_SEGMENTS = 20  # with fewer, coverage and KS say little, and every segment's scores are shown
+MOST_LINES = 5  # in one P-P plot
+_TITLE = pl.col("method").map_elements(method_title, return_dtype=pl.String)
+
+
+def summary_blocks(quarter: Quarter) -> list[Block]:
+    """What was compared, and each method's scores."""
+    scores, summary = quarter.read(BACKTEST_SCORES), quarter.read(BACKTEST_SUMMARY)
+    blocks: list[Block] = [Text(" ".join(_scope(quarter, scores)))]
+    for (basis,), rows in summary.group_by("basis", maintain_order=True):
+        blocks.append(
+            Grid.of(
+                f"Scores by method, on {basis} amounts",
+                rows.with_columns(_TITLE, pl.col("crps") / pl.col("scored")),
+                {
+                    "method": ("Method", "text"),
+                    "scored": ("Scored", "count"),
+                    "declined": ("Declined", "count"),
+                    "inside_90": ("Inside 90%", "percent"),
+                    "above_995": ("Above 99.5%", "percent"),
+                    "ks_distance": ("KS", "factor"),
+                    "ks_critical": ("KS limit", "factor"),
+                    "crps": ("Mean CRPS", "factor"),
+                    "crps_ratio": ("CRPS / Mack's", "factor"),
+                    "bias": ("Bias", "percent"),
+                },
+                "A range that holds has about 90% inside, 0.5% above, and KS within its 5% limit. A lower CRPS is "
+                "better. Positive bias means predictions were too high. CRPS and bias are shares of each segment's "
+                "premium or, without it, of its claims to date.",
+            )
+        )
+    return blocks
+
+
+def _scope(quarter: Quarter, scores: pl.DataFrame) -> Iterator[str]:
+    if scores.is_empty():
+        yield "No prediction could be scored."
+        return
+    count, partial = scores["segment"].n_unique(), scores.filter(pl.col("share_seen") < 1)
+    yield (
+        f"Predictions for {count:,} segment{'s' * (count > 1)}, from the data and judgement of {quarter.label}, are "
+        f"compared with the development up to {shown(scores['seen_to'].max())}."
+    )
+    if len(partial):
+        shares = partial.unique(["segment", "basis"], keep="first")["share_seen"]  # chain ladder's, where it has one
+        span = " to ".join(dict.fromkeys(shown(share, "percent") for share in shares.sort()[[0, -1]]))
+        yield (
+            f"Run-off is not complete for {partial['segment'].n_unique():,} of them. There, only the diagonals since "
+            f"seen are scored, which hold {span} of the predicted development. Each method's prediction for those "
+            "cells is an approximation, with its own level and width and chain ladder's timing."
+        )
+    else:
+        yield "All of the predicted development has been seen, so each method meets its own quantiles."
+    if count < FEW_SEGMENTS:
+        yield "With so few segments, coverage and KS say little: look at each segment's percentile."
+
+
+def segment_blocks(quarter: Quarter) -> list[Block]:
+    """Every score of a small book; of a large one, the selected reserve's furthest misses."""
+    scores, title = quarter.read(BACKTEST_SCORES), "Prediction and outcome"
+    note = "Amounts are the development in the cells seen since: payments, or on incurred, the change in incurred."
+    if scores["segment"].n_unique() >= FEW_SEGMENTS:
+        miss = [(pl.col("percentile") - 0.5).abs().round(4), pl.col("crps") / pl.col("size")]
+        scores = scores.filter(method="selected").sort(miss, descending=True, nulls_last=True, maintain_order=True)
+        scores, title = scores.head(FEW_SEGMENTS), "The selected reserve's furthest misses"
+        note += " Every score is in the warehouse's table backtest_scores."
+    columns: dict[str, tuple[str, Format]] = {
+        "segment": ("Segment", "text"),
+        "basis": ("Basis", "text"),
+        "method": ("Method", "text"),
+        "share_seen": ("Share seen", "percent"),
+        "expected": ("Expected", "amount"),
+        "lower": ("5%", "amount"),
+        "upper": ("95%", "amount"),
+        "outcome": ("Outcome", "amount"),
+        "percentile": ("Percentile", "percent"),
+    }
+    return [Grid.of(title, scores.with_columns(_TITLE), columns, note)] if len(scores) else []
+
+
+def _pp_plots(quarter: Quarter) -> Iterator[Figure]:
+    scores = quarter.read(BACKTEST_SCORES).drop_nulls("percentile")
+    ranged = quarter.read(BACKTEST_SUMMARY).filter(pl.col("with_range") > 0)
+    for (basis,), methods in ranged.group_by("basis", maintain_order=True):
+        for part in np.array_split(np.arange(len(methods)), -(-len(methods) // MOST_LINES)):
+            yield _pp_plot(basis, methods[part], scores.filter(basis=basis))
+
+
+def _pp_plot(basis: str, methods: pl.DataFrame, scores: pl.DataFrame) -> Figure:
+    def draw(axes: "Axes") -> None:
+        limit, ends = methods["ks_critical"].to_numpy().min(), np.array([0.0, 1.0])
+        axes.fill_between(ends, ends - limit, ends + limit, color=GREY, alpha=0.15, linewidth=0)
+        axes.plot(ends, ends, color=GREY, linewidth=0.8)
+        for name, colour, marker in zip(methods["method"], COLOURS, "osD^v", strict=False):
+            levels = scores.filter(method=name)["percentile"].sort().to_numpy()
+            uniform, size = (np.arange(len(levels)) + 0.5) / len(levels), 4 * (len(levels) < FEW_SEGMENTS)
+            axes.plot(uniform, levels, color=colour, marker=marker, ms=size, label=method_title(name), clip_on=False)
+        axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Percentile if the range holds", ylabel="Percentile of the outcome")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:.0%}")
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
+
+    note = (
+        "A range that holds follows the diagonal, within the grey band of the KS limit. An S shape means too narrow a "
+        "range; a sag below the diagonal, predictions that were too high."
+    )
+    return chart(f"P-P plot, on {basis} amounts", draw, note, height=4)
+
+
+def backtest_chapters(quarter: Quarter) -> list[Chapter]:
+    """The summary, and then the detail."""
+    record, found = quarter.read(BACKTESTS).row(0, named=True), quarter.read(BACKTEST_FINDINGS)
+    made = (
+        f"On {shown(record['made_at'].date())} by quarterend {record['code_version']}, with the fingerprint "
+        f"{record['fingerprint']}. To make it again: quarterend backtest BOOK --quarter {quarter.label}."
+    )
+    front = [*summary_blocks(quarter), *_pp_plots(quarter), Notices([("info", "Made", made)])]
+    notes = findings(found, "warning", "info") + [
+        ("info", segment, f"{method_title(method)} is not scored on {basis} amounts: {reason}.")
+        for segment, basis, method, reason in quarter.read(BACKTEST_DECLINED).iter_rows()
+    ]
+    detail = segment_blocks(quarter)
+    if notes:
+        detail += [Heading("Warnings and notes"), Notices(notes[:MOST_FINDINGS])]
+    if len(notes) > MOST_FINDINGS:
+        detail.append(Text(f"{len(notes) - MOST_FINDINGS:,} more are in backtest_findings and backtest_declined."))
+    return [Chapter(f"Back-test from {quarter.label}", front, "Back-test"), Chapter("By segment", detail, "Back-test")]
+
+
+def newest_backtest(quarter: Quarter) -> list[Chapter]:
+    """The last one made, of those that used no data from after this quarter."""
+    if not quarter.warehouse.has_table(BACKTESTS.name):
+        return []
+    sql = "SELECT quarter FROM backtests WHERE seen_to <= $quarter ORDER BY made_at DESC, quarter DESC LIMIT 1"
+    return [
+        each for end in quarter.query(sql)["quarter"] for each in backtest_chapters(Quarter(quarter.warehouse, end))
+    ]

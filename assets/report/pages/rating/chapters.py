@@ -1,0 +1,183 @@
+"""The report's headline on rating, and its chapter for each study."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from assets.book.rating import RatingStudy
+from assets.engine.step import Quarter
+from assets.report.blocks import Block, Chapter, Grid, Heading, Text, Tile, Tiles, shown
+from assets.report.pages.rating.charts import relativities_chart
+from assets.report.pages.rating.models import Columns, Read, model_pages, words
+from assets.report.pages.study import StoredStudy
+from assets.subjects.rating import tables
+from assets.subjects.rating.account import STEPS
+from assets.subjects.rating.tariff import rate_file
+
+MOST_LEVELS, MOST_CHARTS = 30, 12  # of a factor in a table; of factors with a chart
+_LEVEL: Columns = {"factor": ("Factor", "text"), "level": ("Level", "text")}
+_EXPOSURE: Columns = {"exposure": ("Exposure", "amount")}
+_CLAIMS: Columns = {"claim_count": ("Claims", "count"), "claim_cost": ("Cost", "amount")}
+BASES = {
+    "in_force": "the policies in force",
+    "newest_year": "the newest year's policies",
+    "stated": "the stated exposure",
+}
+STATUS = {"base": "base", "estimated": None, "no_data": "no data", "no_claims": "no claims", "all_claims": "all claims"}
+
+
+def _forecasts(rows: pl.DataFrame) -> pl.DataFrame:
+    """Rows without dates may span any number of years, so their forecast is not shown as next year's."""
+    return rows.filter(pl.col("basis").is_in(BASES))
+
+
+def headline(quarter: Quarter) -> Chapter | None:
+    if not quarter.book.rating:
+        return None
+    studies = pl.DataFrame({"study": list(quarter.book.rating)})
+    for part in (
+        quarter.read(tables.EXPERIENCE_TIES).filter(step="modelled"),
+        quarter.read(tables.BASE_RATES),
+        _forecasts(quarter.read(tables.RATING_FORECASTS)),
+    ):
+        studies = studies.join(part, on="study", how="left", maintain_order="left")
+    is_fitted = pl.col("study").is_in(quarter.read(tables.RATING_MODELS)["study"].to_list())
+    withheld = pl.col("base_rate").is_null() & (pl.col("claim_cost").is_not_null() | ~is_fitted)
+    columns: Columns = {
+        "study": ("Study", "text"),
+        "policy_rows": ("Policy rows", "count"),
+        "claim_count": ("Claims", "count"),
+        "claim_cost": ("Their cost", "amount"),
+        "base_rate": ("Base rate", "number"),
+        "expected_claims": ("Claims next year", "number"),
+        "expected_cost": ("Cost next year", "amount"),
+        "state": ("Tariff", "text"),
+    }
+    rows = studies.with_columns(state=pl.when(withheld).then(pl.lit("Withheld")))
+    note = "The base rate is the pure premium per unit of exposure at the base levels."
+    return Chapter("Rating", [Grid.of("By study", rows, columns, note)])
+
+
+def chapters(quarter: Quarter) -> list[Chapter]:
+    return [Chapter(name, list(_study(quarter, name)), kind="Rating study") for name in quarter.book.rating]
+
+
+def _study(quarter: Quarter, name: str) -> Iterator[Block]:
+    study, read = quarter.book.rating[name], StoredStudy(quarter, name).read
+    if read(tables.RELATIVITIES).is_empty():
+        yield Text("The study is withheld. The warnings say why.")
+        yield from _experience(read)
+        return
+    yield from _summary(read, study)
+    yield from _relativities(read, study)
+    if len(scored := read(tables.SCORED_POLICIES)):
+        priced = f"{scored['frequency'].count():,} of {len(scored):,} new policies are priced"
+        yield Text(f"{priced}, in output/{rate_file(quarter.label, 'scored', name).as_posix()}.")
+    yield from _experience(read)
+    yield from model_pages(read, study)
+
+
+def cost_level(study: RatingStudy) -> str:
+    """What was done to the claims, as a sentence."""
+    done = [
+        *[f"capped at {shown(study.cap)} each"] * bool(study.cap),
+        "developed to chain ladder's ultimate" if study.develop else "not developed",
+        f"inflated at {100 * study.inflation:g}% a year to the middle of next year"
+        if study.inflation
+        else "not inflated",
+    ]
+    return f"Claims are {', '.join(done[:-1])} and {done[-1]}."
+
+
+def _summary(read: Read, study: RatingStudy) -> Iterator[Block]:
+    tiles, text = [], [cost_level(study)]
+    for base in read(tables.BASE_RATES).to_dicts():
+        tiles.append(
+            Tile(
+                "Base rate", base["base_rate"], "per unit of exposure", "number" if base["base_rate"] < 1 else "amount"
+            )
+        )
+        what = "as stated" if study.total else "the cost of the claims before any cap"
+        text.append(
+            f"From the study's exposure the rates collect {shown(base['total'])}, {what}. They are in "
+            f"output/{base['rate_file']}." + " They hold no expenses or profit." * (not study.total)
+        )
+    for fit in read(tables.RATING_MODELS).filter(pl.col("model").is_in(["frequency", "severity"])).to_dicts():
+        tiles.append(Tile(f"Base {fit['model']}", fit["base_value"], "at the base levels", "number"))
+    for forecast in _forecasts(read(tables.RATING_FORECASTS)).to_dicts():
+        tiles += [
+            Tile("Exposure next year", forecast["exposure"], BASES[forecast["basis"]]),
+            Tile("Claims next year", forecast["expected_claims"], "expected", "number"),
+            Tile("Cost next year", forecast["expected_cost"], "expected"),
+        ]
+    yield from (Tiles([tile for tile in tiles if tile.value is not None]), Text(" ".join(text)))
+
+
+def _by_level(title: str, rows: pl.DataFrame, columns: Columns, note: str = "") -> Grid:
+    """A table of each factor's largest levels, which names the factor once."""
+    kept = rows.filter(pl.col("exposure").rank("ordinal", descending=True).over("factor") <= MOST_LEVELS)
+    if len(kept) < len(rows):
+        note += f" The warehouse has {len(rows) - len(kept):,} more levels, with less exposure."
+    named = kept.with_columns(factor=pl.when(pl.col("factor").is_first_distinct()).then("factor"))
+    return Grid.of(title, named, _LEVEL | columns, note.strip())
+
+
+def _relativities(read: Read, study: RatingStudy) -> Iterator[Block]:
+    every, tariff = read(tables.RELATIVITIES), read(tables.TARIFF)
+    main = every.filter(model="pure_premium" if len(tariff) else "frequency")
+    rows = main.with_columns(pl.col("status").replace(STATUS))
+    figures: Columns = {"actual": ("Claims", "count"), "relativity": ("Frequency", "factor")}
+    limits: Columns = {"lower": ("Lower", "factor"), "upper": ("Upper", "factor")}
+    if len(tariff):
+        rows = rows.hstack(tariff.drop("study", "factor", "level", "exposure"))
+        rows = rows.with_columns(change=pl.col("indicated_to_current") - 1)
+        figures = {"claims": ("Claims", "count")}
+        figures |= {name: (words(name), "factor") for name in ("frequency", "severity", "indicated")}
+        limits |= {"current": ("Current", "factor"), "change": ("Over current", "percent")}
+    rows = rows.with_columns(level=pl.coalesce(pl.format("{} ({})", "level", "status"), "level"))
+    yield Heading("Relativities")
+    note = f"Lower and upper bound the {100 * study.confidence:g}% interval."
+    if study.current and len(tariff):
+        current = read(tables.BASE_RATES)["current_base_rate"].item()
+        note += f" The current relativities collect the same total at a base rate of {shown(current, cents=True)}."
+    yield _by_level("Indicated tariff" if len(tariff) else "Frequency", rows, _EXPOSURE | figures | limits, note)
+    drawn = [name for name in main["factor"].unique(maintain_order=True) if name not in study.numeric]
+    for factor in drawn[:MOST_CHARTS]:
+        yield relativities_chart(factor, every.filter(factor=factor), tariff.filter(factor=factor), study.confidence)
+
+    compared: Columns = {}
+    for model in study.compare:
+        if (own := every.filter(model=model))["relativity"].count() or own["difference"].count():
+            is_additive = model.startswith("additive")
+            values = own.select("factor", "level", pl.col("difference" if is_additive else "relativity").alias(model))
+            main = main.drop(model, strict=False).join(
+                values, on=["factor", "level"], how="left", maintain_order="left"
+            )
+            compared[model] = (words(model), "number" if is_additive else "factor")
+    if compared:
+        first: Columns = {"relativity": ("Indicated" if len(tariff) else "Frequency", "factor")}
+        note = "Logit gives odds ratios. " * ("logit" in compared)
+        note += "Additive methods give amounts to add." * any(name.startswith("additive") for name in compared)
+        yield _by_level("By other methods", main, first | compared, note)
+
+
+def ties_grid(ties: pl.DataFrame) -> Grid:
+    columns: Columns = {"step": ("Step", "text"), "policy_rows": ("Policy rows", "count")}
+    grid = Grid.of("From the files to the models", ties.with_columns(pl.col("step").replace(STEPS)), columns | _CLAIMS)
+    return replace(grid, rows=grid.rows[:-1], footer=grid.rows[-1:])
+
+
+def _experience(read: Read) -> Iterator[Block]:
+    if len(ties := read(tables.EXPERIENCE_TIES)):
+        yield from (Heading("Experience"), ties_grid(ties))
+    if len(levels := read(tables.EXPERIENCE)):
+        ratios: Columns = {
+            "frequency": ("Frequency", "factor"),
+            "severity": ("Severity", "amount"),
+            "pure_premium": ("Pure premium", "number"),
+            "pure_premium_relativity": ("Relativity", "factor"),
+            "loss_ratio": ("Loss ratio", "percent"),
+        }
+        note = "Each factor is taken alone, so an effect counts twice where factors are correlated."
+        yield _by_level("One-way analysis", levels, _EXPOSURE | _CLAIMS | ratios, note)

@@ -1,0 +1,1 @@
+"""The report's pages on reserves and their risk."""

@@ -1,0 +1,122 @@
+"""The first thing a reader sees: the book's reserve, and each segment's."""
+
+from typing import Any
+
+import polars as pl
+
+from actuarial.text import listing
+from assets.book.reserving import Correlation
+from assets.engine.step import Quarter
+from assets.report.blocks import Block, Chapter, Grid, Text, Tile, Tiles
+from assets.subjects.reserving.methods import METHODS, method_title
+from assets.subjects.reserving.tables import BOOK_TOTALS
+from assets.subjects.reserving.totals import common_correlation, named_pairs, stated_correlation
+
+MOST_ROWS = 30
+
+
+def booked_segments(quarter: Quarter) -> pl.DataFrame:
+    """A row for each segment: the withheld first, then those in the total, then the rest, each by size."""
+    return quarter.query("""
+        SELECT segment, valued_at, basis, methods, range_method, paid, ultimate, reserve, ibnr, std_error, low, high,
+               capital, valued_at = $quarter AND (reserve IS NOT NULL OR ultimate IS NULL) AS in_total
+        FROM segments
+        LEFT JOIN (FROM reserve_totals WHERE method = 'selected') USING (quarter, segment)
+        LEFT JOIN (
+            SELECT quarter, segment, list_sort(list(DISTINCT method)) AS methods, min(range_method) AS range_method
+            FROM selections GROUP BY ALL
+        ) USING (quarter, segment)
+        LEFT JOIN (
+            SELECT quarter, segment, min(value) AS low, max(value) AS high FROM reserve_quantiles
+            WHERE method = 'selected' AND horizon = 'ultimate' AND probability IN (0.05, 0.95) GROUP BY ALL
+        ) USING (quarter, segment)
+        LEFT JOIN (SELECT quarter, segment, capital FROM cdr_totals WHERE method = 'selected') USING (quarter, segment)
+        WHERE quarter = $quarter
+        ORDER BY ultimate IS NOT NULL, in_total DESC, abs(coalesce(reserve, ibnr)) DESC, segment
+    """)
+
+
+def headline(quarter: Quarter) -> Chapter | None:
+    segments, total = booked_segments(quarter), quarter.read(BOOK_TOTALS)
+    if segments.is_empty():
+        return None
+    inside, outside = segments.filter("in_total"), segments.filter(~pl.col("in_total"))
+    blocks: list[Block] = []
+    if len(total):
+        book, diversified = total.row(0, named=True), ", diversified" * (len(inside) > 1)
+        tiles = [
+            Tile("Reserve", book["reserve"], "ultimate less paid"),
+            Tile("Standard error", book["std_error"], f"to ultimate{diversified}"),
+            Tile("One-year capital", book["capital"], f"99.5%{diversified}"),
+            Tile("Paid to date", book["paid"]),
+            Tile("Ultimate", book["ultimate"]),
+        ]
+        blocks.append(Tiles([tile for tile in tiles if tile.value is not None]))
+    elif len(inside):
+        blocks.append(Tiles([Tile("Reserve", "Withheld", "a segment has no selected reserve; see the warnings")]))
+    blocks.append(Text("Reserves are gross of reinsurance, undiscounted, and for accidents up to the valuation."))
+    if len(inside):
+        blocks.append(_table("Selected reserve by segment", inside.with_columns(valued_at=None, ibnr=None)))
+    if len(total) and len(inside) > 1 and book["std_error"] is not None:
+        blocks.append(_diversification(book, stated_correlation(quarter)))
+    if len(outside):
+        only_ibnr = pl.when(pl.col("reserve").is_null()).then("ibnr")
+        blocks.append(_table("Not in the book's total", outside.with_columns(ibnr=only_ibnr)))
+    return Chapter("Reserves", blocks)
+
+
+def range_source(method: str) -> str:
+    """Where the selected range comes from, in words."""
+    drift = ", which allows for drift in the pattern and takes its width from real run-off" * (method == "calibrated")
+    source = f"The selected range is that of the {method_title(method)} method{drift}."
+    return f"{source} It is centred on the selected reserve, and its percentiles are to ultimate. "
+
+
+def _table(title: str, segments: pl.DataFrame) -> Grid:
+    rows = segments.head(MOST_ROWS)
+    chosen = [
+        f"{' and '.join(method_title(name) for name in METHODS if name in methods)}, {basis}" if methods else "Withheld"
+        for methods, basis in rows.select("methods", "basis").iter_rows()
+    ]
+    alike = len(set(chosen)) == 1 and not rows["methods"].has_nulls()  # then the column would only take up room
+    note = f"Method: {chosen[0]}. " if alike else ""
+    lenders = rows.drop_nulls("range_method").group_by("range_method", maintain_order=True).agg("segment").rows()
+    for at, (lender, names) in enumerate(sorted(lenders, key=lambda pair: -len(pair[1]))):
+        note += f"For {listing(names)}, the {method_title(lender)} method gives it. " if at else range_source(lender)
+    if len(rest := segments.slice(MOST_ROWS)):
+        note += (
+            f"{len(rest):,} smaller segments, with a reserve of {rest['reserve'].sum():,.0f}, are in reserve_totals."
+        )
+    return Grid.of(
+        title,
+        rows.with_columns(methods=None if alike else pl.Series(chosen)),
+        {
+            "segment": ("Segment", "text"),
+            "valued_at": ("Valued at", "text"),
+            "methods": ("Method", "text"),
+            "paid": ("Paid", "amount"),
+            "ultimate": ("Ultimate", "amount"),
+            "reserve": ("Reserve", "amount"),
+            "ibnr": ("IBNR", "amount"),
+            "std_error": ("Standard error", "amount"),
+            "low": ("5%", "amount"),
+            "high": ("95%", "amount"),
+            "capital": ("One-year capital", "amount"),
+        },
+        note.strip(),
+    )
+
+
+def _diversification(book: dict[str, Any], stated: Correlation) -> Grid:
+    titles = {"std_error": "Standard error", "capital": "One-year capital"}
+    rows = [
+        (title, book[name] + book[f"{name}_credit"], book[f"{name}_credit"], book[name])
+        for name, title in titles.items()
+        if book[name] is not None
+    ]
+    pairs = listing(f"{rho:g} between {one} and {other}" for one, other, rho in named_pairs(stated))
+    rest = f"{common_correlation(stated):g} between any {'other ' * bool(pairs)}two segments"
+    note = f"The correlation is assumed, not measured: {pairs}{', and ' * bool(pairs)}{rest}."
+    return Grid(
+        "Diversification", ["Measure", "Sum of the segments", "Diversification credit", "Book"], rows, note=note
+    )

@@ -1,0 +1,93 @@
+"""A segment's triangles in the report, with their link ratios, factors and tests."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from assets.report.blocks import Block, Grid, Heading, Mark
+from assets.report.pages.reserving.view import SegmentView
+from assets.subjects.reserving.cases import Case
+from assets.subjects.reserving.tables import ASSUMPTION_TESTS, FACTORS, LINK_RATIOS
+from assets.subjects.triangles.tables import TRIANGLES
+
+
+def triangle_blocks(view: SegmentView) -> Iterator[Block]:
+    for basis, case in view.cases.items():
+        yield Heading(f"{basis.capitalize()} development")
+        yield _triangle(view, basis, f"Cumulative {basis}")
+        if len(case.ages) > 1:
+            yield _link_ratios(view, case)
+        if len(tests := view.read(ASSUMPTION_TESTS, basis=basis)):
+            yield _tests(tests)
+    if len(view.read(TRIANGLES, measure="claim_count")):
+        yield Heading("Claim counts")
+        yield _triangle(view, "claim_count", "Cumulative claims reported")
+
+
+def _triangle(view: SegmentView, measure: str, title: str) -> Grid:
+    cells = view.read(TRIANGLES, measure=measure).with_columns(pl.col("value").cast(pl.Float64))
+    largest = max(map(abs, cells["value"].drop_nulls()), default=0)
+    unit, words = (1e6, ", in millions") if largest >= 1e11 else (1e3, ", in thousands") if largest >= 1e8 else (1, "")
+    rows = cells.group_by("origin", maintain_order=True).agg(pl.col("value") / unit).rows()
+    return Grid(
+        f"{title}{words}, by age in months",
+        ["Origin", *map(str, cells["age_months"].unique().sort())],
+        [[origin, *("?" if value is None else value for value in values)] for origin, values in rows],
+        ("text", "count" if measure == "claim_count" else "amount"),
+        marks={(row, len(values)): Mark(look="strong") for row, (_, values) in enumerate(rows)},
+        note="A question mark is a cell that is not known." if cells["value"].has_nulls() else "",
+    )
+
+
+def _link_ratios(view: SegmentView, case: Case) -> Grid:
+    """The heat of a ratio is its rank within its column."""
+    ratios, origins, ages = case.triangle.link_ratios, case.triangle.origins, case.ages
+    stored = view.read(LINK_RATIOS, basis=case.basis).filter(~pl.col("used"))
+    unused = {(origins.index(origin), step - 1) for origin, step in stored.select("origin", "development").iter_rows()}
+    marks = {}
+    for row, step in np.argwhere(~np.isnan(ratios)).tolist():
+        column = ratios[~np.isnan(ratios[:, step]), step]
+        heat = float(np.sign(ratios[row, step] - column).sum() / max(len(column) - 1, 1))
+        why = case.exclusions.get((origins[row], step + 1))
+        outside = Mark(look="faint") if (row, step) in unused else Mark(heat)
+        marks[row, step + 1] = outside if why is None else Mark(look="struck", hint=why)
+    rows = [
+        [origin, *("–" if np.isnan(ratio) else ratio for ratio in ratios[row, :reached].tolist())]
+        for row, (origin, reached) in enumerate(zip(origins, case.triangle.latest_index, strict=True))
+        if reached
+    ]
+    factors = view.read(FACTORS, basis=case.basis)
+    footer = [
+        [name, *factors[column]]
+        for name, column in (("Average", "average"), ("Applied", "factor"), ("To ultimate", "to_ultimate"))
+    ]
+    marks |= {(len(rows) + 1, step): Mark(look="boxed") for step in case.choices.factors}
+    return Grid(
+        f"Link ratios, {case.basis}",
+        ["Origin", *(f"{age}–{age + case.outline.months}" for age in ages[:-1]), "Tail"],
+        rows,
+        ("text", "factor"),
+        footer if len(factors) else (),
+        marks,
+        "Red is high for its column and blue is low. A struck ratio is excluded, a grey one lies outside the window, "
+        "a dash has no ratio, and a boxed factor is selected.",
+    )
+
+
+def _tests(tests: pl.DataFrame) -> Grid:
+    names = {"calendar_year": "No calendar-year effect", "factor_correlation": "Successive ratios are uncorrelated"}
+    verdict = pl.when("significant").then(pl.lit("outside the range")).otherwise(pl.lit("within the range"))
+    return Grid.of(
+        "Mack's tests of the assumptions",
+        tests.with_columns(pl.col("test").replace(names), verdict=verdict),
+        {
+            "test": ("Assumption", "text"),
+            "statistic": ("Statistic", "number"),
+            "lower": ("Range from", "number"),
+            "upper": ("to", "number"),
+            "confidence": ("Confidence", "percent"),
+            "verdict": ("Result", "text"),
+        },
+        "The correlation test uses Mack's 50% range, so half of all sound triangles fall outside it.",
+    )

@@ -1,0 +1,1 @@
+"""Input files into typed rows, each stored once under the hash of its content."""

@@ -1,0 +1,50 @@
+"""What a reader should know before trusting a total whose claim sizes are fitted."""
+
+from math import inf
+
+import polars as pl
+
+from assets.engine.step import Quarter
+from assets.subjects.aggregate.fits import title
+from assets.subjects.aggregate.tables import LOSS_SAMPLES, SEVERITY_FITS, TOP
+
+PLAUSIBLE = 0.01  # a family's weight, as a share of the best one's
+WIDE_SPREAD = 1.25  # between the figures of plausible families
+
+
+def beyond_the_data(quarter: Quarter, name: str) -> list[str]:
+    """Where the terms reach below or above the losses that were fitted."""
+    point, largest = quarter.read(LOSS_SAMPLES).filter(study=name).select("truncation", "largest").row(0)
+    study, messages = quarter.book.aggregate[name], []
+    if study.layer and point and study.paid_on(point)["ceded"]:
+        messages.append(f"The layer starts below the truncation point, {point:,.6g}, so the ceded total is too low.")
+    if study.layer and not study.paid_on(largest)["ceded"]:
+        messages.append(f"No loss has reached the layer: the largest is {largest:,.6g}. Its price rests on the family.")
+    return messages
+
+
+def spread_of_families(quarter: Quarter, name: str, by_family: pl.DataFrame) -> list[str]:
+    """The mean or VaR that differs most among the families that the data cannot tell apart, if that is by much."""
+    weight = pl.col("weight")
+    close = (weight >= PLAUSIBLE * weight.max()).fill_null(pl.col("distance") <= 2 * pl.col("distance").min())
+    families = quarter.read(SEVERITY_FITS).filter(study=name).filter(close | pl.col("selected"))["family"]
+    rows = by_family.filter(pl.col("family").is_in(families.to_list()), study=name)
+    spreads = []
+    for column, figure in {"mean": "mean", "var": f"VaR at {TOP:.1%}"}.items():
+        ordered = rows.select("share", "family", value=pl.col(column).fill_null(inf)).sort("value", "family")
+        for (share,), own in ordered.group_by("share", maintain_order=True):
+            (_, least, low), (_, most, high) = own.row(0), own.row(-1)
+            if high > WIDE_SPREAD * low:
+                ends = [_figure(value) for value in (low, high)]
+                message = (
+                    f"The answer depends on the family. Among the best fits and the selected one, the {share} {figure} "
+                    f"runs from {ends[0]} ({title(least)}) to {ends[1]} ({title(most)})."
+                )
+                spreads.append((low / high, message))
+    return [min(spreads)[1]] if spreads else []
+
+
+def _figure(value: float) -> str:
+    if value == inf:
+        return "infinite"
+    return format(value, "z,.0f" if 1e4 <= abs(value) < 1e15 else "z,.4g")

@@ -1,0 +1,156 @@
+"""The losses that a study is fitted to, and the first asset: their summary and their table by size."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from actuarial import Floats, Refusal
+from actuarial.losses import GroupedLosses, Losses
+from assets.book.aggregate import AggregateStudy
+from assets.engine.step import Output, Quarter
+from assets.subjects.aggregate.files import file_groups, file_rows
+from assets.subjects.aggregate.ledger import ledger_claims
+from assets.subjects.aggregate.tables import LOSS_GROUPS, LOSS_SAMPLES
+
+FEW_LOSSES = 30
+MOST_GROUPS = 20
+_ROUND = ((1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1,))  # ever coarser, in each decade
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`rows` are the losses, claims or groups within the dates, and their column `used` says which are in `data`."""
+
+    data: Losses | GroupedLosses
+    rows: pl.DataFrame
+
+
+def fitted_studies(quarter: Quarter) -> list[str]:
+    return [name for name, study in quarter.book.aggregate.items() if not study.severity]
+
+
+def finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def if_known(figure: Callable[..., float], *arguments: object) -> float | None:
+    """None where censoring or an open group hides what the figure depends on."""
+    with suppress(Refusal):
+        return figure(*arguments)
+    return None
+
+
+def load_sample(quarter: Quarter, name: str, output: Output | None = None) -> Sample:
+    """What is left out or assumed is noted in `output`."""
+    study, output = quarter.book.aggregate[name], output or Output()
+    data: Losses | GroupedLosses
+    if study.layout == "grouped":
+        rows = file_groups(quarter, name).with_columns(used=pl.col("lower") >= study.truncation)
+    else:
+        rows = ledger_claims(quarter, name, output) if study.segment else file_rows(quarter, name)
+        rows = _as_fitted(quarter, study, rows)
+    used, left = rows.filter("used"), rows.filter(~pl.col("used"))
+    which = f"below the truncation point {study.truncation:,.12g}" if study.truncation else "nil or negative"
+    if not used["count"].sum():
+        raise Refusal(f"every loss is {which}" if left["count"].sum() else "no loss lies within the dates")
+    if count := left["count"].sum():
+        amount = f", for {left['loss'].sum():,.2f}" if "loss" in left else ""
+        scaled = bool(study.rating)
+        rest = "The expected count is cut in proportion" if scaled else "The claim count must leave such losses out too"
+        message = f"Left out as {which}: {count:,.0f} of {rows['count'].sum():,.0f} losses{amount}. {rest}."
+        output.note("info" if scaled else "warning", name, message)
+    if study.layout == "grouped":
+        data = GroupedLosses([*used["lower"], used["upper"][-1]], used["count"], truncation=study.truncation)
+    else:
+        data = Losses(used["size"], truncation=used["point"], censored=used["censored"])
+    return Sample(data, rows)
+
+
+def _as_fitted(quarter: Quarter, study: AggregateStudy, rows: pl.DataFrame) -> pl.DataFrame:
+    """With each loss's `size` and truncation `point` in the money of the middle of next year.
+
+    A file's truncation point kept losses out at the time, so it grows with them. The ledger has every claim, so there
+    it is a threshold in next year's money.
+    """
+    loss, point = pl.col("loss").cast(pl.Float64), pl.lit(study.truncation)
+    years = (pl.lit(quarter.end) - pl.col("date")).dt.total_days() / 365.25 + 0.5
+    growth = (1 + study.inflation) ** years if study.inflation else pl.lit(1.0)
+    censored = pl.col("censored") if "censored" in rows else pl.lit(False)
+    if "truncation" in rows:
+        point = pl.max_horizontal(point, pl.col("truncation").cast(pl.Float64))
+    if study.censored_at:
+        loss, censored = loss.clip(upper_bound=study.censored_at), censored | (loss >= study.censored_at)
+    rows = rows.with_columns(size=loss * growth, point=point if study.segment else point * growth, censored=censored)
+    return rows.with_columns(count=1, used=(pl.col("size") > 0) & (pl.col("size") >= pl.col("point")))
+
+
+def loss_groups(quarter: Quarter) -> Output:
+    """The losses of each fitted study in groups by size, with their ogive, moments and limited expected values."""
+    output = Output()
+    for name in fitted_studies(quarter):
+        try:
+            output.extend(_describe(name, quarter.book.aggregate[name], load_sample(quarter, name, output)))
+        except Refusal as refusal:
+            output.note("error", name, f"The aggregate loss is withheld: {refusal}.")
+    return output
+
+
+def _describe(name: str, study: AggregateStudy, sample: Sample) -> Output:
+    output, data, empirical = Output(), sample.data, sample.data.empirical()
+    point, used = float(np.min(data.truncation)), sample.rows.filter("used")
+    if isinstance(data, Losses):
+        edges, largest = _boundaries(data.values, point, study.boundaries), float(data.values.max())
+        groups = GroupedLosses.from_values(data.values, edges).table
+        sums = np.append(0.0, np.sort(data.values).cumsum())[np.append(0, groups["count"].cum_sum()).astype(int)]
+        groups = groups.with_columns(amount=np.diff(sums))
+    else:
+        groups, largest = data.table, float(empirical.knots[-1])
+    uppers = groups["upper"].to_list()
+    output.add(
+        LOSS_GROUPS,
+        groups,
+        study=name,
+        upper=list(map(finite, uppers)),
+        losses=groups["count"],
+        ogive=[1.0 if x == np.inf else if_known(empirical.cdf, x) for x in uppers],
+        limited_mean=[if_known(empirical.limited_moment, x) for x in uppers],
+    )
+    output.add(
+        LOSS_SAMPLES,
+        study=name,
+        losses=(count := used["count"].sum()),
+        left_out=sample.rows.filter(~pl.col("used"))["count"].sum(),
+        censored=used["censored"].sum() if "censored" in used else 0,
+        truncation=point,
+        mean=None if empirical.notes else if_known(lambda: empirical.mean),
+        std_dev=None if empirical.notes else if_known(lambda: empirical.variance**0.5),
+        largest=largest,
+    )
+    output.note("warning", name, *(f"{note} The fits use them, but the charts do not." for note in empirical.notes))
+    if count < FEW_LOSSES:
+        output.note("warning", name, f"Too few losses are fitted to say much about the tail: {count:,.0f}.")
+    if np.max(data.truncation) > point:
+        output.note(
+            "warning",
+            name,
+            f"The truncation points run from {point:,.6g} to {np.max(data.truncation):,.6g}. The claim count must be "
+            "of all losses above the lowest, including those that a higher one kept out of the file.",
+        )
+    return output
+
+
+def _boundaries(values: Floats, point: float, stated: list[float]) -> Floats:
+    """From the truncation point to the largest loss: the stated amounts, or round ones that rise geometrically."""
+    least, largest = np.quantile(values, 0.01), values.max()
+    decades = 10.0 ** np.arange(np.floor(np.log10(least)), np.log10(largest) + 2)
+    inner = np.unique(stated)
+    for steps in () if stated else _ROUND:
+        inner = np.array([float(f"{x:.2g}") for x in np.outer(decades, steps).ravel()])
+        inner = inner[np.searchsorted(inner, least, "right") : np.searchsorted(inner, max(largest, point * 1.01)) + 1]
+        if len(inner) <= MOST_GROUPS:
+            break
+    edges = np.append(point, inner[inner > point])
+    return edges if len(edges) > 1 and edges[-1] >= largest else np.append(edges, np.inf)

@@ -1,0 +1,66 @@
+"""Credibility for one more factor of a rating study, iterated with that study's GLM."""
+
+from typing import Any
+
+import polars as pl
+
+from actuarial import Refusal
+from actuarial._columns import amount_text
+from actuarial.credibility import glm_credibility
+from actuarial.text import nearest
+from assets.book.book import Book
+from assets.book.credibility import CredibilityStudy
+from assets.book.errors import InputError
+from assets.book.rating import RatingStudy
+from assets.engine.step import Quarter
+from assets.subjects.credibility.models import Fit
+from assets.subjects.credibility.tables import CREDIBILITY_RELATIVITIES
+from assets.subjects.rating.experience import study_rows
+
+AMOUNTS = {  # the volume and the response of each model
+    "frequency": ("exposure", "claim_count"),
+    "severity": ("claim_count", "claim_cost"),
+    "pure_premium": ("exposure", "claim_cost"),
+}
+
+
+def review_chain(book: Book, name: str) -> None:
+    study, place = book.credibility[name], f"book.toml, credibility.{name}"
+    if (rating := book.rating.get(str(study.rating))) is None:
+        raise InputError(
+            f'{place}: there is no rating study "{study.rating}". {nearest(str(study.rating), book.rating)}'
+        )
+    if study.risk in rating.variables:
+        raise InputError(f'{place}: "{study.risk}" is in the GLM already. Take it out of rating.{study.rating}.')
+
+
+def policies(quarter: Quarter, study: CredibilityStudy) -> pl.DataFrame:
+    """The rating study's rows that its model of this response uses, with the risk among their columns."""
+    rows = study_rows(quarter, str(study.rating), keep=[str(study.risk)]).rows
+    if study.response != "frequency" and "claim_cost" not in rows:
+        raise Refusal('the policies have no claim_cost, so use response = "frequency"')
+    return rows.filter(pl.col("claim_count") > 0, pl.col("claim_cost") > 0) if study.response == "severity" else rows
+
+
+def fit_chain(rating: RatingStudy, fit: Fit) -> None:
+    """Frequency is Poisson whatever the rating study's family, as the risks' own variance is now in the model."""
+    study, (volume, response) = fit.study, AMOUNTS[fit.study.response]
+    families: dict[str, dict[str, Any]] = {
+        "frequency": {"family": "poisson"},
+        "severity": {"family": rating.severity},
+        "pure_premium": {"family": "tweedie", "power": rating.power},
+    }
+    terms = rating.model_dump(include={"factors", "numeric", "interactions", "base"}) | families[study.response]
+    result = glm_credibility(
+        fit.rows, risk=str(study.risk), response=response, exposure=volume, **terms, **fit.controls
+    )
+    fit.scalars(collective_mean=1.0, base_value=result.glm.base_value, within_variance=result.within_variance)
+    fit.parameters("between_variance", [result.between_variance], [str(study.risk)])
+    fit.output.add(CREDIBILITY_RELATIVITIES, result.glm.relativities, study=fit.name)
+    notes = [note for note in result.notes if note not in result.glm.notes]  # the rating study gives its GLM's
+    if rating.cap and response == "claim_cost":
+        notes.append(
+            f"Claims are capped at {amount_text(rating.cap)}, and the refitted base value has no excess in it."
+        )
+    record = {"observations": result.glm.rows, "iterations": result.iterations, "converged": result.converged}
+    fit.finish(result.premiums, 1.0, notes, model="glm", **record)

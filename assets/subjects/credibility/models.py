@@ -1,0 +1,188 @@
+"""Each model of a file of experience, from the study's rows to the rows of its tables."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from actuarial import Refusal
+from actuarial.credibility import (
+    Panel,
+    buhlmann_straub,
+    full_credibility_standard,
+    hachemeister,
+    hierarchical,
+    limited_fluctuation,
+    time_varying,
+)
+from actuarial.text import listing
+from assets.book.credibility import CredibilityStudy, Standard
+from assets.engine.step import Output
+from assets.subjects.credibility.files import numbered
+from assets.subjects.credibility.tables import (
+    CREDIBILITY_COEFFICIENTS,
+    CREDIBILITY_LINES,
+    CREDIBILITY_NODES,
+    CREDIBILITY_PARAMETERS,
+    CREDIBILITY_PREMIUMS,
+    CREDIBILITY_STUDIES,
+)
+
+PRICED = "priced"  # in place of a period, for the row that a regression prices
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A study on its way to the warehouse."""
+
+    name: str
+    study: CredibilityStudy
+    rows: pl.DataFrame
+    output: Output
+
+    @property
+    def estimator(self) -> str | None:
+        return self.study.estimator or next(iter(self.study.estimators), None)
+
+    @property
+    def controls(self) -> dict[str, Any]:
+        return self.study.stated("tolerance", "max_iterations")
+
+    def parameters(self, parameter: str, values: Iterable[float], labels: Sequence[str] | None = None) -> None:
+        self.output.add(CREDIBILITY_PARAMETERS, study=self.name, parameter=parameter, label=labels, value=list(values))
+
+    def scalars(self, **values: float) -> None:
+        for parameter, value in values.items():
+            self.parameters(parameter, [value])
+
+    def finish(self, premiums: pl.DataFrame, complement: object, notes: Sequence[str], **record: object) -> None:
+        self.output.add(CREDIBILITY_PREMIUMS, premiums, study=self.name, complement=complement)
+        usual = {"model": self.study.model, "estimator": self.estimator, "iterations": 0, "converged": True}
+        self.output.add(CREDIBILITY_STUDIES, study=self.name, **(usual | record))
+        self.output.note("warning", self.name, *notes)
+        if len(negative := premiums.filter(pl.col("premium") < 0)):
+            message = f"The premium is negative for {listing(negative['risk'])}. Check the data and the model."
+            self.output.note("warning", self.name, message)
+
+
+def fit_file(fit: Fit) -> None:
+    if fit.rows.is_empty():
+        raise Refusal("no row of its file is kept and lies before the valuation")
+    MODELS[fit.study.model](fit, _panel(fit.study, fit.rows))
+
+
+def observations(study: CredibilityStudy, rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows with the `ratio` and `weight` that the model sees. A row that is no observation weighs 0."""
+    value = pl.col("loss" if "loss" in rows else "ratio").cast(pl.Float64)
+    weight = pl.col("weight").fill_null(0) if "weight" in rows else value.is_not_null().cast(pl.Float64)
+    ratio = pl.when(weight > 0).then(value / weight if "loss" in rows else value)
+    return rows.with_columns(ratio=ratio, weight=weight.sign() if study.model == "buhlmann" else weight)
+
+
+def _panel(study: CredibilityStudy, rows: pl.DataFrame) -> Panel:
+    tree = [*numbered(study, "levels"), "risk"]
+    read = partial(Panel.from_long, risk=tree, period="period" if "period" in rows else None, weight="weight")
+    if study.model == "buhlmann" or "weight" not in rows or "loss" not in rows:
+        panel = read(observations(study, rows), ratio="ratio")
+    else:  # the panel says how much loss had no weight
+        panel = read(rows.with_columns(pl.col("weight").fill_null(0)), loss="loss")
+    names = [*study.levels, study.columns.get("risk", "risk")]
+    if len(set(names)) < len(names) or panel.labels.is_duplicated().any():
+        raise Refusal("its levels must be different columns above the risk, and give each risk a path of its own")
+    return replace(panel, risks=panel.risks.rename(dict(zip(tree, names, strict=True))))
+
+
+def _tree(fit: Fit, panel: Panel) -> None:
+    model = hierarchical if fit.study.model == "hierarchical" else buhlmann_straub
+    result = model(panel, estimator=str(fit.estimator), **fit.controls)
+    fit.scalars(collective_mean=result.collective_mean, within_variance=result.within_variance)
+    levels, complements = list(result.between_variances), list[pl.Series]()
+    fit.parameters("between_variance", result.between_variances.values(), levels)
+    if negative := {level: value for level, value in result.untruncated_variances.items() if value < 0}:
+        fit.parameters("untruncated_variance", negative.values(), list(negative))
+    premiums = pl.Series([result.collective_mean])
+    for depth, level in enumerate(levels):
+        nodes, paths = result.nodes.filter(level=level), panel.risks.select(levels[: depth + 1])
+        parents = paths.unique(maintain_order=True).select(levels[:depth])
+        complements.append(premiums.gather(parents.to_struct().rle_id() if depth else [0] * len(nodes)))
+        premiums = nodes["premium"]
+        if level != levels[-1]:
+            fit.output.add(CREDIBILITY_NODES, nodes, study=fit.name, node=nodes["risk"], complement=complements[-1])
+    record = {"observations": len(panel.ratio), "iterations": result.iterations, "converged": result.converged}
+    fit.finish(result.premiums, complements[-1], result.notes, **record)
+
+
+def _regressors(fit: Fit) -> tuple[pl.DataFrame, str, list[str]]:
+    """A row for each period and then the row to price; that row in words; and warnings."""
+    columns = {header: column for column, header in numbered(fit.study, "regressors").items()} | {"time": "time"}
+    past = fit.rows.unique("period").sort("period").with_columns(pl.col("period").cast(pl.String))
+    steps = past["time"].diff().drop_nulls()
+    if not len(steps):
+        raise Refusal("a regression needs several periods")
+    priced = fit.study.regressors or {"time": past["time"][-1] + steps.min()}
+    if taken := priced.keys() & {"risk", "period", "ratio", "weight", "individual", "collective", "premium"}:
+        raise Refusal(f"a regressor cannot be called {listing(sorted(taken))}; rename its column")
+    frame = past.select("period", *(pl.col(columns[name]).alias(name) for name in priced))
+    words = ", ".join(f"{name} = {value:.10g}" for name, value in priced.items())
+    uneven = "time" in priced and not np.allclose(steps, steps[0])
+    return (
+        pl.concat([frame, pl.DataFrame({"period": PRICED, **priced}, frame.schema)]),
+        words if fit.study.regressors else f"the period after {past['period'][-1]} ({words})",
+        [f"The periods are unevenly spaced, and are taken as the times {listing(past['time'], 12)}."] * uneven,
+    )
+
+
+def _regression(fit: Fit, panel: Panel) -> None:
+    (regressors, priced, notes), form = _regressors(fit), fit.study.intercept
+    result = hachemeister(panel, intercept=form, estimator=fit.estimator, regressors=regressors, **fit.controls)
+    terms, collective = ["intercept", *result.regressors], result.lines["collective"][-1]
+    pairs = [f"{row}, {column}" for row in terms for column in terms]
+    fit.scalars(collective_mean=collective, within_variance=result.within_variance)
+    fit.parameters("collective_coefficient", result.collective_coefficients, terms)
+    if form == "origin":
+        fit.parameters("between_covariance", result.between_covariance.ravel(), pairs)
+    else:
+        fit.parameters("between_variance", np.diag(result.between_covariance), terms)
+        fit.parameters("barycentre", result.basis[0, 1:], terms[1:])
+        fit.parameters("regressor_scale", np.diag(result.basis)[1:], terms[1:])
+    for parameter, labels, values in (
+        ("individual", terms, result.individual_coefficients),
+        ("credibility", terms, result.credibility_coefficients),
+        ("credibility_matrix", pairs, result.credibility_matrices),
+    ):
+        keys = pl.DataFrame({"risk": result.risks}).join(
+            pl.DataFrame({"label": labels}), how="cross", maintain_order="left_right"
+        )
+        value = pl.Series(values.ravel(), nan_to_null=True)
+        fit.output.add(CREDIBILITY_COEFFICIENTS, keys, study=fit.name, parameter=parameter, value=value)
+    fit.output.add(CREDIBILITY_LINES, result.lines, study=fit.name)
+    record = {"observations": len(panel.ratio), "iterations": result.iterations, "converged": result.converged}
+    fit.finish(result.premiums, collective, [*notes, *result.notes], priced=priced, **record)
+
+
+def _time_varying(fit: Fit, panel: Panel) -> None:
+    result = time_varying(panel, **fit.study.stated("tau_next", "loss_weight", "target"), **fit.controls)
+    fit.scalars(collective_mean=result.collective_mean, tau_next=result.tau_next)
+    fit.parameters("tau", result.periods["tau"], panel.periods)
+    fit.parameters("within_variance", result.periods["sigma2"], panel.periods)
+    record = {"observations": len(panel.ratio), "iterations": result.iterations, "converged": result.converged}
+    fit.finish(result.premiums, result.collective_mean, result.notes, **record)
+
+
+def _limited_fluctuation(fit: Fit, panel: Panel) -> None:
+    given = fit.study.standard
+    standard = full_credibility_standard(**given.model_dump()) if isinstance(given, Standard) else given or 0.0
+    result = limited_fluctuation(panel, standard=standard, manual_rate=fit.study.manual_rate)
+    fit.scalars(collective_mean=result.collective_mean, standard=standard)
+    fit.finish(result.premiums, result.collective_mean, result.notes, observations=len(panel.ratio))
+
+
+MODELS: dict[str, Callable[[Fit, Panel], None]] = {
+    **dict.fromkeys(["buhlmann_straub", "buhlmann", "hierarchical"], _tree),
+    "hachemeister": _regression,
+    "time_varying": _time_varying,
+    "limited_fluctuation": _limited_fluctuation,
+}

@@ -1,0 +1,132 @@
+"""The first step of a run: load every file, review it, and record what the quarter rests on. All or nothing."""
+
+import hashlib
+from datetime import date
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import polars as pl
+
+from assets.book.book import Book, parse_book, read_settings
+from assets.book.errors import InputError
+from assets.book.periods import FIRST_QUARTER, quarter_before, quarter_end
+from assets.engine.step import Output, Quarter, Step, stored_rows
+from assets.engine.store import now, replace_rows, require_open, store, up_to_date
+from assets.engine.tables import FINDINGS, QUARTERS
+from assets.engine.warehouse import Warehouse
+from assets.sources.rows import TOTAL_ROW, describe_bad_row
+from assets.sources.stored_files import Found, find, store_file, tidy
+from assets.sources.tables import FILE_TABLES, SOURCES
+from assets.subjects.subject import Catalog
+
+Files = dict[str, list[Found]]  # by section
+
+
+def _recorded(quarter: Quarter) -> Output:
+    """The book's files, each stored once under its content hash, with the rows read, used and set aside."""
+    output, findings = Output(), quarter.read(FINDINGS)
+    output.add(SOURCES, quarter.read(SOURCES))
+    output.add(FINDINGS, findings.filter(asset="sources"))
+    return output
+
+
+SOURCES_STEP = Step("sources", "ingest", _recorded, tables=[SOURCES])
+
+
+def ingest(folder: Path, warehouse: Warehouse, end: date | None, catalog: Catalog) -> Quarter:
+    """Record the book as it now stands for a quarter: by default, that of its newest data."""
+    if end and not FIRST_QUARTER <= end <= quarter_before(date.today()):
+        raise InputError(f"The quarter must have ended, and be from 1970 on. The one to {end} is not.")
+    settings = read_settings(folder)
+    book = parse_book(settings)
+    files = {wanted.section: find(folder, wanted) for wanted in catalog.inputs(book)}
+    with warehouse.transaction():
+        warehouse.prepare(catalog.tables)
+        warehouse.execute(FILE_TABLES)
+        for section in files.values():
+            for found in section:
+                store_file(warehouse, found)
+            _check_section(warehouse, section)
+        quarter = Quarter(warehouse, end or _newest_quarter(warehouse, files))
+        require_open(quarter)
+        fingerprint = fingerprint_of(book, files)
+        recorded = quarter.query("SELECT fingerprint FROM quarters WHERE quarter = $quarter")["fingerprint"]
+        if fingerprint not in recorded or SOURCES_STEP.name not in up_to_date(quarter):
+            record = {"settings": settings, "code_version": code_version(), "fingerprint": fingerprint}
+            replace_rows(quarter, QUARTERS, pl.DataFrame({"status": "incomplete", "loaded_at": now(), **record}), "")
+            output = _account_for_rows(quarter, files)
+            store(quarter, SOURCES_STEP, output.extend(*(subject.review(quarter) for subject in catalog.subjects)))
+            tidy(warehouse)
+    return quarter
+
+
+@cache
+def code_version() -> str:
+    """The release, and a hash of its source that tells edited checkouts apart."""
+    digest, root = hashlib.sha256(), Path(__file__).parents[2]
+    for name in sorted(
+        path.as_posix() for package in ("actuarial", "assets") for path in root.glob(f"{package}/**/*.py")
+    ):
+        digest.update(Path(name).read_bytes())
+    return f"{version('quarterend')}+{digest.hexdigest()[:10]}"
+
+
+def fingerprint_of(book: Book, files: Files) -> str:
+    """A key that states its default counts, since it overrides what an earlier table stated."""
+    settings = book.model_dump_json(exclude_unset=True)
+    stored = [(section, found.name, found.stored_as) for section in files for found in files[section]]
+    return hashlib.sha256(f"{code_version()} {settings} {stored}".encode()).hexdigest()[:16]
+
+
+def _check_section(warehouse: Warehouse, section: list[Found]) -> None:
+    """The files of a section have rows, have the same columns, and are not copies of each other."""
+    sizes = dict(warehouse.query("SELECT stored_as, rows_stored FROM stored_files").iter_rows())
+    filled = [found for found in section if sizes[found.stored_as]]
+    if not filled:
+        raise InputError(
+            f"{section[0].name} has no rows that can be used. Export it again, or take it out of book.toml."
+        )
+    columns = [set(warehouse.query(f"FROM inputs.{found.stored_as} LIMIT 0").columns) for found in filled]
+    seen: dict[str, Found] = {}
+    for found, names in zip(filled, columns, strict=True):
+        if differ := ", ".join(sorted(names ^ columns[0])):
+            raise InputError(f"Only one of {filled[0].name} and {found.name} has {differ}. Give them the same columns.")
+        if (twin := seen.setdefault(found.sha256, found)) is not found:
+            raise InputError(f"{twin.name} and {found.name} are copies, so their rows would count twice. Remove one.")
+
+
+def _newest_quarter(warehouse: Warehouse, files: Files) -> date:
+    last_ended, days = quarter_before(date.today()), []
+    for section in files.values():
+        if newest := section[0].input.newest:
+            days.append(newest(warehouse, stored_rows([(found.name, found.stored_as) for found in section])))
+    return max(FIRST_QUARTER, min(last_ended, quarter_end(max(filter(None, days), default=last_ended))))
+
+
+def _account_for_rows(quarter: Quarter, files: Files) -> Output:
+    every = [found for section in files.values() for found in section]
+    listed = [(found.input.section, found.name, found.sha256, found.stored_as) for found in every]
+    names = pl.DataFrame(listed, dict.fromkeys(["section", "file", "sha256", "stored_as"], pl.String), orient="row")
+    replace_rows(quarter, SOURCES, names, "")  # so that `Quarter.rows` works for what follows
+    outside = {name: count(quarter) if (count := section[0].input.outside) else {} for name, section in files.items()}
+
+    output = Output()
+    for found, row in zip(every, names.iter_slices(1), strict=True):
+        sql = "SELECT rows_stored, notes FROM stored_files WHERE stored_as = $name"
+        stored, notes = quarter.query(sql, name=found.stored_as).row(0)
+        sql = "SELECT line, column_name, value, reason FROM set_aside_rows WHERE stored_as = $name ORDER BY line"
+        set_aside = quarter.query(sql, name=found.stored_as)
+        beyond = outside[found.input.section].get(found.name, 0)
+        counts = {"rows_used": stored - beyond, "rows_set_aside": len(set_aside), "rows_outside": beyond}
+        output.add(SOURCES, row, rows_read=stored + len(set_aside), **counts)
+        output.note("warning", found.name, *notes, *([] if stored else ["The file has no rows that can be used."]))
+        for (is_total,), rows in set_aside.group_by(pl.col("reason") == TOTAL_ROW, maintain_order=True):
+            first = describe_bad_row(found.name, *rows.row(0))
+            message = f"Rows set aside, and in no figure: {len(rows):,}. The first is {first} See set_aside_rows."
+            output.note("info" if is_total else "warning", found.name, message)
+    if every and not output.frame(SOURCES)["rows_used"].sum():
+        raise InputError(
+            f"No row of the book's files lies within the dates of {quarter.label}. Choose a later quarter."
+        )
+    return output

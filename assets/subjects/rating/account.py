@@ -1,0 +1,175 @@
+"""The account of a study's rows and claims, from those read to those modelled, and the findings on the way."""
+
+import polars as pl
+
+from actuarial import Refusal
+from actuarial._codes import encode
+from actuarial._columns import amount_text, counted
+from actuarial._sums import total
+from actuarial.rating import Experience
+from actuarial.text import listing
+from assets.book.rating import RatingStudy
+from assets.engine.step import Output, Quarter
+from assets.subjects.rating.claims import accident_days
+from assets.subjects.rating.files import POLICIES, columns_of, has_dates
+from assets.subjects.rating.policies import EMPTY, exclusions
+from assets.subjects.rating.tables import EXPERIENCE_TIES, REPEATED_POLICIES, UNMATCHED_CLAIMS
+
+SURELY_CLAIMS = 10  # where this many claims are expected, having none is no chance
+LARGE_RELEASE = 0.1
+STEPS = {
+    "read": "Read",
+    "other_segments": "Of other segments",
+    "outside_dates": "Outside the dates",
+    "unmatched": "On no policy row",
+    "development": "Development to ultimate",
+    "inflation": "Inflation to next year",
+    "no_exposure": "On rows without exposure",
+    "no_value": "On rows that lack a numeric term",
+    "capped": "Above the cap",
+    "modelled": "Modelled",
+}
+
+
+def added(rows: pl.DataFrame, column: str) -> float | None:
+    """A column's sum, the same in any order of the rows; None if there is no such column."""
+    return total(rows[column].cast(pl.Float64).to_numpy()) if column in rows.columns else None
+
+
+def place(rows: pl.DataFrame) -> str:
+    return f"{rows['file'][0]}, line {rows['line'][0]}"
+
+
+def _claims(count: float | None, cost: float | None) -> str:
+    return counted(count or 0, "claim") + ("" if cost is None else f" costing {amount_text(cost)}")
+
+
+class Account:
+    """Each step is measured on the rows or claims that it concerns, so that the steps' sum is a real test."""
+
+    def __init__(self, study: str) -> None:
+        self.study, self.output = study, Output()
+        self._steps: dict[str, list[float]] = {}
+
+    def add(self, step: str, rows: int = 0, claims: float | None = None, cost: float | None = None) -> None:
+        so_far = self._steps.get(step, [0, 0.0, 0.0])
+        self._steps[step] = [old + (new or 0) for old, new in zip(so_far, (rows, claims, cost), strict=True)]
+
+    def open(self, quarter: Quarter, study: RatingStudy, with_claims: bool) -> None:
+        """The policy rows that were read, and those of other segments and dates."""
+        present = columns_of(quarter, POLICIES) if with_claims else []
+        amounts = ", ".join(f"sum({name})::DOUBLE" for name in ("claim_count", "claim_cost") if name in present)
+        for step, condition in {"read": "true", **exclusions(quarter, study)}.items():
+            figures = quarter.query(f"SELECT count(*), {amounts} FROM {quarter.rows(POLICIES)} WHERE {condition}")
+            self.add(step, *(figure if step == "read" else -(figure or 0) for figure in figures.row(0)))
+
+    def without(self, step: str, claims: pl.DataFrame, condition: pl.Expr) -> pl.DataFrame:
+        dropped = claims.filter(condition)
+        self.add(step, claims=-len(dropped), cost=-(added(dropped, "amount") or 0))
+        return claims.filter(~condition)
+
+    def repeats(self, joined: Experience) -> None:
+        if len(rows := joined.repeated):
+            self.output.add(REPEATED_POLICIES, rows, study=self.study)
+            ids = rows["policy_id"].unique().sort()
+            self._warn(
+                f"{counted(len(rows), 'policy row')}, with exposure of {amount_text(added(rows, 'exposure') or 0)}, "
+                f"repeat {counted(len(ids), 'policy id')} for the same period ({listing(ids, 3)}). Each keeps its "
+                "exposure, and no claim is joined twice. See repeated_policies."
+            )
+
+    def claims(self, claims: pl.DataFrame, joined: Experience) -> None:
+        """What became of the claims that were offered to the policies."""
+        lost, kept = joined.unmatched, joined.matched
+        self.output.add(UNMATCHED_CLAIMS, lost, study=self.study)
+        self.add("unmatched", claims=-len(lost), cost=-joined.unmatched_amount)
+        for (reason,), own in lost.group_by("reason", maintain_order=True):
+            self._warn(
+                f"Unmatched, and in no rate: {_claims(len(own), added(own, 'amount'))} ({reason}). "
+                f"The first is {place(own)}. See unmatched_claims."
+            )
+        amount, ultimate = pl.col("amount"), pl.col("amount") * pl.col("to_ultimate")
+        growth = kept.select(
+            count=pl.col("claim_count") - 1, cost=ultimate - amount, inflation=ultimate * (pl.col("inflation") - 1)
+        )
+        self.add("development", claims=added(growth, "count"), cost=added(growth, "cost"))
+        if (cut := -(added(growth, "cost") or 0)) > LARGE_RELEASE * (to_date := added(kept, "amount") or 0) > 0:
+            self._warn(
+                f"Development takes {cut / to_date:.0%} off the claims' cost to date, as chain ladder's ultimate is "
+                "below it. Check the reserves, or set develop = false."
+            )
+        self.add("inflation", cost=added(growth, "inflation"))
+        if "moved" in claims.columns:  # those of a ledger
+            if len(moved := claims.filter("moved")):
+                found = f"{_claims(len(moved), added(moved, 'amount'))}. The first is {place(moved)}"
+                self._warn(f"On several policies in the ledger, and given to the last one named: {found}.")
+        elif "claim_id" in claims.columns and len(
+            same := claims.drop_nulls("claim_id").filter(pl.col("claim_id").is_duplicated())
+        ):
+            self._warn(
+                f"{counted(len(same), 'claim row')}, amounting to {amount_text(added(same, 'amount') or 0)}, repeat "
+                f"{counted(same['claim_id'].n_unique(), 'claim id')}. Each row counts as a claim. The first is "
+                f"{place(same)}."
+            )
+
+    def gap(self, rows: pl.DataFrame, claims: pl.DataFrame) -> None:
+        """Warn where the policies reach further back than the claims, by more than chance allows."""
+        if claims.is_empty() or not {"accident_date", "year"} & set(claims.columns):
+            return
+        first = claims.select(accident_days(claims).min()).item()
+        if has_dates(rows.columns) or "_year" in rows.columns:
+            ended = pl.col("end_date") < first if has_dates(rows.columns) else pl.col("_year") < first.year
+            early, whole = (
+                added(part, "exposure") or 0 for part in (rows.select("exposure", _ended=ended).filter("_ended"), rows)
+            )
+            if early * len(claims) > SURELY_CLAIMS * whole:
+                self._warn(
+                    f"Exposure of {amount_text(early)} ended before the first claim, in {first.year}. If the claims "
+                    "of that time are missing, the rates are too low: set accidents_from."
+                )
+
+    def usable(self, rows: pl.DataFrame, study: RatingStudy) -> pl.DataFrame:
+        """The rows that have exposure, and a value for every numeric term."""
+        faults = {"no_exposure": ("exposure", pl.col("exposure") <= 0)}
+        if study.numeric:
+            lacking = pl.any_horizontal(pl.col(name).is_null() for name in study.numeric)
+            faults["no_value"] = (" or ".join(study.numeric), lacking)
+        for step, (what, fault) in faults.items():
+            if len(lost := rows.filter(fault)):
+                rows, count, cost = rows.filter(~fault), added(lost, "claim_count"), added(lost, "claim_cost")
+                cost = cost and cost + (added(lost, "_excess") or 0)
+                self.add(step, -len(lost), -(count or 0), -(cost or 0))
+                first = lost.sort(pl.col("claim_count") == 0, maintain_order=True)
+                message = (
+                    f"Left out for having no {what}: {counted(len(lost), 'row')}, with {_claims(count, cost)}. "
+                    f"One is {place(first)}."
+                )
+                self.output.note("warning" if count or cost or step == "no_value" else "info", self.study, message)
+        if rows.is_empty():
+            raise Refusal(f"no policy row has {' and '.join(['earned exposure', *study.numeric])}")
+        for factor in study.factors:
+            if EMPTY in encode(rows[factor])[1] and (blank := int((rows[factor] == EMPTY).sum())):
+                self._warn(f"{factor} is empty in {counted(blank, 'row')}, which make the level {EMPTY}.")
+        return rows
+
+    def close(self, rows: pl.DataFrame, excess: float, study: RatingStudy) -> None:
+        self.add("capped", cost=-excess)
+        if excess:
+            message = f"The cap of {amount_text(study.cap or 0)} takes {amount_text(excess)} out of the models."
+            self.output.note("info", self.study, f"{message} The base rate and the forecast allow for it.")
+        self.add("modelled", len(rows), added(rows, "claim_count"), added(rows, "claim_cost"))
+        for step in STEPS:
+            if any(figures := self._steps.get(step, [])):
+                count, claims, cost = figures
+                known = cost if "claim_cost" in rows.columns else None
+                self.output.add(
+                    EXPERIENCE_TIES,
+                    study=self.study,
+                    step=step,
+                    policy_rows=count,
+                    claim_count=claims,
+                    claim_cost=known,
+                )
+
+    def _warn(self, message: str) -> None:
+        self.output.note("warning", self.study, message)

@@ -1,0 +1,180 @@
+"""A study's experience: its policy rows with their claims, and an account of every claim that is not among them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from actuarial import Refusal
+from actuarial._sums import sums
+from actuarial.rating import Experience, attach_claims
+from assets.book.rating import RatingStudy
+from assets.engine.step import Output, Quarter
+from assets.subjects.rating.account import Account, added
+from assets.subjects.rating.claims import (
+    DAYS_A_YEAR,
+    accident_days,
+    development_factors,
+    inflation_factors,
+    ledger_claims,
+    listed_claims,
+)
+from assets.subjects.rating.files import has_dates
+from assets.subjects.rating.policies import claims_source, first_day, policy_rows, policy_settings
+
+ROWS_AT_ONCE = 2_000_000  # no further study is read while this many policy rows wait for the workers
+_WORKING = ("policy_id", "start_date", "end_date", "_year")
+
+
+@dataclass(frozen=True, eq=False)
+class StudyRows:
+    """All that a study's models are fitted to. It pickles, so it can go to a worker."""
+
+    name: str
+    settings: RatingStudy
+    rows: pl.DataFrame
+    excess: float  # what the cap took from `claim_cost`
+    segment: str | None  # that of the claims, if they have exactly one
+    basis: str  # of `next_exposure`
+    years: float | None  # over which the exposure was earned, and at least 1; None without dates
+    seed: tuple[int, ...]
+    account: Output  # the ties, unmatched claims and findings, which only the experience asset stores
+
+    @property
+    def has_costs(self) -> bool:
+        return "claim_cost" in self.rows.columns
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        """The study's `factors`, `numeric`, `interactions` and `base`, as `fit_glm` and `glm_credibility` take them."""
+        return self.settings.model_dump(include={"factors", "numeric", "interactions", "base"})
+
+
+def study_rows(quarter: Quarter, name: str, keep: Sequence[str] = ()) -> StudyRows:
+    """The policy rows that the study [rating.NAME] models, in the order of their files and lines.
+
+    `rows` has the study's factors (banded and merged, as Enums) and numeric terms; `exposure`, earned and positive;
+    `next_exposure`; `claim_count`; `claim_cost` and `premium` where the book has them; `file` and `line`; and the
+    columns named in `keep`, as Enums. Those may be `policy_id` (as text), any study's factor, or the `risk` of any
+    credibility study. To fit the study's frequency again:
+
+        study = study_rows(quarter, "motor", keep=["broker"])
+        fit_glm(study.rows, response="claim_count", exposure="exposure", **study.terms)
+
+    Call it from a step that comes after `EXPERIENCE_STEP`. It raises `Refusal` where the study has no rows to model.
+    """
+    study, source = quarter.book.rating[name], claims_source(quarter)
+    account, rows = Account(name), policy_rows(quarter, study, keep)
+    if rows.is_empty():
+        raise Refusal("no policy row lies within the study's segment and dates")
+    account.open(quarter, study, with_claims=source == "rows")
+    if source == "rows":
+        segment, claims = study.segment, _own_claims(quarter, study, rows, account)
+    else:
+        segment, claims = _joined_claims(quarter, study, rows, account)
+    rows = rows.with_columns(
+        pl.Series(name, sums(claims[column].to_numpy(), claims["row"].to_numpy(), len(rows)))
+        for column, name in {"claim_count": "claim_count", "claim_cost": "claim_cost", "excess": "_excess"}.items()
+        if column in claims.columns
+    )
+    basis = "in_force" if has_dates(rows.columns) else "newest_year" if "_year" in rows.columns else "all_rows"
+    years = _years(rows, first_day(quarter, study), quarter.end)
+    rows = account.usable(rows.drop(set(_WORKING) - set(keep), strict=False), study)
+    excess = added(rows, "_excess") or 0.0
+    account.close(rows, excess, study)
+    rows = rows.drop("_excess", strict=False)
+    return StudyRows(name, study, rows, excess, segment, basis, years, quarter.seed("rating", name), account.output)
+
+
+def for_each_study(
+    quarter: Quarter, names: Sequence[str], work: Callable[[StudyRows], Output], keep: Sequence[str] = ()
+) -> Output:
+    """The outputs of a pure function of each study's rows. The workers get as many at once as memory allows."""
+    output, batch = Output(), list[StudyRows | Output]()
+    for at, name in enumerate(names, 1):
+        try:
+            batch.append(study_rows(quarter, name, keep))
+        except Refusal as refusal:
+            batch.append(_withheld(name, refusal))
+        if at == len(names) or sum(len(each.rows) for each in batch if isinstance(each, StudyRows)) >= ROWS_AT_ONCE:
+            output.extend(*quarter.workers.map(partial(_attempt, work), batch, "rating"))
+            batch.clear()
+    return output
+
+
+def _attempt(work: Callable[[StudyRows], Output], study: StudyRows | Output) -> Output:
+    """A study that was withheld already keeps its place, so that the findings are in the order of the studies."""
+    if isinstance(study, Output):
+        return study
+    try:
+        return work(study)
+    except Refusal as refusal:
+        return _withheld(study.name, refusal)
+
+
+def _withheld(name: str, refusal: Refusal) -> Output:
+    output = Output()
+    output.note("error", name, f"The study is withheld: {refusal}.")
+    return output
+
+
+def _years(rows: pl.DataFrame, first: date | None, end: date) -> float | None:
+    """The time over which the rows earned their exposure; None if they have no dates."""
+    if has_dates(rows.columns):
+        since, until = rows.select(pl.col("start_date").min(), pl.col("end_date").max()).row(0)
+        return max((min(until, end) - max(since, first or since)).days / DAYS_A_YEAR, 1)
+    return rows["_year"].n_unique() if "_year" in rows.columns else None
+
+
+def _own_claims(quarter: Quarter, study: RatingStudy, rows: pl.DataFrame, account: Account) -> pl.DataFrame:
+    """The counts and costs on the policy rows. Single claims are not known, so the cap is on a row's average."""
+    if "policy_id" in rows.columns and (has_dates(rows.columns) or "_year" in rows.columns):
+        none = pl.DataFrame(schema={"policy_id": pl.String, "accident_date": pl.Date, "amount": pl.Float64})
+        account.repeats(_attach(quarter, rows, none, cap=None))
+    claims = rows.select("^claim_(count|cost)$").with_row_index("row").filter(pl.any_horizontal(pl.exclude("row") != 0))
+    if study.cap and "claim_cost" in claims.columns:
+        capped = pl.min_horizontal("claim_cost", study.cap * pl.col("claim_count").clip(1))
+        return claims.with_columns(claim_cost=capped, excess=pl.col("claim_cost") - capped)
+    return claims
+
+
+def _joined_claims(
+    quarter: Quarter, study: RatingStudy, rows: pl.DataFrame, account: Account
+) -> tuple[str | None, pl.DataFrame]:
+    claims = ledger_claims(quarter) if claims_source(quarter) == "ledger" else listed_claims(quarter)
+    account.add("read", claims=len(claims), cost=added(claims, "amount"))
+    if "segment" in claims.columns:
+        has_policies = pl.col("policy_id").is_not_null().any().over("segment")
+        claims = account.without(
+            "other_segments", claims, ~(pl.col("segment") == study.segment if study.segment else has_policies)
+        )
+    if "accident_date" in claims.columns or "year" in claims.columns:
+        first, day = first_day(quarter, study), accident_days(claims)
+        if "accident_date" in claims.columns:
+            outside = (day > quarter.end) | (day < first if first else False)
+        else:
+            outside = ~pl.col("year").is_between(first.year if first else 0, quarter.end.year)
+        claims = account.without("outside_dates", claims, outside)
+    ones = pl.ones(len(claims), eager=True)
+    factors = development_factors(claims, quarter) if study.develop else pl.DataFrame({"factor": ones})
+    inflation = inflation_factors(claims, study.inflation, quarter) if study.inflation else ones
+    claims = claims.with_columns(to_ultimate=factors["factor"], inflation=inflation).with_row_index("claim")
+    development = factors.with_columns(pl.col("factor") * inflation).with_row_index("claim")
+    joined = _attach(quarter, rows, claims, cap=study.cap, development=development)
+    account.repeats(joined)
+    account.claims(claims, joined)
+    account.gap(rows, joined.matched)
+    segments = claims["segment"].unique().to_list() if "segment" in claims.columns else []
+    return segments[0] if len(segments) == 1 else study.segment, joined.matched
+
+
+def _attach(quarter: Quarter, rows: pl.DataFrame, claims: pl.DataFrame, **options: Any) -> Experience:
+    """By cover dates, or else by year, or else by id alone."""
+    is_timed = "accident_date" in claims.columns
+    by = "year" if "_year" in rows.columns and (is_timed or "year" in claims.columns) else "id"
+    by = "dates" if has_dates(rows.columns) and is_timed else by
+    policies = rows.with_columns(year="_year") if by == "year" else rows
+    return attach_claims(policies, claims, by=by, end_inclusive=policy_settings(quarter).end_inclusive, **options)

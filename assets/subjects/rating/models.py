@@ -1,0 +1,158 @@
+"""A study's models: frequency and severity with their tests, any fitted for comparison, and next year's expectation."""
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from actuarial import Refusal
+from actuarial._columns import amount_text
+from actuarial._sums import total
+from actuarial.rating import GlmResult, RateTable, Tariff, fit_glm, fit_tariff, minimum_bias
+from assets.engine.step import Output
+from assets.subjects.rating.account import added
+from assets.subjects.rating.experience import StudyRows
+from assets.subjects.rating.residuals import residuals
+from assets.subjects.rating.tables import GLM_COEFFICIENTS, GLM_TESTS, RATING_FORECASTS, RATING_MODELS, RELATIVITIES
+
+# The library's notes that ask nothing of the reader, or repeat another. All others are warnings.
+_ROUTINE = re.compile("The counts show no|The current tariff is|Left out of the severity|The tariff has no.* 0 claims")
+REMNANT = 0.5  # next year's exposure, as a share of an average past year's, below which policies may be missing
+_COST: dict[str, Any] = {"response": "claim_cost", "exposure": "exposure"}
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    frequency: GlmResult
+    tariff: Tariff | None = None  # None without costs, or where the severity model is refused
+    refusal: str = ""
+
+
+def fit_study(study: StudyRows, rows: pl.DataFrame) -> Fit:
+    """The frequency and severity models of some of a study's rows. Frequency may stand alone."""
+    settings, why = study.settings, ""
+    if not rows["claim_count"].sum():
+        raise Refusal("the policies have no claims")
+    if study.has_costs:
+        options = settings.model_dump(include={"frequency", "severity", "confidence"})
+        try:
+            tariff = fit_tariff(rows, **study.terms, **options, current=settings.current or None)
+            return Fit(tariff.frequency, tariff)
+        except Refusal as refusal:
+            why = str(refusal)
+    law = {"dispersion": "pearson"} if settings.frequency == "quasi_poisson" else {"family": settings.frequency}
+    options = {"response": "claim_count", "exposure": "exposure", "confidence": settings.confidence, **law}
+    return Fit(fit_glm(rows, **study.terms, **options), refusal=why)
+
+
+def collected(rates: RateTable, rows: pl.DataFrame, exposure: str = "exposure") -> float:
+    """Σ exposure × rate, over the rows that have a rate."""
+    priced = rows.filter(rates.can_score(rows))
+    return total((priced[exposure] * rates.score(priced)).to_numpy())
+
+
+def loaded(tariff: Tariff, study: StudyRows) -> RateTable:
+    """The rates that collect the study's cost with the excess over its cap."""
+    rates = tariff.rate_table
+    return replace(rates, base_rate=rates.base_rate * (1 + study.excess / collected(rates, study.rows)))
+
+
+def models(study: StudyRows) -> Output:
+    output, name = Output(), study.name
+    try:
+        fit = fit_study(study, study.rows)
+    except Refusal as refusal:
+        output.note("error", name, f"The relativities are withheld: {refusal}.")
+        return output
+    for note in (fit.tariff or fit.frequency).notes:
+        output.note("info" if _ROUTINE.match(note) else "warning", name, note)
+    _store_glm(output, name, "frequency", fit.frequency, study.settings.frequency)
+    if fit.tariff:
+        _store_glm(output, name, "severity", fit.tariff.severity, study.settings.severity)
+        base = {"base_value": fit.tariff.base_pure_premium, "fitted_to_actual": fit.tariff.indicated_to_actual}
+        output.add(RATING_MODELS, study=name, model="pure_premium", **base)
+    elif fit.refusal:
+        output.note("error", name, f"Severity and the tariff are withheld: {fit.refusal}.")
+    else:
+        output.note("info", name, "The policies have no claim_cost, so only frequency is modelled.")
+    output.add(RELATIVITIES, (fit.tariff or fit.frequency).relativities, study=name)
+    _forecast(output, study, fit)
+    for model in dict.fromkeys(study.settings.compare):
+        try:
+            _compare(output, study, model, study.terms | {"base": fit.frequency.base})
+        except Refusal as refusal:
+            output.note("warning", name, f"The model {model} is skipped: {refusal}.")
+    return output.extend(residuals(study, fit.tariff.severity if fit.tariff else None))
+
+
+def _store_glm(output: Output, study: str, model: str, fit: GlmResult, family: str) -> None:
+    names = ("base_value", "deviance", "null_deviance", "dispersion", "pearson_dispersion", "theta", "aic", "bic")
+    figures = {name: value for name in names if (value := getattr(fit, name)) is not None and math.isfinite(value)}
+    keys = {"study": study, "model": model}
+    output.add(RATING_MODELS, **keys, family=family, row_count=fit.rows, residual_df=fit.residual_df, **figures)
+    output.add(GLM_COEFFICIENTS, fit.coefficients, **keys)
+    with suppress(Refusal):  # an exact fit has no dispersion to test with, and its notes say so
+        output.add(GLM_TESTS, fit.drop_one(), **keys)
+
+
+def _compare(output: Output, study: StudyRows, model: str, terms: dict[str, Any]) -> None:
+    """One of the models that are shown beside the tariff, on its base levels."""
+    settings, keys = study.settings, {"study": study.name, "model": model}
+    glms: dict[str, dict[str, Any]] = {
+        "tweedie": {**_COST, "family": "tweedie", "power": settings.power},
+        "normal": {**_COST, "family": "normal"},
+        **{link: {"response": "claim_count", "family": "binomial", "link": link} for link in ("logit", "probit")},
+    }
+    if model in glms:
+        is_binary = glms[model]["family"] == "binomial"
+        rows = study.rows.with_columns(pl.col("claim_count") > 0) if is_binary else study.rows
+        fit = fit_glm(rows, **terms, **glms[model], confidence=settings.confidence)
+        _store_glm(output, study.name, model, fit, fit.family)
+        output.add(RELATIVITIES, fit.relativities, **keys)
+        return
+    if settings.numeric or settings.interactions:
+        raise Refusal("minimum bias takes no numeric terms or interactions")
+    method = model.removeprefix("additive_")
+    exponent = (1 if method == model else 0) - settings.power
+    result = minimum_bias(
+        study.rows,
+        factors=settings.factors,
+        base=terms["base"],
+        method=method,
+        structure="multiplicative" if method == model else "additive",
+        omega=(lambda _, mu: mu**exponent) if method == "weighted_marginal_totals" else None,
+        **_COST,
+    )
+    if not result.converged:
+        raise Refusal("its iteration does not converge; merge thin levels")
+    output.add(RATING_MODELS, **keys, base_value=result.base_rate, fitted_to_actual=result.fitted_to_actual)
+    output.add(RELATIVITIES, result.relativities, **keys)
+    output.note("info", study.name, *(f"{model}: {note}" for note in result.notes))
+
+
+def _forecast(output: Output, study: StudyRows, fit: Fit) -> None:
+    """A stated exposure has the mix of the one that the policies give, or of all rows if that one is only a remnant."""
+    rows, stated = study.rows.filter(pl.col("next_exposure") > 0), study.settings.next_exposure
+    coming, usual = added(rows, "next_exposure") or 0, (added(study.rows, "exposure") or 0) / (study.years or math.inf)
+    if coming < REMNANT * usual and stated:
+        rows = study.rows.with_columns(next_exposure="exposure")
+    elif 0 < coming < REMNANT * usual:
+        message = (
+            f"Next year's exposure is taken as {amount_text(coming)}, that of the latest policies, but an average past "
+            f"year had {amount_text(usual)}. If renewals are missing, the forecast is too low: state next_exposure."
+        )
+        output.note("warning", study.name, message)
+    if exposure := added(rows, "next_exposure"):
+        scale = (stated or exposure) / exposure
+        output.add(
+            RATING_FORECASTS,
+            study=study.name,
+            segment=study.segment,
+            exposure=stated or exposure,
+            expected_claims=scale * collected(fit.frequency.rate_table, rows, "next_exposure"),
+            expected_cost=fit.tariff and scale * collected(loaded(fit.tariff, study), rows, "next_exposure"),
+            basis="stated" if stated else study.basis,
+        )

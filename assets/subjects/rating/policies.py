@@ -1,0 +1,115 @@
+"""A study's policy rows: the exposure that each has earned, and its levels."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Literal
+
+import polars as pl
+
+from actuarial._codes import encode
+from actuarial.rating import band, earn_exposure, merge_levels
+from assets.book.rating import Policies, RatingStudy
+from assets.engine.step import Quarter
+from assets.engine.warehouse import literal, quoted
+from assets.subjects.ledger.steps import first_accident
+from assets.subjects.rating.files import POLICIES, columns_of, has_dates, too_late
+
+EMPTY = "(empty)"  # the level of a row that has none
+
+
+def policy_settings(quarter: Quarter) -> Policies:
+    assert quarter.book.policies, "the review refuses a study without policies"
+    return quarter.book.policies
+
+
+def claims_source(quarter: Quarter) -> Literal["listing", "rows", "ledger"]:
+    if policy_settings(quarter).claims:
+        return "listing"
+    return "rows" if "claim_count" in columns_of(quarter, POLICIES) else "ledger"
+
+
+def first_day(quarter: Quarter, study: RatingStudy) -> date | None:
+    """No exposure is earned before the first day whose accidents are counted."""
+    ledger = first_accident(quarter) if claims_source(quarter) == "ledger" else date.min
+    return day if (day := max(ledger, study.accidents_from or date.min)) > date.min else None
+
+
+def exclusions(quarter: Quarter, study: RatingStudy) -> dict[str, str]:
+    """SQL for each reason why a policy row is not the study's. No row has two."""
+    columns = columns_of(quarter, POLICIES)
+    other = f"segment <> {literal(study.segment)}" if study.segment and "segment" in columns else "false"
+    outside = too_late(columns, quarter.end)
+    if (first := first_day(quarter, study)) and has_dates(columns):
+        outside += f" OR end_date {'<' if policy_settings(quarter).end_inclusive else '<='} DATE '{first}'"
+    elif first and "year" in columns:
+        outside += f" OR year < {first.year}"
+    return {"other_segments": other, "outside_dates": f"NOT ({other}) AND ({outside})"}
+
+
+def policy_rows(quarter: Quarter, study: RatingStudy, keep: Sequence[str] = ()) -> pl.DataFrame:
+    """The rows of the study's segment and dates, in the order of their files and lines, with their earned exposure."""
+    excluded = " OR ".join(f"({condition})" for condition in exclusions(quarter, study).values())
+    rows = read_columns(quarter, POLICIES, study, keep, f"NOT ({excluded})")
+    return _earned(rows, policy_settings(quarter), first_day(quarter, study), quarter.end)
+
+
+def read_columns(
+    quarter: Quarter, section: str, study: RatingStudy, keep: Sequence[str] = (), condition: str = "true"
+) -> pl.DataFrame:
+    """Stored rows with the study's levels. One column is read at a time, as text takes far more memory than levels."""
+    stored, present = quarter.rows(section), columns_of(quarter, section)
+    amounts = ["exposure", "premium", "claim_count", "claim_cost"]
+    wanted = [*study.variables, *amounts, "policy_id", "start_date", "end_date", *keep, "file", "line"]
+    selected = {name: f"{quoted(name)}{'::DOUBLE' * (name in amounts)}" for name in wanted if name in present}
+    selected |= {"_year": "year"} if "year" in present else {}  # apart from any factor of that name
+    columns = []
+    for name, expression in selected.items():
+        values = quarter.query(f"SELECT {expression} FROM {stored} WHERE {condition}").to_series().alias(name)
+        is_level = name in (*study.factors, "file") or (name in keep and name not in (*study.numeric, "policy_id"))
+        columns.append((levels_of(values, study) if is_level else values).rechunk())
+    return pl.DataFrame(columns)
+
+
+def levels_of(values: pl.Series, study: RatingStudy, merged: bool = True) -> pl.Series:
+    """A column banded and merged as the study says, as an Enum in the order of its levels."""
+    name, distinct = values.name, values.unique().drop_nulls()
+    if name in study.bands:
+        banded = band(distinct, study.bands[name])
+        labels, order = banded.cast(pl.String).to_list(), encode(banded)[1]
+    else:
+        codes, order = encode(distinct)
+        labels = [order[code] for code in codes]
+    if values.has_nulls():
+        distinct, labels, order = distinct.extend_constant(None, 1), [*labels, EMPTY], [*order, EMPTY]
+    named = pl.Series(name, labels, dtype=pl.Enum(list(dict.fromkeys(order))))
+    if merged and name in study.merge:
+        named = merge_levels(named, study.merge[name], strict=False)
+    return values.replace_strict(distinct, named, return_dtype=named.dtype) if len(values) else named
+
+
+def _earned(rows: pl.DataFrame, settings: Policies, first: date | None, end: date) -> pl.DataFrame:
+    """With `exposure` and `premium` earned from `first` to `end`, and the exposure of the year to come."""
+    if settings.exposure:
+        rows = rows.with_columns(exposure=pl.lit(settings.exposure, pl.Float64))
+    is_dated = has_dates(rows.columns)
+    if not is_dated and "_year" not in rows.columns:
+        return rows.with_columns(next_exposure="exposure")
+    year, stop = pl.col("_year"), pl.col("end_date")
+    inclusive = settings.end_inclusive or not is_dated
+    last = end if inclusive else end + timedelta(days=1)
+    if is_dated:
+        cover = rows.select("start_date", "end_date")
+    else:  # a year's number that is no calendar year counts as one that is over
+        calendar = pl.when(year >= 1000).then(year).otherwise(end.year - 1)
+        cover = rows.select(start_date=pl.date(calendar, 1, 1), end_date=pl.date(calendar, 12, 31))
+    newest = rows.select(stop >= pl.min_horizontal(stop.max(), last) if is_dated else year == year.max()).to_series()
+    if settings.earned:
+        cover = cover.with_columns(stop.clip(upper_bound=last))
+    earned = earn_exposure(cover, end, since=first, end_inclusive=inclusive)
+    years, share = earned["exposure"], earned["earned_share"]
+    exposure = rows["exposure"] * share if "exposure" in rows.columns else years
+    return rows.with_columns(
+        *([pl.col("premium") * share] if "premium" in rows.columns else []),
+        exposure=exposure,
+        next_exposure=pl.when(newest & (years > 0)).then(exposure / years).otherwise(0.0),
+    )

@@ -1,0 +1,40 @@
+"""The points of a study's diagnostic plots."""
+
+import polars as pl
+
+from actuarial._codes import label
+from actuarial.rating import GlmResult, fit_glm, half_normal, sum_into_cells
+from assets.engine.step import Output
+from assets.subjects.rating.experience import StudyRows
+from assets.subjects.rating.tables import GLM_RESIDUALS
+
+MOST_POINTS, EXTREMES = 500, 40
+
+
+def residuals(study: StudyRows, severity: GlmResult | None) -> Output:
+    """Frequency is judged by a Poisson fit to the cells, as nearly all counts of single policies are 0."""
+    output, variables = Output(), study.settings.variables
+    cells = sum_into_cells(study.rows, factors=variables, amounts=["claim_count"])
+    fit = fit_glm(cells, response="claim_count", exposure="exposure", **study.terms)
+    points = _points(fit)
+    labels = [", ".join(map(label, cell)) for cell in cells[points["row"]][variables].rows()]
+    output.add(GLM_RESIDUALS, points, study=study.name, model="frequency", label=labels)
+    if severity:
+        points = _points(severity)
+        claims = study.rows.filter(pl.col("claim_count") > 0, pl.col("claim_cost") > 0)[points["row"]]
+        labels = [f"{file}, line {line}" for file, line in claims.select("file", "line").rows()]
+        output.add(GLM_RESIDUALS, points, study=study.name, model="severity", label=labels)
+    return output
+
+
+def _points(fit: GlmResult) -> pl.DataFrame:
+    """The ranks and quantiles are those among all points, however few are kept."""
+    every = fit.diagnostics()
+    quantiles = half_normal(every).select("row", half_normal_quantile="quantile")
+    points = every.join(quantiles, on="row", how="left").sort("fitted", "observed", "row").with_row_index("point", 1)
+    if len(points) > MOST_POINTS:
+        measures = ("jackknife", "leverage", "cooks_distance")
+        is_extreme = (pl.col(name).abs().rank("ordinal", descending=True) <= EXTREMES for name in measures)
+        stride = -(-len(points) // (MOST_POINTS - len(measures) * EXTREMES))
+        points = points.filter(pl.any_horizontal(*is_extreme, pl.col("point") % stride == 0))
+    return points.rename({"standardised_deviance": "residual"})

@@ -1,0 +1,184 @@
+"""Whether the rating settings fit the files, before anything is committed or fitted."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from actuarial import Refusal
+from actuarial._codes import encode, label
+from actuarial._columns import counted
+from actuarial.rating._design import MOST_SLOTS, list_terms
+from actuarial.text import listing, nearest
+from assets.book.errors import InputError
+from assets.book.periods import quarter_before
+from assets.book.rating import RatingStudy
+from assets.engine.step import Output, Quarter
+from assets.engine.warehouse import quoted
+from assets.subjects.ledger.steps import ledger_columns
+from assets.subjects.rating.files import LISTING, POLICIES, columns_of, has_dates, score_section, too_late
+from assets.subjects.rating.policies import claims_source, exclusions, levels_of, policy_settings
+
+MOST_LEVELS = 1_000  # of one factor
+
+
+def review(quarter: Quarter) -> Output:
+    output, book = Output(), quarter.book
+    if not book.rating:
+        return output
+    if not book.policies:
+        raise InputError('book.toml: a rating study needs policies. Add [policies] with file = "policies.csv".')
+    _require_columns(quarter)
+    for name, study in book.rating.items():
+        try:
+            _require_claims(quarter, study)
+            _require_bands(quarter, study, [POLICIES, *[score_section(name)] * bool(study.score)])
+            output.note("warning", name, *_levels(quarter, study), *_doubtful_exposure(quarter, study))
+        except Refusal as refusal:
+            raise InputError(f"book.toml, rating.{name}: {refusal}" + "." * (str(refusal)[-1] not in ".?")) from None
+        if claims_source(quarter) == "ledger" and not study.develop:
+            message = "Claims are at their cost to date, and those not yet reported are missing. See the key develop."
+            output.note("info", name, message)
+    output.note("warning", "policies", *_doubtful_claims(quarter))
+    return output
+
+
+def _require_columns(quarter: Quarter) -> None:
+    settings, columns, source = policy_settings(quarter), columns_of(quarter, POLICIES), claims_source(quarter)
+    fault = None
+    if settings.exposure and "exposure" in columns:
+        fault = "has a column of exposure, and the book declares one too. Remove the key exposure"
+    elif not (settings.exposure or "exposure" in columns or has_dates(columns)):
+        fault = (
+            'has no exposure, nor start_date and end_date. Name the column, as in columns = { exposure = "..." }, or '
+            "give every row the same, as in exposure = 1"
+        )
+    elif source != "rows" and ("policy_id" not in columns or "claim_cost" in columns):
+        fault = 'has no claim_count. Name the column, as in columns = { claim_count = "..." }'
+        fault += "" if "policy_id" in columns else ", or a policy_id to join claims by"
+    elif source == "ledger" and not (quarter.book.claims and "policy_id" in ledger_columns(quarter)):
+        fault = (
+            "has no claim_count, and the book has no ledger with a policy_id to join claims from. Name either column "
+            'with the key columns, or a listing of claims, as in claims = "claims.csv"'
+        )
+    if fault:
+        raise InputError(f"book.toml, policies: {settings.file} {fault}.")
+
+
+def _require_claims(quarter: Quarter, study: RatingStudy) -> None:
+    """Each key that adjusts or selects claims has what it needs."""
+    source, policies = claims_source(quarter), columns_of(quarter, POLICIES)
+    section = {"rows": POLICIES, "listing": LISTING, "ledger": "claims"}[source]
+    claims = columns_of(quarter, section)
+    is_timed, has_years = "accident_date" in claims, "year" in claims and not has_dates(policies)
+    if study.develop and source != "ledger":
+        raise Refusal("develop uses the reserving factors, so the claims must come from the ledger")
+    if study.inflation and (source == "rows" or not (is_timed or "year" in claims)):
+        raise Refusal("inflation needs a ledger or a listing of claims, with each one's accident_date or year")
+    if source == "rows" and "claim_cost" not in claims and (study.cap or study.total or study.current):
+        raise Refusal("cap, total and current need costs, but the policies have no claim_cost")
+    if (first := study.accidents_from) and not (has_dates(policies) or "year" in policies):
+        raise Refusal("accidents_from needs policies with a year, or with start_date and end_date")
+    if first and not (is_timed or (has_years and (first.month, first.day) == (1, 1))):
+        raise Refusal("the claims have no accident_date, so accidents_from must be a 1 January, and the rows yearly")
+    if study.segment is not None:
+        places = [quarter.rows(each) for each in (POLICIES, section) if "segment" in columns_of(quarter, each)]
+        for rows in places:
+            known = quarter.query(f"SELECT DISTINCT segment FROM {rows} ORDER BY 1")["segment"]
+            if study.segment not in known:
+                raise Refusal(f'there is no segment "{study.segment}". {nearest(study.segment, known)}')
+        if not places:
+            raise Refusal("neither the policies nor their claims have a column segment; remove the key")
+
+
+def _require_bands(quarter: Quarter, study: RatingStudy, sections: list[str]) -> None:
+    for section in sections:
+        for name, (lowest, *_) in study.bands.items():
+            sql = f"SELECT file, line, {quoted(name)} FROM {quarter.rows(section)} WHERE {quoted(name)} < $lowest"
+            for file, line, value in quarter.query(f"{sql} ORDER BY 3, 1, 2 LIMIT 1", lowest=lowest).rows():
+                raise Refusal(
+                    f"{name} is {label(value)} in {file}, line {line}, which is below its first band. "
+                    f"Lower the bound {label(lowest)}, or correct the file"
+                )
+
+
+def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[str]:
+    """The levels that the book names exist, and there are not too many. Gives the warnings."""
+    sizes = dict.fromkeys(study.numeric, 1)
+    for name in study.factors:
+        other = exclusions(quarter, study)["other_segments"]
+        distinct = f"SELECT DISTINCT {quoted(name)} FROM {quarter.rows(POLICIES)} WHERE NOT ({other})"
+        merged = [member for members in study.merge.get(name, {}).values() for member in members]
+        count = 0 if name in study.bands else quarter.query(f"SELECT count(*) FROM ({distinct})").item()
+        if count <= MOST_LEVELS + len(merged):
+            values = quarter.query(distinct).to_series().alias(name)
+            named = levels_of(values, study)
+            count = len(levels := encode(named)[1])
+        if count > MOST_LEVELS:
+            raise Refusal(
+                f"{name} has {count:,} levels, and the limit is {MOST_LEVELS:,}. Band or merge them, make it a numeric "
+                "term, or rate it by credibility"
+            )
+        sizes[name], unmerged = count, encode(levels_of(values, study, merged=False))[1]
+        if (base := study.base.get(name)) is not None and base not in levels:
+            raise Refusal(f'{name} has no level "{base}" to be its base. {nearest(base, levels)}')
+        if name in study.current and (lacking := sorted(set(named) - study.current[name].keys(), key=levels.index)):
+            raise Refusal(f"current gives no relativity for {name} {listing(lacking)}; add one for each level")
+        if absent := [member for member in merged if member not in unmerged]:
+            yield f"{name} has no level {listing(absent)} to merge. {nearest(absent[0], unmerged)}"
+        if alike := _look_alikes(levels):
+            yield f"{name} has levels that differ only in spelling: {listing(alike)}. If they are one, use merge."
+    terms = list_terms(study.factors, study.numeric, study.interactions)
+    if (slots := 1 + sum(math.prod(sizes[name] for name in term) for term in terms)) > MOST_SLOTS:
+        raise Refusal(f"its terms have {slots:,} levels in all, and the limit is {MOST_SLOTS:,}. Merge levels")
+
+
+def _look_alikes(levels: list[str]) -> list[str]:
+    groups: dict[str, list[str]] = {}
+    for level in levels:
+        key = re.sub(r"^0*(\d+)([.,]0{0,2})?$", r"\1", "".join(level.casefold().split()))
+        groups.setdefault(key, []).append(f'"{level}"')
+    return [" and ".join(group) for group in groups.values() if len(group) > 1]
+
+
+def _doubtful_exposure(quarter: Quarter, study: RatingStudy) -> Iterator[str]:
+    """An exposure in the file may be that of the whole term or earned already, which matters for rows in force."""
+    settings, columns = policy_settings(quarter), columns_of(quarter, POLICIES)
+    if "exposure" in columns and settings.earned is None:
+        excluded = " OR ".join(f"({condition})" for condition in exclusions(quarter, study).values())
+        sql = f"SELECT count(*) FROM {quarter.rows(POLICIES)} WHERE NOT ({excluded}) AND {_in_force(quarter)}"
+        if count := quarter.query(sql).item():
+            yield (
+                f"The cover of {counted(count, 'row')} runs past the valuation, and only the part up to it counts. If "
+                "their exposure is earned already, add earned = true to [policies]; if not, earned = false."
+            )
+
+
+def _in_force(quarter: Quarter) -> str:
+    """SQL for whether a row that has started has cover after the valuation."""
+    columns = columns_of(quarter, POLICIES)
+    if has_dates(columns):
+        return f"end_date > DATE '{quarter.end}' + {int(not policy_settings(quarter).end_inclusive)}"
+    return f"year = {quarter.end.year}" if "year" in columns and quarter.end.month < 12 else "false"
+
+
+def _doubtful_claims(quarter: Quarter) -> Iterator[str]:
+    """Signs that the claims and the exposure do not stop on the same day."""
+    source, columns, before = claims_source(quarter), columns_of(quarter, POLICIES), quarter_before(quarter.end)
+
+    def started(condition: str) -> int:
+        late = too_late(columns, quarter.end)
+        return quarter.query(f"SELECT count(*) FROM {quarter.rows(POLICIES)} WHERE {condition} AND NOT ({late})").item()
+
+    if source == "listing" and "accident_date" in columns_of(quarter, LISTING):
+        newest = quarter.query(f"SELECT max(accident_date) FROM {quarter.rows(LISTING)}").item()
+        recent = f"end_date > DATE '{before}'" if has_dates(columns) else f"year = {quarter.end.year}"
+        if newest <= before and (has_dates(columns) or "year" in columns) and started(recent):
+            yield (
+                f"The listed claims end on {newest}, but exposure is earned to {quarter.end}. If the listing is out "
+                "of date, the rates are too low."
+            )
+    elif source != "ledger" and (count := started(_in_force(quarter))):
+        yield (
+            f"The cover of {counted(count, 'row')} runs past the valuation, but their claims have no dates and all "
+            "count. If any happened after the valuation, the rates are too high."
+        )

@@ -1,0 +1,144 @@
+"""A study's tariff: rebalanced, set beside the current one, judged on held-out rows, exported, and put to use."""
+
+import re
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from actuarial import Refusal
+from actuarial._columns import counted
+from actuarial.periods import YEARS, last_day
+from actuarial.rating import RateTable, earn_exposure, hold_out, validate_rates
+from assets.engine.step import Output, Quarter
+from assets.subjects.rating.account import place
+from assets.subjects.rating.experience import StudyRows, for_each_study
+from assets.subjects.rating.files import has_dates, score_section
+from assets.subjects.rating.models import collected, fit_study, loaded
+from assets.subjects.rating.policies import policy_settings, read_columns
+from assets.subjects.rating.tables import (
+    BASE_RATES,
+    HOLD_OUT_LIFT,
+    HOLD_OUT_SCORES,
+    RATING_MODELS,
+    SCORED_POLICIES,
+    TARIFF,
+)
+
+_RATE_COLUMNS = {"factor": pl.String, "level": pl.String, "relativity": pl.Float64}
+
+
+def tariff(quarter: Quarter) -> Output:
+    """Each study's rate table, rebalanced and exported, with its hold-out test and the new policies it prices."""
+    studies, fitted = quarter.book.rating, set(quarter.read(RATING_MODELS)["study"])
+    new = {name: _new_policies(quarter, name) for name, study in studies.items() if study.score}
+    work = partial(_tariff, new=new, quarter=quarter.label)
+    output = for_each_study(quarter, [name for name in studies if name in fitted], work, keep=["policy_id"])
+    for name in studies:  # so that no file of an earlier run outlives its figures
+        output.files.setdefault(rate_file(quarter.label, "tariff", name), _csv(pl.DataFrame(schema=_RATE_COLUMNS)))
+    for name in new:
+        output.files[rate_file(quarter.label, "scored", name)] = _csv(output.frame(SCORED_POLICIES).filter(study=name))
+    return output
+
+
+def rate_file(quarter: str, kind: str, study: str) -> Path:
+    """From the output folder. Any two studies get different names, on any file system."""
+    plain = re.sub("[^a-z0-9_]", "_", study.lower())[:60]
+    return Path("rates", quarter, f"{kind}-{plain}{f'-{zlib.crc32(study.encode()):08x}' * (plain != study)}.csv")
+
+
+def _csv(rows: pl.DataFrame) -> bytes:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe. A negative level is no formula."""
+    text = pl.col(pl.String)
+    is_formula = text.str.contains(r"^[=+\-@\t\r]") & ~text.str.contains(r"^-[\d.<+\-]+$")
+    inert = rows.with_columns(pl.when(is_formula).then("'" + text).otherwise(text).name.keep())
+    return inert.write_csv(include_bom=True).encode()
+
+
+def _tariff(study: StudyRows, new: Mapping[str, pl.DataFrame], quarter: str) -> Output:
+    output, fit, rates = Output(), fit_study(study, study.rows), None
+    if fit.tariff:
+        rates, path = loaded(fit.tariff, study), rate_file(quarter, "tariff", study.name)
+        cost = collected(rates, study.rows)
+        total = study.settings.total or cost
+        rates, current = replace(rates, base_rate=rates.base_rate * (total / cost)), fit.tariff.current
+        output.add(TARIFF, fit.tariff.comparison, study=study.name)
+        output.add(
+            BASE_RATES,
+            study=study.name,
+            total=total,
+            base_rate=rates.base_rate,
+            current_base_rate=current and current.base_rate * rates.base_rate / fit.tariff.rate_table.base_rate,
+            rate_file=path.as_posix(),
+        )
+        output.files[path] = _csv(rates.to_frame())
+    frequency = fit.frequency.rate_table
+    del fit  # it holds several arrays as long as the policies
+    if study.name in new:
+        _score(output, study, new[study.name], frequency, rates)
+    if study.settings.hold_out:
+        try:
+            _judge(output, study)
+        except Refusal as refusal:
+            output.note("info", study.name, f"The hold-out test, which fits part of the rows, is skipped: {refusal}.")
+    return output
+
+
+def _judge(output: Output, study: StudyRows) -> None:
+    """The rows of one policy stay together, so that none is judged by a fit to its own other years."""
+    rows = study.rows.drop("file", "line", "next_exposure", "premium", strict=False)
+    by = "policy_id" if "policy_id" in rows.columns and not rows["policy_id"].has_nulls() else None
+    seed = zlib.crc32(repr(study.seed).encode())
+    fitting, held = hold_out(rows, share=study.settings.hold_out, seed=seed, by=by)
+    if (fit := fit_study(study, fitting)).tariff:
+        results = fit.tariff.validate(held, power=study.settings.power)
+    else:
+        priced = held.filter(fit.frequency.rate_table.can_score(held))
+        scored = priced.with_columns(_rate=fit.frequency.rate_table.score(priced))
+        results = {"frequency": validate_rates(scored, rate="_rate", response="claim_count")}
+    for rates, result in results.items():
+        scores = {name: getattr(result, name) for name in ("deviance", "null_deviance", "actual_to_expected", "gini")}
+        output.add(HOLD_OUT_SCORES, study=study.name, rates=rates, **scores)
+        output.add(HOLD_OUT_LIFT, result.lift, study=study.name, rates=rates)
+        output.note("info", study.name, *(f"In the hold-out test: {note}" for note in result.notes))
+
+
+def _new_policies(quarter: Quarter, name: str) -> pl.DataFrame:
+    rows = read_columns(quarter, score_section(name), quarter.book.rating[name])
+    if "exposure" in rows.columns:
+        return rows
+    if has_dates(rows.columns):
+        return earn_exposure(rows, last_day(12 * YEARS.stop), end_inclusive=policy_settings(quarter).end_inclusive)
+    return rows.with_columns(exposure=1.0)
+
+
+def _score(output: Output, study: StudyRows, rows: pl.DataFrame, frequency: RateTable, rates: RateTable | None) -> None:
+    """A policy that cannot be priced keeps its row, without figures."""
+    assert study.settings.score
+    fallback, whole = study.settings.score.fallback, rows.with_row_index("_row")
+    complete = whole.drop_nulls(study.settings.numeric)
+    if len(blank := whole.join(complete, on="_row", how="anti", maintain_order="left")):
+        output.note("error", study.name, _unpriced(blank, "a numeric term is empty"))
+    for column, table in {"_frequency": frequency, "_rate": rates}.items():
+        scored = pl.DataFrame(schema={"_row": pl.get_index_type(), column: pl.Float64})
+        if table and len(complete):
+            priced = complete.clear()
+            try:
+                priced = complete.filter(table.can_score(complete, fallback=fallback))
+                if len(priced):
+                    scored = priced.select("_row", table.score(priced, fallback=fallback).alias(column))
+                table.score(complete, fallback=fallback)
+            except Refusal as refusal:
+                lost = complete.join(priced, on="_row", how="anti", maintain_order="left")
+                output.note("error", study.name, _unpriced(lost, str(refusal)))
+        whole = whole.join(scored, on="_row", how="left", maintain_order="left")
+    figures = {"frequency": whole["_frequency"], "rate": whole["_rate"]}
+    totals = {"expected_claims": whole["_frequency"] * whole["exposure"], "premium": whole["_rate"] * whole["exposure"]}
+    output.add(SCORED_POLICIES, whole, study=study.name, **figures, **totals)
+
+
+def _unpriced(rows: pl.DataFrame, why: str) -> str:
+    return f"No price for {counted(len(rows), 'row')} of the new policies: {why}. The first is {place(rows)}."

@@ -1,0 +1,81 @@
+"""The book's total, and the correlations under which its segments diversify."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from actuarial import Floats, Refusal
+from actuarial.reserving import book_total
+from actuarial.text import listing
+from assets.book.reserving import CORRELATION, Correlation
+from assets.engine.step import Output, Quarter
+from assets.subjects.reserving.tables import BOOK_TOTALS
+
+
+def book_totals(quarter: Quarter) -> Output:
+    """The selected reserve of all segments that are valued at the quarter's end, and its risk after diversification."""
+    output = Output()
+    current = quarter.query("""
+        SELECT segment, paid, ultimate, reserve, std_error, capital FROM segments
+        LEFT JOIN (FROM reserve_totals WHERE method = 'selected') USING (quarter, segment)
+        LEFT JOIN (SELECT quarter, segment, capital FROM cdr_totals WHERE method = 'selected') USING (quarter, segment)
+        WHERE quarter = $quarter AND valued_at = $quarter ORDER BY segment
+    """)
+    if len(withheld := current.filter(current["ultimate"].is_null())["segment"]):
+        output.note(
+            "error", "book", f"The book's total is withheld, since {listing(withheld)} has no selected reserve."
+        )
+    elif len(counted := current.drop_nulls("reserve")):
+        sums = {name: math.fsum(counted[name]) for name in ("paid", "ultimate", "reserve")}
+        output.add(BOOK_TOTALS, segments=len(counted), **sums, **_risk(counted, stated_correlation(quarter), output))
+    return output
+
+
+def _risk(segments: pl.DataFrame, stated: Correlation, output: Output) -> dict[str, float | None]:
+    errors, capitals, names = segments["std_error"], segments["capital"], segments["segment"].to_list()
+    for column, what in ((errors, "standard error or capital"), (capitals, "capital")):
+        if len(lacking := segments["segment"].filter(column.is_null())):
+            message = f"The book's total has no {what}, since {listing(lacking)} has none."
+            output.note("info" if len(lacking) == len(names) else "warning", "book", message)
+            break
+    if errors.has_nulls():
+        return {}
+    rho = correlations(stated, names)
+    total = book_total(errors, None if capitals.has_nulls() else capitals, correlation=rho, segments=names)
+    output.note("warning", "book", *total.notes)
+    figures = {name: getattr(total, name) for name in ("std_error", "capital", "std_error_credit", "capital_credit")}
+    return figures | {"correlation": rho if isinstance(rho, float) else None}
+
+
+def stated_correlation(quarter: Quarter) -> Correlation:
+    return quarter.book.reserving.for_segment("", quarter.end).correlation
+
+
+def common_correlation(stated: Correlation) -> float:
+    """That of a pair of segments which the book does not name."""
+    common = stated.get("default") if isinstance(stated, dict) else stated
+    return float(common) if isinstance(common, int | float) else CORRELATION
+
+
+def named_pairs(stated: Correlation) -> Iterator[tuple[str, str, float]]:
+    for first, row in stated.items() if isinstance(stated, dict) else ():
+        if isinstance(row, dict):
+            yield from ((first, second, rho) for second, rho in row.items())
+        elif first != "default":
+            raise Refusal(f"{first} needs a table of other segments, such as {first} = {{ other = {row} }}")
+
+
+def correlations(stated: Correlation, segments: Sequence[str]) -> float | Floats:
+    """One number for every pair, or the matrix. A pair may be stated either way round, or both."""
+    place = {name: at for at, name in enumerate(segments)}
+    pairs = [(place[one], place[other], rho) for one, other, rho in named_pairs(stated) if {one, other} <= place.keys()]
+    if not pairs:
+        return common_correlation(stated)
+    matrix = np.full((len(segments), len(segments)), common_correlation(stated))
+    np.fill_diagonal(matrix, 1.0)
+    rows, columns, values = zip(*pairs, strict=True)
+    matrix[columns, rows] = values
+    matrix[rows, columns] = values  # last, so that two statements which differ stay in sight
+    return matrix

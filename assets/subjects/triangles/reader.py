@@ -1,0 +1,81 @@
+"""Reading a ready-made triangle, long or wide, into cells that keep their labels as written."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import polars as pl
+
+from actuarial.periods import months_named
+from assets.book.errors import InputError
+from assets.sources.dates import parse_date
+from assets.sources.formats import open_grid
+from assets.sources.grid import Grid, header_key
+from assets.sources.rows import Field, File, header_fit, locate, typed_rows
+
+SEGMENT = Field("segment", "text", optional=True)
+ORIGIN = Field("origin", "text", also=("accident_year", "accident_quarter", "origin_year", "ay"))
+DEVELOPMENT = Field("development", "text", also=("dev", "development_year", "development_period", "lag", "age"))
+VALUE = Field("value", "money", may_be_empty=True, also=("values", "amount"))
+LONG = [SEGMENT, ORIGIN, DEVELOPMENT, VALUE]
+
+
+def development_number(label: str) -> int | None:
+    """The number in a label such as `3`, `3.0`, `Dev 3` or `36 months`."""
+    found = re.fullmatch(r"[^\W\d]*[\s_]*[^\W\d]*[\s_]*(\d{1,3})(?:[.,]0+)?\s*[^\W\d]*", label)
+    return int(found[1]) if found else None
+
+
+def read_cells(file: File) -> Iterator[pl.DataFrame]:
+    """Batches of line, origin, development, value and perhaps segment. An empty cell has a null value."""
+    long_fit = header_fit(file.source, LONG)
+    grid = open_grid(file.path, file.name, file.source, long_fit)
+    if long_fit(grid.header) < 1:
+        wide = open_grid(file.path, file.name, file.source, lambda row: float(bool(_wide_columns(row))), ragged=True)
+        if _wide_columns(wide.header) and not {"development", "value"} & file.source.columns.keys():
+            return _wide_cells(file, wide)
+        if long_fit(grid.header) < 0.5 and any(grid.header):
+            raise InputError(
+                f"{file.name} has no header of a triangle. Give it the columns origin, development and value, or a "
+                "column of origins followed by one for each development, headed 1, 2, 3 or 12, 24, 36."
+            )
+    return typed_rows(file, grid, locate(file, grid, LONG), ())
+
+
+def _names_development(label: str) -> bool:
+    return development_number(label) is not None or bool(
+        months_named(label) or parse_date(label, "day_first") or parse_date(label, "month_first")
+    )
+
+
+def _wide_columns(header: Sequence[str]) -> list[int]:
+    """The positions of the developments, if the row can head a wide triangle: labels first, then a rising run."""
+    positions = [position for position, title in enumerate(header) if _names_development(title)]
+    numbers = [number for position in positions if (number := development_number(header[position])) is not None]
+    in_a_run = len(positions) > 1 and positions[0] > 0 and positions[-1] - positions[0] == len(positions) - 1
+    steps = {later - earlier for earlier, later in pairwise(numbers)}
+    return positions if in_a_run and len(numbers) in (0, len(positions)) and min(steps, default=1) > 0 else []
+
+
+def _wide_cells(file: File, grid: Grid) -> Iterator[pl.DataFrame]:
+    developments = _wide_columns(grid.header)
+    keys = [header_key(title) for title in grid.header[: developments[0]]]
+
+    def position(field: Field) -> int | None:
+        names = [file.source.columns.get(field.name, field.name), *field.also]
+        return next((keys.index(key) for key in map(header_key, names) if key in keys), None)
+
+    segment, origin = position(SEGMENT), position(ORIGIN)
+    if origin is None:  # its header is often blank, or a caption such as "Year \ Age"
+        others = [index for index in range(len(keys)) if index != segment]
+        origin = next((index for index in others if keys[index]), developments[0] - 1)
+    positions = {ORIGIN: origin} | ({} if segment is None else {SEGMENT: segment})
+    labels = ["line", *(field.name for field in positions)]
+    positions |= {Field(str(index), "money", may_be_empty=True): index for index in developments}
+    others = [index for index in range(len(grid.header)) if index not in positions.values()]
+    if unread := [grid.header[at] or f"number {at + 1}" for at in others if grid.header[at] or origin < at < len(keys)]:
+        file.notes.append(f"Columns that name no development are not read: {', '.join(unread)}.")
+    titles = {str(index): grid.header[index] for index in developments}
+    for rows in typed_rows(file, grid, positions, ()):
+        cells = rows.unpivot(list(titles), index=labels, variable_name="development")
+        yield cells.with_columns(pl.col("development").replace(titles)).sort("line", maintain_order=True)

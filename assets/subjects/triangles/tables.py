@@ -1,0 +1,41 @@
+"""The tables of triangles and their origins."""
+
+from assets.engine.tables import Table
+
+_CELLS = """
+    segment      TEXT           the line of business
+    measure      TEXT           `paid`, `incurred` or `claim_count`
+    origin       TEXT           the accident period: `1996`, `1996Q4`, or `1995-07/1996-06`
+    development  BIGINT         the period of development, from 1
+    age_months   BIGINT         months from the origin's start to the cell's date
+    value        DECIMAL(38,6)  cumulative; null if unknown. A future cell has no row
+"""
+TRIANGLES = Table("triangles", "Cumulative amounts and counts, cut at the valuation's anniversaries.", _CELLS)
+SAME_MONTHS = Table(
+    "same_months_triangles",
+    "For a valuation inside a year: the triangles of only those accident months that the newest origin has had.",
+    _CELLS,
+)
+SEGMENTS = Table(
+    "segments",
+    "The segments that have a triangle.",
+    """
+    segment           TEXT    the line of business
+    section           TEXT    the section of book.toml that gives it
+    valued_at         DATE    the date of its latest diagonal
+    period_months     BIGINT  the length of an origin: 12 or 3
+    first_age_months  BIGINT  the age at development 1
+    """,
+)
+ORIGINS = Table(
+    "origins",
+    "Each segment's origins, oldest first.",
+    """
+    segment  TEXT           the line of business
+    origin   TEXT           the accident period
+    starts   DATE           its first day; null if the origin is a mere label
+    ends     DATE           its last day
+    reached  BIGINT         the periods from its start to the latest diagonal
+    premium  DECIMAL(38,6)  earned up to the valuation; null if not given
+    """,
+)
