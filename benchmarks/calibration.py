@@ -18,12 +18,21 @@ import numpy as np
 import polars as pl
 
 from actuarial import Floats, Refusal
-from actuarial.reserving import Reserves, Triangle, calibrated, chain_ladder, mack, score_run_off, scorecard, select
+from actuarial.reserving import (
+    METHODS,
+    Reserves,
+    Triangle,
+    calibrated,
+    chain_ladder,
+    mack,
+    score_run_off,
+    scorecard,
+    select,
+)
 from actuarial.reserving._backtest import LEVELS, Score
-from actuarial.reserving._calibrated import with_constants
-from actuarial.reserving._drift import Constants
+from actuarial.reserving._calibrated_model import Constants
+from actuarial.reserving._methods.calibrated import with_constants
 from actuarial.reserving._result import moment_quantiles
-from assets.subjects.reserving.methods import METHODS
 from benchmarks.timing import print_table
 from pipelines.backtest import backtest
 

@@ -50,7 +50,8 @@ def verify(book: Path, quarter_name: str | None) -> int:
                 failed = True
             else:
                 seal = " The seal is whole." if sign_off.closing_entry(quarter) else ""
-                say(f"{quarter.label} verifies: {verdict.steps} steps give the stored figures to the last digit.{seal}")
+                digits = "the last digit" if verdict.exact else "nine digits"
+                say(f"{quarter.label} verifies: {verdict.steps} steps give the stored figures to {digits}.{seal}")
     return int(failed)
 
 

@@ -1,36 +1,91 @@
 """Claims reserves and their risk.
 
-Build a ``Triangle``, state any ``Choices``, and call a method. Every method returns ``Reserves``.
+To book a reserve, build a ``Segment``, state a ``Judgement``, and call ``project``. To try one method, build a
+``Triangle``, state any ``Choices``, and call the method. Every method returns ``Reserves``.
 """
 
-from actuarial.reserving._backtest import score_run_off, scorecard
-from actuarial.reserving._bayesian_poisson import bayesian_poisson
-from actuarial.reserving._book_total import book_total
-from actuarial.reserving._bootstrap import odp_bootstrap, regional_bootstrap
-from actuarial.reserving._calibrated import calibrated
+from actuarial.reserving._backtest import Score, Scorecard, score_run_off, scorecard
+from actuarial.reserving._basis import Basis
+from actuarial.reserving._book_total import BookTotal, book_total
 from actuarial.reserving._cash_flows import cash_flows
-from actuarial.reserving._chain_ladder import chain_ladder
-from actuarial.reserving._exposure import benktander, bornhuetter_ferguson, cape_cod
-from actuarial.reserving._growth import growth_average, growth_curve
-from actuarial.reserving._lognormal import lognormal
-from actuarial.reserving._mack import mack
-from actuarial.reserving._mack_tests import calendar_year_test, factor_correlation_test
-from actuarial.reserving._model_average import ModelFit, average_models
-from actuarial.reserving._odp import odp
-from actuarial.reserving._pattern import Choices
-from actuarial.reserving._residuals import morans_i, runs_tests
-from actuarial.reserving._result import Reserves
+from actuarial.reserving._drift import drift
+from actuarial.reserving._expected import ActualVsExpected, actual_vs_expected
+from actuarial.reserving._fitting import methods_of
+from actuarial.reserving._history import Cells, Ledger
+from actuarial.reserving._judgement import Exclusion, Judgement, PatternJudgement, Tail
+from actuarial.reserving._mack_tests import AssumptionTest, calendar_year_test, factor_correlation_test
+from actuarial.reserving._method import Method
+from actuarial.reserving._methods import METHODS
+from actuarial.reserving._methods.bootstrap import (
+    BootstrapOptions,
+    BootstrapResult,
+    ResidualTestOptions,
+    odp_bootstrap,
+    regional_bootstrap,
+)
+from actuarial.reserving._methods.calibrated import calibrated
+from actuarial.reserving._methods.chain_ladder import chain_ladder
+from actuarial.reserving._methods.exposure import ExposureResult, benktander, bornhuetter_ferguson, cape_cod
+from actuarial.reserving._methods.growth import GrowthOptions, GrowthResult, growth_average, growth_curve
+from actuarial.reserving._methods.lognormal import LognormalResult, lognormal
+from actuarial.reserving._methods.mack import MackResult, mack
+from actuarial.reserving._methods.poisson import PoissonResult, bayesian_poisson
+from actuarial.reserving._methods.tail_start import tail_average
+from actuarial.reserving._model_average import ModelAverage, ModelFit, average_models
+from actuarial.reserving._movements import Movement, exact_total, movement
+from actuarial.reserving._odp import OdpResult, odp
+from actuarial.reserving._pattern import Choices, PartYear, Pattern
+from actuarial.reserving._project import Projection, project, run_methods
+from actuarial.reserving._residuals import MoranTest, RunsTests, morans_i, runs_tests
+from actuarial.reserving._result import LEVELS, OneYear, Reserves
+from actuarial.reserving._segment import Segment
 from actuarial.reserving._selection import select
-from actuarial.reserving._suspects import suspect_cells
-from actuarial.reserving._tail import fit_tail
-from actuarial.reserving._tail_start import tail_average
+from actuarial.reserving._suspects import SuspectCell, suspect_cells
+from actuarial.reserving._tail import TailFit, fit_tail
 from actuarial.reserving._triangle import Triangle
 
 __all__ = [
+    "LEVELS",
+    "METHODS",
+    "ActualVsExpected",
+    "AssumptionTest",
+    "Basis",
+    "BookTotal",
+    "BootstrapOptions",
+    "BootstrapResult",
+    "Cells",
     "Choices",
+    "Exclusion",
+    "ExposureResult",
+    "GrowthOptions",
+    "GrowthResult",
+    "Judgement",
+    "Ledger",
+    "LognormalResult",
+    "MackResult",
+    "Method",
+    "ModelAverage",
     "ModelFit",
+    "MoranTest",
+    "Movement",
+    "OdpResult",
+    "OneYear",
+    "PartYear",
+    "Pattern",
+    "PatternJudgement",
+    "PoissonResult",
+    "Projection",
     "Reserves",
+    "ResidualTestOptions",
+    "RunsTests",
+    "Score",
+    "Scorecard",
+    "Segment",
+    "SuspectCell",
+    "Tail",
+    "TailFit",
     "Triangle",
+    "actual_vs_expected",
     "average_models",
     "bayesian_poisson",
     "benktander",
@@ -41,16 +96,22 @@ __all__ = [
     "cape_cod",
     "cash_flows",
     "chain_ladder",
+    "drift",
+    "exact_total",
     "factor_correlation_test",
     "fit_tail",
     "growth_average",
     "growth_curve",
     "lognormal",
     "mack",
+    "methods_of",
     "morans_i",
+    "movement",
     "odp",
     "odp_bootstrap",
+    "project",
     "regional_bootstrap",
+    "run_methods",
     "runs_tests",
     "score_run_off",
     "scorecard",

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Ints, Refusal
+from actuarial._notes import Note
 from actuarial.reserving._cash_flows import cash_flows
-from actuarial.reserving._mack import mack
+from actuarial.reserving._methods.mack import mack
+from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import WEIGHT_POWER, Choices
-from actuarial.reserving._result import Reserves
+from actuarial.reserving._result import LEVELS, Reserves
 from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing
-
-LEVELS = np.arange(1, 200) / 200
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,7 +26,7 @@ class Score:
     quantiles: Floats | None  # at 0.005, 0.010, ... 0.995; None for a method without a range
     share_seen: float = 1.0  # of the predicted development; below 1, ``expected`` and ``quantiles`` are approximate
     beyond: float = 0.0  # what followed the last development that the prediction saw; it is not in the outcome
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @property
     def percentile(self) -> float | None:
@@ -117,7 +117,7 @@ def scorecard(scores: Sequence[Score], *, size: ArrayLike) -> Scorecard:
     )
 
 
-def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, float, tuple[str, ...]]:
+def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, float, tuple[Note, ...]]:
     """The last column of the triangle in which each origin is now known; the development up to there, and beyond."""
     if missing := [origin for origin in triangle.origins if origin not in later.origins]:
         raise Refusal(f"the later triangle lacks origin {listing(missing)}; give one with all the earlier origins")
@@ -129,15 +129,18 @@ def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, float, tup
     if triangle.elapsed < 1 and triangle.latest_index[-1] == 0:
         cells[-1] = np.nan if later.same_months is None else later.same_months[rows[-1]]
         if later.same_months is None:
-            notes.append(f"Origin {origins[-1]} is not scored, as its later cells include later accidents.")
+            message = f"Origin {origins[-1]} is not scored, as its later cells include later accidents."
+            notes.append(Note("not_scored", message))
     if older := [later.origins[row] for row in range(rows[0]) if np.nan_to_num(later.cumulative[row]).any()]:
-        notes.append(f"Origin {listing(older)} had no claims to predict from, and its later ones are not scored.")
+        message = f"Origin {listing(older)} had no claims to predict from, and its later ones are not scored."
+        notes.append(Note("not_scored", message))
     late = (row[~np.isnan(row)] for row in cells[:, columns - 1 :])
     if beyond := float(sum(row[-1] - row[0] for row in late if len(row))):
-        notes.append(
+        message = (
             f"Another {beyond:,.2f} followed development {columns}, the last that the prediction saw. It is not "
             "scored, and only a tail allows for it."
         )
+        notes.append(Note("not_scored", message))
 
     column = np.arange(min(columns, cells.shape[1]))
     known = ~np.isnan(cells[:, :columns])
@@ -146,7 +149,8 @@ def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, float, tup
         raise Refusal("the later triangle has no cell that the prediction had not seen; give a later one")
     restated = known & ~np.isclose(cells[:, :columns], triangle.cumulative[:, column], rtol=1e-9, atol=0)
     if (restated := (restated & (column == triangle.latest_index[:, None])).any(axis=1)).any():
-        notes.append(f"Origin {listing(origins[restated])} has been restated since, which counts as development.")
+        message = f"Origin {listing(origins[restated])} has been restated since, which counts as development."
+        notes.append(Note("restated", message))
     reached = np.where(new, column, triangle.latest_index[:, None]).max(axis=1)
     moved = np.flatnonzero(new.any(axis=1))
     return reached, float((cells[moved, reached[moved]] - triangle.latest[moved]).sum()), beyond, tuple(notes)
@@ -163,11 +167,12 @@ def _narrowing(triangle: Triangle, choices: Choices, reached: Ints) -> float | N
         return None
     assert whole.pattern is not None
     ldf, power = whole.pattern.ldf, 2 - WEIGHT_POWER[choices.average]
+    weight = open_origin(triangle, whole.pattern).weight
     variance = 0.0
     for step in range(triangle.latest_index.min(), reached.max()):
         rows = np.flatnonzero((triangle.latest_index <= step) & (step < reached))
         amount = whole.latest[rows] * [ldf[start:step].prod() for start in triangle.latest_index[rows]]
-        growth = whole.pattern.scale[rows] * [ldf[step + 1 : end].prod() for end in reached[rows]]
+        growth = weight[rows] * [ldf[step + 1 : end].prod() for end in reached[rows]]
         variance += whole.sigma[step] ** 2 * amount**power @ growth**2
         variance += (whole.factor_std_error[step] * amount @ growth) ** 2
     return float(np.sqrt(variance) / whole.total_std_error) if whole.total_std_error else None

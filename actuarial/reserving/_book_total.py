@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal
+from actuarial._notes import Note
 from actuarial.text import listing
 
 TOLERANCE = 1e-9
@@ -21,7 +22,7 @@ class BookTotal:
     std_error_credit: float
     capital: float | None
     capital_credit: float | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def book_total(
@@ -50,7 +51,8 @@ def book_total(
         return BookTotal(*_combine(errors, rho), None, None, ())
     notes = []
     if (needs < 0).any():
-        notes.append(f"The capital of segment {listing(names[needs < 0])} is negative, and counts as nil in the total.")
+        message = f"The capital of segment {listing(names[needs < 0])} is negative, and counts as nil in the total."
+        notes.append(Note("negative_capital", message))
     return BookTotal(*_combine(errors, rho), *_combine(np.maximum(needs, 0.0), rho), tuple(notes))
 
 
@@ -88,7 +90,8 @@ def _checked(rho: Floats, names: np.ndarray) -> Floats:
         (np.abs(rho) > 1 + TOLERANCE, "must lie from -1 to 1"),
         (np.abs(rho - rho.T) > TOLERANCE, "must be the same both ways"),
     ):
-        for row, column in np.argwhere(faulty):
+        if faulty.any():
+            row, column = np.argwhere(faulty)[0]
             raise Refusal(
                 f"the correlation of segment {names[row]} with {names[column]} {rule}, not {rho[row, column]}"
             )

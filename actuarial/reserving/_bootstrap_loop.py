@@ -15,7 +15,7 @@ SMALLEST_VOLUME = 0.1  # a column sum below this share of its fitted value would
 compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 
-class Cells(NamedTuple):
+class PastCells(NamedTuple):
     """The past cells, origin by origin."""
 
     row: Ints
@@ -46,11 +46,12 @@ class Origins(NamedTuple):
 
     latest: Floats
     latest_index: Ints
-    scale: Floats
+    weight: Floats  # these two take accidents yet to happen out of a reserve, as in ``OpenOrigin``
+    offset: Floats
 
 
 def simulate(
-    rng: np.random.Generator, cells: Cells, steps: Steps, origins: Origins, ultimate: Floats, one_year: Floats
+    rng: np.random.Generator, cells: PastCells, steps: Steps, origins: Origins, ultimate: Floats, one_year: Floats
 ) -> int:
     """Fill both arrays of draws. Returns the pseudo triangles rejected, and gives up once they outnumber the draws."""
 
@@ -95,7 +96,7 @@ def power_sums(samples: Floats, centre: Floats) -> Floats:
 
 
 @compiled
-def _resample(rng: np.random.Generator, cells: Cells, start: Floats, paid: Floats, level: Floats) -> None:
+def _resample(rng: np.random.Generator, cells: PastCells, start: Floats, paid: Floats, level: Floats) -> None:
     """Pseudo triangles: the starting amounts and increments behind each factor, and each origin's latest amount."""
     pool = cells.pool
     for cell in range(len(cells.mean)):
@@ -144,7 +145,8 @@ def _develop(
     last, size = len(steps.growth), len(ultimate)
     expected, amount, rises, falls = scratch[0], scratch[1], scratch[2], scratch[3]
     for row in range(len(origins.latest)):
-        latest, scale, year_end = origins.latest[row], origins.scale[row], origins.latest_index[row] + steps.per_year
+        latest, weight, offset = origins.latest[row], origins.weight[row], origins.offset[row]
+        year_end = origins.latest_index[row] + steps.per_year
         for draw in range(size):
             expected[draw] = level[row, draw]
             amount[draw] = level[row, draw] = latest
@@ -167,7 +169,7 @@ def _develop(
                     level[row, draw] += payment
                 amount[draw] += payment
         for draw in range(size):
-            ultimate[draw, row] = scale * (amount[draw] - latest)
+            ultimate[draw, row] = weight * (amount[draw] - latest) + offset
 
 
 @compiled
@@ -218,7 +220,7 @@ def _re_reserve(steps: Steps, origins: Origins, closing: Floats, start: Floats, 
             )
             onward[step, draw] = onward[step + 1, draw] * (1 + growth + change)
     for row in range(len(origins.latest)):
-        latest, scale = origins.latest[row], origins.scale[row]
+        latest, weight, offset = origins.latest[row], origins.weight[row], origins.offset[row]
         step = min(origins.latest_index[row] + steps.per_year, last)
         for draw in range(size):
-            one_year[draw, row] = scale * (closing[row, draw] * onward[step, draw] - latest)
+            one_year[draw, row] = weight * (closing[row, draw] * onward[step, draw] - latest) + offset

@@ -21,7 +21,7 @@ def cash_flows(reserves: Reserves, paid: Triangle, choices: Choices | None = Non
     steps = np.zeros((len(paid.origins), max(len(factors) - paid.latest_index.min(), 1)))
     for row, start in enumerate(paid.latest_index):
         steps[row, : len(factors) - start] = np.diff(factors[start:].cumprod(), prepend=1.0)
-    projected = steps * (paid.latest * pattern.scale)[:, None]
+    projected = steps * (paid.latest * pattern.scale.clip(0, 1))[:, None]
     size = np.abs(steps)
     size[~size.any(axis=1), 0] = 1.0
     return projected + (reserves.reserve - projected.sum(axis=1))[:, None] * size / size.sum(axis=1, keepdims=True)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from actuarial._common import Bools, Floats, Refusal
+from actuarial._notes import Note
 from actuarial.reserving._model_average import ignored
 from actuarial.reserving._odp import fit_model
 from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
@@ -25,7 +26,7 @@ class Counts:
     unit: float
     averages: Floats  # per step: the volume-weighted factor of the ratios in use
     pattern: Pattern  # under all the choices, for its tail and scale
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def observed(self) -> Floats:
@@ -68,16 +69,19 @@ def as_counts(triangle: Triangle, choices: Choices | None, *, dispersed: bool = 
                 f"{line} {listing(labels[unseen])} has no increment to fit; supply its cells, or exclude less"
             )
         if (ahead & empty).any():
-            notes.append(f"Every increment of {line} {listing(labels[ahead & empty])} is zero, so {ZERO_MEANS[line]}.")
+            message = f"Every increment of {line} {listing(labels[ahead & empty])} is zero, so {ZERO_MEANS[line]}."
+            notes.append(Note("nil_increments", message))
     if not amounts.any():
         raise Refusal("every increment is zero, so there is nothing to fit")
     if (left_out := triangle.past & ~used).any():
-        notes.append(
+        message = (
             f"The fit leaves out increments that are unknown or excluded: {triangle.name_cells(left_out)}. Unlike "
             "in chain ladder, they do not count towards their origin's level."
         )
+        notes.append(Note("cells_left_out", message))
     if (amounts < 0).any():
-        notes.append(f"Negative increments enter as a quasi-likelihood: {triangle.name_cells(amounts < 0)}.")
+        message = f"Negative increments enter as a quasi-likelihood: {triangle.name_cells(amounts < 0)}."
+        notes.append(Note("negative_increments", message))
     unit = float(fit_model(triangle, by_volume, "single").dispersion[0]) if dispersed else 1.0
     if unit <= 1e-12 * amounts.max():
         cause = (

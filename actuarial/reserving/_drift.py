@@ -1,194 +1,67 @@
-"""The model behind ``calibrated``: chain ladder whose level, speed and calendar effect drift.
+"""Keys that are given by position, and so mean other ages as a triangle grows or is cut at another quarter-end."""
 
-The increment of origin i at development k, in calendar period t, is
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
 
-    X[i, k] = p[k] U[i, k] + noise,    U = exp(level[i] + calendar[t] + speed[i] h[k]),    Var noise = phi v[k] U
+from actuarial._common import Refusal
+from actuarial._notes import Note
+from actuarial.reserving._basis import Basis
+from actuarial.reserving._by_age import pinned
+from actuarial.reserving._judgement import Exclusion, Tail
+from actuarial.reserving._project import selected_reserves
+from actuarial.reserving._segment import Segment
 
-    p[k]         the pattern, free as in chain ladder
-    level[i]     log premium, plus a line, a random walk, and a shock of the origin's own
-    calendar[t]  a random walk, so that a shock stays in all later payments
-    speed[i]     a trend plus a random walk; h[k] = 1 + log(share still to come) moves payments earlier or later
-
-Every effect has a normal prior with mean zero, so none favours a direction. Linearised about the current fit, this is
-a normal linear model. Its posterior has a closed form, which is averaged over a grid of the unknown variances.
-"""
-
-from dataclasses import dataclass
-from itertools import product
-
-import numpy as np
-
-from actuarial._common import Bools, Floats, Ints
-
-# Prior standard deviations of a change in one year. The values of a grid are equally likely beforehand.
-LEVEL_GRID = (0.04, 0.12, 0.36, 1.08)  # from a steady loss ratio to one that leaves each origin on its own
-DRIFT_GRID = (1 / 3, 1.0, 3.0)  # multiplies the random walks of the calendar effect and the speed
-TREND = 0.05  # the least for the line through the loss ratios
-GROWTH = 0.15  # the same without premiums, where the line carries the growth of the business too
-FREE = 10.0  # relative to the amount, this leaves an effect to the data
-UNSEEN = 0.5  # relative to the amount, for a step without link ratios, such as the tail
-LATE_RESPONSE = -1.5  # the least h[k]: early payments say only so much about the speed of the very last
-
-PHI_GRID = np.exp(np.arange(-16.0, 3.0, 0.125))
-LOG_PHI_PRIOR = -0.5 * (np.log(PHI_GRID / 0.01) / 2) ** 2  # vague: it matters only in the smallest triangles
-POOLING = 20  # the degrees of freedom that the variance curve counts for, beside a development's own residuals
-STEEPEST_FALL = 0.25  # a year of nil increments does not show that there will be no more
-PASSES = 2  # linearise about the starting values, then about the first fit
+MATERIAL = 0.005  # of the reserve, for a tail
 
 
-@dataclass(frozen=True)
-class Constants:
-    """The constants that are fitted to real run-off. ``benchmarks/calibration.py`` cross-validates them."""
+def drift(basis: Basis, key: Literal["exclude", "tail"], earlier: Sequence[Segment]) -> Note | None:
+    """A warning if a key by position no longer means what it did in one of the ``earlier`` states of the segment.
 
-    calendar: float = 0.07  # the standard deviation of a year's calendar shock
-    speed: float = 0.03  # of a year's change in speed, and of its trend
-    widening: float = 1.35  # multiplies every error, for what the model leaves out
-
-
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """A triangle as the model sees it, in units of about the average ultimate."""
-
-    cumulative: Floats
-    opening: Ints  # per origin: the increments up to this column are seen only as their sum
-    used: Bools  # the later increments that are seen singly
-    period: Ints  # per cell: its calendar period, which is 0 at the valuation
-    periods_per_year: int
-    has_premium: bool
-
-    def observe(self, values: Floats) -> Floats:
-        """From values per increment, those per observation: the opening sums, then the increments used."""
-        sums = [row[: last + 1].sum(axis=0) for row, last in zip(values, self.opening, strict=True)]
-        return np.concatenate([sums, values[self.used]])
-
-
-@dataclass(frozen=True, eq=False)
-class Forecast:
-    """Per cell, the increment is mean + design @ spread @ (standard normals shared by all cells) + its own noise."""
-
-    mean: Floats
-    design: Floats
-    spread: Floats  # the root of the effects' covariance
-    noise: Floats  # the variance
-    size: Floats  # the usual increment, whatever its sign
-
-
-def forecast(cells: Cells, pattern: Floats, ultimate: Floats, exposure: Floats, constants: Constants) -> Forecast:
-    """Fit the model from a starting ``pattern`` of increments and positive starting ultimates."""
-    rows, columns = cells.used.shape
-    increments = np.diff(cells.cumulative, axis=1, prepend=0.0)
-    observed = np.concatenate([cells.cumulative[np.arange(rows), cells.opening], increments[cells.used]])
-    single = np.column_stack([cells.opening == 0, cells.used[:, 1:]])
-    volume = ultimate @ single
-    size = np.divide(np.abs(increments).sum(axis=0, where=single), volume, out=np.abs(pattern), where=volume > 0)
-    for column in range(1, columns):
-        size[column] = max(size[column], size[column - 1] * STEEPEST_FALL ** (1 / cells.periods_per_year))
-    size = np.maximum(size, 1e-6)
-
-    effects, effect_priors = _effects(cells, pattern, constants)
-    seen = (volume > 0) | (np.arange(columns) <= cells.opening.min())
-    pattern_prior = np.where(seen, FREE, UNSEEN) * size
-    priors = np.column_stack([np.tile(pattern_prior, (len(effect_priors), 1)), effect_priors])
-    offset = np.log(exposure / ultimate)[:, None]
-    shift = np.zeros((rows, columns))  # log(U / starting ultimate)
-    design = np.zeros((rows, columns, priors.shape[1]))
-    for _ in range(PASSES):
-        weight = ultimate[:, None] * np.exp(shift)
-        fitted = weight * pattern
-        variance = weight * _variance_curve((increments - fitted) ** 2 / weight, single, size)
-        steps = _tied_steps(pattern, seen)
-        np.multiply(weight[..., None], steps, out=design[..., :columns])
-        np.multiply(fitted[..., None], effects, out=design[..., columns:])
-        centre = fitted * (1 + offset - shift)
-        spread = np.sqrt(cells.observe(variance))
-        residual = (observed - cells.observe(centre)) / spread
-        mean, covariance, phi = _posterior(cells.observe(design) / spread[:, None], residual, priors)
-        pattern = pattern + steps @ mean[:columns]
-        shift = shift + np.clip(offset + effects @ mean[columns:] - shift, -1, 1)
-    return Forecast(centre + design @ mean, design, root(covariance), phi * variance, weight * size)
-
-
-def root(covariance: Floats) -> Floats:
-    """The symmetric square root, which exists for a singular matrix too and moves little when the matrix does."""
-    values, vectors = np.linalg.eigh(covariance)
-    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-
-
-def _tied_steps(pattern: Floats, seen: Bools) -> Floats:
-    """How each p[k] moves with the pattern's parameters. One that no cell shows keeps its proportion to the others.
-
-    The data fix only the product of pattern and level, so a step that stood alone would take the level's vague prior.
+    It gives the line by age that keeps each earlier meaning, and the reserve under it.
     """
-    return np.eye(len(pattern)) + np.outer(pattern * ~seen, np.sign(pattern) * seen) / np.abs(pattern[seen]).sum()
+    reserve = _reserve(basis)
+    has_drifted = False
+    lines: dict[str, str] = {}
+    for then in (segment for segment in earlier if basis.name in segment.triangles):
+        by_age = getattr(pinned(basis.keys, then, basis.name), key)
+        if by_age == getattr(basis.keys, key):
+            return None
+        keys = basis.keys.model_copy(update={key: by_age})
+        held = replace(basis, judgement=basis.judgement.model_copy(update={basis.name: keys}))
+        held_reserve = _reserve(held)
+        if key == "exclude":
+            has_drifted |= held.exclusions.keys() != basis.exclusions.keys()
+        elif reserve is not None and held_reserve is not None:
+            has_drifted |= abs(held_reserve - reserve) > MATERIAL * abs(reserve)
+        effect = "" if held_reserve is None else f", which gives {held_reserve:,.2f}"
+        lines.setdefault(f"{key} = {_written(by_age)}", f"as at {then.valued_at}{effect}")
+    if not has_drifted:
+        return None
+
+    if key == "tail":
+        cause = (
+            f"The tail has no age, so it now starts at {basis.ages[-1]} months, on top of all that the triangle shows"
+        )
+    else:
+        columns = f"{basis.ages[0]}-{basis.ages[0] + basis.segment.period_months}"
+        cause = f"An exclusion names a development, so it has moved to other months: development 1 is now {columns}"
+    now = "" if reserve is None else f" The reserve is {reserve:,.2f}."
+    advice = "; or ".join(f"{line} ({meaning})" for line, meaning in lines.items())
+    return Note("drift", f"{cause}.{now} To keep what it meant, write it by age: {advice}.")
 
 
-def _effects(cells: Cells, pattern: Floats, constants: Constants) -> tuple[Floats, Floats]:
-    """What each effect adds to log U, by cell; and the effects' prior standard deviations, by point of the grid."""
-    rows, columns = cells.used.shape
-    origin = np.broadcast_to(np.arange(rows)[:, None, None], (rows, columns, 1))
-    years = (origin - (rows - 1) / 2) / cells.periods_per_year
-    walk = (origin >= np.arange(1, rows)) - np.arange(rows - 1, 0, -1) / rows
-    calendar = cells.period[..., None] > np.arange(cells.period.min(), cells.period.max())
-    share = np.abs(pattern) + 1e-9
-    to_come = (share[::-1].cumsum()[::-1] - share / 2) / share.sum()
-    earlier = np.maximum(1 + np.log(to_come), LATE_RESPONSE)[:, None]
-    level, drift = np.array(list(product(LEVEL_GRID, DRIFT_GRID))).T
-    step = cells.periods_per_year**-0.5
-    blocks = [
-        (np.ones_like(years), np.full_like(level, FREE)),
-        (years, np.maximum(level / 2, TREND if cells.has_premium else GROWTH)),
-        (walk, level * step),
-        (origin == np.arange(rows), level / 2),
-        (calendar - calendar[cells.used].mean(axis=0), drift * constants.calendar * step),
-        (years * earlier, np.full_like(drift, constants.speed)),
-        (walk * earlier, drift * constants.speed * step),
-    ]
-    priors = np.column_stack([np.tile(prior[:, None], block.shape[2]) for block, prior in blocks])
-    return np.concatenate([block for block, _ in blocks], axis=2), priors
+def _reserve(basis: Basis) -> float | None:
+    try:
+        return selected_reserves(basis.segment, basis.judgement, basis.seed).total_reserve
+    except Refusal:
+        return None
 
 
-def _variance_curve(squares: Floats, single: Bools, size: Floats) -> Floats:
-    """v[k]: the power 1.5 of the usual increment, moved towards the development's own squared residuals."""
-    curve, total, freedom = size**1.5, squares.sum(axis=0, where=single), np.maximum(single.sum(axis=0) - 1, 0)
-    phi = (total / curve).sum() / freedom.sum() + PHI_GRID[0]
-    return (POOLING * curve + total / phi) / (POOLING + freedom)
-
-
-def _posterior(design: Floats, observed: Floats, priors: Floats) -> tuple[Floats, Floats, float]:
-    """The mean and covariance of b, and the mean of phi, given y = A b + N(0, phi I) and b ~ N(0, S^2).
-
-    S is the diagonal matrix of one row of ``priors``. With S A'A S = V diag(d) V' and c = V' S A'y,
-
-        V' b / S ~ N(c / (d + phi), phi / (d + phi))
-        -2 log evidence = (y'y - sum c^2 / (d + phi)) / phi + sum log(1 + d / phi) + n log phi
-
-    so that one decomposition serves every phi. All rows and all phi are averaged by their posterior weights.
-    """
-    gram, moment, phi = design.T @ design, design.T @ observed, PHI_GRID[:, None]
-    log_evidence, means, covariances, phis = [], [], [], []
-    for prior in priors:
-        values, vectors = np.linalg.eigh(gram * np.outer(prior, prior))
-        vectors = prior[:, None] * vectors
-        total, signal = np.maximum(values, 0) + phi, moment @ vectors
-        misfit = np.maximum(observed @ observed - (signal**2 / total).sum(axis=1), 0)
-        deviance = misfit / PHI_GRID + np.log(total / phi).sum(axis=1) + len(observed) * np.log(PHI_GRID)
-        weight, log_total = _normalised(LOG_PHI_PRIOR - deviance / 2)
-        mean, between = _mixed(weight, signal / total)
-        log_evidence.append(log_total)
-        means.append(vectors @ mean)
-        covariances.append(vectors @ (np.diag(weight @ (phi / total)) + between) @ vectors.T)
-        phis.append(weight @ PHI_GRID)
-    weight, _ = _normalised(np.array(log_evidence))
-    mean, between = _mixed(weight, np.array(means))
-    return mean, np.tensordot(weight, covariances, 1) + between, float(weight @ phis)
-
-
-def _normalised(log_weight: Floats) -> tuple[Floats, float]:
-    log_total = np.logaddexp.reduce(log_weight)
-    return np.exp(log_weight - log_total), log_total
-
-
-def _mixed(weight: Floats, means: Floats) -> tuple[Floats, Floats]:
-    """The weighted mean of the rows, and their covariance about it."""
-    mean = weight @ means
-    return mean, ((means - mean).T * weight) @ (means - mean)
+def _written(value: list[Exclusion] | Tail | Exclusion) -> str:
+    """As TOML."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_written, value))}]"
+    stated = value.model_dump(exclude_defaults=True)
+    return "{ " + ", ".join(f"{name} = {json.dumps(each, ensure_ascii=False)}" for name, each in stated.items()) + " }"

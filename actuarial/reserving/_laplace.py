@@ -21,7 +21,7 @@ NO_MODE = "the Poisson model has no best fit to these increments; look for zeros
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class CountGrid:
     """Counts whose every row and column has a positive sum."""
 
     counts: Floats  # zero where not used
@@ -72,7 +72,7 @@ class Grid:
 class Laplace:
     """The normal approximation at the mode, which Newton's method finds from the log means ``start``."""
 
-    def __init__(self, grid: Grid, sigma_u: float, sigma_v: float, start: Floats) -> None:
+    def __init__(self, grid: CountGrid, sigma_u: float, sigma_v: float, start: Floats) -> None:
         self.grid, self.sigma_u, self.sigma_v, self.log_means = grid, sigma_u, sigma_v, start
         for _ in range(100):
             self._factorise()

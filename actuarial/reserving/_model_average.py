@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal
+from actuarial._notes import Note
 from actuarial.reserving._blocks import Seed, require_draws
 from actuarial.reserving._importance import normalised, resample
-from actuarial.reserving._mack import part_way_notes
+from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import Choices, Pattern
-from actuarial.reserving._result import Remark, Reserves
+from actuarial.reserving._result import Reserves
 from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing
 
@@ -121,19 +122,23 @@ def _comparable_samples(fits: Sequence[ModelFit]) -> list[Floats]:
     return samples
 
 
-def predictive(triangle: Triangle, pattern: Pattern, future: Floats, notes: Sequence[str]) -> dict[str, Any]:
+def predictive(triangle: Triangle, pattern: Pattern, future: Floats, notes: Sequence[Note]) -> dict[str, Any]:
     """The fields of a result, from draws of each origin's development for a full period of accidents.
 
-    The pattern's tail multiplies each draw's ultimate, and its scale then takes out accidents yet to happen.
+    The pattern's tail multiplies each draw's ultimate, and accidents yet to happen are then taken out.
     """
-    samples = pattern.scale * (future * pattern.tail + triangle.latest * (pattern.tail - 1))
-    reserve, total = samples.mean(axis=0), samples.sum(axis=1)
+    whole_year = future * pattern.tail + triangle.latest * (pattern.tail - 1)
+    samples = open_origin(triangle, pattern, follows_selections=False).reserves(whole_year)
+    reserve = samples.mean(axis=0)
+    total = samples.sum(axis=1)
     squares = (total - total.mean()) ** 2
-    notes = [*pattern.notes, *notes, *part_way_notes(triangle, pattern)]
+    notes = [*pattern.notes, *notes]
     if pattern.tail != 1:
-        notes.append(Remark(f"The tail of {pattern.tail:.4f} is taken as certain, so the range leaves out its error."))
+        message = f"The tail of {pattern.tail:.4f} is taken as certain, so the range leaves out its error."
+        notes.append(Note("tail_error", message, "info"))
     if len(total) >= 200 and squares.max() > 0.25 * squares.sum():
-        notes.append("The standard error rests on a few extreme draws and varies with the seed. Prefer the quantiles.")
+        message = "The standard error rests on a few extreme draws and varies with the seed. Prefer the quantiles."
+        notes.append(Note("unstable_draws", message))
     return {
         "origins": triangle.origins,
         "latest": triangle.latest,
@@ -147,9 +152,10 @@ def predictive(triangle: Triangle, pattern: Pattern, future: Floats, notes: Sequ
     }
 
 
-def ignored(choices: Choices, *names: str) -> Iterator[str]:
+def ignored(choices: Choices, *names: str) -> Iterator[Note]:
     """A note, if any of the named choices was made."""
-    if made := [
-        name for name in names if getattr(choices, name) and getattr(choices, name) != getattr(Choices(), name)
-    ]:
-        yield Remark(f"This model fits its own pattern, and ignores the choice of {listing(made)}.")
+    defaults = Choices()
+    made = [name for name in names if getattr(choices, name) and getattr(choices, name) != getattr(defaults, name)]
+    if made:
+        message = f"This model fits its own pattern, and ignores the choice of {listing(made)}."
+        yield Note("choice_ignored", message, "info")

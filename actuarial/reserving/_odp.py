@@ -6,11 +6,13 @@ from typing import Literal
 import numpy as np
 
 from actuarial._common import Bools, Floats, Refusal, require_choice
-from actuarial.reserving._chain_ladder import chain_ladder
-from actuarial.reserving._mack import tail_variation
+from actuarial._notes import Note
+from actuarial.reserving._methods.chain_ladder import chain_ladder
+from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import Choices, Pattern
-from actuarial.reserving._result import Remark, Reserves
+from actuarial.reserving._result import Reserves
 from actuarial.reserving._triangle import Triangle
+from actuarial.reserving._variation import tail_variation
 from actuarial.text import listing
 
 Dispersion = Literal["by_development", "single"]
@@ -33,7 +35,7 @@ class OdpModel:
     growth: Floats  # per step: the factor that projects, less 1
     step_dispersion: Floats  # per step: of the payments it brings
     tail_std_error: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def residuals(self) -> Floats:
@@ -77,7 +79,9 @@ def fit_model(
     assert pattern is not None
     linked, average_growth, amounts = _cast_back(triangle, pattern)
     volume = np.where(linked[:, 1:], amounts[:, :-1], 0.0).sum(axis=0)
-    for step in np.flatnonzero(linked[:, 1:].any(axis=0) & (volume <= 0)):
+    negative = linked[:, 1:].any(axis=0) & (volume <= 0)
+    if negative.any():
+        step = negative.argmax()
         raise Refusal(f"the fitted amounts of development {step + 1} sum to zero or less; exclude the negative origins")
     fitted = amounts.copy()
     fitted[:, 1:] = np.where(linked[:, 1:], amounts[:, :-1] * average_growth, amounts[:, 1:])
@@ -91,19 +95,26 @@ def fit_model(
         raise Refusal("the ODP model has as many parameters as cells here; it needs two origins that move in one step")
     phi = _dispersions(pearson, freedom, dispersion)
     notes = list(best.notes)
-    if (unexplained := ~live & (error != 0)).any():
-        notes.append(
+    unexplained = ~live & (error != 0)
+    if unexplained.any():
+        message = (
             "These cells moved where the ODP model expects nothing, so their variation is not in its errors: "
             f"{triangle.name_cells(unexplained)}."
         )
+        notes.append(Note("cells_left_out", message))
     if pattern.choices.average != "volume":
-        notes.append(Remark(f"The {pattern.choices.average} average sets the centre; the spread is by volume weights."))
-    if len(fixed := [step + 1 for step in np.flatnonzero(volume == 0) if step >= triangle.latest_index.min()]):
-        notes.append(f"The factor of development {listing(fixed)} has no volume behind it, and is taken as certain.")
+        message = f"The {pattern.choices.average} average sets the centre; the spread is by volume weights."
+        notes.append(Note("choice_ignored", message, "info"))
+    certain = [step + 1 for step in np.flatnonzero(volume == 0) if step >= triangle.latest_index.min()]
+    if certain:
+        message = f"The factor of development {listing(certain)} has no volume behind it, and is taken as certain."
+        notes.append(Note("few_ratios", message))
 
-    growth, step_dispersion = pattern.ldf - 1, phi[1:]
+    growth = pattern.ldf - 1
+    step_dispersion = phi[1:]
     if pattern.tail != 1:
-        growth, step_dispersion = np.append(growth, pattern.tail - 1), np.append(step_dispersion, phi[-1])
+        growth = np.append(growth, pattern.tail - 1)
+        step_dispersion = np.append(step_dispersion, phi[-1])
         if tail_std_error is None:
             factor_error = np.sqrt(phi[1:] * np.abs(average_growth) / np.where(volume > 0, volume, np.inf))
             _, tail_std_error, tail_notes = tail_variation(pattern, factor_error, factor_error)
@@ -139,30 +150,25 @@ def odp(
     The second sum is the delta method, and equals the usual form in the covariance of the log-link model's parameters.
     """
     model = fit_model(triangle, choices, dispersion, tail_std_error)
-    if len(falling := np.flatnonzero(model.average_growth < 0)):
+    falling = np.flatnonzero(model.average_growth < 0)
+    if len(falling):
         raise Refusal(
             f"the increments of development {listing(falling + 2)} sum to less than zero, so a log-link Poisson model "
             "has no fit; use the bootstrap or Mack's method"
         )
-    best, scale, steps = model.best, model.pattern.scale, len(model.average_growth)
+    best = model.best
+    weight = open_origin(triangle, model.pattern).weight
     ahead = np.arange(len(model.growth)) >= triangle.latest_index[:, None]
     factors = np.where(ahead, 1 + model.growth, 1.0)
     ultimate = best.latest * factors.prod(axis=1)
     future = best.latest[:, None] * factors.cumprod(axis=1) * (1 - 1 / factors)
-    process = scale**2 * (model.step_dispersion * np.abs(future)).sum(axis=1)
+    process = weight**2 * (model.step_dispersion * np.abs(future)).sum(axis=1)
 
-    by_factor = ahead * (scale * ultimate)[:, None] / factors  # d reserve / d factor
-    by_latest = np.diag(scale * (factors.prod(axis=1) - 1))
-    by_factor, by_latest = (np.vstack([slope, slope.sum(axis=0)]) for slope in (by_factor, by_latest))  # and the total
-    by_increment = by_factor[:, :steps] / np.where(model.fitted_volume > 0, model.fitted_volume, np.inf)
-    variance = np.append(process, process.sum()) + (by_factor[:, -1] * model.tail_std_error) ** 2
-    cell_variance = model.cell_variance
-    carried = np.zeros(by_latest.shape)  # d reserve / d cumulative amount, from the last development backwards
-    for column in range(steps, -1, -1):
-        carried = carried + by_latest * (triangle.latest_index == column)
-        own = by_increment[:, column - 1, None] * model.linked[:, column]
-        variance += ((carried + own) ** 2 * cell_variance[:, column]).sum(axis=1)
-        carried = (carried - own * model.average_growth[column - 1]) * model.linked[:, column]
+    # From here on, there is a row for each origin's reserve and a last one for the total.
+    by_factor = _with_total(ahead * (weight * ultimate)[:, None] / factors)  # d reserve / d factor
+    by_latest = _with_total(np.diag(weight * (factors.prod(axis=1) - 1)))  # d reserve / d latest amount
+    of_the_tail = (by_factor[:, -1] * model.tail_std_error) ** 2
+    variance = np.append(process, process.sum()) + of_the_tail + _of_past_cells(triangle, model, by_factor, by_latest)
     return OdpResult(
         origins=best.origins,
         latest=best.latest,
@@ -179,6 +185,33 @@ def odp(
     )
 
 
+def _with_total(slopes: Floats) -> Floats:
+    return np.vstack([slopes, slopes.sum(axis=0)])
+
+
+def _of_past_cells(triangle: Triangle, model: OdpModel, by_factor: Floats, by_latest: Floats) -> Floats:
+    """For each reserve, the sum over the past cells of phi |m| (d reserve / d X)^2.
+
+    With g[k] = sum of the increments into k+1 / S[k], an increment X[i, k] reaches a reserve in three ways: it adds to
+    its origin's latest amount; it adds 1 / S[k-1] to its own factor; and it takes g / S from each later factor whose
+    volume it is in. The first and the last are gathered from the last development backwards.
+    """
+    steps = len(model.average_growth)
+    volume = np.where(model.fitted_volume > 0, model.fitted_volume, np.inf)
+    by_increment = by_factor[:, :steps] / volume
+    cell_variance = model.cell_variance
+    variance = np.zeros(len(by_latest))
+    through_later_cells = np.zeros(by_latest.shape)  # by reserve and origin
+    for column in range(steps, -1, -1):
+        linked = model.linked[:, column]  # false throughout the first column
+        through_later_cells = through_later_cells + by_latest * (triangle.latest_index == column)
+        through_own_factor = by_increment[:, column - 1, None] * linked
+        variance += ((through_later_cells + through_own_factor) ** 2 * cell_variance[:, column]).sum(axis=1)
+        through_volume = -through_own_factor * model.average_growth[column - 1]
+        through_later_cells = (through_later_cells + through_volume) * linked
+    return variance
+
+
 def _cast_back(triangle: Triangle, pattern: Pattern) -> tuple[Bools, Floats, Floats]:
     """The cells that end a link ratio in use, the volume-weighted factors less 1, and the fitted cumulative amounts."""
     cumulative = triangle.cumulative
@@ -186,7 +219,8 @@ def _cast_back(triangle: Triangle, pattern: Pattern) -> tuple[Bools, Floats, Flo
     used = pattern.used & (start > 0)
     growth = np.where(used, np.diff(cumulative), 0.0).sum(axis=0) / np.where(start > 0, start, np.inf)
     growth[np.abs(growth) < ROUNDING] = 0.0
-    if len(bad := np.flatnonzero(growth <= -1) + 1):
+    bad = np.flatnonzero(growth <= -1) + 1
+    if len(bad):
         raise Refusal(f"the factor of development {listing(bad)} is not positive, so the ODP model has no fit")
     linked = np.column_stack([np.zeros(len(used), dtype=bool), used])
     amounts = np.where(linked | (np.arange(linked.shape[1]) == triangle.latest_index[:, None]), cumulative, np.nan)

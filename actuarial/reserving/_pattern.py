@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from actuarial._common import Bools, Floats, Refusal, require_choice
-from actuarial.reserving._tail import Curve, fit_tail
+from actuarial._notes import Note
+from actuarial.reserving._tail import TAIL_YEARS, Curve, TailFit, fit_tail
 from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing
 
@@ -19,22 +20,41 @@ class Choices:
     """The actuary's choices for the pattern. Developments count from 1 and name the age a ratio starts from.
 
     ``n_periods`` keeps the newest ratios of each column. ``exclude`` then removes (origin, development) pairs, and the
-    window is not refilled. ``factors`` replaces the average of a development. ``tail`` is a factor or a curve.
+    window is not refilled. ``factors`` replaces the average of a development. ``tail`` is a factor, a curve to
+    fit, or a curve that is fitted already. These hold for one triangle; a ``Judgement`` says the same by age.
     """
 
     average: Literal["volume", "simple", "regression"] = "volume"
     n_periods: int | None = None
     exclude: Sequence[tuple[object, int]] = ()
     factors: Mapping[int, float] = field(default_factory=dict)
-    tail: float | Curve = 1.0
+    tail: float | Curve | TailFit = 1.0
 
     def __post_init__(self) -> None:
         require_choice("average", self.average, WEIGHT_POWER)
         if self.n_periods is not None and self.n_periods < 1:
             raise Refusal(f"n_periods must be 1 or more, not {self.n_periods}")
-        for factor in [*self.factors.values(), *([] if isinstance(self.tail, str) else [self.tail])]:
+        stated_tail = [] if isinstance(self.tail, str | TailFit) else [self.tail]
+        for factor in [*self.factors.values(), *stated_tail]:
             if not 0 < factor < np.inf:
                 raise Refusal(f"a selected factor or tail must be a positive number, not {factor}")
+
+
+@dataclass(frozen=True, eq=False)
+class PartYear:
+    """How much of the newest origin's projected year has happened, by factors without the actuary's selections."""
+
+    whole_year: float  # its factor to ultimate, which includes accidents yet to happen
+    so_far: float  # the same for its accidents so far
+    # Per step; None where there is no same-months triangle, and accidents are taken to fall evenly.
+    same_months_averages: Floats | None = None
+    whole_year_ldf: Floats | None = None
+    same_months_ldf: Floats | None = None
+
+    @property
+    def share(self) -> float:
+        """The ultimate of its accidents so far, over that of its whole year."""
+        return self.so_far / self.whole_year
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +67,8 @@ class Pattern:
     ldf: Floats  # per step
     tail_factors: Floats  # per period beyond the triangle; a stated tail takes one period
     scale: Floats  # per origin: the share of its projected development that is for accidents up to the valuation
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
+    part_year: PartYear | None = None
 
     @property
     def tail(self) -> float:
@@ -59,9 +80,17 @@ class Pattern:
         """The factor from each development to ultimate."""
         return _to_ultimate(self.ldf, self.tail)
 
+    @property
+    def share(self) -> Floats:
+        """Per origin: the share of its projected ultimate that is for accidents up to the valuation."""
+        share = np.ones(len(self.used))
+        if self.part_year:
+            share[-1] = self.part_year.share
+        return share
+
     def to_ultimate(self, triangle: Triangle) -> Floats:
         """Each origin's factor from its latest amount to the ultimate of its accidents so far."""
-        return 1 + self.scale * (self.cdf[triangle.latest_index] - 1)
+        return self.share * self.cdf[triangle.latest_index]
 
 
 def fit_pattern(triangle: Triangle, choices: Choices | None = None) -> Pattern:
@@ -72,26 +101,38 @@ def fit_pattern(triangle: Triangle, choices: Choices | None = None) -> Pattern:
     The volume average is a ratio of sums, so it keeps an origin that starts from zero. Mack (1999).
     """
     choices = choices or Choices()
+    used, averages, ldf = step_factors(triangle, choices)
+    _require_factors(triangle, used, ldf)
+
+    notes = []
+    from_zero = used & (triangle.cumulative[:, :-1] == 0)
+    if choices.average != "volume" and from_zero.any():
+        message = f"The average leaves out ratios that start from zero: {triangle.name_cells(from_zero)}."
+        notes.append(Note("ratio_from_zero", message))
+    tail = choices.tail
+    if isinstance(tail, str):
+        ages = triangle.ages[:-1] / triangle.period_months
+        whole_origins = ages >= 1  # inside a year, the first factor is mostly accidents yet to happen
+        tail = fit_tail(ldf, tail, periods=TAIL_YEARS * triangle.periods_per_year, ages=ages, weights=whole_origins)
+    if isinstance(tail, TailFit):
+        tail_factors = tail.factors
+        notes += tail.notes
+    else:
+        tail_factors = np.array([] if tail == 1 else [tail], dtype=float)
+    pattern = Pattern(choices, used, averages, ldf, tail_factors, np.ones(len(triangle.origins)), tuple(notes))
+    return _without_future_accidents(triangle, pattern)
+
+
+def step_factors(triangle: Triangle, choices: Choices) -> tuple[Bools, Floats, Floats]:
+    """The link ratios used, their averages, and those with the selected factors in place; NaN where there is none."""
     used = _used_ratios(triangle, choices)
-    averages = _average(triangle.cumulative, used, choices)
+    averages = average_ratios(triangle.cumulative, used, choices)
     ldf = averages.copy()
     for development, factor in choices.factors.items():
         if not 1 <= development <= len(ldf):
             raise Refusal(f"a factor is selected for development {development}, but there are {len(ldf)} steps")
         ldf[development - 1] = factor
-    _require_factors(triangle, used, ldf)
-
-    notes = []
-    if choices.average != "volume" and (from_zero := used & (triangle.cumulative[:, :-1] == 0)).any():
-        notes.append(f"The average leaves out ratios that start from zero: {triangle.name_cells(from_zero)}.")
-    if isinstance(choices.tail, str):
-        fit = fit_tail(ldf, choices.tail)
-        tail_factors = fit.factors
-        notes += fit.notes
-    else:
-        tail_factors = np.array([] if choices.tail == 1 else [choices.tail], dtype=float)
-    pattern = Pattern(choices, used, averages, ldf, tail_factors, np.ones(len(triangle.origins)), tuple(notes))
-    return _without_future_accidents(triangle, pattern)
+    return used, averages, ldf
 
 
 def _used_ratios(triangle: Triangle, choices: Choices) -> Bools:
@@ -110,12 +151,16 @@ def _used_ratios(triangle: Triangle, choices: Choices) -> Bools:
     return used
 
 
-def _average(cumulative: Floats, used: Bools, choices: Choices) -> Floats:
-    start, end = (np.where(used, cells, 0.0) for cells in (cumulative[:, :-1], cumulative[:, 1:]))
+def average_ratios(cumulative: Floats, used: Bools, choices: Choices) -> Floats:
+    """Per step, the chosen average of the link ratios used."""
+    start = np.where(used, cumulative[:, :-1], 0.0)
+    end = np.where(used, cumulative[:, 1:], 0.0)
     if choices.average == "simple":
-        start, end = (start != 0).astype(float), np.divide(end, start, out=np.zeros_like(end), where=start != 0)
+        end = np.divide(end, start, out=np.zeros_like(end), where=start != 0)
+        start = (start != 0).astype(float)
     elif choices.average == "regression":
-        start, end = start * start, start * end
+        end = start * end
+        start = start * start
     weight = start.sum(axis=0)
     return np.divide(end.sum(axis=0), weight, out=np.full(weight.shape, np.nan), where=weight > 0)
 
@@ -135,26 +180,46 @@ def _to_ultimate(ldf: Floats, tail: float) -> Floats:
 
 
 def _without_future_accidents(triangle: Triangle, pattern: Pattern) -> Pattern:
-    """Scale the newest origin, whose full-year projection includes accidents yet to happen.
+    """Cut the newest origin's ultimate, which is projected for a whole year, down to its accidents so far.
 
-    The scale is its reserve from the same-months triangle over its full-year reserve, both without selected factors.
-    Where that cannot be had, the scale leaves the elapsed share of the full-year ultimate.
+        ultimate = latest * factor to ultimate * share,    share = same-months factor / whole-year factor
+
+    The share is measured without selected factors, so x% on a factor is x% on the ultimate. Without a same-months
+    triangle it is the share of the year that has elapsed.
     """
-    if triangle.elapsed == 1 or triangle.latest_index[-1] > 0 or not len(pattern.ldf):
+    step = triangle.latest_index[-1]
+    if triangle.elapsed == 1 or step == len(pattern.ldf):
         return pattern
     notes = pattern.notes
-    if triangle.same_months is not None and not np.isnan(pattern.averages[0]):
-        full_ldf = np.where(np.isnan(pattern.averages), pattern.ldf, pattern.averages)
-        like_ldf = _average(triangle.same_months, pattern.used, pattern.choices)
-        full = _to_ultimate(full_ldf, pattern.tail)[0]
-        like = _to_ultimate(np.where(np.isnan(like_ldf), full_ldf, like_ldf), pattern.tail)[0]
-    else:
-        full = pattern.cdf[0]
-        like = triangle.elapsed * full
-        notes += (
+    whole_year = float(pattern.cdf[step])
+    if triangle.same_months is not None and not np.isnan(pattern.averages[step]):
+        part_year = _by_same_months(triangle.same_months, pattern, step)
+    elif step == 0:
+        part_year = PartYear(whole_year, triangle.elapsed * whole_year)
+        message = (
             f"Origin {triangle.origins[-1]} is taken as {triangle.elapsed:.0%} of its projected full-year ultimate, "
-            "which assumes that accidents fall evenly through the year.",
+            "which assumes that accidents fall evenly through the year."
         )
+        notes += (Note("even_accidents", message),)
+    else:
+        return pattern
+    if not part_year.whole_year:
+        raise Refusal(f"the factors ahead of origin {triangle.origins[-1]} multiply to nil; exclude the ratios to nil")
     scale = pattern.scale.copy()
-    scale[-1] = 1.0 if full == 1 else (like - 1) / (full - 1)
-    return replace(pattern, scale=scale, notes=notes)
+    if whole_year != 1:
+        scale[-1] = (part_year.share * whole_year - 1) / (whole_year - 1)
+    return replace(pattern, scale=scale, notes=notes, part_year=part_year)
+
+
+def _by_same_months(same_months: Floats, pattern: Pattern, step: int) -> PartYear:
+    """Where a triangle has no average of its own for a step, it takes the other's factor."""
+    averages = average_ratios(same_months, pattern.used, pattern.choices)
+    whole_year_ldf = np.where(np.isnan(pattern.averages), pattern.ldf, pattern.averages)
+    same_months_ldf = np.where(np.isnan(averages), whole_year_ldf, averages)
+    return PartYear(
+        whole_year=float(_to_ultimate(whole_year_ldf, pattern.tail)[step]),
+        so_far=float(_to_ultimate(same_months_ldf, pattern.tail)[step]),
+        same_months_averages=averages,
+        whole_year_ldf=whole_year_ldf,
+        same_months_ldf=same_months_ldf,
+    )

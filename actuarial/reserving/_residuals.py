@@ -10,6 +10,7 @@ import polars as pl
 from scipy.special import ndtr
 
 from actuarial._common import Floats, Ints, Refusal, require_choice
+from actuarial._notes import Note
 from actuarial.reserving._mack_tests import AssumptionTest
 from actuarial.reserving._odp import Dispersion, OdpModel, fit_model
 from actuarial.reserving._pattern import Choices
@@ -28,7 +29,7 @@ class RunsTests:
     table: pl.DataFrame  # line (origin, development, calendar), label, index (from 0), p_value, q_value, flagged
     residuals: Floats  # origin by development; NaN where there is none
     regions: Ints  # origin by development; 0 outside the runs of flagged lines, which count from 1
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 @dataclass(frozen=True)
@@ -84,11 +85,13 @@ def check_runs(triangle: Triangle, model: OdpModel, split: Split, fdr: float) ->
     labels = [_label(triangle, kind, index) for kind, index, _ in lines]
 
     notes = []
-    if names := [f"{lines[line][0]} {labels[line]}" for line in np.flatnonzero(flagged)]:
-        notes.append(
+    names = [f"{lines[line][0]} {labels[line]}" for line in np.flatnonzero(flagged)]
+    if names:
+        message = (
             f"The residuals come in too few runs, at a false discovery rate of {fdr:g}, in {listing(names)}. "
             "Cells there are not independent, as the bootstrap assumes."
         )
+        notes.append(Note("dependent_residuals", message, "info"))
     table = pl.DataFrame(
         {
             "line": pl.Series([kind for kind, *_ in lines], dtype=pl.String),

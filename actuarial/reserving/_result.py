@@ -1,5 +1,6 @@
 """The one result type of every reserving method."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -8,13 +9,14 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._notes import Note
 from actuarial.reserving._pattern import Pattern
 
+Horizon = Literal["ultimate", "one_year"]
+
 CAPITAL_LEVEL = 0.995
-
-
-class Remark(str):
-    """A note on how a method treats a choice or an option. Any other note says that this triangle needs a look."""
+LEVELS = np.arange(1, 200) / 200  # the probabilities at which a distribution is stored and scored
+MOST_SKEWED = 2.0  # the greatest coefficient of variation that a lognormal range is given
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,7 +41,8 @@ class Reserves:
     samples: Floats | None = None  # draws by origin, of the reserve to ultimate
     one_year: OneYear | None = None
     pattern: Pattern | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+    quantile_table: Mapping[str, Floats] | None = None  # by horizon: the total's, at ``LEVELS``, in place of draws
 
     def __post_init__(self) -> None:
         errors = [part for view in (self, self.one_year) if view for part in (view.std_error, view.total_std_error)]
@@ -56,8 +59,8 @@ class Reserves:
         """Minus the 0.5% quantile of the one-year claims development result."""
         return float(self.quantiles(CAPITAL_LEVEL, "one_year")) - self.total_reserve
 
-    def quantiles(self, probabilities: ArrayLike, horizon: Literal["ultimate", "one_year"] = "ultimate") -> Floats:
-        """Quantiles of the total: from the draws, or else from ``moment_quantiles``."""
+    def quantiles(self, probabilities: ArrayLike, horizon: Horizon = "ultimate") -> Floats:
+        """Quantiles of the total: from the table or the draws, or else from ``moment_quantiles``."""
         require_choice("horizon", horizon, ("ultimate", "one_year"))
         levels = np.asarray(probabilities, dtype=float)
         if not ((levels > 0) & (levels < 1)).all():
@@ -65,6 +68,10 @@ class Reserves:
         view = self if horizon == "ultimate" else self.one_year
         if view is None or view.total_std_error is None:
             raise Refusal(f"this method gives no range for the horizon {horizon!r}")
+        if self.quantile_table is not None:
+            if levels.min() < LEVELS[0] or levels.max() > LEVELS[-1]:
+                raise Refusal("this range is known from 0.5% to 99.5% only; ask its own method for the far tail")
+            return np.interp(levels, LEVELS, self.quantile_table[horizon])
         if view.samples is not None:
             return np.quantile(view.samples.sum(axis=1), levels)
         return moment_quantiles(self.total_reserve, view.total_std_error, levels)
@@ -78,16 +85,43 @@ class Reserves:
         if one_year and one_year.samples is not None:
             one_year = replace(one_year, samples=one_year.samples + amount)
         samples = None if self.samples is None else self.samples + amount
-        return replace(self, reserve=self.reserve + amount, samples=samples, one_year=one_year)
+        table = self.quantile_table
+        if table is not None:
+            table = {horizon: values + np.sum(amount) for horizon, values in table.items()}
+        return replace(self, reserve=self.reserve + amount, samples=samples, one_year=one_year, quantile_table=table)
+
+    def tabulated(self) -> "Reserves":
+        """The figures and errors alone, with the distribution as a table of quantiles. It is what a warehouse keeps."""
+        table: dict[str, Floats] = {}
+        if self.total_std_error is not None:
+            table["ultimate"] = self.quantiles(LEVELS)
+        if self.one_year:
+            table["one_year"] = self.quantiles(LEVELS, "one_year")
+        return Reserves(
+            origins=self.origins,
+            latest=self.latest,
+            ultimate=self.ultimate,
+            reserve=self.reserve,
+            std_error=self.std_error,
+            total_std_error=self.total_std_error,
+            one_year=self.one_year and replace(self.one_year, samples=None),
+            quantile_table=table or None,
+        )
 
 
 def moment_quantiles(mean: float, std_error: float, probabilities: Floats) -> Floats:
-    """Quantiles of the lognormal with this mean and standard error; of the normal, if the mean is not positive.
+    """Quantiles of the lognormal with this mean and standard error. Mack (1994).
 
-    s^2 = log(1 + (std_error / mean)^2),    quantile = mean exp(z s - s^2 / 2)        Mack (1994)
+        quantile = mean + std_error (exp(z s - s^2 / 2) - 1) / c,    s^2 = log(1 + c^2),    c = std_error / mean
+
+    As the mean nears nil, such a lognormal would hide all its variance beyond the 99.5% point. So beyond c = 2 the
+    skew falls again, as 4 / c, and the distribution passes into the normal, which serves for a mean of nil or less.
     """
     z = ndtri(probabilities)
-    if mean <= 0:
+    if mean <= 0 or std_error == 0:
         return mean + z * std_error
-    variance = np.log1p((std_error / mean) ** 2)
-    return mean * np.exp(z * np.sqrt(variance) - variance / 2)
+    skew = min(std_error / mean, MOST_SKEWED**2 * mean / std_error)
+    variance = np.log1p(skew**2)
+    if variance == 0:
+        return mean + z * std_error
+    return mean + std_error * np.expm1(z * np.sqrt(variance) - variance / 2) / skew

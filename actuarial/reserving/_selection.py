@@ -12,7 +12,7 @@ from actuarial.reserving._result import Reserves
 def select(by_origin: Sequence[Reserves], *, range_from: Reserves | None = None) -> Reserves:
     """Take origin i's reserve from the result ``by_origin[i]``.
 
-    ``range_from`` lends its errors and draws, moved origin by origin so that their mean is the selected reserve.
+    The errors come from ``range_from``, with its draws or quantiles moved so that their mean is the selected reserve.
     """
     origins = by_origin[0].origins
     results = [*by_origin, *filter(None, [range_from])]
@@ -23,7 +23,12 @@ def select(by_origin: Sequence[Reserves], *, range_from: Reserves | None = None)
     selected = Reserves(origins=origins, latest=by_origin[0].latest, ultimate=ultimate, reserve=reserve)
     if range_from is None:
         return selected
-    samples, one_year = range_from.samples, range_from.one_year
+    samples = range_from.samples
+    one_year = range_from.one_year
+    table = range_from.quantile_table
+    if table is not None:
+        gap = selected.total_reserve - range_from.total_reserve
+        table = {horizon: values + gap for horizon, values in table.items()}
     if one_year and one_year.samples is not None:
         one_year = replace(one_year, samples=one_year.samples + (reserve - one_year.samples.mean(axis=0)))
     return replace(
@@ -32,4 +37,5 @@ def select(by_origin: Sequence[Reserves], *, range_from: Reserves | None = None)
         total_std_error=range_from.total_std_error,
         samples=None if samples is None else samples + (reserve - samples.mean(axis=0)),
         one_year=one_year,
+        quantile_table=table,
     )

@@ -1,11 +1,12 @@
 """Cells that look mistyped, such as by a shifted decimal point."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from actuarial._common import Floats
-from actuarial.reserving._chain_ladder import chain_ladder
+from actuarial.reserving._methods.chain_ladder import chain_ladder
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._triangle import Triangle
 
@@ -51,26 +52,45 @@ def suspect_cells(triangle: Triangle, choices: Choices | None = None) -> tuple[S
     amount, it is a half or more, five times its column's median, and five standard deviations out in logs. A first
     increment is compared with the nearest origins', and is suspect only if the second is small beside it.
     """
+
+    def reserve(of: Triangle) -> float:
+        return chain_ladder(of, choices).total_reserve
+
+    return tuple(find_suspects(triangle, reserve))
+
+
+def find_suspects(triangle: Triangle, reserve: Callable[[Triangle], float]) -> Iterator[SuspectCell]:
+    """``suspect_cells``, with the caller's own way from a triangle to its reserve."""
     cells = triangle.cumulative.copy()
-    found: list[SuspectCell] = []
-    while len(found) < MOST_SUSPECTS:
-        increment, amounts = False, cells
+    for _ in range(MOST_SUSPECTS):
         error, score = _log_errors(cells)
-        if score.max() < LEAST_SCORE:
-            increment, amounts = True, np.diff(cells, prepend=0.0)
+        increment = score.max() < LEAST_SCORE
+        if increment:
             error, score = _log_errors_of_increments(cells)
         if score.max() < LEAST_SCORE:
-            break
+            return
         row, column = map(int, np.unravel_index(score.argmax(), score.shape))
+        amounts = np.diff(cells, prepend=0.0) if increment else cells
         value = float(amounts[row, column])
         expected = value / float(np.exp(error[row, column]))
         change = np.zeros(cells.shape)
         change[row, column : None if increment else column + 1] = expected - value
         cells += change
-        reserve = chain_ladder(triangle, choices).total_reserve
-        without = chain_ladder(replace(triangle, cumulative=triangle.cumulative + change), choices).total_reserve
-        found.append(SuspectCell(triangle.origins[row], column + 1, increment, value, expected, reserve, without))
-    return tuple(found)
+
+        mended = replace(triangle, cumulative=triangle.cumulative + change)
+        if triangle.same_months is not None and _is_in(triangle.same_months, increment, row, column, value - expected):
+            mended = replace(mended, same_months=triangle.same_months + change)
+        origin = triangle.origins[row]
+        yield SuspectCell(origin, column + 1, bool(increment), value, expected, reserve(triangle), reserve(mended))
+
+
+def _is_in(same_months: Floats, increment: bool, row: int, column: int, excess: float) -> bool:
+    """Whether a cell's excess is on the accidents of the same months: their cell is out by most of it too."""
+    amounts = (np.diff(same_months, prepend=0.0) if increment else same_months)[:, column]
+    others = np.delete(amounts, row)
+    others = others[~np.isnan(others)]
+    usual = np.median(others) if len(others) else 0.0
+    return bool((amounts[row] - usual) / excess > 0.5)
 
 
 def _log_errors_of_increments(cells: Floats) -> tuple[Floats, Floats]:

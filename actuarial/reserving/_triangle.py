@@ -24,6 +24,7 @@ class Triangle:
     periods_per_year: int = 1
     elapsed: float = 1.0  # the share of the newest origin's period that has passed
     same_months: Floats | None = None  # see ``part_way``
+    first_age: float | None = None  # in months, at development 1; by default, the elapsed part of a period
 
     @classmethod
     def from_cumulative(
@@ -79,10 +80,21 @@ class Triangle:
         """
         if not 0 < elapsed <= 1:
             raise Refusal(f"elapsed must lie above 0 and be at most 1, not {elapsed}")
-        like = None if same_months is None else _as_matrix(same_months)
-        if like is not None and like.shape != self.cumulative.shape:
-            raise Refusal(f"same_months must have the triangle's shape {self.cumulative.shape}, not {like.shape}")
-        return replace(self, elapsed=elapsed, same_months=like)
+        cells = None if same_months is None else _as_matrix(same_months)
+        if cells is not None and cells.shape != self.cumulative.shape:
+            raise Refusal(f"same_months must have the triangle's shape {self.cumulative.shape}, not {cells.shape}")
+        return replace(self, elapsed=elapsed, same_months=cells)
+
+    @property
+    def period_months(self) -> float:
+        """The length of an origin, and of a step of development."""
+        return 12 / self.periods_per_year
+
+    @property
+    def ages(self) -> Floats:
+        """The months from an origin's start to each development."""
+        first = self.first_age or self.elapsed * self.period_months
+        return first + self.period_months * np.arange(self.cumulative.shape[1])
 
     @property
     def past(self) -> Bools:
@@ -95,10 +107,16 @@ class Triangle:
         return np.diff(self.cumulative, axis=1, prepend=0.0)
 
     @property
+    def diagonal(self) -> Floats:
+        """The cells at the valuation; NaN where one is not known."""
+        return self.cumulative[np.arange(len(self.origins)), self.latest_index]
+
+    @property
     def latest(self) -> Floats:
-        """The latest diagonal."""
-        latest = self.cumulative[np.arange(len(self.origins)), self.latest_index]
-        for row in np.flatnonzero(np.isnan(latest)):
+        """The latest diagonal, which must be known."""
+        latest = self.diagonal
+        if np.isnan(latest).any():
+            row = np.isnan(latest).argmax()
             raise Refusal(
                 f"the latest amount of origin {self.origins[row]} (development {self.latest_index[row] + 1}) is "
                 "unknown; supply that cell, and any increment missing before it"
@@ -126,6 +144,7 @@ def _as_matrix(values: ArrayLike) -> Floats:
     cells = np.full((len(rows), max(map(len, rows))), np.nan)
     for target, row in zip(cells, rows, strict=True):
         target[: len(row)] = row
-    for origin, column in np.argwhere(np.isinf(cells)):
+    if np.isinf(cells).any():
+        origin, column = np.argwhere(np.isinf(cells))[0]
         raise Refusal(f"row {origin + 1}, development {column + 1} is infinite; use NaN for a cell that is not known")
     return cells

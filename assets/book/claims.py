@@ -19,6 +19,7 @@ class ReadyMade(Source):
     as_at: Day | None = None
     segment: str | None = None  # by default, the section's name
     developments: Literal["from_0", "from_1", "months"] | None = None
+    earlier_diagonals: Literal["anniversaries", "year_ends"] | None = None  # where as_at falls inside a year
 
     @field_validator("as_at")
     @classmethod
@@ -29,4 +30,4 @@ class ReadyMade(Source):
 
 
 class Premiums(Source):
-    pass
+    to_date: bool | None = None  # whether the row of a period still open is what is earned so far

@@ -1,12 +1,10 @@
 """The section [regulation]. A curve is for one quarter; any other key may change from a quarter on."""
 
 from datetime import date
-from functools import reduce
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from assets.book.reserving import overlaid
 from assets.book.section import QuarterEnd, Section, YearlyRate
 
 Curve = Annotated[list[YearlyRate], Field(min_length=1)]
@@ -29,5 +27,6 @@ class Regulation(Policy):
 
     def in_force(self, quarter: date) -> Policy:
         layers = [self, *(self.since[start] for start in sorted(self.since) if start <= quarter)]
-        lines = {segment: line for layer in layers for segment, line in layer.lines.items()}
-        return reduce(overlaid, layers, Policy()).model_copy(update={"lines": lines})
+        stated = {key: value for layer in layers for key, value in layer if key in layer.model_fields_set}
+        stated["lines"] = {segment: line for layer in layers for segment, line in layer.lines.items()}
+        return Policy(**{key: value for key, value in stated.items() if key in Policy.model_fields})

@@ -1,104 +1,128 @@
-"""The section [reserving], with its layers: the book's, a segment's, and each of them from a quarter on."""
+"""The section [reserving], with its layers: the book's, a segment's, and each of them from a quarter on.
+
+The keys of a judgement are those of `actuarial.reserving.Judgement`.
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field, model_validator
 
-from assets.book.risk import Bootstrap, Car, Growth, Lognormal, NotNegative, Positive, ResidualTests
-from assets.book.section import Label, QuarterEnd, Section
+from actuarial.reserving import Judgement, PatternJudgement
+from assets.book.periods import quarter_label
+from assets.book.section import QuarterEnd
 
 Rho = Annotated[float, Field(ge=-1, le=1)]
 Correlation = Rho | dict[str, Rho | dict[str, Rho]]  # for every pair; or by one segment and another, with a `default`
 CORRELATION = 0.5
-Age = Annotated[int, BeforeValidator(lambda key: int(key) if isinstance(key, str) and key.isdigit() else key)]
-S = TypeVar("S", bound=Section)
+BASES = ("paid", "incurred")
+Path = tuple[str, ...]  # a key, or a table and one of its keys
 
 
-class Exclusion(Section):
-    origin: Label
-    development: int = Field(ge=1)  # the one that the ratio starts from
-    why: str = ""
+@dataclass(frozen=True)
+class Layer:
+    """One table of book.toml."""
+
+    place: str
+    start: date | None  # the quarter of a `from` table
+    keys: "Reserving"
 
 
-class PatternKeys(Section):
-    """The choices that shape a development pattern."""
+@dataclass(frozen=True)
+class Stated:
+    """A value in force, and the table that states it."""
 
-    average: Literal["volume", "simple", "regression"] = "volume"
-    n_periods: Annotated[int, Field(ge=1)] | Literal["all"] = "all"
-    exclude: list[Exclusion] = []
-    factors: dict[Age, Positive] = {}
-    tail: Positive | Literal["exponential", "inverse_power"] = 1.0
+    value: Any
+    layer: Layer
 
 
-class Judgement(PatternKeys):
-    """Everything that may be set for the book, for a segment, or from a quarter on."""
-
+class Reserving(Judgement):
     grain: Literal["year", "quarter"] = "year"
     year_end: int = Field(default=12, ge=1, le=12)
-    methods: list[str] = ["chain_ladder", "mack", "bootstrap", "lognormal", "calibrated"]
-    selected: str | dict[str, str] = "chain_ladder"
-    range: str | None = None  # the method that lends the selected reserve its range
-    basis: Literal["paid", "incurred"] = "paid"
-    paid: PatternKeys = PatternKeys()
-    incurred: PatternKeys = PatternKeys()
-    sigma_rule: Literal["mack", "log_linear"] = "mack"
-    tail_sigma: NotNegative | None = None
-    tail_std_error: NotNegative | None = None
-    loss_ratio: Positive | dict[str, Positive] | None = None
-    iterations: int = Field(default=2, ge=1, le=1_000)
-    decay: float = Field(default=1.0, ge=0, le=1)
-    draws: int = Field(default=10_000, ge=100, le=1_000_000)
-    bootstrap: Bootstrap = Bootstrap()
-    residual_tests: ResidualTests = ResidualTests()
-    lognormal: Lognormal = Lognormal()
-    car: Car = Car()
-    growth: Growth = Growth()
     correlation: Correlation = CORRELATION  # for the book only
-    why: str = ""
+    since: dict[QuarterEnd, "Reserving"] = Field(default={}, alias="from")
+    segments: dict[str, "Reserving"] = {}
 
-    def pattern_keys(self, basis: str, booked: bool) -> PatternKeys:
-        """The choices for one basis. Selected factors and a stated tail are for the booked basis alone."""
-        keys = {name: getattr(self, name) for name in PatternKeys.model_fields}
-        if not booked:
-            keys |= {"factors": {}, "tail": self.tail if isinstance(self.tail, str) else 1.0}
-        return overlaid(PatternKeys.model_construct(**keys), getattr(self, basis))
+    @model_validator(mode="after")
+    def _nests_once(self) -> Self:
+        if any(own.segments for own in self.segments.values()) or any(
+            layer.since or layer.segments for layer in self.since.values()
+        ):
+            raise ValueError("these tables do not nest. Write [reserving.segments.NAME.from.QUARTER].")
+        return self
 
+    def layers(self) -> Iterator[Layer]:
+        """Every table, in force or not."""
+        yield from self._own_layers("reserving")
+        for name, own in self.segments.items():
+            yield from own._own_layers(f"reserving.segments.{name}")
 
-class DatedJudgement(Judgement):
-    since: dict[QuarterEnd, Judgement] = Field(default={}, alias="from")
+    def layers_in_force(self, segment: str, quarter: date) -> list[Layer]:
+        """The weakest first: a segment's tables come over the book's, and later quarters' over earlier ones."""
+        layers = list(self._own_layers("reserving"))
+        if segment in self.segments:
+            layers += self.segments[segment]._own_layers(f"reserving.segments.{segment}")
+        return [layer for layer in layers if layer.start is None or layer.start <= quarter]
 
-    def in_force(self, quarter: date) -> list[Judgement]:
-        return [self, *(self.since[start] for start in sorted(self.since) if start <= quarter)]
+    def in_force(self, segment: str, quarter: date, booked: str | None = None) -> dict[Path, Stated]:
+        """Each stated key that holds. A table of options merges key by key; any other value is replaced whole.
 
+        A plain key also replaces the same key in an earlier `paid` or `incurred` table, for each basis that it reaches.
+        That depends on the `booked` basis, which is the stated one unless it is given.
+        """
+        layers = self.layers_in_force(segment, quarter)
+        bases = [layer.keys.basis for layer in layers if "basis" in layer.keys.model_fields_set]
+        booked = booked or ["paid", *bases][-1]
+        stated: dict[Path, Stated] = {}
+        for layer in layers:
+            for basis in BASES:
+                for key in layer.keys._reaching(basis == booked):
+                    stated.pop((basis, key), None)
+            stated |= {path: Stated(value, layer) for path, value in layer.keys._stated()}
+        return stated
 
-class Reserving(DatedJudgement):
-    segments: dict[str, DatedJudgement] = {}
+    def for_segment(self, segment: str, quarter: date, booked: str | None = None) -> "Reserving":
+        """The settings in force. Their `why` is that of the last table, since each table speaks only for itself."""
+        values: dict[str, Any] = {}
+        for (key, *within), stated in self.in_force(segment, quarter, booked).items():
+            if within:
+                values.setdefault(key, {})[within[0]] = stated.value
+            else:
+                values[key] = stated.value
+        values |= {basis: PatternJudgement.model_construct(**values[basis]) for basis in BASES if basis in values}
+        speaking = [layer.keys for layer in self.layers_in_force(segment, quarter) if layer.keys._says_something()]
+        return Reserving.model_construct(**values, why=speaking[-1].why if speaking else "")
 
-    def for_segment(self, segment: str, quarter: date) -> Judgement:
-        """The settings in force. A segment's keys come over the book's, and later quarters' over earlier ones."""
-        settings = _DEFAULTS
-        for scope in filter(None, [self, self.segments.get(segment)]):
-            for layer in scope.in_force(quarter):
-                settings = overlaid(settings, layer)
-        return settings
+    def as_of(self, quarter: date) -> "Reserving":
+        """Without the tables that start later."""
+        since = {start: layer for start, layer in self.since.items() if start <= quarter}
+        segments = {name: own.as_of(quarter) for name, own in self.segments.items()}
+        return self.model_copy(update={"since": since, "segments": segments})
 
-    def layers(self) -> Iterator[tuple[str, Judgement]]:
-        """Every layer, in force or not, with its place in book.toml."""
-        scopes = {"reserving": self, **{f"reserving.segments.{name}": own for name, own in self.segments.items()}}
-        for place, scope in scopes.items():
-            yield place, scope
-            yield from ((f"{place}.from.{start}", layer) for start, layer in scope.since.items())
+    def _own_layers(self, place: str) -> Iterator[Layer]:
+        yield Layer(place, None, self)
+        for start in sorted(self.since):
+            yield Layer(f"{place}.from.{quarter_label(start)}", start, self.since[start])
 
+    def _stated(self) -> Iterator[tuple[Path, Any]]:
+        for key, value in self:
+            if key not in self.model_fields_set or key in ("since", "segments", "why"):
+                continue
+            if key in BASES:
+                yield from (((key, name), own) for name, own in value if name in value.model_fields_set)
+            elif key in Reserving.model_fields:
+                yield (key,), value
+            else:
+                yield from (((key, name), own) for name, own in value.items())
 
-def overlaid(under: S, over: Section) -> S:
-    """`under`, with each key that `over` states. A table of options merges key by key; any other value is replaced."""
-    stated = {name: getattr(over, name) for name in over.model_fields_set & type(under).model_fields.keys()}
-    merged = {
-        name: overlaid(getattr(under, name), value) for name, value in stated.items() if isinstance(value, Section)
-    }
-    return under.model_copy(update=stated | merged)
+    def _says_something(self) -> bool:
+        return bool(self.model_fields_set - {"since", "segments"})
 
-
-_DEFAULTS = Judgement()
+    def _reaching(self, booked: bool) -> set[str]:
+        """The plain keys of a pattern that this table states for the booked basis, or for the other."""
+        stated = self.model_fields_set & PatternJudgement.model_fields.keys()
+        if booked:
+            return stated
+        return stated - ({"factors"} if self.tail_curve else {"factors", "tail"})

@@ -12,9 +12,9 @@ from assets.report.blocks import Chapter, Format, Grid, Heading, Text, shown
 from assets.report.chain_ladder_sheet import add_chain_ladder
 from assets.report.pages.credibility.chapters import every_premium
 from assets.report.pages.reserving.headline import MOST_ROWS, booked_segments
+from assets.report.pages.reserving.view import method_title
 from assets.report.sheet import Sheet, Sheets
-from assets.subjects.reserving.cases import load_cases
-from assets.subjects.reserving.methods import method_title
+from assets.subjects.reserving.segments import booked_bases
 from assets.subjects.reserving.tables import RESERVES, SKIPPED_METHODS
 
 _COLUMNS: dict[str, tuple[str, Format]] = {
@@ -34,13 +34,16 @@ _COLUMNS: dict[str, tuple[str, Format]] = {
 
 def workbook(quarter: Quarter, headlines: Sequence[Chapter], chapters: Sequence[Chapter]) -> bytes:
     """The same quarter gives the same bytes: the file is dated at the valuation."""
-    book, content, segments = quarter.book, BytesIO(), booked_segments(quarter)
-    subtitle = f"{book.name}, valued at {shown(quarter.end)}." + f" Amounts are in {book.currency}." * bool(
-        book.currency
-    )
+    book = quarter.book
+    content = BytesIO()
+    segments = booked_segments(quarter)
+    subtitle = f"{book.name}, valued at {shown(quarter.end)}."
+    if book.currency:
+        subtitle += f" Amounts are in {book.currency}."
     with Workbook(content, {"in_memory": True}) as file:
         file.set_properties({"title": quarter.label, "created": datetime.combine(quarter.end, time())})
-        sheets, contents = Sheets(file), list[str]()
+        sheets = Sheets(file)
+        contents: list[str] = []
         summary = sheets.add("Summary", f"{book.name}: {quarter.label}", subtitle)
         if len(segments):
             with sheets.add("Reserves by origin", "Reserves by origin", subtitle) as sheet:
@@ -116,9 +119,10 @@ def _chain_ladders(sheet: Sheet, quarter: Quarter, segments: list[str]) -> None:
         quarter.read(table).filter(method="chain_ladder").partition_by("segment", "basis", as_dict=True)
         for table in (RESERVES, SKIPPED_METHODS)
     )
-    cases = [case for case in load_cases(quarter, segments) if case.booked]
-    for case in sorted(cases, key=lambda case: segments.index(case.segment)):
-        if (key := (case.segment, case.basis)) in stored:
-            add_chain_ladder(sheet, case, stored[key]["ultimate"].to_numpy())
+    bases = booked_bases(quarter, segments)
+    for name in (name for name in segments if bases[name].booked):
+        key = name, bases[name].name
+        if key in stored:
+            add_chain_ladder(sheet, bases[name], stored[key]["ultimate"].to_numpy())
         else:
-            sheet.add(Heading(case.segment), Text(f"Chain ladder is skipped: {skipped[key]['reason'].item()}."))
+            sheet.add(Heading(name), Text(f"Chain ladder is skipped: {skipped[key]['reason'].item()}."))

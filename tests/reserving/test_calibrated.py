@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from actuarial import Refusal
 from actuarial.reserving import Choices, Triangle, calibrated, chain_ladder, lognormal, mack, odp_bootstrap, scorecard
-from actuarial.reserving._drift import LOG_PHI_PRIOR, PHI_GRID, _posterior
+from actuarial.reserving._calibrated_model import LOG_PHI_PRIOR, PHI_GRID, _posterior
 from benchmarks import calibration
 from tests.reserving.triangles import printed, triangle
 from tests.support import real_data

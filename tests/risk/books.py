@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from assets.subjects.reserving.methods import METHODS
+from actuarial.reserving import METHODS
 from tests.books import Book
 from tests.reserving.triangles import BASE
 

@@ -5,8 +5,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from actuarial.reserving import METHODS
 from assets.runner import Runner
-from assets.subjects.reserving.methods import METHODS
 from pipelines.build import JOB, build_definitions
 from tests.books import Book
 from tests.risk.books import EVERY_METHOD, TRIANGLES, book_of, figure, noisy, stored

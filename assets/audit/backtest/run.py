@@ -5,10 +5,10 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from actuarial.periods import last_day
+from actuarial import Note
 from actuarial.text import listing
 from assets.audit.backtest.cuts import cut_twice
-from assets.audit.backtest.scoring import SELECTED, summarise, try_case
+from assets.audit.backtest.scoring import add_backtest_notes, summarise, try_segment
 from assets.engine.step import Output, Quarter
 from assets.engine.store import now, replace_file, replace_rows
 from assets.engine.tables import QUARTERS
@@ -16,8 +16,8 @@ from assets.engine.warehouse import Warehouse
 from assets.report.layout import html_page
 from assets.report.pages.backtest import backtest_chapters
 from assets.report.step import report_folder
-from assets.subjects.reserving.backtest_tables import BACKTEST_FINDINGS, BACKTEST_RESERVES, BACKTEST_TABLES, BACKTESTS
-from assets.subjects.reserving.tables import RESERVES
+from assets.subjects.reserving.backtest_tables import BACKTEST_RESERVES, BACKTEST_TABLES, BACKTESTS
+from assets.subjects.reserving.tables import RESERVES, SELECTED
 from assets.subjects.subject import Catalog
 
 
@@ -30,9 +30,9 @@ def run_backtest(folder: Path, quarter: Quarter, catalog: Catalog) -> None:
     with TemporaryDirectory() as scratch:
         then = Quarter(Warehouse(Path(scratch)), quarter.end)
         pairs, output = cut_twice(folder, then.warehouse, then.end)
-        trials = quarter.workers.map(try_case, pairs, "back-test")
+        trials = [trial for own in quarter.workers.map(try_segment, pairs, "back-test") for trial in own]
         output.extend(*(trial.output for trial in trials), summarise(trials))
-        seen_to = last_day(max(later.outline.valued for _, later in pairs if later))
+        seen_to = max(later.valued_at for _, later in pairs if later)
         output.add(BACKTESTS, then.read(QUARTERS), seen_to=seen_to, made_at=now())
         with quarter.warehouse.transaction():
             quarter.warehouse.prepare(catalog.tables)
@@ -56,4 +56,4 @@ def _compare_with_run(quarter: Quarter, output: Output) -> None:
             f"The selected ultimate of {listing(changed)} is not that of the stored run, since files, settings or code "
             "have changed. What is scored is the book as it now stands, cut at the quarter, and not what was booked."
         )
-        output.add(BACKTEST_FINDINGS, severity="warning", subject=quarter.label, message=message)
+        add_backtest_notes(output, quarter.label, Note("differs_from_run", message))

@@ -1,14 +1,25 @@
-"""Predicting one case with each of its methods, scoring the predictions, and summing the scores up by method."""
+"""Projecting one segment, scoring each method's prediction, and summing the scores up by method."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from actuarial import Refusal
-from actuarial.periods import last_day
-from actuarial.reserving import Reserves, score_run_off, scorecard, select
-from actuarial.reserving._backtest import LEVELS, Score, Scorecard
+from actuarial import Note, Refusal
+from actuarial.reserving import (
+    LEVELS,
+    METHODS,
+    Basis,
+    GrowthOptions,
+    Projection,
+    Reserves,
+    Score,
+    Scorecard,
+    Segment,
+    project,
+    score_run_off,
+    scorecard,
+)
 from assets.engine.step import Output
 from assets.subjects.reserving.backtest_tables import (
     BACKTEST_DECLINED,
@@ -18,17 +29,15 @@ from assets.subjects.reserving.backtest_tables import (
     BACKTEST_SCORES,
     BACKTEST_SUMMARY,
 )
-from assets.subjects.reserving.cases import Case
-from assets.subjects.reserving.fitting import predict
-from assets.subjects.reserving.methods import METHODS, method_title, range_method, wanted
+from assets.subjects.reserving.tables import SELECTED
 
-SELECTED = "selected"
 CURVES = {"loglogistic", "weibull", "growth_average"}
+_FIGURES = ("share_seen", "outcome", "expected", "percentile", "crps", "beyond")
 
 
 @dataclass
 class Trial:
-    """What a back-test makes of one case. Scores and reasons are by method."""
+    """What a back-test makes of one basis of a segment. Scores and reasons are by method."""
 
     basis: str
     size: float
@@ -37,78 +46,87 @@ class Trial:
     declined: dict[str, str] = field(default_factory=dict)
 
 
-def try_case(pair: tuple[Case, Case | None]) -> Trial:
-    """Predict from the first case alone, and only then look at the second."""
-    case, later = pair
-    has_premium = not np.isnan(case.premium).any() and case.premium.any()
-    trial = Trial(case.basis, float(case.premium.sum() if has_premium else np.nansum(np.abs(case.to_date[case.basis]))))
-    results: dict[str, Reserves] = {}
-    for name in wanted(case.settings):
-        try:
-            results[name] = predict(case, name, Output())
-            _add_prediction(trial.output, case, name, results[name], results[name])
-        except Refusal as refusal:
-            trial.declined[name] = str(refusal)
-    lender = range_method(
-        case,
-        [name for name, result in results.items() if result.total_std_error is not None],
-        [name for name, result in results.items() if result.one_year],
-    )
-    if case.booked and (lacking := [name for name in case.selected if name not in results]):
-        trial.declined[SELECTED] = f"{method_title(lacking[0])} is selected, and {trial.declined[lacking[0]]}"
-    elif case.booked:
-        results[SELECTED] = select([results[name] for name in case.selected])
-        _add_prediction(trial.output, case, SELECTED, results[SELECTED], results.get(lender or ""))
+def add_backtest_notes(output: Output, subject: str, *notes: Note) -> None:
+    for note in notes:
+        output.add(BACKTEST_FINDINGS, severity=note.severity, subject=subject, message=note.message, code=note.code)
+
+
+def try_segment(pair: tuple[Basis, Segment | None]) -> list[Trial]:
+    """Predict from the first alone, and only then look at the second. Each basis has a trial."""
+    booked, later = pair
+    projection = project(booked.segment, booked.judgement, seed=booked.seed)
+    return [_try_basis(replace(booked, name=name), projection, later) for name in booked.segment.bases]
+
+
+def _try_basis(basis: Basis, projection: Projection, later: Segment | None) -> Trial:
+    segment = basis.segment
+    keys = {"segment": segment.name, "basis": basis.name}
+    has_premium = not np.isnan(segment.premium).any() and segment.premium.any()
+    size = segment.premium.sum() if has_premium else np.nansum(np.abs(basis.triangle.diagonal))
+    trial = Trial(basis.name, float(size))
+    results = {method: result for (name, method), result in projection.results.items() if name == basis.name}
+    trial.declined |= {method: reason for (name, method), reason in projection.skipped.items() if name == basis.name}
+    if basis.booked and projection.selected:
+        results[SELECTED] = projection.selected
+    elif basis.booked:
+        lacking = next(method for method in basis.selected if method not in results)
+        trial.declined[SELECTED] = f"{METHODS[lacking].title} is selected, and {trial.declined[lacking]}"
+
+    has_paid = "paid" in segment.triangles
+    for method, result in results.items():
+        trial.output.add(
+            BACKTEST_RESERVES,
+            **keys,
+            method=method,
+            origin=result.origins,
+            latest=result.latest,
+            ultimate=result.ultimate,
+            reserve=result.reserve if has_paid else None,
+            std_error=result.std_error,
+        )
+        if has_paid and result.total_std_error is not None:
+            values = result.quantiles(LEVELS)
+            trial.output.add(BACKTEST_QUANTILES, **keys, method=method, probability=LEVELS, value=values)
 
     if later:
-        _score(trial, case, later, results, lender)
+        _score(trial, basis, later, results)
     else:
-        message = f"It has gained no whole diagonal since {last_day(case.outline.valued)}, so it is not scored."
-        trial.output.add(BACKTEST_FINDINGS, severity="info", subject=case.segment, message=message)
+        message = f"It has gained no whole diagonal since {segment.valued_at}, so it is not scored."
+        add_backtest_notes(trial.output, segment.name, Note("not_scored", message, "info"))
         trial.declined.clear()
-    trial.output.add(BACKTEST_DECLINED, **case.keys, method=list(trial.declined), reason=list(trial.declined.values()))
+    trial.output.add(BACKTEST_DECLINED, **keys, method=list(trial.declined), reason=list(trial.declined.values()))
     return trial
 
 
-def _add_prediction(output: Output, case: Case, method: str, result: Reserves, lender: Reserves | None) -> None:
-    """The result's reserves with the lender's range, which is moved to them as a run moves it."""
-    keys, has_paid = case.keys | {"method": method}, "paid" in case.to_date
-    amounts = {"latest": result.latest, "ultimate": result.ultimate, "reserve": result.reserve if has_paid else None}
-    output.add(BACKTEST_RESERVES, **keys, origin=result.origins, std_error=lender and lender.std_error, **amounts)
-    if has_paid and lender and lender.total_std_error is not None:
-        moved = lender.quantiles(LEVELS) + (result.total_reserve - lender.total_reserve)
-        output.add(BACKTEST_QUANTILES, **keys, probability=LEVELS, value=moved)
-
-
-def _score(trial: Trial, case: Case, later: Case, results: Mapping[str, Reserves], lender: str | None) -> None:
-    for name, result in results.items():
+def _score(trial: Trial, basis: Basis, later: Segment, results: Mapping[str, Reserves]) -> None:
+    outcomes = replace(later.triangles[basis.name], elapsed=basis.triangle.elapsed)
+    for method, result in results.items():
+        rests_on_curves = CURVES.intersection(basis.selected if method == SELECTED else [method])
         try:
-            if case.settings.growth.tail and CURVES & {*(case.selected if name == SELECTED else [name])}:
+            if rests_on_curves and basis.judgement.options(GrowthOptions).tail:
                 raise Refusal("with growth.tail, the part of a curve's reserve within the triangle is not known")
             if not trial.size:
                 raise Refusal("it has neither premiums nor claims, to measure an error by")
-            score = score_run_off(result, case.triangle, later.triangle, case.choices)
+            score = score_run_off(result, basis.triangle, outcomes, basis.choices)
         except Refusal as refusal:
-            trial.declined[name] = str(refusal)
+            trial.declined[method] = str(refusal)
             continue
-        if name == SELECTED and (lent := trial.scores.get(lender or "")) and lent.quantiles is not None:
-            score = replace(score, quantiles=lent.quantiles + (score.expected - lent.expected))
-        trial.scores[name] = score
+        trial.scores[method] = score
         lower, upper = (None, None) if score.quantiles is None else np.interp([0.05, 0.95], LEVELS, score.quantiles)
-        figures = ("share_seen", "outcome", "expected", "percentile", "crps", "beyond")
         trial.output.add(
             BACKTEST_SCORES,
-            **case.keys,
-            **{figure: getattr(score, figure) for figure in figures},
-            method=name,
-            seen_to=last_day(later.outline.valued),
+            segment=basis.segment.name,
+            basis=basis.name,
+            method=method,
+            seen_to=later.valued_at,
             lower=lower,
             upper=upper,
             size=trial.size,
+            **{figure: getattr(score, figure) for figure in _FIGURES},
         )
-    basis = "" if case.basis == "paid" else "On incurred: "
-    notes = dict.fromkeys(basis + note for score in trial.scores.values() for note in score.notes)
-    trial.output.add(BACKTEST_FINDINGS, severity=case.severity, subject=case.segment, message=list(notes))
+    for note in dict.fromkeys(note for score in trial.scores.values() for note in score.notes):
+        led = note if basis.name == "paid" else note.led_by("On incurred")
+        add_backtest_notes(trial.output, basis.segment.name, led if basis.booked else led.as_info())
 
 
 def summarise(trials: Sequence[Trial]) -> Output:

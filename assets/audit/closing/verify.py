@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from assets.audit.closing.seal import altered_reports, broken_seals
@@ -23,6 +24,9 @@ from assets.subjects.movements.steps import MOVEMENTS, is_stale
 from assets.subjects.subject import Catalog
 
 MOST_ROWS = 5  # named for each table
+RELATIVE_NOISE = 1e-12  # of the largest value in a column
+MONEY_NOISE = 1e-4  # in a sum of amounts that were each rounded to six decimals
+ADDED_IN_FORMAT_2 = {"interim_cells", "selections.share"}
 
 
 @dataclass
@@ -30,6 +34,7 @@ class Verdict:
     differences: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     steps: int = 0  # how many were recomputed, and gave the stored rows
+    exact: bool = True  # whether to the last digit; another release may round differently
 
 
 def verify(quarter: Quarter, catalog: Catalog) -> Verdict:
@@ -47,6 +52,8 @@ def verify(quarter: Quarter, catalog: Catalog) -> Verdict:
         return verdict
     if (version := record["code_version"][0]) != code_version():
         verdict.notes.append(f"It was run by quarterend {version}, and is recomputed by {code_version()}.")
+        verdict.notes.append("So figures are compared to nine digits, and findings are left to the seal.")
+        verdict.exact = False
     elif (stored := record["fingerprint"][0]) != (found := _stored_fingerprint(quarter, catalog)):
         verdict.differences.append(
             f"quarters: the fingerprint is stored as {stored}, but the stored settings and file hashes give {found}."
@@ -58,7 +65,7 @@ def verify(quarter: Quarter, catalog: Catalog) -> Verdict:
 def _recompute(quarter: Quarter, catalog: Catalog, verdict: Verdict, is_sealed: bool) -> None:
     was_run = set(quarter.read(STEPS)["asset"])
     for step in (step for step in catalog.steps if step.name in was_run and REPORT_FILES not in step.tables):
-        differences = _step_differences(quarter, step)
+        differences = _step_differences(quarter, step, verdict.exact)
         if differences and is_sealed and step in MOVEMENTS.steps and is_stale(quarter):
             verdict.notes.append(
                 f"The earlier quarter that {step.name} starts from has been run again since the close, so {step.name} "
@@ -92,16 +99,42 @@ def _lost_entries(quarter: Quarter) -> Iterator[str]:
             yield f"closings: entry {entry} has a seal, but is no longer in the log."
 
 
-def _step_differences(quarter: Quarter, step: Step) -> list[str]:
+def _step_differences(quarter: Quarter, step: Step, exact: bool) -> list[str]:
+    differences: list[str] = []
     try:
-        output, differences = step.compute(quarter), list[str]()
-        for table in [*step.tables, FINDINGS]:
-            stored = quarter.read(table)
-            own = stored.filter(asset=step.name) if table.shared else stored
-            differences += _row_differences(table, own.select(table.schema.names()), output.frame(table))
+        output = step.compute(quarter)
+        for table in [*step.tables, FINDINGS] if exact else step.tables:
+            stored = quarter.read(table) if quarter.warehouse.has_table(table.name) else output.frame(table)
+            if "asset" in stored:
+                stored = stored.filter(asset=step.name).drop("asset")
+            computed = output.frame(table)
+            if not exact:
+                computed = _as_another_release_stored_it(table, stored, computed)
+            differences += _row_differences(table, stored, computed)
     except Exception as error:  # altered rows can break a step in any way, and that is a result too
         return [f"{step.name} cannot be recomputed from what is stored. {type(error).__name__}: {error}"]
     return differences
+
+
+def _as_another_release_stored_it(table: Table, stored: pl.DataFrame, computed: pl.DataFrame) -> pl.DataFrame:
+    """The computed rows without what that release did not write yet, and with its value where only rounding differs."""
+    if table.name in ADDED_IN_FORMAT_2 and stored.is_empty():
+        return stored
+    if len(stored) != len(computed):
+        return computed
+    columns = []
+    for old, new in zip(stored.iter_columns(), computed.iter_columns(), strict=True):
+        if f"{table.name}.{old.name}" in ADDED_IN_FORMAT_2 and old.is_null().all():
+            new = old
+        elif old.dtype.is_float() or old.dtype.is_decimal():
+            then, now = old.cast(pl.Float64), new.cast(pl.Float64)
+            noise = RELATIVE_NOISE * np.abs(then.drop_nulls().to_numpy()).max(initial=0)
+            is_rounding = then.is_close(
+                now, rel_tol=1e-9, abs_tol=max(noise, MONEY_NOISE if old.dtype.is_decimal() else 0)
+            )
+            new = old.zip_with(is_rounding.fill_null(False), new)
+        columns.append(new)
+    return pl.DataFrame(columns)
 
 
 def _row_differences(table: Table, stored: pl.DataFrame, computed: pl.DataFrame) -> Iterator[str]:
@@ -134,5 +167,6 @@ def _row_name(table: Table, row: dict[str, Any], changed: list[str]) -> str:
     for name, kind, _ in table.columns:
         if kind in ("DOUBLE", "DECIMAL(38,6)") and name != "probability":
             break
-        labels += [f"{name} {row[name]}"] * (name not in changed)
+        if name not in changed:
+            labels.append(f"{name} {row[name]}")
     return ", ".join(labels) or "its row"

@@ -10,6 +10,7 @@ from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Figure, Format, Grid, Heading, Notices, Text, shown
 from assets.report.charts import COLOURS, GREY, chart
 from assets.report.findings import MOST_FINDINGS, findings
+from assets.report.pages.reserving.view import method_title
 from assets.subjects.reserving.backtest_tables import (
     BACKTEST_DECLINED,
     BACKTEST_FINDINGS,
@@ -17,7 +18,6 @@ from assets.subjects.reserving.backtest_tables import (
     BACKTEST_SUMMARY,
     BACKTESTS,
 )
-from assets.subjects.reserving.methods import method_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,54 +1,49 @@
-"""Why each segment's reserve moved. Every step is the difference between two projections that differ in one thing."""
+"""Two stored quarters side by side: each segment's movement, and its actual against expected payments."""
 
-from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
-from functools import cache, partial
+from functools import partial
 
-from actuarial import Refusal
+import numpy as np
+import polars as pl
+
+from actuarial import Floats, Note, Refusal
 from actuarial.periods import month_of
+from actuarial.reserving import Basis, actual_vs_expected, exact_total, movement
 from actuarial.text import listing
 from assets.engine.step import Output, Quarter
-from assets.subjects.movements.expected import actual_vs_expected
-from assets.subjects.movements.positions import Cases, Position, money
-from assets.subjects.movements.routes import Routes, routes
-from assets.subjects.movements.tables import MOVEMENTS_TABLE, OCCASIONAL, STEP_TITLES
-from assets.subjects.reserving.cases import Case, cases_by_segment
-
-Steps = dict[str, Decimal]
+from assets.subjects.movements.tables import ACTUAL_VS_EXPECTED, EXPLAINED, MOVEMENTS_TABLE, OCCASIONAL, STEP_TITLES
+from assets.subjects.reserving.segments import booked_bases
+from assets.subjects.reserving.tables import CASH_FLOWS
+from assets.subjects.triangles.premiums import monthly_premiums
 
 
 @dataclass(frozen=True)
-class Booked:
-    """A segment's selected reserve at one quarter."""
+class _Side:
+    """What one of the two quarters stored for a segment."""
 
-    cases: Cases
+    basis: Basis
     reserve: Decimal
     in_total: bool
-    first_accident: int  # the month, or the first that it could be
-
-    @property
-    def case(self) -> Case:
-        return next(case for case in self.cases.values() if case.booked)
+    cash_flows: Floats | None
 
 
 def compare(opening: Quarter, closing: Quarter) -> Output:
     """The movements and the actual against expected of every segment that is in the book's total at either date."""
-    output, old, new = Output(), _booked(opening), _booked(closing)
-    names = {name for side in (old, new) for name, booked in side.items() if booked.in_total}
+    output = Output()
+    old = _sides(opening, booked_bases(opening))
+    new = _sides(closing, _with_monthly_premiums(closing))
+    names = {name for sides in (old, new) for name, side in sides.items() if side.in_total}
     for quarter in (opening, closing):
-        if missing := withheld(quarter):
+        missing = withheld(quarter)
+        if missing:
             names -= set(missing)
             message = f"The movement leaves out {listing(missing)}, whose reserve at {quarter.label} is withheld."
-            output.note("warning", "book", message)
-    both = sorted(names & old.keys() & new.keys())
-    ways = routes(
-        opening, closing, {each: (Position.of(old[each].cases), Position.of(new[each].cases)) for each in both}
-    )
-    items = [(name, old.get(name), new.get(name), ways.get(name)) for name in sorted(names)]
-    output.extend(*closing.workers.map(partial(_segment, opening.end), items, "movements"))
-    return output.extend(actual_vs_expected(opening, dict(sorted(ways.items()))))
+            output.add_notes("book", Note("not_analysed", message))
+    items = [(name, old.get(name), new.get(name)) for name in sorted(names)]
+    return output.extend(*closing.workers.map(partial(_compare_segment, opening.end), items, "movements"))
 
 
 def withheld(quarter: Quarter) -> list[str]:
@@ -59,38 +54,49 @@ def withheld(quarter: Quarter) -> list[str]:
     """)["segment"].to_list()
 
 
-def _booked(quarter: Quarter) -> dict[str, Booked]:
-    cases = cases_by_segment(quarter)
+def _with_monthly_premiums(quarter: Quarter) -> dict[str, Basis]:
+    """The segments, able to say what they had earned at an earlier date."""
+    bases = booked_bases(quarter)
+    segments = {name: basis.segment for name, basis in bases.items()}
+    from_ledger = [name for name, segment in segments.items() if segment.ledger]
+    for name, monthly in monthly_premiums(quarter, segments, from_ledger, Output()).items():
+        premiums = {month: float(premium) for month, premium in monthly.items()}
+        bases[name] = replace(bases[name], segment=replace(segments[name], monthly_premium=premiums))
+    return bases
+
+
+def _sides(quarter: Quarter, bases: dict[str, Basis]) -> dict[str, _Side]:
+    flows = quarter.read(CASH_FLOWS).partition_by("segment", as_dict=True)
     reserves = quarter.query("""
-        SELECT segment, list(ultimate), list(paid), valued_at = $quarter, coalesce(any_value(first), min(starts))
-        FROM reserves JOIN segments USING (quarter, segment) JOIN origins USING (quarter, segment, origin)
-        LEFT JOIN (SELECT quarter, segment, min(accident_month) AS first FROM ledger_sums GROUP BY ALL)
-            USING (quarter, segment)
-        WHERE quarter = $quarter AND method = 'selected' AND reserve IS NOT NULL GROUP BY segment, valued_at
+        SELECT segment, list(ultimate), list(paid), max(abs(reserve)) = 0 FROM reserves
+        WHERE quarter = $quarter AND method = 'selected' AND reserve IS NOT NULL GROUP BY segment
     """)
-    return {
-        name: Booked(cases[name], money(*ultimate) - money(*paid), in_total, month_of(first or date.min))
-        for name, ultimate, paid, in_total, first in reserves.iter_rows()
-    }
+    sides = {}
+    for name, ultimate, paid, is_settled in reserves.iter_rows():
+        segment = bases[name].segment
+        cash_flows = np.zeros((len(segment.origins), 1)) if is_settled else None
+        if (name,) in flows:
+            cash_flows = _by_origin_and_period(flows[name,], segment.origins)
+        reserve = exact_total(ultimate) - exact_total(paid)
+        sides[name] = _Side(bases[name], reserve, segment.valued_at == quarter.end, cash_flows)
+    return sides
 
 
-def _segment(opened: date, item: tuple[str, Booked | None, Booked | None, Routes | None]) -> Output:
-    (name, old, new, ways), output = item, Output()
+def _by_origin_and_period(flows: pl.DataFrame, origins: tuple[str, ...]) -> Floats:
+    periods = flows["period"].to_numpy()
+    amounts = np.zeros((len(origins), periods.max()))
+    amounts[[origins.index(origin) for origin in flows["origin"]], periods - 1] = flows["amount"]
+    return amounts
+
+
+def _compare_segment(opened: date, item: tuple[str, _Side | None, _Side | None]) -> Output:
+    name, old, new = item
+    output = Output()
     steps = {step: Decimal(0) for step in STEP_TITLES if step not in OCCASIONAL}
     if old and new:
-        try:
-            steps |= _explained(old, new, ways, output)
-        except Refusal as refusal:
-            steps["not_analysed"] = new.reserve - old.reserve
-            output.note("warning", name, f"The movement in its reserve is not analysed, since {refusal}.")
-    if old and old.in_total:
-        steps["opening"] = old.reserve
-    elif new:
-        steps["scope" if old or new.first_accident <= month_of(opened) else "new_accidents"] = (old or new).reserve
-    if new and new.in_total:
-        steps["closing"] = new.reserve
-    elif old:
-        steps["scope"] = -(new or old).reserve
+        steps |= _explained(old, new, output)
+        _add_actual_vs_expected(output, opened, old, new)
+    steps |= _ends(opened, old, new)
     order = [(position, step) for position, step in enumerate(STEP_TITLES, 1) if step in steps]
     output.add(
         MOVEMENTS_TABLE,
@@ -103,52 +109,66 @@ def _segment(opened: date, item: tuple[str, Booked | None, Booked | None, Routes
     return output
 
 
-def _explained(old: Booked, new: Booked, ways: Routes | None, output: Output) -> Steps:
-    """Carry the opening data and judgement to the closing date; only then take in restatements and new judgement.
+def _ends(opened: date, old: _Side | None, new: _Side | None) -> dict[str, Decimal]:
+    """The opening and closing reserves, or how a segment came into the book's total or left it."""
+    steps = {}
+    if old and old.in_total:
+        steps["opening"] = old.reserve
+    elif old:  # it was valued, but outside the total
+        steps["scope"] = old.reserve
+    elif new and _first_accident(new.basis) <= month_of(opened):  # older business, new to the book
+        steps["scope"] = new.reserve
+    elif new:
+        steps["new_accidents"] = new.reserve
 
-    Where the opening data or judgement cannot be projected at the closing date, that change is made first instead.
-    """
-    if ways is None:
-        raise Refusal("its origins or dates in the two quarters cannot be lined up")
-    project, refusals = cache(Position.project), []
-    for judgement in _judgements(old.case, new.case, ways):
-        for route in filter(None, [ways.recorded, ways.current]):
-            try:
-                stops = (ways.opening, *route, ways.current.end)
-                first, start, run_off, end, last = (project(position, judgement) for position in stops)
-            except Refusal as refusal:
-                refusals.append(refusal)
-                continue
-            if route.start is not ways.opening:
-                message = (
-                    "Its past data differ too much to be carried forward, so they are restated at the opening date."
-                )
-                output.note("info", old.case.segment, message)
-            if judgement is new.case:
-                message = f"Its judgement is changed at the opening date, since under the old one {refusals[0]}."
-                output.note("info", old.case.segment, message)
-            return {
-                "payments": start.paid - run_off.paid,
-                "restated_data": (start.reserve - first.reserve) + (last.reserve - end.reserve),
-                "experience": run_off.ultimate - start.ultimate,
-                "changed_judgement": (first.reserve - old.reserve) + (new.reserve - last.reserve),
-                "new_accidents": end.reserve - run_off.reserve,
-            }
-    raise refusals[0]
+    if new and new.in_total:
+        steps["closing"] = new.reserve
+    elif new:  # it is still valued, but outside the total
+        steps["scope"] = -new.reserve
+    elif old:
+        steps["scope"] = -old.reserve
+    return steps
 
 
-def _judgements(old: Case, new: Case, ways: Routes) -> Iterator[Case]:
-    """The judgements to hold fixed between the two dates, in order of preference."""
-    settings = old.settings
-    if isinstance(settings.loss_ratio, Mapping) and "default" not in settings.loss_ratio and new.settings.loss_ratio:
-        later = new.settings.loss_ratio  # a new origin can have had no loss ratio yet
-        ratios = {**(later if isinstance(later, Mapping) else {"default": later}), **settings.loss_ratio}
-        old = replace(old, settings=settings.model_copy(update={"loss_ratio": ratios}))
-    frames = (ways.opening.outline, ways.current.end.outline)
-    in_force = {any((age - at.first_age) % at.months == 0 for age in old.pattern_keys.factors) for at in frames}
-    if len(in_force) > 1:  # a selected factor that lapses, or comes into force, is a change of judgement
-        keys = old.pattern_keys.model_copy(update={"factors": {}})
-        yield replace(old, settings=old.settings.model_copy(update={old.basis: keys}))
-    yield old
-    if list(new.outline.origins) == list(ways.current.end.outline.origins):  # or else it is for another grain
-        yield new
+def _first_accident(basis: Basis) -> int:
+    """Its month, or the first that it could be."""
+    segment = basis.segment
+    if segment.ledger:
+        return int(segment.ledger.accident.min())
+    return segment.periods[segment.origins[0]].start if segment.dated else 0
+
+
+def _explained(old: _Side, new: _Side, output: Output) -> dict[str, Decimal]:
+    name = new.basis.segment.name
+    try:
+        moved = movement(
+            old.basis.segment,
+            new.basis.segment,
+            old.basis.judgement,
+            new.basis.judgement,
+            booked=(old.reserve, new.reserve),
+            seed=old.basis.seed,
+        )
+    except Refusal as refusal:
+        output.add_notes(name, Note("not_analysed", f"The movement in its reserve is not analysed, since {refusal}."))
+        return {"not_analysed": new.reserve - old.reserve}
+    output.add_notes(name, *moved.notes)
+    return {step: getattr(moved, step) for step in EXPLAINED}
+
+
+def _add_actual_vs_expected(output: Output, opened: date, old: _Side, new: _Side) -> None:
+    """A segment is left out if it has no cash flows, no new diagonal or another grain."""
+    if old.cash_flows is None:
+        return
+    with suppress(Refusal):
+        versus = actual_vs_expected(old.basis.segment, new.basis.segment, old.cash_flows)
+        output.add(
+            ACTUAL_VS_EXPECTED,
+            segment=new.basis.segment.name,
+            origin=versus.origins,
+            expected=versus.expected,
+            actual=versus.actual,
+            year_share=pl.Series(versus.year_share, nan_to_null=True),
+            opening_quarter=opened,
+        )
+        output.add_notes(new.basis.segment.name, *versus.notes)

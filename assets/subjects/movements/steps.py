@@ -2,8 +2,10 @@
 
 from datetime import date
 
+from actuarial import Note
 from assets.engine.step import Check, Output, Quarter, Step
 from assets.subjects.movements.analysis import compare
+from assets.subjects.movements.drift import drifted_keys
 from assets.subjects.movements.tables import ACTUAL_VS_EXPECTED, COMPARISONS, MOVEMENTS_TABLE
 from assets.subjects.reserving.steps import SELECTED_STEP
 from assets.subjects.subject import Subject
@@ -27,13 +29,18 @@ def is_stale(quarter: Quarter) -> bool:
 def movements(quarter: Quarter) -> Output:
     """Why the selected reserve moved since the latest earlier quarter, and actual against expected payments."""
     output = Output()
+    opening = None
     for end, fingerprint in _opening(quarter):
+        opening = Quarter(quarter.warehouse, end)
         output.add(COMPARISONS, opening_quarter=end, opening_fingerprint=fingerprint)
-        return output.extend(compare(Quarter(quarter.warehouse, end), quarter))
-    if quarter.book.claims or quarter.book.triangles:
-        message = "No earlier quarter has up-to-date reserves, so there is no movement to show."
-        output.note("info", "book", f"{message} For one, run an earlier quarter and then this one again.")
-    return output
+        output.extend(compare(opening, quarter))
+    if opening is None and (quarter.book.claims or quarter.book.triangles):
+        message = (
+            "No earlier quarter has up-to-date reserves, so there is no movement to show. For one, run an earlier "
+            "quarter and then this one again."
+        )
+        output.add_notes("book", Note("no_opening_quarter", message, "info"))
+    return output.extend(drifted_keys(opening, quarter))
 
 
 def _untied(quarter: Quarter) -> list[str]:

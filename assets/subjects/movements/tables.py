@@ -13,6 +13,7 @@ STEP_TITLES = {
     "not_analysed": "Not analysed",
     "closing": "Closing reserve",
 }
+EXPLAINED = ("payments", "restated_data", "experience", "changed_judgement", "new_accidents")
 OCCASIONAL = ("scope", "not_analysed")  # the steps that have a row only where they apply
 
 MOVEMENTS_TABLE = Table(

@@ -7,9 +7,10 @@ import polars as pl
 
 from actuarial import regulation
 from actuarial.periods import month_of, period_label
+from actuarial.reserving import Segment
 from assets.engine.step import Output, Quarter
 from assets.subjects.regulation.tables import CLAIMS_DEVELOPMENT
-from assets.subjects.reserving.cases import Case, cases_by_segment
+from assets.subjects.reserving.segments import load_segments
 
 
 def development(quarter: Quarter) -> Output:
@@ -18,38 +19,39 @@ def development(quarter: Quarter) -> Output:
         WHERE quarter = $quarter AND method = 'selected' AND reserve IS NOT NULL ORDER BY rowid
     """).partition_by("segment", as_dict=True)
     output = Output()
-    for segment, cases in cases_by_segment(quarter).items():
-        if not (case := cases.get("paid")) or case.outline.valued != month_of(quarter.end) or not _at_year_end(case):
+    for segment in load_segments(quarter):
+        paid = segment.triangles.get("paid")
+        if paid is None or segment.valued_at != quarter.end or not _at_year_end(quarter, segment):
             continue
-        paid = case.triangle
-        _add(output, case, "paid", paid.cumulative)
-        if (incurred := cases.get("incurred")) and incurred.triangle.past.shape == paid.past.shape:
-            _add(output, case, "case_reserve", incurred.triangle.cumulative - paid.cumulative)
-        if (segment,) in reserves:
-            _add(
-                output, case, "reserve", np.where(paid.past, reserves[segment,]["reserve"].to_numpy()[:, None], np.nan)
-            )
+        _add(output, segment, "paid", paid.cumulative)
+        incurred = segment.triangles.get("incurred")
+        if incurred and incurred.past.shape == paid.past.shape:
+            _add(output, segment, "case_reserve", incurred.cumulative - paid.cumulative)
+        if (segment.name,) in reserves:
+            reserve = reserves[segment.name,]["reserve"].to_numpy()
+            _add(output, segment, "reserve", np.where(paid.past, reserve[:, None], np.nan))
     return output
 
 
-def _at_year_end(case: Case) -> bool:
-    outline = case.outline
-    return outline.first_age == 12 if outline.months == 12 else outline.valued % 12 + 1 == case.settings.year_end
+def _at_year_end(quarter: Quarter, segment: Segment) -> bool:
+    if segment.period_months == 12:
+        return segment.first_age == 12
+    return segment.valued_at.month == quarter.book.reserving.for_segment(segment.name, quarter.end).year_end
 
 
-def _add(output: Output, case: Case, measure: str, cells: np.ndarray) -> None:
-    outline, origins = case.outline, case.triangle.origins
+def _add(output: Output, segment: Segment, measure: str, cells: np.ndarray) -> None:
     rows = regulation.claims_development(
-        replace(case.triangle, cumulative=cells),
+        replace(segment.triangles["paid"], cumulative=cells),
         balances=measure != "paid",
-        idle_periods=outline.reached(origins[-1]) - 1,
+        idle_periods=segment.reached[-1] - 1,
     )
     if measure == "reserve":
         rows = rows.filter(pl.col("years_back") == pl.col("development_year"))
-    if outline.months == 12:
-        labels = {outline.reached(origin) - 1: origin for origin in origins}
+    if segment.period_months == 12:
+        labels = {reached - 1: origin for origin, reached in zip(segment.origins, segment.reached, strict=True)}
     else:
-        ends = range(outline.valued + 1, outline.valued - 12 * 15, -12)
+        valued = month_of(segment.valued_at)
+        ends = range(valued + 1, valued - 12 * 15, -12)
         labels = {back: period_label(range(end - 12, end)) for back, end in enumerate(ends)}
     origin = rows["years_back"].replace_strict(labels | {15: "Prior"})
-    output.add(CLAIMS_DEVELOPMENT, rows, segment=case.segment, measure=measure, origin=origin)
+    output.add(CLAIMS_DEVELOPMENT, rows, segment=segment.name, measure=measure, origin=origin)

@@ -16,7 +16,7 @@ from assets.subjects.regulation.tables import (
 )
 from assets.subjects.reserving.steps import BOOK_TOTALS_STEP
 from assets.subjects.subject import Subject
-from assets.subjects.triangles.steps import all_outlines
+from assets.subjects.triangles.steps import segments_in_files
 
 HIGH_RATE = 0.2  # above it, a rate is more likely a percentage
 
@@ -28,7 +28,7 @@ def review(quarter: Quarter) -> Output:
         if line not in LINES:
             raise InputError(f'book.toml, regulation.lines: "{line}" is not a line of business. {nearest(line, LINES)}')
     if named := settings.in_force(quarter.end).lines.keys() - {"default"}:
-        segments = [outline.segment for outline in all_outlines(quarter)[0]]
+        segments = list(segments_in_files(quarter)[0])
         if strays := sorted(named - set(segments)):
             message = f"The line of {listing(strays)} is not used, as this quarter has no such segment."
             output.note("warning", "regulation", f"{message} {nearest(strays[0], segments)}")

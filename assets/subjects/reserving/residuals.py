@@ -1,51 +1,60 @@
 """Testing whether the bootstrap's residuals are independent."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from actuarial import Refusal
-from actuarial.reserving import morans_i, runs_tests
+from actuarial import Note, Refusal
+from actuarial.reserving import Basis, BootstrapOptions, ResidualTestOptions, morans_i, runs_tests
 from actuarial.text import listing
 from assets.engine.step import Check, Output, Quarter
-from assets.subjects.reserving.cases import Case, load_cases
-from assets.subjects.reserving.fitting import cases_wanting
+from assets.subjects.reserving.fitting import bases_wanting
 from assets.subjects.reserving.risk_tables import MORAN_TESTS, RESIDUAL_TESTS, RESIDUALS
-
-MOST_WARNINGS = 5  # with more segments flagged, one warning names them
+from assets.subjects.reserving.segments import booked_bases
 
 
 def residual_tests(quarter: Quarter) -> Output:
     """Runs tests of the residuals under false discovery control, the regions that they mark, and Moran's I."""
-    cases = cases_wanting(quarter, {"bootstrap", "car"})
-    results, output = quarter.workers.map(_test_case, cases, "residual_tests"), Output()
-    flagged = [case.segment for case, (_, notes) in zip(cases, results, strict=True) if notes and case.booked]
-    if many := len(flagged) > MOST_WARNINGS:
-        message = f"The residuals of {len(flagged):,} segments come in too few runs to be independent"
-        output.note("warning", "book", f"{message}: {listing(flagged)}. The table residual_tests names the lines.")
-    for case, (rows, notes) in zip(cases, results, strict=True):
-        messages = (f"Runs tests on {case.basis}: {note}" for note in notes)
-        output.extend(rows).note("info" if many else case.severity, case.segment, *messages)
-    return output
+    booked = bases_wanting(quarter, ["bootstrap", "car"])
+    bases = [replace(basis, name=name) for basis in booked for name in basis.segment.bases]
+    return Output().extend(*quarter.workers.map(_test, bases, "residual_tests"))
 
 
-def _test_case(case: Case) -> tuple[Output, tuple[str, ...]]:
-    output, dispersion = Output(), case.settings.bootstrap.dispersion
+def _test(basis: Basis) -> Output:
+    output = Output()
+    segment = basis.segment
+    keys = {"segment": segment.name, "basis": basis.name}
+    dispersion = basis.judgement.options(BootstrapOptions).dispersion
+    options = basis.judgement.options(ResidualTestOptions)
     try:
-        options = case.settings.residual_tests.model_dump()
-        tests = runs_tests(case.triangle, case.choices, dispersion=dispersion, **options)
+        tests = runs_tests(basis.triangle, basis.choices, dispersion=dispersion, split=options.split, fdr=options.fdr)
     except Refusal as refusal:
-        output.note("info", case.segment, f"The {case.basis} residuals are not tested: {refusal}.")
-        return output, ()
-    output.add(RESIDUAL_TESTS, tests.table, **case.keys, place=tests.table["index"] + 1)
-    rows, columns = cells = np.nonzero(~np.isnan(tests.residuals))
-    places = {"origin": [case.triangle.origins[row] for row in rows], "development": columns + 1}
-    output.add(RESIDUALS, **case.keys, **places, residual=tests.residuals[cells], region=tests.regions[cells])
+        message = f"The {basis.name} residuals are not tested: {refusal}."
+        output.add_notes(segment.name, Note("method_skipped", message, "info"))
+        return output
+    output.add_notes(segment.name, *(note.led_by(f"Runs tests on {basis.name}") for note in tests.notes))
+    output.add(RESIDUAL_TESTS, tests.table, **keys, place=tests.table["index"] + 1)
+    rows, columns = np.nonzero(~np.isnan(tests.residuals))
+    output.add(
+        RESIDUALS,
+        **keys,
+        origin=[segment.origins[row] for row in rows],
+        development=columns + 1,
+        residual=tests.residuals[rows, columns],
+        region=tests.regions[rows, columns],
+    )
     with suppress(Refusal):  # too few residuals
-        moran = morans_i(case.triangle, case.choices, dispersion=dispersion)
-        moments = {"expected": moran.mean, "std_error": moran.variance**0.5}
-        output.add(MORAN_TESTS, **case.keys, statistic=moran.statistic, p_value=moran.p_value, **moments)
-    return output, tests.notes
+        moran = morans_i(basis.triangle, basis.choices, dispersion=dispersion)
+        output.add(
+            MORAN_TESTS,
+            **keys,
+            statistic=moran.statistic,
+            expected=moran.mean,
+            std_error=moran.variance**0.5,
+            p_value=moran.p_value,
+        )
+    return output
 
 
 def _flagged(quarter: Quarter) -> list[str]:
@@ -53,11 +62,11 @@ def _flagged(quarter: Quarter) -> list[str]:
         SELECT segment, basis, list(line || ' ' || label ORDER BY rowid) FROM residual_tests
         WHERE quarter = $quarter AND flagged GROUP BY ALL ORDER BY ALL
     """)
-    booked = {(case.segment, case.basis) for case in load_cases(quarter, flagged["segment"]) if case.booked}
+    booked = booked_bases(quarter, flagged["segment"]) if len(flagged) else {}
     return [
         f"{segment}: too few runs in {listing(lines)}."
         for segment, basis, lines in flagged.iter_rows()
-        if (segment, basis) in booked
+        if booked[segment].name == basis
     ]
 
 

@@ -1,19 +1,15 @@
 """Checking the reserving settings against the data, before anything is stored."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from actuarial import Refusal
-from actuarial.periods import month_of
-from actuarial.reserving import book_total
+from actuarial.reserving import Judgement, Segment, book_total, methods_of
 from actuarial.text import nearest
 from assets.book.errors import InputError
-from assets.book.reserving import Judgement
 from assets.engine.step import Output, Quarter
-from assets.subjects.reserving.methods import METHODS, named_methods
 from assets.subjects.reserving.totals import correlations, named_pairs, stated_correlation
-from assets.subjects.triangles.outline import Outline
-from assets.subjects.triangles.premiums import earned_premiums
-from assets.subjects.triangles.steps import all_outlines
+from assets.subjects.triangles.premiums import monthly_premiums
+from assets.subjects.triangles.steps import segments_in_files
 
 MOST_DRAWN = 25_000_000  # draws times origins; a method holds several arrays of that many numbers
 
@@ -21,80 +17,91 @@ MOST_DRAWN = 25_000_000  # draws times origins; a method holds several arrays of
 def review(quarter: Quarter) -> Output:
     """Every method, segment and origin that the settings name must exist, unless it lies after the valuation."""
     reserving = quarter.book.reserving
-    for place, layer in reserving.layers():
-        for name in (name for name in named_methods(layer) if name not in METHODS):
-            raise InputError(f'book.toml, {place}: "{name}" is not a method. {nearest(name, METHODS)}')
-    outlines, _ = all_outlines(quarter)
-    earned_premiums(quarter, outlines)
-    if absent := reserving.segments.keys() - {outline.segment for outline in outlines}:
-        names = _segments_ever(quarter)
-        for name in sorted(absent - names):
-            raise InputError(
-                f'book.toml, reserving.segments: the data have no segment "{name}". {nearest(name, sorted(names))}'
-            )
-    _review_correlation(quarter, outlines)
+    for layer in reserving.layers():
+        try:
+            methods_of(layer.keys)
+        except Refusal as refusal:
+            raise InputError(f"book.toml, {layer.place}: {refusal}") from None
+    segments, _ = segments_in_files(quarter)
+    monthly_premiums(quarter, segments, (), Output())  # for its errors; the step `triangles` gives its findings
+    _require_segments(quarter, "reserving.segments", reserving.segments.keys() - segments.keys())
+    _review_correlation(quarter, segments.values())
+    _review_origins(quarter, segments.values())
+    return Output()
 
-    output, unmatched = Output(), dict[tuple[str, str], list[Outline]]()
-    book_wide = _named_origins(reserving.for_segment("", quarter.end))
-    for outline in outlines:
-        settings = reserving.for_segment(outline.segment, quarter.end)
-        _review_draws(settings.draws, outline)
+
+def _review_origins(quarter: Quarter, segments: Collection[Segment]) -> None:
+    reserving = quarter.book.reserving
+    unmatched: dict[tuple[str, str], list[Segment]] = {}
+    for segment in segments:
+        settings = reserving.for_segment(segment.name, quarter.end)
+        _review_draws(settings.draws, segment)
         for key, label in _named_origins(settings):
-            if outline.origin_named(label) not in outline.origins and not outline.lies_ahead(label):
-                unmatched.setdefault((key, label), []).append(outline)
-        for each in settings.exclude:
-            origin = outline.origin_named(each.origin)
-            if outline.lies_ahead(origin) or (
-                origin in outline.origins and each.development >= outline.reached(origin)
-            ):
-                ratio = f"{origin} at development {each.development}"
-                output.note("info", outline.segment, f"The exclusion of {ratio} is ignored: it lies in the future.")
+            if segment.origin_named(label) not in segment.periods and not _lies_ahead(segment, label):
+                unmatched.setdefault((key, label), []).append(segment)
+    book_wide = _named_origins(reserving.for_segment("", quarter.end))
     for (key, label), lacking in unmatched.items():
-        if (key, label) not in book_wide or len(lacking) == len(outlines):  # a younger segment may lack a shared one
-            origins = list(lacking[0].origins)
+        if (key, label) not in book_wide or len(lacking) == len(segments):  # a younger segment may lack a shared one
+            origins = lacking[0].origins
             raise InputError(
-                f'book.toml, reserving: {key} names the origin "{label}", but the origins of {lacking[0].segment} run '
+                f'book.toml, reserving: {key} names the origin "{label}", but the origins of {lacking[0].name} run '
                 f'from "{origins[0]}" to "{origins[-1]}". Correct or remove it.'
             )
-    return output
 
 
-def _review_draws(draws: int, outline: Outline) -> None:
-    if draws > (most := MOST_DRAWN // len(outline.origins)):
+def _lies_ahead(segment: Segment, label: str) -> bool:
+    months = segment.months_named(label)
+    return months is not None and len(months) == segment.period_months and months.start > segment.valued
+
+
+def _review_draws(draws: int, segment: Segment) -> None:
+    most = MOST_DRAWN // len(segment.periods)
+    if draws > most:
         raise InputError(
-            f"book.toml, reserving: {draws:,} draws of the {len(outline.origins)} origins of {outline.segment} would "
+            f"book.toml, reserving: {draws:,} draws of the {len(segment.periods)} origins of {segment.name} would "
             f"take too much memory. Set draws to {most} or fewer."
         )
 
 
-def _review_correlation(quarter: Quarter, outlines: list[Outline]) -> None:
-    for place, layer in quarter.book.reserving.layers():
-        if place.startswith("reserving.segments.") and "correlation" in layer.model_fields_set:
-            raise InputError(f"book.toml, {place}: correlation is a key of the whole book. Move it to [reserving].")
+def _review_correlation(quarter: Quarter, segments: Collection[Segment]) -> None:
+    for layer in quarter.book.reserving.layers():
+        if layer.place.startswith("reserving.segments.") and "correlation" in layer.keys.model_fields_set:
+            raise InputError(
+                f"book.toml, {layer.place}: correlation is a key of the whole book. Move it to [reserving]."
+            )
     stated = stated_correlation(quarter)
-    current = [outline.segment for outline in outlines if outline.valued == month_of(quarter.end)]
+    current = [segment.name for segment in segments if segment.valued_at == quarter.end]
     try:
-        if absent := {name for pair in named_pairs(stated) for name in pair[:2]} - set(current):
-            names = _segments_ever(quarter)
-            for name in sorted(absent - names):
-                raise Refusal(f'the data have no segment "{name}". {nearest(name, sorted(names))}')
+        named = {name for one, other, _ in named_pairs(stated) for name in (one, other)}
+        _require_segments(quarter, "reserving.correlation", named - set(current))
         if current:
             book_total([1] * len(current), correlation=correlations(stated, current), segments=current)
     except Refusal as refusal:
         raise InputError(f"book.toml, reserving.correlation: {refusal}") from None
 
 
-def _named_origins(settings: Judgement) -> list[tuple[str, str]]:
-    named = [("exclude", each.origin) for keys in (settings, settings.paid, settings.incurred) for each in keys.exclude]
-    for key in ("selected", "loss_ratio"):
-        if isinstance(table := getattr(settings, key), Mapping):
+def _named_origins(judgement: Judgement) -> list[tuple[str, str]]:
+    exclusions = [*judgement.exclude, *judgement.paid.exclude, *judgement.incurred.exclude]
+    named = [("exclude", each.origin) for each in exclusions if each.origin is not None]
+    for key, table in (("selected", judgement.selected), ("loss_ratio", judgement.loss_ratio)):
+        if isinstance(table, Mapping):
             named += [(key, label) for label in table if label != "default"]
     return named
 
 
+def _require_segments(quarter: Quarter, place: str, absent: set[str]) -> None:
+    """A segment that this quarter lacks must be in the files at some other date."""
+    names = _segments_ever(quarter) if absent else set()
+    unknown = sorted(absent - names)
+    if unknown:
+        hint = nearest(unknown[0], sorted(names))
+        raise InputError(f'book.toml, {place}: the data have no segment "{unknown[0]}". {hint}')
+
+
 def _segments_ever(quarter: Quarter) -> set[str]:
     """The segments in the files, at any date."""
-    book, names = quarter.book, set()
+    book = quarter.book
+    names: set[str] = set()
     sections = {f"triangles.{name}": source.segment or name for name, source in book.triangles.items()}
     for section, default in (sections | ({"claims": "all"} if book.claims else {})).items():
         rows = quarter.rows(section)

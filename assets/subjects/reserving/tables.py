@@ -2,6 +2,8 @@
 
 from assets.engine.tables import Table
 
+SELECTED = "selected"  # the `method` of the booked figure
+
 BASIS_KEYS = """
     segment  TEXT  the line of business
     basis    TEXT  `paid` or `incurred`"""
@@ -134,6 +136,7 @@ SELECTIONS = Table(
     method        TEXT    the method that gives its reserve
     range_method  TEXT    the method that gives its range, if any
     scale         DOUBLE  the share of its projected development that is for accidents up to the valuation
+    share         DOUBLE  the same share of its projected ultimate; null in a quarter that was run in format 1
     """,
 )
 CASH_FLOWS = Table(

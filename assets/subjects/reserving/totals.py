@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from actuarial import Floats, Refusal
+from actuarial import Floats, Note, Refusal
 from actuarial.reserving import book_total
 from actuarial.text import listing
 from assets.book.reserving import CORRELATION, Correlation
@@ -23,28 +23,32 @@ def book_totals(quarter: Quarter) -> Output:
         LEFT JOIN (SELECT quarter, segment, capital FROM cdr_totals WHERE method = 'selected') USING (quarter, segment)
         WHERE quarter = $quarter AND valued_at = $quarter ORDER BY segment
     """)
-    if len(withheld := current.filter(current["ultimate"].is_null())["segment"]):
-        output.note(
-            "error", "book", f"The book's total is withheld, since {listing(withheld)} has no selected reserve."
-        )
-    elif len(counted := current.drop_nulls("reserve")):
+    withheld = current.filter(current["ultimate"].is_null())["segment"]
+    counted = current.drop_nulls("reserve")
+    if len(withheld):
+        message = f"The book's total is withheld, since {listing(withheld)} has no selected reserve."
+        output.add_notes("book", Note("withheld", message, "error"))
+    elif len(counted):
         sums = {name: math.fsum(counted[name]) for name in ("paid", "ultimate", "reserve")}
         output.add(BOOK_TOTALS, segments=len(counted), **sums, **_risk(counted, stated_correlation(quarter), output))
     return output
 
 
 def _risk(segments: pl.DataFrame, stated: Correlation, output: Output) -> dict[str, float | None]:
-    errors, capitals, names = segments["std_error"], segments["capital"], segments["segment"].to_list()
+    names = segments["segment"].to_list()
+    errors = segments["std_error"]
+    capitals = segments["capital"]
     for column, what in ((errors, "standard error or capital"), (capitals, "capital")):
-        if len(lacking := segments["segment"].filter(column.is_null())):
+        lacking = segments["segment"].filter(column.is_null())
+        if len(lacking):
             message = f"The book's total has no {what}, since {listing(lacking)} has none."
-            output.note("info" if len(lacking) == len(names) else "warning", "book", message)
+            output.add_notes("book", Note("no_range", message, "info" if len(lacking) == len(names) else "warning"))
             break
     if errors.has_nulls():
         return {}
     rho = correlations(stated, names)
     total = book_total(errors, None if capitals.has_nulls() else capitals, correlation=rho, segments=names)
-    output.note("warning", "book", *total.notes)
+    output.add_notes("book", *total.notes)
     figures = {name: getattr(total, name) for name in ("std_error", "capital", "std_error_credit", "capital_credit")}
     return figures | {"correlation": rho if isinstance(rho, float) else None}
 

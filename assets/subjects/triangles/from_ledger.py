@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import polars as pl
 
 from actuarial.periods import month_of, origin_periods, period_label
+from actuarial.reserving import Segment
 from assets.book.errors import InputError
 from assets.engine.step import Quarter
 from assets.subjects.ledger.steps import ledger_rows, movements
-from assets.subjects.triangles.outline import MOST_PERIODS, Outline
+from assets.subjects.triangles.labels import MOST_PERIODS
 
 # The two months of a row of `ledger_sums`, numbered as in `actuarial.periods`.
 ACCIDENT, BOOKED = (
@@ -16,11 +17,12 @@ ACCIDENT, BOOKED = (
 )
 
 
-def ledger_outlines(quarter: Quarter) -> list[Outline]:
-    """Each segment's origins run from its first accident to the valuation, with or without claims."""
+def ledger_segments(quarter: Quarter) -> list[Segment]:
+    """The segments, as yet without triangles. Origins run from the first accident on, with or without claims."""
     if not quarter.book.claims:
         return []
-    outlines, valued = [], month_of(quarter.end)
+    segments = []
+    valued = month_of(quarter.end)
     firsts = quarter.query(f"SELECT segment, min(accident_date) FROM {movements(quarter)} GROUP BY ALL ORDER BY ALL")
     for segment, first in firsts.iter_rows():
         settings = quarter.book.reserving.for_segment(segment, quarter.end)
@@ -33,21 +35,21 @@ def ledger_outlines(quarter: Quarter) -> list[Outline]:
                 f"limit is {MOST_PERIODS}. Correct the date, or set accidents_from."
             )
         origins = {period_label(period): period for period in periods}
-        outlines.append(Outline(segment, "claims", origins, dated=True, cut=valued, valued=valued))
-    return outlines
+        segments.append(Segment(name=segment, periods=origins, valued=valued))
+    return segments
 
 
-def ledger_triangles(sums: pl.DataFrame, outlines: Sequence[Outline], same_months: bool = False) -> pl.DataFrame:
+def ledger_triangles(sums: pl.DataFrame, segments: Sequence[Segment], same_months: bool = False) -> pl.DataFrame:
     """The cells of every segment's triangles. A past period without a movement adds nothing.
 
     With `same_months`, only for segments valued inside a year, and of the accident months their newest origin has had.
     """
     origins = pl.DataFrame(
         [
-            (outline.segment, origin, months.start, outline.reached(origin), outline.months, outline.first_age)
-            for outline in outlines
-            for origin, months in outline.origins.items()
-            if not same_months or outline.first_age < outline.months
+            (segment.name, origin, months.start, reached, segment.period_months, segment.first_age)
+            for segment in segments
+            for (origin, months), reached in zip(segment.periods.items(), segment.reached, strict=True)
+            if not same_months or segment.first_age < segment.period_months
         ],
         {
             "segment": pl.String,

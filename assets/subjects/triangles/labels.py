@@ -12,9 +12,9 @@ from actuarial.periods import YEARS, month_of, months_named, period_label
 from assets.book.claims import ReadyMade
 from assets.book.errors import InputError
 from assets.sources.dates import order_votes, parse_date
-from assets.subjects.triangles.outline import MOST_PERIODS
 from assets.subjects.triangles.reader import development_number
 
+MOST_PERIODS = 240  # origins or developments: sixty years of quarters
 Places = Mapping[str, str]  # for each label, in the file's order: the file and line where it first stands
 
 

@@ -1,23 +1,33 @@
 """Earned premiums by origin: reading them, and fitting them to each segment's origins."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
+from typing import NamedTuple
 
 import polars as pl
 
+from actuarial import Note
 from actuarial.periods import month_of, months_named
+from actuarial.reserving import Segment
 from actuarial.text import listing
 from assets.book.book import Book
 from assets.book.errors import InputError
 from assets.engine.step import Output, Quarter
 from assets.sources.inputs import Input
 from assets.sources.rows import Field, Rule, read_rows
-from assets.subjects.triangles.outline import Outline
 from assets.subjects.triangles.reader import ORIGIN, SEGMENT
 
 FIELDS = [SEGMENT, ORIGIN, Field("premium", "money", also=("earned_premium",))]
 RULES = [Rule("premium", pl.col("premium") < 0, "is negative")]
-Row = tuple[str, str, Decimal]  # place, origin, premium
+SHORTFALL = Decimal("0.95")  # an open period's row below this share of the one before may be for part of it only
+LIKELY_GROWTH = Decimal("1.3")  # premium to date that is earned faster than this may be for more months
+
+
+class Row(NamedTuple):
+    place: str
+    origin: str
+    months: range
+    premium: Decimal
 
 
 def inputs(book: Book) -> list[Input]:
@@ -35,42 +45,101 @@ def _later(quarter: Quarter) -> dict[str, int]:
     return later
 
 
-def earned_premiums(quarter: Quarter, outlines: Sequence[Outline]) -> tuple[dict[tuple[str, str], Decimal], Output]:
-    """The premium of each (segment, origin) that the file covers in full, and the findings."""
-    output = Output()
-    if not quarter.book.premiums or not outlines:
-        return {}, output
-    rows = quarter.query(f"FROM {quarter.rows('premiums')} ORDER BY file, line")
-    if "segment" not in rows:
-        if len(outlines) > 1:
-            raise InputError(f"{rows['file'][0]} needs a segment column, as the book has {len(outlines)} segments.")
-        rows = rows.with_columns(segment=pl.lit(outlines[0].segment))
-    given: dict[str, list[Row]] = {}
-    for segment, file, line, origin, premium in rows.select("segment", "file", "line", "origin", "premium").iter_rows():
-        given.setdefault(segment, []).append((f"{file}, line {line}", origin, premium))
-    if strays := sorted(given.keys() - {outline.segment for outline in outlines}):
-        output.note("warning", "premiums", f"Premiums are not used for {listing(strays)}: no triangle has that name.")
+def monthly_premiums(
+    quarter: Quarter, segments: Mapping[str, Segment], from_ledger: Collection[str], output: Output
+) -> dict[str, dict[int, Decimal]]:
+    """By segment, the premium earned in each month that the file covers. Findings are added to `output`."""
+    if not quarter.book.premiums or not segments:
+        return {}
+    stored = quarter.query(f"FROM {quarter.rows('premiums')} ORDER BY file, line")
+    if "segment" not in stored:
+        if len(segments) > 1:
+            raise InputError(f"{stored['file'][0]} needs a segment column, as the book has {len(segments)} segments.")
+        stored = stored.with_columns(segment=pl.lit(next(iter(segments))))
+    given = {name: rows for (name,), rows in stored.partition_by("segment", as_dict=True).items()}
+    strays = sorted(given.keys() - segments.keys())
+    if strays:
+        message = f"Premiums are not used for {listing(strays)}: no triangle has that name."
+        output.add_notes("premiums", Note("premium_unused", message))
 
-    earned = {}
+    to_date = quarter.book.premiums.to_date
     accidents_from = quarter.book.claims and quarter.book.claims.accidents_from
-    for outline in (outline for outline in outlines if outline.segment in given):
-        by_month = _by_month(outline, given[outline.segment])
-        first = month_of(accidents_from) if accidents_from and outline.section == "claims" else 0
-        for origin, period in outline.origins.items():
-            months = range(max(period.start, first), min(period.stop, outline.cut + 1))
-            if all(month in by_month for month in months):
-                earned[outline.segment, origin] = round(sum((by_month[month] for month in months), Decimal(0)), 6)
-    return earned, output
+    monthly = {}
+    for name, segment in segments.items():
+        if name not in given:
+            continue
+        rows = list(_dated_rows(segment, given[name]))
+        output.add_notes(name, *_about_the_open_row(segment, rows, to_date))
+        monthly[name] = _by_month(segment, rows, bool(to_date))
+        if accidents_from and name in from_ledger:  # earlier accidents are left out, and so is their premium
+            left_out = range(month_of(accidents_from) - 12, month_of(accidents_from))
+            monthly[name] |= dict.fromkeys(left_out, Decimal(0))
+    return monthly
 
 
-def _by_month(outline: Outline, rows: list[Row]) -> dict[int, Decimal]:
-    """Each row's premium, earned evenly over its months."""
-    by_month: dict[int, Decimal] = {}
-    for place, origin, premium in rows:
-        months = outline.months_named(origin) or outline.origins.get(origin, range(0))
-        if outline.dated and not months:
+def earned(segment: Segment, monthly: Mapping[int, Decimal]) -> list[Decimal | None]:
+    """Each origin's premium up to the valuation; None unless every month of it is covered."""
+    premiums: list[Decimal | None] = []
+    for period in segment.periods.values():
+        months = range(period.start, min(period.stop, segment.valued + 1))
+        is_covered = all(month in monthly for month in months)
+        premiums.append(round(sum((monthly[month] for month in months), Decimal(0)), 6) if is_covered else None)
+    return premiums
+
+
+def _dated_rows(segment: Segment, rows: pl.DataFrame) -> Iterator[Row]:
+    for file, line, origin, premium in rows.select("file", "line", "origin", "premium").iter_rows():
+        place = f"{file}, line {line}"
+        months = segment.months_named(origin) or segment.periods.get(origin)
+        if months:
+            yield Row(place, origin, months, premium)
+        elif segment.dated:
             raise InputError(f'{place}: the origin "{origin}" is not a year or quarter. Write it as 2025 or 2025Q4.')
+
+
+def _is_open(segment: Segment, row: Row) -> bool:
+    return row.months.start <= segment.valued < row.months[-1]
+
+
+def _is_newest(row: Row, rows: list[Row]) -> bool:
+    return all(other.months.start <= row.months.start for other in rows)
+
+
+def _by_month(segment: Segment, rows: list[Row], to_date: bool) -> dict[int, Decimal]:
+    """Each row's premium, earned evenly over its months. With `to_date`, those of the last row end at the valuation."""
+    by_month: dict[int, Decimal] = {}
+    for row in rows:
+        months = row.months
         if not by_month.keys().isdisjoint(months):
-            raise InputError(f"{place}: an earlier row has premium for {outline.segment} in {origin}. Keep one.")
-        by_month |= {month: premium / len(months) for month in months}
+            raise InputError(f"{row.place}: an earlier row has premium for {segment.name} in {row.origin}. Keep one.")
+        if to_date and _is_open(segment, row) and _is_newest(row, rows):
+            months = range(months.start, segment.valued + 1)
+        by_month |= dict.fromkeys(months, row.premium / len(months))
     return by_month
+
+
+def _about_the_open_row(segment: Segment, rows: list[Row], to_date: bool | None) -> Iterator[Note]:
+    """A row for a period that is still open may be the whole period's premium, or what is earned so far."""
+    row = next((row for row in rows if _is_open(segment, row)), None)
+    if row is None or to_date is False or not row.premium:
+        return
+    elapsed = Decimal(segment.valued + 1 - row.months.start) / len(row.months)
+    before = next((other for other in rows if other.months.stop == row.months.start and other.premium), None)
+    ratio = row.premium / len(row.months) / (before.premium / len(before.months)) if before else None
+    subject = f"The premium of {row.premium:,.2f} for {row.origin} ({row.place})"
+    if to_date and _is_newest(row, rows):
+        if ratio and ratio > elapsed * LIKELY_GROWTH:
+            message = (
+                f"{subject} is taken as earned by {segment.valued_at}, which is {ratio / elapsed:.0%} of the rate "
+                "before. If the file runs to a later date, give this period's premium by quarter."
+            )
+            yield Note("premium_to_date", message)
+        return
+    message = (
+        f"{subject} is taken to be for the whole period, so {row.premium * elapsed:,.2f} of it counts as earned. If it "
+        "is what is earned so far, set to_date = true in [premiums]; if not, set to_date = false."
+    )
+    if to_date:
+        message = f"{subject} is not the file's last, so only {row.premium * elapsed:,.2f} of it counts as earned."
+    is_doubtful = ratio < SHORTFALL if ratio else not to_date
+    yield Note("premium_to_date", message, "warning" if is_doubtful else "info")

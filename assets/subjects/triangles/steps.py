@@ -3,11 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date
+from decimal import Decimal
 from functools import partial
 
 import polars as pl
 
-from actuarial.periods import first_day, last_day, month_of
+from actuarial import Note
+from actuarial.periods import first_day, last_day
+from actuarial.reserving import Segment
 from actuarial.text import listing
 from assets.book.book import Book
 from assets.book.errors import InputError
@@ -18,11 +21,11 @@ from assets.subjects.ledger.steps import LEDGER_SUMS_STEP
 from assets.subjects.ledger.tables import LEDGER_SUMS
 from assets.subjects.subject import Subject
 from assets.subjects.triangles import premiums
-from assets.subjects.triangles.from_ledger import ledger_outlines, ledger_triangles
-from assets.subjects.triangles.outline import Outline
+from assets.subjects.triangles.file_triangle import FileTriangle
+from assets.subjects.triangles.from_ledger import ledger_segments, ledger_triangles
 from assets.subjects.triangles.reader import read_cells
-from assets.subjects.triangles.ready_made import Cut, cut_at, dated_triangles
-from assets.subjects.triangles.tables import ORIGINS, SAME_MONTHS, SEGMENTS, TRIANGLES
+from assets.subjects.triangles.ready_made import file_triangles
+from assets.subjects.triangles.tables import INTERIM_CELLS, ORIGINS, SAME_MONTHS, SEGMENTS, TRIANGLES
 from assets.subjects.triangles.ties import TIES
 
 MOST_SEGMENTS = 10_000
@@ -43,100 +46,127 @@ def inputs(book: Book) -> list[Input]:
 
 
 def _newest(book: Book, name: str, warehouse: Warehouse, rows: str) -> date | None:
-    triangles = dated_triangles(book, name, warehouse.query(f"FROM {rows}"), date.today())
+    triangles = file_triangles(book, name, warehouse.query(f"FROM {rows}"), date.today())
     return max(filter(None, (triangle.newest for triangle in triangles)), default=None)
 
 
 def _outside(name: str, quarter: Quarter) -> Counter[str]:
     stored = Counter(quarter.query(f"SELECT file FROM {quarter.rows(f'triangles.{name}')}")["file"])
-    return stored - Counter(cell.file for cut in ready_made(quarter, name) for cell in cut.used)
+    return stored - Counter(cell.file for triangle in ready_made(quarter, name) for cell in triangle.cells.values())
 
 
-def ready_made(quarter: Quarter, *names: str) -> Iterator[Cut]:
+def ready_made(quarter: Quarter, *names: str) -> Iterator[FileTriangle]:
     """The ready-made triangles of the named sections, or of all, at the valuation."""
     for name in names or quarter.book.triangles:
         rows = quarter.query(f"FROM {quarter.rows(f'triangles.{name}')}")
-        for triangle in dated_triangles(quarter.book, name, rows, quarter.end):
-            yield cut_at(quarter.book, triangle, quarter.end)
+        for triangle in file_triangles(quarter.book, name, rows, quarter.end):
+            if cut := triangle.at(quarter.end):
+                yield cut
 
 
-def all_outlines(quarter: Quarter) -> tuple[list[Outline], list[Cut]]:
-    """The outline of every segment, and the ready-made triangles. A segment has one source for each measure."""
-    outlines = {outline.segment: outline for outline in ledger_outlines(quarter)}
-    cuts, measures = [cut for cut in ready_made(quarter) if cut.outline], set()
-    for cut in cuts:
-        assert cut.outline
-        segment, other = cut.outline.segment, outlines.setdefault(cut.outline.segment, cut.outline)
-        where = f"book.toml: {other.section} and {cut.outline.section}"
-        if other.section == "claims" or (segment, cut.measure) in measures:
-            raise InputError(f"{where} both give {cut.measure} amounts of {segment}. Rename or remove one.")
-        if (other.origins, other.cut, other.valued) != (cut.outline.origins, cut.outline.cut, cut.outline.valued):
-            raise InputError(f"{where} give {segment} different origins or dates. Bring them to the same valuation.")
-        measures.add((segment, cut.measure))
-    if len(outlines) > MOST_SEGMENTS:
+def segments_in_files(quarter: Quarter) -> tuple[dict[str, Segment], list[FileTriangle]]:
+    """Every segment's origins and date, and the ready-made triangles. A segment has one source for each measure."""
+    segments = {segment.name: segment for segment in ledger_segments(quarter)}
+    sections = dict.fromkeys(segments, "claims")
+    triangles = list(ready_made(quarter))
+    measures = set()
+    for triangle in triangles:
+        own, measure = triangle.segment, triangle.source.measure
+        other = segments.setdefault(own.name, own)
+        section = sections.setdefault(own.name, triangle.section)
+        where = f"book.toml: {section} and {triangle.section}"
+        if section == "claims" or (own.name, measure) in measures:
+            raise InputError(f"{where} both give {measure} amounts of {own.name}. Rename or remove one.")
+        if (other.periods, other.valued, other.lag) != (own.periods, own.valued, own.lag):
+            raise InputError(f"{where} give {own.name} different origins or dates. Bring them to the same valuation.")
+        measures.add((own.name, measure))
+    if len(segments) > MOST_SEGMENTS:
         raise InputError(
-            f"The book has {len(outlines):,} segments; the limit is {MOST_SEGMENTS:,}. Check the segment column."
+            f"The book has {len(segments):,} segments; the limit is {MOST_SEGMENTS:,}. Check the segment column."
         )
-    return sorted(outlines.values(), key=lambda outline: outline.segment), cuts
+    return dict(sorted(segments.items())), triangles
 
 
 def triangles(quarter: Quarter) -> Output:
     """Paid, incurred and claim-count triangles of every segment, cut at the valuation's anniversaries."""
-    outlines, cuts = all_outlines(quarter)
-    earned, output = premiums.earned_premiums(quarter, outlines)
-    from_ledger, sums = [outline for outline in outlines if outline.section == "claims"], quarter.read(LEDGER_SUMS)
+    output = Output()
+    segments, from_files = segments_in_files(quarter)
+    sections = {triangle.name: triangle.section for triangle in reversed(from_files)}
+    from_ledger = [segment for name, segment in segments.items() if name not in sections]
+    monthly = premiums.monthly_premiums(quarter, segments, [segment.name for segment in from_ledger], output)
+    sums = quarter.read(LEDGER_SUMS)
     output.add(TRIANGLES, ledger_triangles(sums, from_ledger))
     output.add(SAME_MONTHS, ledger_triangles(sums, from_ledger, same_months=True))
-    for cut in cuts:
-        output.extend(_cells(cut))
-    for outline in outlines:
-        segment, periods = outline.segment, outline.origins.values()
-        months = {"period_months": outline.months, "first_age_months": outline.first_age}
-        output.add(SEGMENTS, segment=segment, section=outline.section, valued_at=last_day(outline.valued), **months)
-        output.add(
-            ORIGINS,
-            segment=segment,
-            origin=list(outline.origins),
-            starts=[first_day(period.start) if outline.dated else None for period in periods],
-            ends=[last_day(period[-1]) if outline.dated else None for period in periods],
-            reached=[outline.reached(origin) for origin in outline.origins],
-            premium=[earned.get((segment, origin)) for origin in outline.origins],
-        )
-        output.note("warning", segment, *_cautions(quarter, outline))
-    spellings = pl.DataFrame({"name": [outline.segment for outline in outlines]}, {"name": pl.String})
-    for alike in spellings.group_by(
-        key=pl.col("name").str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\W|_", ""), maintain_order=True
-    ).all()["name"]:
-        if len(alike) > 1:
-            output.note(
-                "warning", alike[0], f"{listing(alike)} are separate segments. If they are one, spell them alike."
-            )
+    for triangle in from_files:
+        _add_cells(output, triangle)
+    for name, segment in segments.items():
+        section = sections.get(name, "claims")
+        _add_origins(output, segment, section, premiums.earned(segment, monthly.get(name, {})))
+        output.add_notes(name, *_cautions(quarter, segment, section))
+    for names in _spelt_alike(list(segments)):
+        message = f"{listing(names)} are separate segments. If they are one, spell them alike."
+        output.add_notes(names[0], Note("segments_alike", message))
     return output
 
 
-def _cells(cut: Cut) -> Output:
-    output, outline = Output(), cut.outline
-    assert outline
-    cells = [(origin, step, value) for origin, row in cut.values.items() for step, value in enumerate(row, 1)]
-    origins, developments, values = zip(*cells, strict=True)
-    ages = [outline.first_age + (development - 1) * outline.months for development in developments]
-    keys = {"segment": outline.segment, "measure": cut.measure}
+def _add_cells(output: Output, triangle: FileTriangle) -> None:
+    segment, measure = triangle.segment, triangle.source.measure
+    keys = {"segment": segment.name, "measure": measure}
+    origins, ages, values = zip(*triangle.anniversary_cells(), strict=True)
+    developments = [(age - segment.first_age) // segment.period_months + 1 for age in ages]
     output.add(TRIANGLES, **keys, origin=origins, development=developments, age_months=ages, value=values)
-    output.note("warning", outline.segment, *cut.notes)
-    if unknown := [f"{origin} at development {step}" for origin, step, value in cells if value is None]:
-        output.note("warning", outline.segment, f"Unknown {cut.measure} cells give no link ratio: {listing(unknown)}.")
-    return output
+    output.add_notes(segment.name, *triangle.cautions())
+    cells = zip(origins, developments, values, strict=True)
+    unknown = [f"{origin} at development {step}" for origin, step, value in cells if value is None]
+    if unknown:
+        message = f"Unknown {measure} cells give no link ratio: {listing(unknown)}."
+        output.add_notes(segment.name, Note("unknown_cells", message))
+    interim = list(triangle.interim_cells())
+    if interim:
+        origins, ages, values = zip(*interim, strict=True)
+        output.add(INTERIM_CELLS, **keys, origin=origins, age_months=ages, value=values)
 
 
-def _cautions(quarter: Quarter, outline: Outline) -> Iterator[str]:
-    if outline.valued < month_of(quarter.end):
-        yield f"It is valued at its last diagonal, {last_day(outline.valued)}, and is not in the book's total."
+def _add_origins(output: Output, segment: Segment, section: str, premium: list[Decimal | None]) -> None:
+    periods = segment.periods.values()
+    output.add(
+        SEGMENTS,
+        segment=segment.name,
+        section=section,
+        valued_at=segment.valued_at,
+        period_months=segment.period_months,
+        first_age_months=segment.first_age,
+    )
+    output.add(
+        ORIGINS,
+        segment=segment.name,
+        origin=segment.origins,
+        starts=[first_day(period.start) if segment.dated else None for period in periods],
+        ends=[last_day(period[-1]) if segment.dated else None for period in periods],
+        reached=segment.reached,
+        premium=premium,
+    )
+
+
+def _cautions(quarter: Quarter, segment: Segment, section: str) -> Iterator[Note]:
+    if segment.valued_at < quarter.end:
+        message = f"It is valued at its last diagonal, {segment.valued_at}, and is not in the book's total."
+        yield Note("not_in_total", message)
     start = quarter.book.claims and quarter.book.claims.accidents_from
-    if start and outline.section == "claims" and start > first_day(outline.first.start):
-        yield (
-            f"Origin {next(iter(outline.origins))} has only the accidents from {start}. They are younger than a full "
-            "period's, so its link ratios run high. Consider starting accidents_from with a whole period."
+    oldest = segment.origins[0]
+    if start and section == "claims" and start > first_day(segment.periods[oldest].start):
+        message = (
+            f"Origin {oldest} has only the accidents from {start}. They are younger than a full period's, so its link "
+            "ratios run high. Consider starting accidents_from with a whole period."
         )
+        yield Note("late_start", message)
+
+
+def _spelt_alike(names: list[str]) -> list[list[str]]:
+    """The groups of names that differ only in case, spaces or punctuation."""
+    spelling = pl.col("name").str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\W|_", "")
+    groups = pl.DataFrame({"name": names}, {"name": pl.String}).group_by(key=spelling, maintain_order=True).all()
+    return [group for group in groups["name"].to_list() if len(group) > 1]
 
 
 TRIANGLES_STEP = Step(
@@ -144,7 +174,7 @@ TRIANGLES_STEP = Step(
     "triangles",
     triangles,
     after=[LEDGER_SUMS_STEP],
-    tables=[TRIANGLES, SAME_MONTHS, SEGMENTS, ORIGINS],
+    tables=[TRIANGLES, SAME_MONTHS, SEGMENTS, ORIGINS, INTERIM_CELLS],
     checks=TIES,
     lineage={
         "segment": ["ledger_sums.segment"],

@@ -16,6 +16,17 @@ SAME_MONTHS = Table(
     "For a valuation inside a year: the triangles of only those accident months that the newest origin has had.",
     _CELLS,
 )
+INTERIM_CELLS = Table(
+    "interim_cells",
+    "The cells of a ready-made triangle that lie between the valuation's anniversaries.",
+    """
+    segment     TEXT           the line of business
+    measure     TEXT           `paid` or `incurred`
+    origin      TEXT           the accident period
+    age_months  BIGINT         months from the origin's start to the cell's date
+    value       DECIMAL(38,6)  cumulative
+    """,
+)
 SEGMENTS = Table(
     "segments",
     "The segments that have a triangle.",

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from actuarial.reserving import PatternJudgement, Tail
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Grid, Notices, Text, Tile, Tiles, shown
 from assets.report.charts import compact
@@ -13,44 +14,50 @@ from assets.report.pages.reserving.headline import booked_segments
 from assets.report.pages.reserving.methods import method_blocks
 from assets.report.pages.reserving.risk import check_blocks, range_blocks
 from assets.report.pages.reserving.triangles import triangle_blocks
-from assets.report.pages.reserving.view import SegmentView
-from assets.subjects.reserving.cases import cases_by_segment
-from assets.subjects.reserving.methods import method_title
+from assets.report.pages.reserving.view import StoredSegment, method_title
+from assets.subjects.reserving.segments import booked_bases
 from assets.subjects.reserving.tables import RESERVE_TOTALS, RESERVES, SELECTIONS
 
 
 def chapters(quarter: Quarter) -> list[Chapter]:
     """A chapter for each of the largest segments."""
     segments = booked_segments(quarter).head(quarter.book.report.segments)
-    cases = cases_by_segment(quarter, segments["segment"])
-    views = [SegmentView(quarter, cases[row["segment"]], row) for row in segments.iter_rows(named=True)]
-    return [Chapter(view.booked.segment, list(_blocks(view)), kind="Segment") for view in views]
+    bases = booked_bases(quarter, segments["segment"])
+    pages = []
+    for summary in segments.iter_slices(1):
+        name = summary["segment"].item()
+        pages.append(Chapter(name, list(_blocks(StoredSegment(quarter, bases[name]), summary)), kind="Segment"))
+    return pages
 
 
-def _blocks(view: SegmentView) -> Iterator[Block]:
-    summary, outline = view.summary, view.booked.outline
-    origins, grain = list(outline.origins), "years" if outline.months == 12 else "quarters"
-    yield Text(f"Accident {grain} {origins[0]} to {origins[-1]}, valued at {shown(summary['valued_at'])}.")
-    if summary["ultimate"] is None:
+def _blocks(view: StoredSegment, summary: pl.DataFrame) -> Iterator[Block]:
+    """`summary` is the segment's row of `booked_segments`."""
+    segment = view.booked.segment
+    grain = "years" if segment.period_months == 12 else "quarters"
+    yield Text(f"Accident {grain} {segment.origins[0]} to {segment.origins[-1]}, valued at {shown(segment.valued_at)}.")
+    if summary["ultimate"].item() is None:
         yield Tiles([Tile("Reserve", "Withheld", "see the warnings")])
     else:
-        tiles = [
-            Tile("Reserve", summary["reserve"], f"selected, on {summary['basis']} amounts"),
-            Tile(
-                "Of which IBNR" if summary["reserve"] is not None else "IBNR", summary["ibnr"], "ultimate less incurred"
-            ),
-            Tile("Standard error", summary["std_error"], f"{method_title(summary['range_method'] or '')} method"),
-            Tile("90% range", _span(summary["low"], summary["high"]), "to ultimate"),
-            Tile("One-year capital", summary["capital"], "99.5%"),
-        ]
-        yield Tiles([tile for tile in tiles if tile.value is not None])
+        yield _tiles(summary)
         yield _selected(view)
-    yield from _judgement(view)
+    yield _judgement(view)
     yield from filter(None, [development_chart(view), cash_flow_chart(view)])
-    yield from range_blocks(view)
+    yield from range_blocks(view, summary["range_method"].item(), summary["reserve"].item())
     yield from method_blocks(view)
     yield from check_blocks(view)
     yield from triangle_blocks(view)
+
+
+def _tiles(summary: pl.DataFrame) -> Tiles:
+    row = summary.row(0, named=True)
+    tiles = [
+        Tile("Reserve", row["reserve"], f"selected, on {row['basis']} amounts"),
+        Tile("IBNR" if row["reserve"] is None else "Of which IBNR", row["ibnr"], "ultimate less incurred"),
+        Tile("Standard error", row["std_error"], f"{method_title(row['range_method'] or '')} method"),
+        Tile("90% range", _span(row["low"], row["high"]), "to ultimate"),
+        Tile("One-year capital", row["capital"], "99.5%"),
+    ]
+    return Tiles([tile for tile in tiles if tile.value is not None])
 
 
 def _span(low: float | None, high: float | None) -> str | None:
@@ -59,10 +66,10 @@ def _span(low: float | None, high: float | None) -> str | None:
     return " to ".join(compact(float(f"{end:.3g}")) for end in (low, high))
 
 
-def _selected(view: SegmentView) -> Grid:
+def _selected(view: StoredSegment) -> Grid:
     rows = view.read(RESERVES, method="selected").with_columns(
         method=pl.Series([method_title(name) for name in view.read(SELECTIONS)["method"]]),
-        premium=pl.Series(view.booked.premium, nan_to_null=True),
+        premium=pl.Series(view.booked.segment.premium, nan_to_null=True),
     )
     whole_premium = None if rows["premium"].has_nulls() else rows["premium"].sum()
     total = view.read(RESERVE_TOTALS, method="selected").with_columns(
@@ -85,32 +92,53 @@ def _selected(view: SegmentView) -> Grid:
             "std_error": ("Standard error", "amount"),
         },
     )
-    outline, note = view.booked.outline, ""
+    months = view.booked.segment.accident_months
+    note = ""
     if view.booked.triangle.elapsed < 1:
-        note = f"The newest origin has had {outline.first_age} months. Accidents yet to happen are not in its figures."
+        note = f"The newest origin has had {months} months. Accidents yet to happen are not in its figures."
     return replace(grid, rows=grid.rows[:-1], footer=grid.rows[-1:], note=note)
 
 
-def _judgement(view: SegmentView) -> Iterator[Block]:
+def _judgement(view: StoredSegment) -> Notices:
     """The actuary's choices for the booked basis, with their reasons."""
-    case = view.booked
-    choices, settings = case.choices, case.settings
-    window = f"the newest {choices.n_periods}" if choices.n_periods else "all"
-    tail = (
-        f"a fitted {choices.tail.replace('_', ' ')} tail"
-        if isinstance(choices.tail, str)
-        else "no tail"
-        if choices.tail == 1
-        else f"a tail of {choices.tail:g}"
-    )
-    lines = [("Pattern", f"The {choices.average} average of {window} link ratios, with {tail}.")]
-    for (origin, development), why in case.exclusions.items():
-        lines.append(("Excluded", f"{origin} from {case.ages[development - 1]} months{why and ': '}{why}"))
-    lines += [
-        ("Selected factor", f"{factor:g} from {case.ages[step - 1]} months") for step, factor in choices.factors.items()
-    ]
-    if isinstance(ratios := settings.loss_ratio, dict):
+    basis = view.booked
+    keys = basis.keys
+    window = "all" if keys.n_periods == "all" else f"the newest {keys.n_periods}"
+    lines = [("Pattern", f"The {keys.average} average of {window} link ratios, with {_tail(keys, basis.ages[-1])}.")]
+    for (origin, development), why in basis.exclusions.items():
+        ratio = f"{origin} from {basis.ages[development - 1]} months"
+        lines.append(("Excluded", f"{ratio}: {why}" if why else ratio))
+    for age, factor in keys.factors.items():
+        if age in basis.ages[:-1]:
+            lines.append(("Selected factor", f"{factor:g} from {age} months"))
+    ratios = basis.judgement.loss_ratio
+    if isinstance(ratios, dict):
         lines.append(("Expected loss ratio", ", ".join(f"{origin}: {ratio:.1%}" for origin, ratio in ratios.items())))
     elif ratios:
         lines.append(("Expected loss ratio", f"{ratios:.1%}"))
-    yield Notices([("info", *line) for line in [*lines, *([("Why", settings.why)] if settings.why else [])]])
+    lines += [("Why", reason) for reason in _reasons(view)]
+    return Notices([("info", *line) for line in lines])
+
+
+def _tail(keys: PatternJudgement, last_age: int) -> str:
+    tail = keys.tail
+    if keys.tail_curve:
+        fitted = f"a fitted {keys.tail_curve.replace('_', ' ')} tail"
+        fit_from = tail.fit_from if isinstance(tail, Tail) else None
+        return f"{fitted}, through the factors from {fit_from} months on" if fit_from else fitted
+    if isinstance(tail, Tail):
+        return f"a tail of {tail.factor:g} for all development after {tail.from_age} months"
+    return "no tail" if tail == 1 else f"a tail of {tail:g} after {last_age} months"
+
+
+def _reasons(view: StoredSegment) -> Iterator[str]:
+    """Each table's `why`, beside those of its keys that are still in force."""
+    reserving = view.quarter.book.reserving
+    name = view.booked.segment.name
+    stated = reserving.in_force(name, view.quarter.end, view.booked.name)
+    for layer in reserving.layers_in_force(name, view.quarter.end):
+        keys = [".".join(path) for path, each in stated.items() if each.layer.place == layer.place]
+        if layer.keys.why and keys:
+            yield f"{layer.keys.why} (for {', '.join(keys)})"
+        elif layer.keys.why and layer.keys.why == view.booked.judgement.why:
+            yield layer.keys.why

@@ -4,11 +4,12 @@ from typing import Any
 
 import polars as pl
 
+from actuarial.reserving import METHODS
 from actuarial.text import listing
 from assets.book.reserving import Correlation
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Grid, Text, Tile, Tiles
-from assets.subjects.reserving.methods import METHODS, method_title
+from assets.report.pages.reserving.view import method_title
 from assets.subjects.reserving.tables import BOOK_TOTALS
 from assets.subjects.reserving.totals import common_correlation, named_pairs, stated_correlation
 
@@ -43,7 +44,8 @@ def headline(quarter: Quarter) -> Chapter | None:
     inside, outside = segments.filter("in_total"), segments.filter(~pl.col("in_total"))
     blocks: list[Block] = []
     if len(total):
-        book, diversified = total.row(0, named=True), ", diversified" * (len(inside) > 1)
+        book = total.row(0, named=True)
+        diversified = ", diversified" if len(inside) > 1 else ""
         tiles = [
             Tile("Reserve", book["reserve"], "ultimate less paid"),
             Tile("Standard error", book["std_error"], f"to ultimate{diversified}"),
@@ -67,9 +69,10 @@ def headline(quarter: Quarter) -> Chapter | None:
 
 def range_source(method: str) -> str:
     """Where the selected range comes from, in words."""
-    drift = ", which allows for drift in the pattern and takes its width from real run-off" * (method == "calibrated")
-    source = f"The selected range is that of the {method_title(method)} method{drift}."
-    return f"{source} It is centred on the selected reserve, and its percentiles are to ultimate. "
+    source = f"The selected range is that of the {method_title(method)} method"
+    if method == "calibrated":
+        source += ", which allows for drift in the pattern and takes its width from real run-off"
+    return f"{source}. It is centred on the selected reserve, and its percentiles are to ultimate. "
 
 
 def _table(title: str, segments: pl.DataFrame) -> Grid:
@@ -80,9 +83,9 @@ def _table(title: str, segments: pl.DataFrame) -> Grid:
     ]
     alike = len(set(chosen)) == 1 and not rows["methods"].has_nulls()  # then the column would only take up room
     note = f"Method: {chosen[0]}. " if alike else ""
-    lenders = rows.drop_nulls("range_method").group_by("range_method", maintain_order=True).agg("segment").rows()
-    for at, (lender, names) in enumerate(sorted(lenders, key=lambda pair: -len(pair[1]))):
-        note += f"For {listing(names)}, the {method_title(lender)} method gives it. " if at else range_source(lender)
+    by_source = rows.drop_nulls("range_method").group_by("range_method", maintain_order=True).agg("segment").rows()
+    for at, (source, names) in enumerate(sorted(by_source, key=lambda pair: -len(pair[1]))):
+        note += f"For {listing(names)}, the {method_title(source)} method gives it. " if at else range_source(source)
     if len(rest := segments.slice(MOST_ROWS)):
         note += (
             f"{len(rest):,} smaller segments, with a reserve of {rest['reserve'].sum():,.0f}, are in reserve_totals."
@@ -115,8 +118,12 @@ def _diversification(book: dict[str, Any], stated: Correlation) -> Grid:
         if book[name] is not None
     ]
     pairs = listing(f"{rho:g} between {one} and {other}" for one, other, rho in named_pairs(stated))
-    rest = f"{common_correlation(stated):g} between any {'other ' * bool(pairs)}two segments"
-    note = f"The correlation is assumed, not measured: {pairs}{', and ' * bool(pairs)}{rest}."
+    common = common_correlation(stated)
+    if pairs:
+        assumed = f"{pairs}, and {common:g} between any other two segments"
+    else:
+        assumed = f"{common:g} between any two segments"
+    note = f"The correlation is assumed, not measured: {assumed}."
     return Grid(
         "Diversification", ["Measure", "Sum of the segments", "Diversification credit", "Book"], rows, note=note
     )

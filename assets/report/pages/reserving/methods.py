@@ -5,49 +5,44 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from actuarial.reserving import METHODS
 from assets.engine.tables import FINDINGS
 from assets.report.blocks import Block, Grid, Heading, Mark, Notices
-from assets.report.pages.reserving.view import SegmentView
-from assets.subjects.reserving.methods import METHODS, method_title
+from assets.report.findings import findings
+from assets.report.pages.reserving.view import StoredSegment, method_title
 from assets.subjects.reserving.tables import RESERVE_TOTALS, RESERVES
 
 METHODS_ACROSS = 7  # columns of large amounts that fit a page
 
 
-def method_blocks(view: SegmentView) -> Iterator[Block]:
+def method_blocks(view: StoredSegment) -> Iterator[Block]:
     yield Heading("Methods side by side")
     yield from _by_origin(view)
-    if len(view.cases) > 1 and len(totals := view.read(RESERVE_TOTALS).filter(pl.col("method") != "selected")):
+    if len(view.bases) > 1 and len(totals := view.read(RESERVE_TOTALS).filter(pl.col("method") != "selected")):
         yield _both_bases(totals)
-    if len(found := view.quarter.read(FINDINGS).filter(subject=view.booked.segment)):
-        yield from (Heading("Warnings and notes"), Notices(list(_merged(found))))
+    if len(found := view.quarter.read(FINDINGS).filter(subject=view.booked.segment.name)):
+        yield from (Heading("Warnings and notes"), _gravest_first(found))
 
 
-def _merged(findings: pl.DataFrame) -> Iterator[tuple[str, str, str]]:
-    """The gravest first. What several methods say in the same words, as `Method: words`, appears once."""
-    for severity, label in (("error", "Withheld"), ("warning", "Warning"), ("info", "Note")):
-        speakers: dict[str, list[str]] = {}
-        for message in findings.filter(severity=severity)["message"].unique(maintain_order=True):
-            speaker, _, words = message.partition(": ")
-            speakers.setdefault(words or message, []).extend([speaker] if words else [])
-        for words, names in speakers.items():
-            yield severity, label, f"{'; '.join(names)}{': ' * bool(names)}{words}"
+def _gravest_first(rows: pl.DataFrame) -> Notices:
+    labels = {"error": "Withheld", "warning": "Warning", "info": "Note"}
+    return Notices([(severity, labels[severity], message) for severity, _, message in findings(rows, *labels)])
 
 
-def _by_origin(view: SegmentView) -> Iterator[Grid]:
+def _by_origin(view: StoredSegment) -> Iterator[Grid]:
     """On the booked basis. Mack's reserve is chain ladder's, so it has no column."""
-    case = view.booked
-    amount, name = ("reserve", "Reserve") if "paid" in view.cases else ("ibnr", "IBNR")
-    by_origin, totals = view.read(RESERVES, basis=case.basis), view.read(RESERVE_TOTALS, basis=case.basis)
+    basis = view.booked
+    amount, name = ("reserve", "Reserve") if "paid" in basis.segment.triangles else ("ibnr", "IBNR")
+    by_origin, totals = view.read(RESERVES, basis=basis.name), view.read(RESERVE_TOTALS, basis=basis.name)
     total = dict(totals["method", amount].rows())
     methods = [method for method in ("selected", *METHODS) if method in total and method != "mack"]
     for at, part in enumerate(np.array_split(methods, -(-len(methods) // METHODS_ACROSS)) if methods else []):
         across = part.tolist()
         columns = [by_origin.filter(method=method)[amount] for method in across]
         yield Grid(
-            f"{name} by method, on {case.basis} amounts{', continued' * bool(at)}",
+            f"{name} by method, on {basis.name} amounts{', continued' if at else ''}",
             ["Origin", *map(method_title, across)],
-            list(zip(case.triangle.origins, *columns, strict=True)),
+            list(zip(basis.triangle.origins, *columns, strict=True)),
             footer=[["Total", *(total[method] for method in across)]],
             marks={(row, 1): Mark(look="strong") for row in range(len(columns[0])) if across[0] == "selected"},
         )
@@ -65,5 +60,5 @@ def _both_bases(totals: pl.DataFrame) -> Grid:
         "Paid against incurred",
         ["Method", "Reserve on paid", "On incurred", "Difference", "Standard error on paid", "On incurred"],
         rows,
-        note="Each reserve is ultimate less paid, so that on incurred amounts includes the case reserves.",
+        note="Each reserve is ultimate less paid, so that on incurred amounts includes the basis reserves.",
     )

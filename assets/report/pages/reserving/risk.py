@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import polars as pl
 
+from actuarial.reserving import METHODS, ResidualTestOptions
 from actuarial.text import listing
 from assets.report.blocks import Block, Grid, Heading, Mark, Text
 from assets.report.pages.reserving import risk_charts as figures
 from assets.report.pages.reserving.headline import range_source
-from assets.report.pages.reserving.view import SegmentView
-from assets.subjects.reserving.methods import METHODS, method_title
+from assets.report.pages.reserving.view import StoredSegment, method_title
 from assets.subjects.reserving.risk_tables import (
     GROWTH_CURVES,
     MODEL_FITS,
@@ -21,16 +21,16 @@ from assets.subjects.reserving.risk_tables import (
 )
 from assets.subjects.reserving.tables import CDR_RUNOFF_TOTALS, CDR_TOTALS, RESERVE_QUANTILES, RESERVE_TOTALS
 
-LEVELS = (0.005, 0.05, 0.95, 0.995)
+SHOWN_LEVELS = (0.005, 0.05, 0.95, 0.995)
 _ORDER = pl.col("method").cast(pl.Enum(list(dict.fromkeys(["selected", "calibrated", *METHODS]))))
 
 
-def range_blocks(view: SegmentView) -> list[Block]:
-    return _titled("Reserve risk", _ranges(view, view.booked.basis))
+def range_blocks(view: StoredSegment, range_method: str | None, reserve: float) -> list[Block]:
+    return _titled("Reserve risk", _ranges(view, view.booked.name, range_method, reserve))
 
 
-def check_blocks(view: SegmentView) -> list[Block]:
-    basis = view.booked.basis
+def check_blocks(view: StoredSegment) -> list[Block]:
+    basis = view.booked.name
     return _titled("Residuals and run-off", _checks(view, basis)) + _titled("Bayesian models", _models(view, basis))
 
 
@@ -38,20 +38,19 @@ def _titled(title: str, blocks: Iterator[Block]) -> list[Block]:
     return [Heading(title), *found] if (found := list(blocks)) else []
 
 
-def _ranges(view: SegmentView, basis: str) -> Iterator[Block]:
+def _ranges(view: StoredSegment, basis: str, range_method: str | None, reserve: float) -> Iterator[Block]:
     ranges, quantiles = view.read(RESERVE_TOTALS, basis=basis).sort(_ORDER), view.read(RESERVE_QUANTILES, basis=basis)
     if quantiles.is_empty():
         return
     one_year = view.read(CDR_TOTALS, basis=basis).select("method", "capital", one_year="std_error")
     points = [
         quantiles.filter(horizon="ultimate", probability=level).select("method", pl.col("value").alias(str(level)))
-        for level in LEVELS
+        for level in SHOWN_LEVELS
     ]
     for columns in (one_year, *points):
         ranges = ranges.join(columns, on="method", how="left", maintain_order="left")
-    lender = view.summary["range_method"]
     yield figures.ranges_chart(ranges)
-    if chart := figures.distribution_chart(quantiles.filter(method="selected"), view.summary["reserve"]):
+    if chart := figures.distribution_chart(quantiles.filter(method="selected"), reserve):
         yield chart
     grid = Grid.of(
         f"Ranges by method, on {basis} amounts",
@@ -66,12 +65,12 @@ def _ranges(view: SegmentView, basis: str) -> Iterator[Block]:
             "one_year": ("One-year error", "amount"),
             "capital": ("One-year capital", "amount"),
         },
-        f"{range_source(lender) if lender else ''}Capital is the one-year loss at 99.5%.",
+        f"{range_source(range_method) if range_method else ''}Capital is the one-year loss at 99.5%.",
     )
-    yield replace(grid, marks={(0, column): Mark(look="strong") for column in range(len(grid.header)) if lender})
+    yield replace(grid, marks={(0, column): Mark(look="strong") for column in range(len(grid.header)) if range_method})
 
 
-def _checks(view: SegmentView, basis: str) -> Iterator[Block]:
+def _checks(view: StoredSegment, basis: str) -> Iterator[Block]:
     residuals, tests = view.read(RESIDUALS, basis=basis), view.read(RESIDUAL_TESTS, basis=basis)
     flagged, sentences = tests.filter("flagged"), []
     if len(tests):
@@ -82,7 +81,7 @@ def _checks(view: SegmentView, basis: str) -> Iterator[Block]:
         )
         sentences.append(
             f"Of {len(tests)} origins, ages and calendar periods, the runs tests flag {lines or 'none'} at a false "
-            f"discovery rate of {view.booked.settings.residual_tests.fdr:.0%}."
+            f"discovery rate of {view.booked.judgement.options(ResidualTestOptions).fdr:.0%}."
         )
     for test in view.read(MORAN_TESTS, basis=basis).iter_rows(named=True):
         kind = "alike, which the CAR model allows for" if test["statistic"] > test["expected"] else "opposite in sign"
@@ -96,7 +95,7 @@ def _checks(view: SegmentView, basis: str) -> Iterator[Block]:
         yield figures.runoff_chart(runoff)
 
 
-def _models(view: SegmentView, basis: str) -> Iterator[Block]:
+def _models(view: StoredSegment, basis: str) -> Iterator[Block]:
     fits = view.read(MODEL_FITS, basis=basis).sort(_ORDER)
     if fits.is_empty():
         return

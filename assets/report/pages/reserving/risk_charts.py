@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from actuarial import Floats
+from actuarial.reserving import LEVELS, Basis
 from assets.report.blocks import Figure
 from assets.report.charts import COLOURS, GREY, INK, chart, compact, short
-from assets.subjects.reserving.cases import Case
-from assets.subjects.reserving.methods import method_title
+from assets.report.pages.reserving.view import method_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +44,8 @@ def ranges_chart(ranges: pl.DataFrame) -> Figure:
         axes.grid(axis="y", visible=False)
 
     note = "A dot is the reserve. To ultimate, a bar runs from 5% to 95% and a line from 0.5% to 99.5%."
-    note += " A line that reaches the edge goes on." * cut
+    if cut:
+        note += " A line that reaches the edge goes on."
     return chart("Every method's range", draw, note, height=max(2.9, 0.6 + 0.19 * len(ranges)))
 
 
@@ -52,7 +53,7 @@ def distribution_chart(quantiles: pl.DataFrame, reserve: float) -> Figure | None
     curves = {
         label: values
         for horizon, label in (("ultimate", "To ultimate"), ("one_year", "Over one year"))
-        if len(values := quantiles.filter(horizon=horizon)["value"].to_numpy()) and values[149] > values[49]
+        if len(values := quantiles.filter(horizon=horizon)["value"].to_numpy()) and _middle_half(values) > 0
     }
 
     def draw(axes: "Axes") -> None:
@@ -72,18 +73,24 @@ def distribution_chart(quantiles: pl.DataFrame, reserve: float) -> Figure | None
     return chart("The selected reserve's distribution", draw, note) if curves else None
 
 
+def _middle_half(quantiles: Floats) -> float:
+    """The width between the quartiles."""
+    lower, upper = np.interp([0.25, 0.75], LEVELS, quantiles)
+    return float(upper - lower)
+
+
 def _smoothed(quantiles: Floats, amounts: Floats) -> Floats:
     """A curve through evenly spaced quantiles, whose kernel widens it by about 2% and bridges the tails' gaps."""
-    width = np.maximum(0.15 * (quantiles[149] - quantiles[49]), np.gradient(quantiles))
+    width = np.maximum(0.15 * _middle_half(quantiles), np.gradient(quantiles))
     return (np.exp(-(((amounts[:, None] - quantiles) / width) ** 2) / 2) / width).mean(axis=1)
 
 
-def residual_chart(case: Case, residuals: pl.DataFrame, flagged: pl.DataFrame) -> Figure:
-    origins = case.triangle.origins
-    values, regions = np.full(case.triangle.cumulative.shape, np.nan), np.zeros(case.triangle.cumulative.shape)
+def residual_chart(basis: Basis, residuals: pl.DataFrame, flagged: pl.DataFrame) -> Figure:
+    origins = basis.triangle.origins
+    values, regions = np.full(basis.triangle.cumulative.shape, np.nan), np.zeros(basis.triangle.cumulative.shape)
     cells = [origins.index(origin) for origin in residuals["origin"]], residuals["development"].to_numpy() - 1
     values[cells], regions[cells] = residuals["residual"], residuals["region"]
-    rows, columns = len(origins), len(case.ages)
+    rows, columns = len(origins), len(basis.ages)
 
     def draw(axes: "Axes") -> None:
         image = axes.imshow(values, cmap="RdBu_r", vmin=-3, vmax=3, aspect="auto", interpolation="none")
@@ -97,7 +104,7 @@ def residual_chart(case: Case, residuals: pl.DataFrame, flagged: pl.DataFrame) -
             along = {"origin": cells[0], "development": cells[1], "calendar": np.add(*cells)}[line] == np.array(place)
             axes.plot(cells[1][along], np.array(cells[0])[along], color=INK, lw=0.8, ls=(0, (2, 2)))
         across, down = range(0, columns, -(-columns // 10)), range(0, rows, -(-rows // 12))
-        axes.set_xticks(across, [str(case.ages[at]) for at in across])
+        axes.set_xticks(across, [str(basis.ages[at]) for at in across])
         axes.set_yticks(down, [short(origins[at], 16) for at in down])
         axes.set(xlabel="Age in months", xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5))
         axes.grid(visible=False)
@@ -120,29 +127,29 @@ def runoff_chart(runoff: pl.DataFrame) -> Figure:
     )
 
 
-def growth_chart(case: Case, curves: pl.DataFrame) -> Figure:
-    triangle = case.triangle
+def growth_chart(basis: Basis, curves: pl.DataFrame) -> Figure:
+    triangle = basis.triangle
     drawn = np.unique(np.linspace(0, len(triangle.origins) - 1, ORIGINS_DRAWN).round().astype(int))
     styles = {"weibull": "-", "loglogistic": "--"}
 
     def draw(axes: "Axes") -> None:
         for row, colour in zip(drawn, COLOURS, strict=False):
             origin = triangle.origins[row]
-            axes.plot(case.ages, triangle.cumulative[row], "o", color=colour, ms=3, label=short(origin, 16))
+            axes.plot(basis.ages, triangle.cumulative[row], "o", color=colour, ms=3, label=short(origin, 16))
             for (method,), curve in curves.filter(origin=origin).group_by("method", maintain_order=True):
-                axes.plot(case.ages, curve["fitted"], color=colour, lw=0.9, ls=styles[method])
+                axes.plot(basis.ages, curve["fitted"], color=colour, lw=0.9, ls=styles[method])
         for method in curves["method"].unique(maintain_order=True):
             axes.plot([], [], color=GREY, lw=0.9, ls=styles[method], label=method.capitalize())
-        axes.set(xlabel="Age in months", ylabel=f"Cumulative {case.basis}")
+        axes.set(xlabel="Age in months", ylabel=f"Cumulative {basis.name}")
         axes.yaxis.set_major_formatter(compact)
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.6)
 
     return chart("Fitted growth curves", draw, f"Dots are the amounts seen, for {len(drawn)} of the origins.")
 
 
-def weights_chart(case: Case, weights: pl.DataFrame) -> Figure:
+def weights_chart(basis: Basis, weights: pl.DataFrame) -> Figure:
     by_age = weights["average"][0] == "tail_average"
-    names = [str(age) for age in case.ages[1:]] if by_age else [name.capitalize() for name in weights["model"]]
+    names = [str(age) for age in basis.ages[1:]] if by_age else [name.capitalize() for name in weights["model"]]
 
     def draw(axes: "Axes") -> None:
         bars = axes.bar(range(len(names)), weights["weight"], width=0.7 if by_age else 0.4)

@@ -5,27 +5,27 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from actuarial.reserving import Basis
 from assets.report.blocks import Block, Grid, Heading, Mark
-from assets.report.pages.reserving.view import SegmentView
-from assets.subjects.reserving.cases import Case
+from assets.report.pages.reserving.view import StoredSegment
 from assets.subjects.reserving.tables import ASSUMPTION_TESTS, FACTORS, LINK_RATIOS
 from assets.subjects.triangles.tables import TRIANGLES
 
 
-def triangle_blocks(view: SegmentView) -> Iterator[Block]:
-    for basis, case in view.cases.items():
-        yield Heading(f"{basis.capitalize()} development")
-        yield _triangle(view, basis, f"Cumulative {basis}")
-        if len(case.ages) > 1:
-            yield _link_ratios(view, case)
-        if len(tests := view.read(ASSUMPTION_TESTS, basis=basis)):
+def triangle_blocks(view: StoredSegment) -> Iterator[Block]:
+    for basis in view.bases:
+        yield Heading(f"{basis.name.capitalize()} development")
+        yield _triangle(view, basis.name, f"Cumulative {basis.name}")
+        if len(basis.ages) > 1:
+            yield _link_ratios(view, basis)
+        if len(tests := view.read(ASSUMPTION_TESTS, basis=basis.name)):
             yield _tests(tests)
     if len(view.read(TRIANGLES, measure="claim_count")):
         yield Heading("Claim counts")
         yield _triangle(view, "claim_count", "Cumulative claims reported")
 
 
-def _triangle(view: SegmentView, measure: str, title: str) -> Grid:
+def _triangle(view: StoredSegment, measure: str, title: str) -> Grid:
     cells = view.read(TRIANGLES, measure=measure).with_columns(pl.col("value").cast(pl.Float64))
     largest = max(map(abs, cells["value"].drop_nulls()), default=0)
     unit, words = (1e6, ", in millions") if largest >= 1e11 else (1e3, ", in thousands") if largest >= 1e8 else (1, "")
@@ -40,32 +40,33 @@ def _triangle(view: SegmentView, measure: str, title: str) -> Grid:
     )
 
 
-def _link_ratios(view: SegmentView, case: Case) -> Grid:
+def _link_ratios(view: StoredSegment, basis: Basis) -> Grid:
     """The heat of a ratio is its rank within its column."""
-    ratios, origins, ages = case.triangle.link_ratios, case.triangle.origins, case.ages
-    stored = view.read(LINK_RATIOS, basis=case.basis).filter(~pl.col("used"))
+    ratios, origins, ages = basis.triangle.link_ratios, basis.triangle.origins, basis.ages
+    stored = view.read(LINK_RATIOS, basis=basis.name).filter(~pl.col("used"))
     unused = {(origins.index(origin), step - 1) for origin, step in stored.select("origin", "development").iter_rows()}
     marks = {}
     for row, step in np.argwhere(~np.isnan(ratios)).tolist():
         column = ratios[~np.isnan(ratios[:, step]), step]
         heat = float(np.sign(ratios[row, step] - column).sum() / max(len(column) - 1, 1))
-        why = case.exclusions.get((origins[row], step + 1))
+        why = basis.exclusions.get((origins[row], step + 1))
         outside = Mark(look="faint") if (row, step) in unused else Mark(heat)
         marks[row, step + 1] = outside if why is None else Mark(look="struck", hint=why)
     rows = [
         [origin, *("–" if np.isnan(ratio) else ratio for ratio in ratios[row, :reached].tolist())]
-        for row, (origin, reached) in enumerate(zip(origins, case.triangle.latest_index, strict=True))
+        for row, (origin, reached) in enumerate(zip(origins, basis.triangle.latest_index, strict=True))
         if reached
     ]
-    factors = view.read(FACTORS, basis=case.basis)
+    factors = view.read(FACTORS, basis=basis.name)
     footer = [
         [name, *factors[column]]
         for name, column in (("Average", "average"), ("Applied", "factor"), ("To ultimate", "to_ultimate"))
     ]
-    marks |= {(len(rows) + 1, step): Mark(look="boxed") for step in case.choices.factors}
+    selected = factors.filter(source="selected")["development"]
+    marks |= {(len(rows) + 1, step): Mark(look="boxed") for step in selected}
     return Grid(
-        f"Link ratios, {case.basis}",
-        ["Origin", *(f"{age}–{age + case.outline.months}" for age in ages[:-1]), "Tail"],
+        f"Link ratios, {basis.name}",
+        ["Origin", *(f"{age}–{age + basis.segment.period_months}" for age in ages[:-1]), "Tail"],
         rows,
         ("text", "factor"),
         footer if len(factors) else (),

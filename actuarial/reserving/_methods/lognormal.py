@@ -7,12 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from actuarial._common import Bools, Floats, Refusal, require_choice
+from actuarial._notes import Note
+from actuarial._settings import NotNegative, Positive
+from actuarial.reserving._basis import Basis
 from actuarial.reserving._blocks import Seed, in_blocks, require_draws
-from actuarial.reserving._chain_ladder import chain_ladder
-from actuarial.reserving._mack import extend_variances, part_way_notes, tail_variation, window_notes
+from actuarial.reserving._judgement import Options
+from actuarial.reserving._method import Method, by_model
+from actuarial.reserving._methods.chain_ladder import chain_ladder
+from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import Choices, Pattern
-from actuarial.reserving._result import OneYear, Remark, Reserves
+from actuarial.reserving._result import OneYear, Reserves
 from actuarial.reserving._triangle import Triangle
+from actuarial.reserving._variation import extend_variances, tail_variation, window_notes
 from actuarial.text import listing
 
 SigmaRule = Literal["mack", "log_linear", "third_last"]
@@ -39,7 +45,7 @@ class _Future:
     """The steps that some origin has yet to take."""
 
     mean: Floats  # m
-    doubt: Floats  # t
+    mean_variance: Floats  # t, the posterior variance of the mean
     variance: Floats  # sigma^2
     next_year: Bools  # origin by step
     later: Bools
@@ -47,17 +53,17 @@ class _Future:
     @property
     def credibility(self) -> Floats:
         """The weight t / (sigma^2 + r t) of each of next year's r link ratios in the mean of their step."""
-        total = self.variance + self.next_year.sum(axis=0) * self.doubt
-        return np.divide(self.doubt, total, out=np.zeros_like(total), where=total > 0)
+        total = self.variance + self.next_year.sum(axis=0) * self.mean_variance
+        return np.divide(self.mean_variance, total, out=np.zeros_like(total), where=total > 0)
 
     @property
-    def closing_doubt(self) -> Floats:
+    def closing_variance(self) -> Floats:
         """t, a year from now."""
-        return np.where(self.next_year.any(axis=0), self.credibility * self.variance, self.doubt)
+        return np.where(self.next_year.any(axis=0), self.credibility * self.variance, self.mean_variance)
 
-    def covariance(self, ahead: Bools, doubt: Floats) -> Floats:
+    def covariance(self, ahead: Bools, mean_variance: Floats) -> Floats:
         """Of the origins' sums of log link ratios over the marked steps."""
-        return np.einsum("ij,kj->ik", ahead * doubt, ahead) + np.diag((ahead * self.variance).sum(axis=1))
+        return np.einsum("ij,kj->ik", ahead * mean_variance, ahead) + np.diag((ahead * self.variance).sum(axis=1))
 
 
 def lognormal(
@@ -91,34 +97,39 @@ def lognormal(
     assert pattern is not None
     logs, notes = _log_ratios(triangle, pattern)
     variance = _variances(logs, sigma_rule) if sigma is None else _per_development("sigma", sigma, logs, least=0) ** 2
-    mean, doubt = _posterior(logs, variance, prior_mean, prior_std)
+    mean, mean_variance = _posterior(logs, variance, prior_mean, prior_std)
     selected = dict(pattern.choices.factors)
     if pattern.tail != 1:
-        tail_sigma, tail_error, tail_notes = tail_variation(pattern, np.sqrt(variance[1:]), np.sqrt(doubt[1:]))
+        tail_sigma, tail_error, tail_notes = tail_variation(pattern, np.sqrt(variance[1:]), np.sqrt(mean_variance[1:]))
         selected[len(mean)] = pattern.tail
-        mean, doubt, variance = np.append(mean, 0), np.append(doubt, tail_error**2), np.append(variance, tail_sigma**2)
+        mean = np.append(mean, 0)
+        mean_variance = np.append(mean_variance, tail_error**2)
+        variance = np.append(variance, tail_sigma**2)
         notes += tail_notes
     for column, factor in selected.items():
-        mean[column] = np.log(factor) - (doubt[column] + variance[column]) / 2
+        mean[column] = np.log(factor) - (mean_variance[column] + variance[column]) / 2
 
-    future = _future(triangle, mean, doubt, variance)
+    future = _future(triangle, mean, mean_variance, variance)
     ahead = future.next_year | future.later
-    whole = future.covariance(ahead, future.doubt)
+    whole = future.covariance(ahead, future.mean_variance)
     if (wide := whole.diagonal() > WIDEST).any():
         raise Refusal(
             f"the link ratios ahead of origin {listing(np.array(best.origins)[wide])} vary too widely for a lognormal "
             "mean to be of use; exclude the wild ones, or use a coarser grain"
         )
-    weight = pattern.scale * best.latest
-    reserve = weight * np.expm1((ahead * future.mean).sum(axis=1) + whole.diagonal() / 2)
-    errors = _errors(weight + reserve, whole)
-    year_errors = _errors(weight + reserve, whole - future.covariance(future.later, future.closing_doubt))
-    samples, year_samples = _simulate(future, weight, draws, seed) if draws else (None, None)
+    so_far = open_origin(triangle, pattern)
+    start = so_far.weight * best.latest
+    growth = start * np.expm1((ahead * future.mean).sum(axis=1) + whole.diagonal() / 2)
+    reserve = growth + so_far.offset
+    errors = _errors(start + growth, whole)
+    year_errors = _errors(start + growth, whole - future.covariance(future.later, future.closing_variance))
+    samples, year_samples = _simulate(future, start, so_far.offset, draws, seed) if draws else (None, None)
     if abs(reserve.sum() - best.total_reserve) > FAR * abs(best.total_reserve) + 1e-9 * np.abs(best.latest).sum():
-        notes += (
+        message = (
             f"The lognormal reserve is over {FAR:.0%} from chain ladder's: it gives small origins the same weight as "
-            "large ones, and grows with the spread of the link ratios.",
+            "large ones, and grows with the spread of the link ratios."
         )
+        notes += (Note("far_from_chain_ladder", message),)
     return LognormalResult(
         origins=best.origins,
         latest=best.latest,
@@ -128,16 +139,16 @@ def lognormal(
         total_std_error=errors[1],
         samples=samples,
         one_year=OneYear(std_error=year_errors[0], total_std_error=year_errors[1], samples=year_samples),
-        notes=best.notes + notes + window_notes(pattern) + part_way_notes(triangle, pattern),
+        notes=best.notes + notes + window_notes(pattern),
         sigma=np.sqrt(variance),
         posterior_mean=mean,
-        posterior_variance=doubt,
+        posterior_variance=mean_variance,
         draws=draws,
         seed=seed,
     )
 
 
-def _log_ratios(triangle: Triangle, pattern: Pattern) -> tuple[Floats, tuple[str, ...]]:
+def _log_ratios(triangle: Triangle, pattern: Pattern) -> tuple[Floats, tuple[Note, ...]]:
     """e[i,j], with NaN where it is not used."""
     start, end = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
     used = pattern.used & (start != 0)
@@ -146,9 +157,11 @@ def _log_ratios(triangle: Triangle, pattern: Pattern) -> tuple[Floats, tuple[str
         raise Refusal(f"the lognormal model needs positive amounts; exclude the link ratios that start at {cells}")
     notes = []
     if (from_zero := pattern.used & (start == 0) & (end != 0)).any():
-        notes.append(f"The lognormal model leaves out ratios that start from zero: {triangle.name_cells(from_zero)}.")
+        message = f"The lognormal model leaves out ratios that start from zero: {triangle.name_cells(from_zero)}."
+        notes.append(Note("ratio_from_zero", message))
     if pattern.choices.average != "volume":
-        notes.append(Remark(f"The lognormal model ignores the {pattern.choices.average} average; it averages logs."))
+        message = f"The lognormal model ignores the {pattern.choices.average} average; it averages logs."
+        notes.append(Note("choice_ignored", message, "info"))
     ratios = np.column_stack([triangle.cumulative[:, 0], np.where(used, triangle.link_ratios, np.nan)])
     return np.log(np.where(ratios > 0, ratios, np.nan)), tuple(notes)
 
@@ -180,21 +193,27 @@ def _posterior(logs: Floats, variance: Floats, prior_mean: ArrayLike, prior_std:
     count = (~np.isnan(logs)).sum(axis=0)
     prior_count = np.where(np.isinf(spread), 0.0, variance / spread**2)
     weight = np.where(count > 0, count + prior_count, np.nan)
-    mean, doubt = (np.nansum(logs, axis=0) + prior_count * centre) / weight, variance / weight
+    mean = (np.nansum(logs, axis=0) + prior_count * centre) / weight
+    mean_variance = variance / weight
     prior_only = (count == 0) & np.isfinite(spread)
-    return np.where(prior_only, centre, mean), np.where(prior_only, spread**2, doubt)
+    return np.where(prior_only, centre, mean), np.where(prior_only, spread**2, mean_variance)
 
 
-def _future(triangle: Triangle, mean: Floats, doubt: Floats, variance: Floats) -> _Future:
-    first, latest = triangle.latest_index.min() + 1, triangle.latest
-    for column in first + np.flatnonzero(np.isnan(mean + doubt + variance)[first:]):
+def _future(triangle: Triangle, mean: Floats, mean_variance: Floats, variance: Floats) -> _Future:
+    first = triangle.latest_index.min() + 1
+    latest = triangle.latest
+    unknown = np.isnan(mean + mean_variance + variance)[first:]
+    if unknown.any():
+        column = first + unknown.argmax()
         raise Refusal(f"development {column} has too few link ratios for the lognormal model; give a sigma or a prior")
     wait = np.arange(first, len(mean)) - triangle.latest_index[:, None]
     ahead = (wait > 0) & (latest != 0)[:, None]
-    for row in np.flatnonzero(ahead.any(axis=1) & (latest < 0)):
-        raise Refusal(f"origin {triangle.origins[row]} is negative, and the lognormal model needs positive amounts")
+    negative = ahead.any(axis=1) & (latest < 0)
+    if negative.any():
+        origin = triangle.origins[negative.argmax()]
+        raise Refusal(f"origin {origin} is negative, and the lognormal model needs positive amounts")
     later = ahead & (wait > triangle.periods_per_year)
-    return _Future(mean[first:], doubt[first:], variance[first:], ahead & ~later, later)
+    return _Future(mean[first:], mean_variance[first:], variance[first:], ahead & ~later, later)
 
 
 def _errors(ultimate: Floats, covariance: Floats) -> tuple[Floats, float]:
@@ -202,13 +221,13 @@ def _errors(ultimate: Floats, covariance: Floats) -> tuple[Floats, float]:
     return np.sqrt(terms.diagonal()), float(np.sqrt(max(terms.sum(), 0.0)))
 
 
-def _simulate(future: _Future, weight: Floats, draws: int, seed: Seed) -> tuple[Floats, Floats]:
+def _simulate(future: _Future, start: Floats, offset: Floats, draws: int, seed: Seed) -> tuple[Floats, Floats]:
     """Draws of the reserve to ultimate, and of next year's payments plus the closing reserve."""
-    samples, one_year = np.empty((draws, len(weight))), np.empty((draws, len(weight)))
+    samples, one_year = np.empty((draws, len(start))), np.empty((draws, len(start)))
     row, step = np.nonzero(future.next_year)
     first_later = len(future.mean) - future.later.sum(axis=1)
     later_sigma = np.sqrt((future.later * future.variance).sum(axis=1))[:, None]
-    closing_margin = (future.later * (future.closing_doubt + future.variance)).sum(axis=1)[:, None] / 2
+    closing_margin = (future.later * (future.closing_variance + future.variance)).sum(axis=1)[:, None] / 2
     credibility, sigma = future.credibility, np.sqrt(future.variance)
 
     def over_later_steps(by_step: Floats) -> Floats:
@@ -219,15 +238,49 @@ def _simulate(future: _Future, weight: Floats, draws: int, seed: Seed) -> tuple[
 
     def fill(rng: np.random.Generator, rows: slice) -> None:
         size = len(samples[rows])
-        true_mean = future.mean[:, None] + np.sqrt(future.doubt)[:, None] * rng.standard_normal((len(sigma), size))
-        closing_mean, seen = future.mean[:, None].repeat(size, axis=1), np.zeros((len(weight), size))
+        true_mean = future.mean[:, None] + np.sqrt(future.mean_variance)[:, None] * rng.standard_normal(
+            (len(sigma), size)
+        )
+        closing_mean, seen = future.mean[:, None].repeat(size, axis=1), np.zeros((len(start), size))
         for origin, column in zip(row, step, strict=True):
             log_ratio = true_mean[column] + sigma[column] * rng.standard_normal(size)
             seen[origin] += log_ratio
             closing_mean[column] += credibility[column] * (log_ratio - future.mean[column])
         rest = over_later_steps(true_mean) + later_sigma * rng.standard_normal(seen.shape)
-        np.multiply(np.expm1(seen + rest).T, weight, out=samples[rows])
-        np.multiply(np.expm1(seen + over_later_steps(closing_mean) + closing_margin).T, weight, out=one_year[rows])
+        np.multiply(np.expm1(seen + rest).T, start, out=samples[rows])
+        np.multiply(np.expm1(seen + over_later_steps(closing_mean) + closing_margin).T, start, out=one_year[rows])
 
     in_blocks(fill, draws, seed)
+    if offset.any():
+        samples += offset
+        one_year += offset
     return samples, one_year
+
+
+class LognormalOptions(Options):
+    """A list has an entry for each development. Stated numbers are for the booked basis alone."""
+
+    table = "lognormal"
+
+    sigma_rule: SigmaRule | None = None  # by default, that of Mack's method
+    sigma: NotNegative | list[NotNegative] | None = None
+    prior_mean: float | list[float] | None = None
+    prior_std: Positive | list[Positive] | None = None
+
+
+def _run(basis: Basis) -> Reserves:
+    options = basis.judgement.options(LognormalOptions)
+    stated = options if basis.booked else LognormalOptions()
+    return lognormal(
+        basis.triangle,
+        basis.choices,
+        draws=basis.judgement.draws,
+        seed=basis.stream,
+        prior_mean=0.0 if stated.prior_mean is None else stated.prior_mean,
+        prior_std=np.inf if stated.prior_std is None else stated.prior_std,
+        sigma=stated.sigma,
+        sigma_rule=options.sigma_rule or basis.judgement.sigma_rule,
+    )
+
+
+METHODS = [Method("lognormal", "Lognormal", _run, by_model)]

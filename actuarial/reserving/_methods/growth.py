@@ -2,22 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from scipy.special import gammaln
 
 from actuarial._common import Bools, Floats, Refusal, require_choice
+from actuarial._notes import Note
+from actuarial.reserving._basis import Basis
 from actuarial.reserving._blocks import Seed, require_draws
 from actuarial.reserving._importance import FEWEST_PROPOSALS, StudentMixture, importance_sample, normalised
+from actuarial.reserving._judgement import Options
+from actuarial.reserving._method import Method, by_model
 from actuarial.reserving._model_average import ModelAverage, ModelFit, average_models, ignored, predictive
 from actuarial.reserving._pattern import Choices, fit_pattern
 from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing
 
-Curve = Literal["loglogistic", "weibull"]
+GrowthCurve = Literal["loglogistic", "weibull"]
 
-CURVES: tuple[Curve, ...] = ("loglogistic", "weibull")
+CURVES: tuple[GrowthCurve, ...] = ("loglogistic", "weibull")
 CURVE_PRIOR_SD = 100.0  # of log w and log theta
 VARIANCE_SHAPE, VARIANCE_SCALE = 0.025, 0.05  # inverse gamma, for both variances
 LEVEL_PRECISION = 1e-8  # of log mu, relative to that of log U
@@ -42,7 +47,7 @@ def growth_curve(
     triangle: Triangle,
     choices: Choices | None = None,
     *,
-    curve: Curve = "weibull",
+    curve: GrowthCurve = "weibull",
     tail: bool = False,
     draws: int = 10_000,
     seed: Seed = 1,
@@ -58,12 +63,15 @@ def growth_curve(
     require_draws(draws, seed)
     random = np.random.default_rng(seed)
     choices = choices or Choices()
-    notes = list(ignored(choices, "average", "n_periods", "exclude", "factors", *["tail"] * bool(tail)))
+    unheeded = ["average", "n_periods", "exclude", "factors"]
+    if tail:
+        unheeded.append("tail")
+    notes = list(ignored(choices, *unheeded))
     pattern = fit_pattern(triangle, replace(choices, tail=1.0) if tail else choices)
     rows = _origins_with_claims(triangle)
     origins, latest = np.array(triangle.origins), triangle.latest
     observed = np.log(np.where(rows[:, None], triangle.cumulative, np.nan))
-    model = _Model(curve, observed[rows] - np.log(latest[rows][0]), triangle.elapsed)
+    model = _Posterior(curve, observed[rows] - np.log(latest[rows][0]), triangle.elapsed)
     proposal = StudentMixture.fitted(model.log_posterior, model.peaks(), random)
 
     def propose(size: int) -> tuple[Floats, Floats]:
@@ -90,26 +98,19 @@ def growth_curve(
     if (at_last + noise).max() > np.log(latest.max()) + 50:
         raise Refusal(f"the {curve} curve leaves the ultimates without bound on this triangle; use another method")
     future, fitted = np.zeros((draws, len(rows))), np.zeros(observed.shape)
-    future[:, rows] = np.exp(at_last + noise - log_growth[:, -1:] * bool(tail)) - latest[rows]
+    log_developed = log_growth[:, -1:] if tail else 0.0
+    future[:, rows] = np.exp(at_last + noise - log_developed) - latest[rows]
     if not tail:
         future[:, triangle.past[:, -1]] = 0.0
     fitted[rows] = np.einsum("ni,nj->ij", np.exp(at_last), np.exp(log_growth - log_growth[:, -1:])) / draws
 
-    if not rows.all():
-        notes.append(f"Origin {listing(origins[~rows])} has nothing so far, so it is left out and given nothing.")
-    if (negative := future.mean(axis=0) < 0).any():
-        notes.append(
-            f"The curve ends below the latest amount of origin {listing(origins[negative])}. It predicts a "
-            "level, not the step from the latest cell, so a reserve can be negative."
-        )
-    if variance.mean() * (model.per_origin - 1).sum() < 4 * VARIANCE_SCALE:
-        notes.append(
-            "The cells lie so close to the curve that the range comes mostly from the prior of their variance."
-        )
+    notes += _cautions(origins, rows, future, variance.mean() * (model.per_origin - 1).sum())
     fields = predictive(triangle, pattern, future, notes)
     ladder = latest @ (pattern.to_ultimate(triangle) - 1)
     if not tail and abs(fields["reserve"].sum() - ladder) > min(2 * fields["total_std_error"], abs(ladder)):
-        fields["notes"] += ("The reserve is far from chain ladder's. Check the curve's fit.",)
+        fields["notes"] += (
+            Note("far_from_chain_ladder", "The reserve is far from chain ladder's. Check the curve's fit."),
+        )
     return GrowthResult(
         **(fields | {"projected_to": "the curve's end"} if tail else fields),
         model=curve,
@@ -135,6 +136,24 @@ def growth_average(
     return average_models(fits, name="growth_average", draws=draws, seed=seed)
 
 
+def _cautions(origins: np.ndarray, rows: Bools, future: Floats, squared_misses: float) -> list[Note]:
+    notes = []
+    if not rows.all():
+        message = f"Origin {listing(origins[~rows])} has nothing so far, so it is left out and given nothing."
+        notes.append(Note("empty_origin", message))
+    negative = future.mean(axis=0) < 0
+    if negative.any():
+        message = (
+            f"The curve ends below the latest amount of origin {listing(origins[negative])}. It predicts a "
+            "level, not the step from the latest cell, so a reserve can be negative."
+        )
+        notes.append(Note("curve_below_latest", message))
+    if squared_misses < 4 * VARIANCE_SCALE:
+        message = "The cells lie so close to the curve that the range comes mostly from the prior of their variance."
+        notes.append(Note("range_from_prior", message))
+    return notes
+
+
 def _origins_with_claims(triangle: Triangle) -> Bools:
     rows = np.nansum(np.abs(triangle.cumulative), axis=1) > 0
     if (no_logarithm := rows[:, None] & (triangle.cumulative <= 0)).any():
@@ -154,10 +173,10 @@ def _parameters(points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     return np.sinh(bounded[:, 0]), np.sinh(bounded[:, 1]), np.exp(bounded[:, 2]), np.exp(bounded[:, 3])
 
 
-class _Model:
+class _Posterior:
     """The posterior of the four parameters that are left when the U[i] and mu are integrated out."""
 
-    def __init__(self, curve: Curve, cells: Floats, elapsed: float) -> None:
+    def __init__(self, curve: GrowthCurve, cells: Floats, elapsed: float) -> None:
         """The cells are logarithms, less the prior mean of log mu."""
         self.curve = curve
         self.ages = np.append(elapsed / 2, np.arange(1, cells.shape[1]) + elapsed - 0.5)
@@ -243,3 +262,32 @@ def _peak(log_density: Callable[[Floats], Floats], point: Floats) -> tuple[Float
             break
         point = tried[heights.argmax()]
     return point, covariance
+
+
+class GrowthOptions(Options):
+    """For both curves and their average."""
+
+    table = "growth"
+
+    tail: bool = False
+
+
+def _run_curve(curve: GrowthCurve, basis: Basis) -> ModelFit:
+    tail = basis.judgement.options(GrowthOptions).tail
+    draws = basis.judgement.draws
+    return growth_curve(basis.triangle, basis.choices, curve=curve, tail=tail, draws=draws, seed=basis.stream)
+
+
+def _run_average(basis: Basis) -> ModelFit:
+    tail = basis.judgement.options(GrowthOptions).tail
+    average = growth_average(basis.triangle, basis.choices, tail=tail, draws=basis.judgement.draws, seed=basis.stream)
+    if "growth_average" in basis.selected:
+        return average
+    return replace(average, notes=())  # each curve gives its own
+
+
+METHODS = [
+    Method("loglogistic", "Loglogistic curve", partial(_run_curve, "loglogistic"), by_model),
+    Method("weibull", "Weibull curve", partial(_run_curve, "weibull"), by_model),
+    Method("growth_average", "Curve average", _run_average, by_model, beside=CURVES),
+]

@@ -1,19 +1,26 @@
 """Bayesian Poisson models of the increments: plain, with independent cell effects, and with neighbouring ones."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import Literal
 
 import numpy as np
 
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._notes import Note
+from actuarial.reserving._basis import Basis
 from actuarial.reserving._blocks import Seed, require_draws
 from actuarial.reserving._counts import as_counts
 from actuarial.reserving._importance import importance_sample, normalised, resample
-from actuarial.reserving._laplace import Grid, Laplace
+from actuarial.reserving._judgement import Options
+from actuarial.reserving._laplace import CountGrid, Laplace
+from actuarial.reserving._method import Method, by_model
 from actuarial.reserving._model_average import ModelFit, predictive
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._triangle import Triangle
+
+Effects = Literal["none", "independent", "car"]
 
 MODELS = {"none": "poisson", "independent": "poisson_effects", "car": "car"}
 PUBLISHED_SIGMA = 0.001**0.5  # inverse gamma with shape 1e6 and scale 1000 holds a variance within 0.1% of 0.001
@@ -44,7 +51,7 @@ def bayesian_poisson(
     triangle: Triangle,
     choices: Choices | None = None,
     *,
-    effects: Literal["none", "independent", "car"] = "none",
+    effects: Effects = "none",
     prior: Literal["default", "published"] = "default",
     draws: int = 10_000,
     seed: Seed = 1,
@@ -64,12 +71,14 @@ def bayesian_poisson(
     counts = as_counts(triangle, choices, dispersed=prior == "default")
     rows, columns = counts.values.sum(axis=1) > 0, counts.values.sum(axis=0) > 0
     moving = np.ix_(rows, columns)
-    grid = Grid(counts.values[moving], counts.used[moving], ~triangle.past[moving])
+    grid = CountGrid(counts.values[moving], counts.used[moving], ~triangle.past[moving])
     if columns.sum() < 2:
         raise Refusal("a Poisson model needs amounts in two developments or more; use chain ladder")
     start = np.log(np.outer(grid.counts.sum(axis=1), grid.counts.sum(axis=0)) / grid.counts.sum())
     plain = Laplace(grid, 0.0, 0.0, start)
-    for column in np.flatnonzero(columns)[1:][(plain.steps.below <= 2) & grid.future[:, 1:].any(axis=0)]:
+    unbounded = (plain.steps.below <= 2) & grid.future[:, 1:].any(axis=0)
+    if unbounded.any():
+        column = np.flatnonzero(columns)[1:][unbounded.argmax()]
         raise Refusal(
             f"the amounts before development {column + 1} are so small beside their scatter that the reserve has no "
             "finite variance under a Poisson model; use an exposure method or a coarser grain"
@@ -85,7 +94,8 @@ def bayesian_poisson(
 
     notes = counts.notes
     if prior == "published":
-        notes += ("The published prior counts each unit of money as one claim, so its range depends on the unit.",)
+        message = "The published prior counts each unit of money as one claim, so its range depends on the unit."
+        notes += (Note("range_from_prior", message),)
     return PoissonResult(
         **predictive(triangle, counts.pattern, future, notes),
         model=MODELS[effects],
@@ -101,7 +111,7 @@ def bayesian_poisson(
     )
 
 
-def _sigma_prior(grid: Grid) -> Prior:
+def _sigma_prior(grid: CountGrid) -> Prior:
     """The exponential prior, on variances that halve from 1 until they are lost in the largest cell's Poisson noise."""
     sigmas = 0.5 ** (np.arange(np.log2(max(grid.counts.max(), 1) * 400)) / 2)
     below = -np.expm1(-sigmas * 2**0.25 / PRIOR_MEAN_SIGMA)
@@ -158,3 +168,29 @@ class _Proposal:
 
     def _deviance(self, means: Floats, log_means: Floats) -> float:
         return float(-2 * (self.grid.counts * log_means - means)[self.grid.used].sum())
+
+
+class PoissonOptions(Options):
+    """For all three Poisson models."""
+
+    table = "car"
+
+    prior: Literal["default", "published"] = "default"
+
+
+def _run(effects: Effects, basis: Basis) -> PoissonResult:
+    return bayesian_poisson(
+        basis.triangle,
+        basis.choices,
+        effects=effects,
+        prior=basis.judgement.options(PoissonOptions).prior,
+        draws=basis.judgement.draws,
+        seed=basis.stream,
+    )
+
+
+METHODS = [
+    Method("poisson", "Poisson", partial(_run, "none"), by_model),
+    Method("poisson_effects", "Poisson with effects", partial(_run, "independent"), by_model),
+    Method("car", "CAR Poisson", partial(_run, "car"), by_model),
+]

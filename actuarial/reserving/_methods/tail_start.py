@@ -4,9 +4,11 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from actuarial._common import Floats, Refusal
+from actuarial.reserving._basis import Basis
 from actuarial.reserving._blocks import Seed, require_draws
 from actuarial.reserving._counts import Counts, as_counts
 from actuarial.reserving._importance import FEWEST_PROPOSALS, StudentMixture, importance_sample, normalised
+from actuarial.reserving._method import Method, by_model
 from actuarial.reserving._model_average import ModelAverage, ModelFit, average_models, predictive
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._triangle import Triangle
@@ -33,7 +35,7 @@ def tail_average(
         raise Refusal(
             "the tail average takes its priors from chain ladder, and needs a factor of 1 or more at each step"
         )
-    models = [_Model(triangle, counts, start, random) for start in range(1, len(counts.averages) + 1)]
+    models = [_Decay(triangle, counts, start, random) for start in range(1, len(counts.averages) + 1)]
     fits = [model.fit(min(draws, FEWEST_PROPOSALS), random) for model in models]
     if draws > FEWEST_PROPOSALS:  # spend the further draws where they count
         weights, _ = normalised(np.array([fit.log_evidence for fit in fits]))
@@ -42,7 +44,7 @@ def tail_average(
     return average_models(fits, name="tail_average", draws=draws, seed=seed)
 
 
-class _Model:
+class _Decay:
     """One start of the decay. The free gamma[j] integrate out, and leave the decay and the nearly normal log U[i].
 
     The decay is sampled as beta and a level, the log of its expected count, since the data hold those two apart.
@@ -151,3 +153,10 @@ class _Model:
             observed=self.counts.observed,
             scale="increments",
         )
+
+
+def _run(basis: Basis) -> ModelAverage:
+    return tail_average(basis.triangle, basis.choices, draws=basis.judgement.draws, seed=basis.stream)
+
+
+METHODS = [Method("tail_average", "Tail-start average", _run, by_model)]

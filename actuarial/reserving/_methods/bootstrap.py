@@ -1,18 +1,25 @@
 """The ODP bootstrap, to ultimate and over one year, from one pool of residuals or by region."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from actuarial._common import Floats, Ints, Refusal, require_choice
+from actuarial._notes import Note
+from actuarial.reserving._basis import Basis
 from actuarial.reserving._blocks import Seed, in_blocks, require_draws
-from actuarial.reserving._mack import part_way_notes, window_notes
+from actuarial.reserving._judgement import Options
+from actuarial.reserving._method import Method, by_model
 from actuarial.reserving._odp import Dispersion, OdpModel, OdpResult, fit_model
+from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._residuals import Split, check_runs
-from actuarial.reserving._result import OneYear, Remark
+from actuarial.reserving._result import OneYear, Reserves
 from actuarial.reserving._triangle import Triangle
+from actuarial.reserving._variation import window_notes
 
 Process = Literal["gamma", "poisson"]
 MOST_REJECTED = 0.25  # pseudo triangles rejected per draw; beyond this, the rest no longer stand for the model
@@ -84,7 +91,7 @@ def regional_bootstrap(
         if regions.any()
         else "No origin or development is flagged, so the regional bootstrap is the plain one."
     )
-    return replace(result, notes=(*result.notes, Remark(note)))
+    return replace(result, notes=(*result.notes, Note("regional_range", note, "info")))
 
 
 def _bootstrap(
@@ -95,10 +102,12 @@ def _bootstrap(
     from actuarial.reserving import _bootstrap_loop as loop  # numba is slow to import
 
     best = model.best
-    cells = loop.Cells(*_cells(model, regions, bias_correction))
+    cells = loop.PastCells(*_cells(model, regions, bias_correction))
     steps = loop.Steps(*_steps(triangle, model), model.tail_std_error, triangle.periods_per_year, process == "poisson")
-    origins = loop.Origins(best.latest, triangle.latest_index, model.pattern.scale)
-    samples, one_year = np.empty((draws, len(best.latest))), np.empty((draws, len(best.latest)))
+    so_far = open_origin(triangle, model.pattern)
+    origins = loop.Origins(best.latest, triangle.latest_index, so_far.weight, so_far.offset)
+    samples = np.empty((draws, len(best.latest)))
+    one_year = np.empty((draws, len(best.latest)))
 
     def fill(rng: np.random.Generator, rows: slice) -> tuple[int, list[Floats]]:
         rejected = loop.simulate(rng, cells, steps, origins, samples[rows], one_year[rows])
@@ -112,18 +121,21 @@ def _bootstrap(
     counts, sums = zip(*in_blocks(fill, draws, seed), strict=True)
     mean, square = np.sum(sums, axis=0).swapaxes(0, 1) / draws  # each is horizon by origin, then the total
     error = np.sqrt(np.maximum(square - mean**2, 0.0) * draws / (draws - 1))
-    bias, rejected = mean[0, :-1], sum(counts)
+    bias = mean[0, :-1]
+    rejected = sum(counts)
 
-    notes = [*model.notes, *window_notes(model.pattern), *part_way_notes(triangle, model.pattern)]
+    notes = [*model.notes, *window_notes(model.pattern)]
     if rejected:
-        notes.append(
+        message = (
             f"{rejected:,} pseudo triangles had a column sum below {loop.SMALLEST_VOLUME:.0%} of its fitted value and "
             f"were drawn again, to give {draws:,} draws. The upper tail is unreliable."
         )
+        notes.append(Note("unstable_draws", message))
     if abs(bias.sum()) > OFF_CENTRE * abs(best.total_reserve) + 4 * error[0, -1] / draws**0.5 and error[0, -1]:
         style = ",.0f" if abs(bias.sum()) >= 100 else ".4g"
         reserve = format(best.total_reserve, style)
-        notes.append(f"The mean of the draws is {bias.sum():+{style}} from chain ladder's reserve of {reserve}.")
+        message = f"The mean of the draws is {bias.sum():+{style}} from chain ladder's reserve of {reserve}."
+        notes.append(Note("far_from_chain_ladder", message))
     return BootstrapResult(
         origins=best.origins,
         latest=best.latest,
@@ -148,7 +160,7 @@ def _bootstrap(
 
 
 def _cells(model: OdpModel, regions: Ints, bias_correction: bool) -> tuple[np.ndarray, ...]:
-    """The fields of ``Cells``. The pool is sorted by region, and ends with a zero for cells whose region is empty."""
+    """The fields of ``PastCells``. The pool is sorted by region, and ends with a zero for any empty region."""
     residuals = model.residuals
     if bias_correction:
         residuals = residuals * np.sqrt((~np.isnan(model.pearson)).sum() / model.degrees_of_freedom)
@@ -171,3 +183,43 @@ def _steps(triangle: Triangle, model: OdpModel) -> tuple[Floats, Floats, Floats,
         volume = np.append(volume, variance / model.tail_std_error**2 if model.tail_std_error else np.inf)
         average, fitted_volume = np.append(average, 0.0), np.append(fitted_volume, 0.0)
     return model.growth, average, fitted_volume, volume, model.step_dispersion
+
+
+class BootstrapOptions(Options):
+    table = "bootstrap"
+
+    dispersion: Dispersion = "by_development"
+    process: Process = "gamma"
+    bias_correction: bool = True
+
+
+class ResidualTestOptions(Options):
+    table = "residual_tests"
+
+    split: Split = "median"
+    fdr: float = Field(default=0.2, gt=0, lt=1)
+
+
+def _run(regional: bool, basis: Basis) -> Reserves:
+    judgement = basis.judgement
+    options = judgement.options(BootstrapOptions)
+    method = odp_bootstrap
+    if regional:
+        tests = judgement.options(ResidualTestOptions)
+        method = partial(regional_bootstrap, split=tests.split, fdr=tests.fdr)
+    return method(
+        basis.triangle,
+        basis.choices,
+        draws=judgement.draws,
+        seed=basis.stream,
+        dispersion=options.dispersion,
+        process=options.process,
+        bias_correction=options.bias_correction,
+        tail_std_error=judgement.tail_std_error if basis.booked else None,
+    )
+
+
+METHODS = [
+    Method("bootstrap", "Bootstrap", partial(_run, False), by_model),
+    Method("regional_bootstrap", "Regional bootstrap", partial(_run, True), by_model, beside=("bootstrap",)),
+]

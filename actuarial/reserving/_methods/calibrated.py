@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from actuarial._common import Bools, Floats, Ints, Refusal
+from actuarial._notes import Note
+from actuarial.reserving._basis import Basis
 from actuarial.reserving._blocks import Seed, require_draws
-from actuarial.reserving._drift import UNSEEN, Cells, Constants, Forecast, forecast, root
-from actuarial.reserving._exposure import _per_origin
-from actuarial.reserving._mack import part_way_spread
+from actuarial.reserving._calibrated_model import UNSEEN, Constants, Forecast, ModelCells, forecast, root
+from actuarial.reserving._method import Method, by_model
+from actuarial.reserving._methods.exposure import per_origin
+from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
 from actuarial.reserving._result import OneYear, Reserves
 from actuarial.reserving._triangle import Triangle
@@ -30,9 +33,9 @@ def calibrated(
 ) -> Reserves:
     """Reserves and their distribution, from a chain ladder whose level, speed and calendar effect drift.
 
-    The model is in ``_drift.py`` and docs/calibrated.md. It gives the mean and covariance of the reserves R in closed
-    form, so reserves and errors do not depend on the seed. With N the increments of the next year, next year's
-    payments plus the closing reserve have the covariance of the linear update of R:
+    The model is in ``_calibrated_model.py`` and docs/calibrated.md. It gives the mean and covariance of the reserves R
+    in closed form, so reserves and errors do not depend on the seed. With N the increments of the next year, next
+    year's payments plus the closing reserve have the covariance of the linear update of R:
 
         Cov(R, N) Var(N)^-1 Cov(N, R)
 
@@ -52,7 +55,8 @@ def with_constants(
     """``calibrated`` with other constants, to cross-validate them."""
     require_draws(draws, seed)
     choices = choices or Choices()
-    pattern, latest = fit_pattern(triangle, choices), triangle.latest
+    pattern = fit_pattern(triangle, choices)
+    latest = triangle.latest
     exposure, has_premium, premium_notes = _exposure(triangle, premium)
     live = exposure > 0
     if not (pattern.used[live].sum(axis=0) > 1).any() or not latest.any():
@@ -68,8 +72,9 @@ def with_constants(
 
     future = np.arange(len(developed)) > triangle.latest_index[live, None]
     to_money = np.eye(len(latest))[:, live] * unit  # also puts back the origins left out
-    reserve = pattern.scale * (to_money @ _selected_reserve(latest[live] / unit, fit.mean * future, future, pattern))
-    to_money[-1] *= part_way_spread(triangle, pattern)
+    so_far = open_origin(triangle, pattern)
+    reserve = so_far.reserves(to_money @ _selected_reserve(latest[live] / unit, fit.mean * future, future, pattern))
+    to_money[-1] *= so_far.widest_weight
     size = to_money @ (fit.size * future).sum(axis=1)
     random = np.random.default_rng(seed)
     normals = random.standard_normal((draws, len(latest)))
@@ -92,18 +97,23 @@ def with_constants(
     )
 
 
-def _exposure(triangle: Triangle, premium: ArrayLike | None) -> tuple[Floats, bool, tuple[str, ...]]:
+def _exposure(triangle: Triangle, premium: ArrayLike | None) -> tuple[Floats, bool, tuple[Note, ...]]:
     """Each origin's premium for its whole period, if all have one. Otherwise 1 for each origin that has had claims."""
-    origins, has_claims = np.array(triangle.origins), np.nan_to_num(triangle.cumulative).any(axis=1)
-    notes: tuple[str, ...] = ()
+    origins = np.array(triangle.origins)
+    has_claims = np.nan_to_num(triangle.cumulative).any(axis=1)
+    notes: tuple[Note, ...] = ()
     if premium is not None:
-        earned = _per_origin(triangle, "premium", premium).copy()
+        earned = per_origin(triangle, "premium", premium).copy()
         earned[-1] /= triangle.elapsed if triangle.latest_index[-1] == 0 else 1
-        if not (missing := has_claims & (earned == 0)).any():
+        missing = has_claims & (earned == 0)
+        if not missing.any():
             return earned, True, notes
-        notes = (f"Origin {listing(origins[missing])} has claims but no premium, so no premium is used.",)
-    if (empty := ~has_claims & ~triangle.past[:, -1]).any():
-        notes += (f"Origin {listing(origins[empty])} has nothing so far, so without premiums it gets no reserve.",)
+        message = f"Origin {listing(origins[missing])} has claims but no premium, so no premium is used."
+        notes = (Note("premium_unused", message),)
+    empty = ~has_claims & ~triangle.past[:, -1]
+    if empty.any():
+        message = f"Origin {listing(origins[empty])} has nothing so far, so without premiums it gets no reserve."
+        notes += (Note("empty_origin", message),)
     return has_claims.astype(float), False, notes
 
 
@@ -111,13 +121,16 @@ def _developed(triangle: Triangle, choices: Choices, pattern: Pattern) -> Floats
     """The share of the ultimate at each development by volume averages, to start from. A tail is one more."""
     unseen = {step: factor for step, factor in choices.factors.items() if np.isnan(pattern.averages[step - 1])}
     ldf = fit_pattern(triangle, replace(choices, average="volume", factors=unseen, tail=1.0)).ldf
-    for step in np.flatnonzero(ldf <= 0):
+    if (ldf <= 0).any():
+        step = (ldf <= 0).argmax()
         raise Refusal(f"the amounts sum to zero or less after development {step + 1}; exclude the ratios that fall")
     growth = np.concatenate([[1.0], np.nan_to_num(ldf, nan=1.0), [] if pattern.tail == 1 else [pattern.tail]]).cumprod()
     return growth / growth[-1]
 
 
-def _cells(triangle: Triangle, pattern: Pattern, live: Bools, columns: int, unit: float, has_premium: bool) -> Cells:
+def _cells(
+    triangle: Triangle, pattern: Pattern, live: Bools, columns: int, unit: float, has_premium: bool
+) -> ModelCells:
     """An origin is seen through its amount at the start of its first link ratio in use, and the increments in use."""
     tail = columns - triangle.cumulative.shape[1]
     used = np.pad(pattern.used, ((0, 0), (1, tail)))
@@ -125,7 +138,7 @@ def _cells(triangle: Triangle, pattern: Pattern, live: Bools, columns: int, unit
     cumulative = np.pad(triangle.cumulative, ((0, 0), (0, tail)), constant_values=np.nan) / unit
     period = np.arange(columns) - _age(triangle)[:, None]
     period[:, columns - tail :] = np.maximum(period[:, columns - tail :], 1)
-    return Cells(cumulative[live], opening[live], used[live], period[live], triangle.periods_per_year, has_premium)
+    return ModelCells(cumulative[live], opening[live], used[live], period[live], triangle.periods_per_year, has_premium)
 
 
 def _age(triangle: Triangle) -> Ints:
@@ -167,30 +180,51 @@ def _distribution(mean: Floats, covariance: Floats, size: Floats, normals: Float
     amounts do, c falls towards 0 with their net share, and the lognormal becomes a normal.
     """
     error = np.sqrt(np.maximum(np.diag(covariance), 0))
-    divisor, size = np.where(error > 0, error, 1), np.where(size > 0, size, 1)
+    divisor = np.where(error > 0, error, 1)
+    size = np.where(size > 0, size, 1)
     correlation = covariance / np.outer(divisor, divisor)
     skew = np.maximum(np.minimum(error / size, 1) * np.minimum(mean / size, 1), 1e-6)
-    s, scale = np.sqrt(np.log1p(skew**2)), error / skew
+    s = np.sqrt(np.log1p(skew**2))
+    scale = error / skew
     deviations = thickening * scale * np.expm1(s * (normals @ root(correlation)) - s**2 / 2)
     total_variance = scale @ np.expm1(correlation * np.outer(s, s)) @ scale
     samples = mean + deviations - deviations.mean(axis=0)
     return OneYear(std_error=error, total_std_error=float(np.sqrt(max(total_variance, 0))), samples=samples)
 
 
-def _cautions(triangle: Triangle, pattern: Pattern, reserve: float, std_error: float) -> Iterator[str]:
+def _cautions(triangle: Triangle, pattern: Pattern, reserve: float, std_error: float) -> Iterator[Note]:
     gap = reserve - triangle.latest @ (pattern.to_ultimate(triangle) - 1)
     if abs(gap) > std_error > 0:
-        yield (
+        message = (
             f"The calibrated reserve is {abs(gap) / std_error:.1f} standard errors {'above' if gap > 0 else 'below'} "
             "chain ladder's. Look for a change in the speed of settlement, in inflation or in the newest origins; a "
             "range centred on chain ladder does not allow for it."
         )
+        yield Note("far_from_chain_ladder", message)
     if pattern.choices.average != "volume":
-        yield f"The calibrated model weighs the link ratios itself, and ignores the {pattern.choices.average} average."
+        message = (
+            f"The calibrated model weighs the link ratios itself, and ignores the {pattern.choices.average} average."
+        )
+        yield Note("choice_ignored", message, "info")
     if pattern.tail != 1 or np.isnan(pattern.averages[triangle.latest_index.min() :]).any():
-        yield (
+        message = (
             f"Development that no link ratio shows, such as a tail, is given a standard deviation of at least "
             f"{UNSEEN:.0%} of its amount. That is an assumption, which no back-test supports."
         )
+        yield Note("tail_error", message, "info")
     if pattern.used.sum() < FEW_RATIOS:
-        yield f"With only {pattern.used.sum()} link ratios, the calibrated range rests mostly on its priors."
+        message = f"With only {pattern.used.sum()} link ratios, the calibrated range rests mostly on its priors."
+        yield Note("few_ratios", message, "info")
+
+
+def _run(basis: Basis) -> Reserves:
+    missing = np.isnan(basis.segment.premium)
+    premium = None if missing.any() else basis.segment.premium
+    result = calibrated(basis.triangle, basis.choices, premium=premium, draws=basis.judgement.draws, seed=basis.stream)
+    if missing.all() or not missing.any():
+        return result
+    note = Note("premium_unused", "The calibrated model uses no premium, since some origins have none.", "info")
+    return replace(result, notes=(*result.notes, note))
+
+
+METHODS = [Method("calibrated", "Calibrated", _run, by_model)]

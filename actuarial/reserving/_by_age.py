@@ -1,0 +1,183 @@
+"""From judgement by age to the columns of one triangle.
+
+At yearly grain the columns lie at 12, 24, 36 months in December, but at 3, 15, 27 in March. So an age or a calendar
+period is matched to the link ratios that overlap it, and a tail is carried from its own age to the triangle's last.
+"""
+
+import numpy as np
+
+from actuarial._common import Bools, Floats, Refusal
+from actuarial.periods import months_named
+from actuarial.reserving._judgement import Exclusion, PatternJudgement, Tail
+from actuarial.reserving._pattern import Choices, average_ratios, step_factors
+from actuarial.reserving._segment import Segment
+from actuarial.reserving._tail import TAIL_YEARS, Curve, TailFit, fit_tail
+
+ROUNDING = 1e-9  # a tail this near 1 is none
+
+
+def ratios_of(exclusion: Exclusion, segment: Segment, measure: str) -> Bools:
+    """By origin and step, the link ratios that an exclusion means at this valuation."""
+    triangle = segment.triangles[measure]
+    months = segment.period_months
+    starts = np.array(segment.ages(measure)[:-1], dtype=int)
+    meant = triangle.past[:, 1:].copy()
+    if exclusion.origin is not None:
+        meant &= np.array(segment.origins)[:, None] == segment.origin_named(exclusion.origin)
+    if exclusion.development is not None:
+        return meant & (np.arange(1, len(starts) + 1) == exclusion.development)
+
+    meant &= ~np.isnan(np.diff(triangle.cumulative))
+    if exclusion.age is not None:
+        return meant & (np.abs(starts - exclusion.age) < months)
+    assert exclusion.calendar
+    is_fiscal = exclusion.calendar.upper().startswith("FY")
+    period = months_named(exclusion.calendar, segment.year_end if is_fiscal else 12)
+    assert period
+    first_month = np.array([origin.start for origin in segment.periods.values()])[:, None] + starts
+    if not segment.dated:
+        first_month += segment.lag
+    return meant & (first_month < period.stop) & (first_month + months > period.start)
+
+
+def excluded_ratios(segment: Segment, measure: str, keys: PatternJudgement) -> dict[tuple[str, int], str]:
+    """The reason for each excluded link ratio, by origin and the development that it starts from."""
+    return {
+        (segment.origins[row], step + 1): exclusion.why
+        for exclusion in keys.exclude
+        for row, step in np.argwhere(ratios_of(exclusion, segment, measure)).tolist()
+    }
+
+
+def choices_without_tail(segment: Segment, measure: str, keys: PatternJudgement) -> Choices:
+    """A selected factor is used only where a step starts from its very age."""
+    starts = segment.ages(measure)[:-1]
+    return Choices(
+        average=keys.average,
+        n_periods=None if keys.n_periods == "all" else keys.n_periods,
+        exclude=list(excluded_ratios(segment, measure, keys)),
+        factors={starts.index(age) + 1: factor for age, factor in keys.factors.items() if age in starts},
+    )
+
+
+def tail_beyond(segment: Segment, measure: str, keys: PatternJudgement, choices: Choices) -> float | TailFit:
+    """The tail from the triangle's last age."""
+    tail = keys.tail
+    if keys.tail_curve:
+        fit_from = tail.fit_from if isinstance(tail, Tail) else None
+        return _fitted(segment, measure, keys, choices, keys.tail_curve, fit_from or 0)
+    if isinstance(tail, Tail):
+        assert tail.factor and tail.from_age
+        rest = tail.factor / _shown_after(segment, measure, choices, tail.factor, tail.from_age)
+        return 1.0 if abs(rest - 1) < ROUNDING else rest
+    assert not isinstance(tail, str)
+    return tail
+
+
+def _fitted(
+    segment: Segment, measure: str, keys: PatternJudgement, choices: Choices, curve: Curve, fit_from: int
+) -> TailFit:
+    """The curve through the factors of whole origins from an age on.
+
+    Inside a year, the step that straddles that age is left out. The fit would then start later at each quarter-end and
+    jump back in December. So where the segment knows it, the factor from that very age takes the step's place, with
+    the weight of the months that it alone covers.
+    """
+    months = segment.period_months
+    fit_from = max(fit_from, months)
+    ages = np.array(segment.ages(measure)[:-1], dtype=float)
+    _, _, factors = step_factors(segment.triangles[measure], choices)
+    weights = (ages >= fit_from).astype(float)
+    if weights.sum() < 2:
+        raise Refusal(
+            f"an {curve} tail needs two factors that start from {fit_from} months or later; state the tail as a factor"
+        )
+    first = int(weights.argmax())
+    months_short = int(ages[first]) - fit_from
+    if first and months_short:
+        factor = _factor_from(fit_from, segment.cut(segment.valued - months_short), measure, keys)
+        if not np.isnan(factor):
+            ages[first - 1] = fit_from
+            factors[first - 1] = factor
+            weights[first - 1] = months_short / months
+    return fit_tail(factors, curve, periods=TAIL_YEARS * 12 // months, ages=ages / months, weights=weights)
+
+
+def _factor_from(age: int, segment: Segment, measure: str, keys: PatternJudgement) -> float:
+    """The factor of the step that starts from an age; NaN if the segment has none."""
+    starts = segment.ages(measure)[:-1]
+    if age not in starts:
+        return np.nan
+    try:
+        _, _, factors = step_factors(segment.triangles[measure], choices_without_tail(segment, measure, keys))
+    except Refusal:  # an exclusion by position names a cell that was not known then
+        return np.nan
+    return float(factors[starts.index(age)])
+
+
+def _shown_after(segment: Segment, measure: str, choices: Choices, tail: float, from_age: int) -> float:
+    """The development that the triangle shows from an age to its last."""
+    ages = segment.ages(measure)
+    if from_age > ages[-1]:
+        raise Refusal(
+            f"the tail starts at {from_age} months, but the {measure} triangle ends at {ages[-1]}, so nothing covers "
+            f"the months between; give the tail from {ages[-1]} months or earlier"
+        )
+    used, _, factors = step_factors(segment.triangles[measure], choices)
+    column = int(np.searchsorted(ages, from_age))
+    shown = float(factors[column:].prod())
+    if ages[column] > from_age:
+        origins = used[:, column - 1] if column else np.ones(len(used), dtype=bool)
+        part = _measured(segment, measure, choices, origins, from_age, ages[column])
+        if np.isnan(part) and column and from_age >= segment.period_months:
+            part = _interpolated(factors[column - 1], (ages[column] - from_age) / segment.period_months, tail)
+        shown *= part
+    if not shown > 0:
+        raise Refusal(
+            f"the {measure} triangle has no factor for some of the months from {from_age} to {ages[-1]}, so the tail "
+            "cannot be carried to its end; select the factors, or give the tail from a later age"
+        )
+    return shown
+
+
+def _measured(segment: Segment, measure: str, choices: Choices, origins: Bools, start: int, end: int) -> float:
+    """The average growth of some origins between two ages, on the accidents that they had at the first."""
+    if start < segment.period_months and not segment.ledger:
+        return np.nan
+    accidents = [months[:start] for months in segment.periods.values()]
+    accidents[-1] = accidents[-1][: segment.accident_months]
+    cells: Floats = segment.history.cumulative(measure, accidents, np.array([start, end]))
+    known = origins & ~np.isnan(cells).any(axis=1)
+    return float(average_ratios(cells, known[:, None], choices)[0])
+
+
+def _interpolated(factor: float, part: float, tail: float) -> float:
+    """The growth in the last ``part`` of a step, at whose beginning the share 1 / tail of the ultimate is developed.
+
+    With z the share developed, log(1 - z) is linear in age over the step. Where amounts fall, or the tail is not above
+    1, z itself is.
+    """
+    if not (factor > 1 and tail > 1):
+        return 1 / (part / factor + 1 - part)
+    from scipy.optimize import brentq  # slow to import
+
+    def gap(at_end: float) -> float:
+        return (1 - at_end / factor) ** part * (1 - at_end) ** (1 - part) - (1 - 1 / tail)
+
+    return tail * brentq(gap, 0.0, 1.0, xtol=1e-15)
+
+
+def pinned(keys: PatternJudgement, segment: Segment, measure: str) -> PatternJudgement:
+    """The same keys, with those by position turned into the ages that they mean in this segment."""
+    ages = segment.ages(measure)
+    exclude = []
+    for exclusion in keys.exclude:
+        if exclusion.development is None:
+            exclude.append(exclusion)
+        else:
+            age = ages[0] + (exclusion.development - 1) * segment.period_months
+            exclude.append(Exclusion(origin=exclusion.origin, age=age, why=exclusion.why))
+    tail = keys.tail
+    if isinstance(tail, float | int) and tail != 1:
+        tail = Tail(factor=tail, from_age=ages[-1])
+    return keys.model_copy(update={"exclude": exclude, "tail": tail})

@@ -1,0 +1,140 @@
+"""Running methods on one basis, and gathering what they have to say."""
+
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from actuarial._common import Refusal
+from actuarial._notes import Note
+from actuarial.reserving._basis import Basis
+from actuarial.reserving._by_age import ratios_of
+from actuarial.reserving._judgement import Judgement, Tail
+from actuarial.reserving._methods import METHODS
+from actuarial.reserving._methods.chain_ladder import chain_ladder
+from actuarial.reserving._result import Reserves
+from actuarial.reserving._suspects import find_suspects
+from actuarial.reserving._triangle import Triangle
+from actuarial.text import listing, nearest
+
+RANGE_METHODS = ("calibrated", "bootstrap", "mack", "lognormal")  # in order of preference
+
+
+def methods_of(judgement: Judgement) -> list[str]:
+    """The methods that a judgement calls for: chain ladder, those listed or selected, and that of the range."""
+    selected = judgement.selected.values() if isinstance(judgement.selected, dict) else [judgement.selected]
+    named = ["chain_ladder", *judgement.methods, *selected]
+    if judgement.range:
+        named.append(judgement.range)
+    unknown = [name for name in named if name not in METHODS]
+    if unknown:
+        raise Refusal(f'"{unknown[0]}" is not a method. {nearest(unknown[0], METHODS)}')
+    wanted = {each for name in named for each in (name, *METHODS[name].beside)}
+    return [name for name in METHODS if name in wanted]
+
+
+def range_method(basis: Basis, to_ultimate: Collection[str], one_year: Collection[str]) -> str | None:
+    """The method that gives the selected reserve its range, of those that have one for each horizon.
+
+    It is the stated one. Otherwise a method that is selected for every origin comes before the preferred ones, unless
+    it has no one-year view and they do.
+    """
+    if basis.judgement.range:
+        order = [basis.judgement.range]
+    elif len(set(basis.selected)) == 1:
+        order = [basis.selected[0], *RANGE_METHODS]
+    else:
+        order = list(RANGE_METHODS)
+    return next((name for horizon in (one_year, to_ultimate) for name in order if name in horizon), None)
+
+
+def relied_on(basis: Basis) -> set[str | None]:
+    """The methods that a booked figure rests on: chain ladder, the selected ones, and the first choice of range."""
+    offered = [name for name in methods_of(basis.judgement) if name in (*RANGE_METHODS, basis.judgement.range)]
+    return {"chain_ladder", *basis.selected, range_method(basis, offered, offered)}
+
+
+def fit_methods(basis: Basis, names: Collection[str]) -> tuple[dict[str, Reserves], dict[str, str]]:
+    """The results by method, and the reason for each method that does not suit the basis."""
+    results = {}
+    skipped = {}
+    for name in names:
+        try:
+            results[name] = METHODS[name].fit(basis)
+        except Refusal as refusal:
+            skipped[name] = str(refusal)
+    return results, skipped
+
+
+def method_notes(basis: Basis, results: dict[str, Reserves], skipped: dict[str, str]) -> Iterator[Note]:
+    """Each note once, led by the methods that make it. It warns only where a booked figure rests on one of them.
+
+    Every method repeats what chain ladder says of the pattern, so that is left to chain ladder.
+    """
+    try:
+        of_the_pattern: Collection[str] = chain_ladder(basis.triangle, basis.choices).notes
+    except Refusal as refusal:
+        of_the_pattern = [str(refusal)]
+
+    speakers: dict[Note, list[str]] = {}
+    for name, result in results.items():
+        if name == "chain_ladder":
+            notes = [*result.notes, *_about_the_judgement(basis), *_suspects(basis)]
+        else:
+            notes = [note for note in result.notes if note not in of_the_pattern]
+        for note in notes:
+            speakers.setdefault(note, []).append(name)
+    relied = relied_on(basis) if basis.booked else set()
+    for note, names in speakers.items():
+        led = note.led_by(_titles(basis, names))
+        yield led.as_info() if relied.isdisjoint(names) else led
+
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in skipped.items():
+        if "chain_ladder" in skipped or reason not in of_the_pattern:
+            by_reason.setdefault(reason, []).append(name)
+    for reason, names in by_reason.items():
+        note = Note("method_skipped", f"Skipped {_titles(basis, names)}: {reason}.")
+        yield note if basis.booked else note.as_info()
+
+
+def _titles(basis: Basis, names: list[str]) -> str:
+    titles = ", ".join(METHODS[name].title for name in names)
+    return titles if basis.name == "paid" else f"{titles} on {basis.name}"
+
+
+def _about_the_judgement(basis: Basis) -> Iterator[Note]:
+    keys = basis.keys
+    starts = basis.ages[:-1]
+    unused = [age for age in keys.factors if age not in starts]
+    if unused:
+        message = (
+            f"The factor selected for age {listing(unused)} is not used, since at this valuation the factors start "
+            f"from ages {listing(starts, 4) or 'none'}."
+        )
+        yield Note("factor_unused", message)
+
+    for exclusion in keys.exclude:
+        if not ratios_of(exclusion, basis.segment, basis.name).any():
+            stated = exclusion.model_dump(exclude_none=True, exclude={"why"})
+            place = ", ".join(f"{key} {value}" for key, value in stated.items())
+            yield Note("exclusion_unused", f"The exclusion of {place} meets no link ratio at this valuation.", "info")
+
+    tail, rest = keys.tail, basis.choices.tail
+    if isinstance(tail, Tail) and tail.factor and isinstance(rest, float) and rest < 1 <= tail.factor:
+        message = (
+            f"The triangle already shows {tail.factor / rest:.4f} after {tail.from_age} months, which is more than the "
+            f"tail of {tail.factor:g}. So the oldest origins are projected to fall, by "
+            f"{basis.triangle.latest[0] * (1 - rest):,.2f} for {basis.segment.origins[0]}. Raise the tail, or give it "
+            "from a later age."
+        )
+        yield Note("implausible", message)
+
+
+def _suspects(basis: Basis) -> Iterator[Note]:
+    def reserve(triangle: Triangle) -> float:
+        segment = replace(basis.segment, triangles={**basis.segment.triangles, basis.name: triangle})
+        return METHODS["chain_ladder"].fit(replace(basis, segment=segment)).total_reserve
+
+    with suppress(Refusal):  # chain ladder has no answer without the cell
+        for cell in find_suspects(basis.triangle, reserve):
+            yield Note("suspect_cell", cell.message)

@@ -1,0 +1,115 @@
+"""A stored quarter's segments as the library takes them, each with the judgement in force."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from actuarial import Floats
+from actuarial.periods import month_of
+from actuarial.reserving import Basis, Ledger, Segment, Triangle
+from assets.engine.step import Quarter
+from assets.engine.tables import Table
+from assets.subjects.ledger.tables import LEDGER_SUMS
+from assets.subjects.triangles.tables import INTERIM_CELLS, ORIGINS, SAME_MONTHS, SEGMENTS, TRIANGLES
+
+
+def booked_bases(quarter: Quarter, names: Iterable[str] | None = None) -> dict[str, Basis]:
+    """The named segments or all, each on its booked basis. They hold no connection, so they can go to a worker."""
+    bases = {}
+    for segment in load_segments(quarter, names):
+        booked = "incurred" if segment.bases == ["incurred"] else None
+        judgement = quarter.book.reserving.for_segment(segment.name, quarter.end, booked)
+        bases[segment.name] = Basis.booked_for(segment, judgement, quarter.book.seed)
+    return bases
+
+
+def load_segments(quarter: Quarter, names: Iterable[str] | None = None) -> list[Segment]:
+    chosen = pl.lit(True) if names is None else pl.col("segment").is_in(list(names))
+
+    def by_segment(table: Table) -> dict[str, pl.DataFrame]:
+        if not quarter.warehouse.has_table(table.name):  # it is newer than the warehouse
+            return {}
+        rows = quarter.read(table).filter(chosen).with_columns(pl.col(pl.Decimal).cast(pl.Float64))
+        return {name: own for (name,), own in rows.partition_by("segment", as_dict=True).items()}
+
+    origins = by_segment(ORIGINS)
+    cells = by_segment(TRIANGLES)
+    same_months = by_segment(SAME_MONTHS)
+    interim = by_segment(INTERIM_CELLS)
+    sums = by_segment(LEDGER_SUMS)
+    segments = []
+    for name, _, valued_at, months, first_age in quarter.read(SEGMENTS).filter(chosen).iter_rows():
+        own = origins[name]
+        dated = own["starts"][0] is not None
+        start = month_of(own["starts"][0]) if dated else 0
+        valued = start + (own["reached"][0] - 1) * months + first_age - 1
+        segment = Segment(
+            name=name,
+            periods={
+                label: range(start + at * months, start + (at + 1) * months) for at, label in enumerate(own["origin"])
+            },
+            valued=valued,
+            premium=own["premium"].to_numpy(),
+            dated=dated,
+            lag=month_of(valued_at) - valued,
+            ledger=_ledger(sums[name]) if name in sums else None,
+        )
+        triangles = _triangles(segment, _matrices(cells[name]), _matrices(same_months.get(name)))
+        segments.append(replace(segment, triangles=triangles, interim=_columns(segment, interim.get(name))))
+    return segments
+
+
+def _ledger(sums: pl.DataFrame) -> Ledger:
+    optional = {name: sums[name].to_numpy() for name in ("case_reserve", "claim_count") if not sums[name].has_nulls()}
+    return Ledger.of(
+        accident_date=sums["accident_month"].to_numpy(),
+        transaction_date=sums["booked_in"].to_numpy(),
+        paid=sums["paid"].to_numpy(),
+        **optional,
+    )
+
+
+def _matrices(cells: pl.DataFrame | None) -> dict[str, Floats]:
+    """By measure. Rows are stored origin by origin."""
+    if cells is None:
+        return {}
+    measures = cells["measure"].to_numpy()
+    developments = cells["development"].to_numpy()
+    values = cells["value"].to_numpy()
+    matrices = {}
+    for measure in dict.fromkeys(measures):
+        column = developments[measures == measure] - 1
+        row = (column == 0).cumsum() - 1
+        matrices[measure] = np.full((row[-1] + 1, column.max() + 1), np.nan)
+        matrices[measure][row, column] = values[measures == measure]
+    return matrices
+
+
+def _triangles(segment: Segment, cells: Mapping[str, Floats], same_months: Mapping[str, Floats]) -> dict[str, Triangle]:
+    triangles = {}
+    elapsed = segment.first_age / segment.period_months
+    for measure, values in cells.items():
+        triangle = Triangle.from_cumulative(
+            values,
+            origins=segment.origins,
+            reached=np.minimum(segment.reached, values.shape[1]),
+            periods_per_year=12 // segment.period_months,
+        )
+        if elapsed < 1 and segment.reached[-1] == 1:
+            triangle = triangle.part_way(elapsed, same_months.get(measure))
+        triangles[measure] = replace(triangle, first_age=segment.first_age)
+    return triangles
+
+
+def _columns(segment: Segment, cells: pl.DataFrame | None) -> dict[str, dict[int, Floats]]:
+    """By measure and age, a value for each origin."""
+    columns: dict[str, dict[int, Floats]] = {}
+    if cells is None:
+        return columns
+    row_of = {origin: row for row, origin in enumerate(segment.origins)}
+    for measure, origin, age, value in cells.select("measure", "origin", "age_months", "value").iter_rows():
+        by_age = columns.setdefault(measure, {})
+        by_age.setdefault(age, np.full(len(row_of), np.nan))[row_of[origin]] = value
+    return columns
