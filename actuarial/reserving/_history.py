@@ -39,8 +39,8 @@ class Ledger:
         """From a ledger's columns. Each amount is a movement, and ``claim_count`` the claims first reported."""
         accident = _months("accident_date", accident_date)
         booked = _months("transaction_date", transaction_date)
-        if accident.shape != booked.shape or (booked < accident).any():
-            raise Refusal("give each row an accident_date, and a transaction_date that is not before it")
+        if accident.shape != booked.shape:
+            raise Refusal("give each row an accident_date and a transaction_date")
         millionths = {"paid": _millionths("paid", paid, len(accident))}
         if case_reserve is not None:
             millionths["incurred"] = millionths["paid"] + _millionths("case_reserve", case_reserve, len(accident))

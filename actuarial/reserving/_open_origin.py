@@ -19,7 +19,8 @@ from actuarial.reserving._triangle import Triangle
 from actuarial.reserving._variation import variation
 
 TOO_NARROW = 0.5  # a share of the development below this part of the measured weight is not used
-LEAST_WEIGHT = 0.25  # of the share of the ultimate, for a measured weight
+LEAST_WEIGHT = 0.25  # times the share of the ultimate, for a measured weight
+GREATEST_WEIGHT = 2.0  # likewise, but the error of a whole year is always allowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ def open_origin(triangle: Triangle, pattern: Pattern, *, follows_selections: boo
         return OpenOrigin(weight, offset)
 
     share = abs(part_year.share)
-    greatest = max(share, 1.0)
+    greatest = max(GREATEST_WEIGHT * share, 1.0)
     measured = _error_ratio(triangle, pattern.choices)
     to_come = part_year.whole_year - 1
     development_share = (part_year.so_far - 1) / to_come if to_come else 0.0
