@@ -9,6 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from actuarial._common import Bools, Floats, Ints, Refusal
+from actuarial._notes import Note
 from actuarial._sums import total
 from actuarial.text import listing
 
@@ -56,7 +57,7 @@ def numbers(series: pl.Series, rows: Ints | None = None, *, signed: bool = True)
 
 def exposed_rows(
     frame: pl.DataFrame, volumes: Sequence[str], amounts: Sequence[str], others: Iterable[str]
-) -> tuple[pl.DataFrame, Ints, list[str]]:
+) -> tuple[pl.DataFrame, Ints, list[Note]]:
     """The named columns where every volume is positive, those rows' positions, and a note of what is left out."""
     frame = pl.DataFrame([column(frame, name) for name in dict.fromkeys([*volumes, *amounts, *others])])
     keep = np.ones(frame.height, dtype=bool)
@@ -71,8 +72,8 @@ def exposed_rows(
         f"{name} of {amount_text(total(numbers(frame[name].filter(~keep).fill_null(0), np.flatnonzero(~keep))))}"
         for name in amounts
     ]
-    note = f"Left out for having no {lacking}: {counted(int((~keep).sum()), 'row')}, with {' and '.join(lost)}."
-    return frame.filter(keep), np.flatnonzero(keep), [note]
+    message = f"Left out for having no {lacking}: {counted(int((~keep).sum()), 'row')}, with {' and '.join(lost)}."
+    return frame.filter(keep), np.flatnonzero(keep), [Note("rows_left_out", message)]
 
 
 def divide(numerator: NDArray[Any], denominator: NDArray[Any] | float) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-__all__ = ["listing", "nearest"]
+__all__ = ["closest", "listing", "nearest"]
 
 MOST_CHOICES = 30
 
@@ -15,13 +15,17 @@ def listing(names: Iterable[object], most: int = 6) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def closest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that a mistyped word most likely meant; None if none is near."""
+    return next(iter(get_close_matches(word.lower(), list(choices), n=1)), None)
+
+
 def nearest(word: str, choices: Iterable[str]) -> str:
     """A sentence that suggests the closest choice, or else lists them."""
     names = list(choices)
     if not names:
         return "There are none."
-    close = get_close_matches(word.lower(), names, n=1)
-    if close:
-        return f'Did you mean "{close[0]}"?'
+    if close := closest(word, names):
+        return f'Did you mean "{close}"?'
     rest = ", ..." if len(names) > MOST_CHOICES else ""
     return f"The choices are: {', '.join(names[:MOST_CHOICES])}{rest}."

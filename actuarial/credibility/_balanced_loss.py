@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from actuarial._columns import table
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._notes import Note
 from actuarial.credibility._hierarchical import buhlmann_straub, not_converged
 from actuarial.credibility._panel import Panel
 from actuarial.text import listing
@@ -93,7 +94,7 @@ class TimeVaryingResult:
     iterations: int
     converged: bool
     trace: Floats  # the Gaussian log-likelihood at each iteration, without its constant
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def time_varying(
@@ -157,11 +158,14 @@ def time_varying(
     own = mean if target == "weighted_mean" else x.sum(axis=1) / np.maximum(observed.sum(axis=1), 1)
     w = np.where(weight > 0, loss_weight, 0.0)
     premium = w * np.nan_to_num(own) + (1 - w) * (mu + tau_next * u)
-    warnings = {
-        f"With only {risks} risks these estimates are noisy; Bühlmann-Straub is usually better.": risks < FEW_RISKS,
-        "Some period's variance fell to its floor, so that period decides the premiums.": (sigma2 <= floor).any(),
-        **dict.fromkeys(not_converged(len(trace) - 1, converged), True),
-    }
+    notes = list(panel.notes)
+    if risks < FEW_RISKS:
+        message = f"With only {risks} risks these estimates are noisy; Bühlmann-Straub is usually better."
+        notes.append(Note("thin_data", message))
+    if (sigma2 <= floor).any():
+        message = "Some period's variance fell to its floor, so that period decides the premiums."
+        notes.append(Note("unstable_fit", message))
+    notes += not_converged(len(trace) - 1, converged)
     return TimeVaryingResult(
         premiums=table(
             risk=panel.labels, weight=weight, mean=mean, credibility=w + (1 - w) * tau_next * v * q, premium=premium
@@ -172,5 +176,5 @@ def time_varying(
         iterations=len(trace) - 1,
         converged=converged,
         trace=np.array(trace),
-        notes=(*panel.notes, *(note for note, applies in warnings.items() if applies)),
+        notes=tuple(notes),
     )

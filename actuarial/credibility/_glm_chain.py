@@ -9,6 +9,7 @@ import polars as pl
 from actuarial._codes import encode
 from actuarial._columns import column, divide, floats, table
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._notes import Note
 from actuarial._sums import sums, total
 from actuarial.credibility._hierarchical import climb, not_converged
 from actuarial.rating import GlmResult, RateTable, fit_glm
@@ -27,7 +28,7 @@ class GlmCredibilityResult:
     between_variance: float
     iterations: int
     converged: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def glm_credibility(
@@ -96,7 +97,8 @@ def glm_credibility(
 
     notes = [*glm.notes, *not_converged(iteration, converged)]
     if level.variance == 0:
-        notes.append(f"The GLM leaves no variance between one {risk} and another, so each has a relativity of 1.")
+        message = f"The GLM leaves no variance between one {risk} and another, so each has a relativity of 1."
+        notes.append(Note("no_variance", message))
     own = table(factor=risk, level=labels, relativity=premium)
     return GlmCredibilityResult(
         premiums=table(

@@ -11,15 +11,16 @@ import polars as pl
 
 from actuarial._columns import counted, table
 from actuarial._common import Floats, Ints, Refusal, require_choice
+from actuarial._notes import Note
 from actuarial.credibility._panel import Panel
 
 
-def not_converged(iterations: int, converged: bool) -> list[str]:
+def not_converged(iterations: int, converged: bool) -> list[Note]:
     """The warning for an estimator that was stopped."""
     stopped = (
         f"The estimates had not converged after {counted(iterations, 'iteration')}, so do not rely on the premiums."
     )
-    return [] if converged else [f"{stopped} Raise max_iterations, or use a simpler model."]
+    return [] if converged else [Note("not_converged", f"{stopped} Raise max_iterations, or use a simpler model.")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class CredibilityResult:
     iterations: int
     converged: bool
     trace: Floats  # the between variances after each iteration
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,10 +153,11 @@ def hierarchical(
         own = np.where(level.weight > 0, level.mean, np.nan)
         parts.append(table(level=name, risk=risk, weight=level.weight, mean=own, credibility=z, premium=premium))
         if level.variance == 0:
-            notes.append(
+            message = (
                 f"The data show no variance between one {name} and another (the estimate before truncation is "
                 f"{level.untruncated:.6g}), so none of them gets any credibility."
             )
+            notes.append(Note("no_variance", message))
     return CredibilityResult(
         premiums=parts[-1].drop("level"),
         nodes=pl.concat(parts),

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from actuarial._columns import table
 from actuarial._common import Refusal
+from actuarial._notes import Note
 from actuarial.credibility._panel import Panel
 
 
@@ -39,7 +40,7 @@ def full_credibility_standard(
 class LimitedFluctuationResult:
     premiums: pl.DataFrame  # risk, weight, mean, credibility, premium
     collective_mean: float  # the manual rate
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def limited_fluctuation(panel: Panel, *, standard: float, manual_rate: float | None = None) -> LimitedFluctuationResult:

@@ -9,6 +9,7 @@ import polars as pl
 from actuarial._codes import encode, group
 from actuarial._columns import amount_text, column, counted, divide, floats, refuse_rows
 from actuarial._common import Floats, Ints, Refusal
+from actuarial._notes import Note
 from actuarial._sums import total
 from actuarial.text import listing
 
@@ -26,7 +27,7 @@ class Panel:
     period: Ints
     ratio: Floats
     weight: Floats
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @classmethod
     def from_long(
@@ -141,8 +142,10 @@ def _build(
     notes = []
     if (empty := weight == 0).any() and weights:
         lost = f", with {loss} of {amount_text(total(value[empty & np.isfinite(value)]))}" if loss else ""
-        notes.append(f"Left out for having no weight: {counted(int(empty.sum()), 'period')}{lost}.")
+        message = f"Left out for having no weight: {counted(int(empty.sum()), 'period')}{lost}."
+        notes.append(Note("rows_left_out", message))
     if len(unseen := np.setdiff1d(np.arange(risks.height), leaf[row])):
         named = listing("/".join(path) for path in risks[unseen].iter_rows())
-        notes.append(f"There is no experience for {named}, so the premium there has no credibility part.")
+        message = f"There is no experience for {named}, so the premium there has no credibility part."
+        notes.append(Note("no_estimate", message))
     return Panel(risks, tuple(periods), leaf[row], when[row] + place, ratio[order], weight[row, place], tuple(notes))

@@ -8,6 +8,7 @@ import polars as pl
 from actuarial._codes import label
 from actuarial._columns import column, numbers, table
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._notes import Note
 from actuarial.credibility._hierarchical import estimate, not_converged
 from actuarial.credibility._panel import Panel
 from actuarial.text import listing
@@ -35,7 +36,7 @@ class RegressionResult:
     iterations: int
     converged: bool
     trace: Floats  # the collective coefficients after each iteration; empty at the barycentre
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def predict(self, regressors: pl.DataFrame) -> pl.DataFrame:
         """Each risk's ``individual``, ``collective`` and credibility ``premium`` at each row of regressors."""
@@ -89,7 +90,8 @@ def hachemeister(
         between, z[seen], path, converged = _full_matrix(own[seen], within * variance, tolerance, max_iterations)
         beta, iterations, trace = path[-1], len(path) - 1, path[1:] @ back.T
         if np.linalg.eigvalsh(between)[0] < -1e-6 * np.trace(between):
-            notes.append("The between covariance has a negative eigenvalue; prefer the intercept at the barycentre.")
+            message = "The between covariance has a negative eigenvalue; prefer the intercept at the barycentre."
+            notes.append(Note("unstable_fit", message))
     else:
         tree, rule = [np.zeros(len(weight), dtype=np.int64)], estimator or "ohlsson"
         fits = [
@@ -102,7 +104,8 @@ def hachemeister(
         iterations, converged = max(len(steps) for _, steps, _ in fits), all(settled for _, _, settled in fits)
         trace = np.empty((0, q))
         if flat := [name for name, at in zip(("the level", *names), levels, strict=True) if at.variance == 0]:
-            notes.append(f"The risks show no variance in {listing(flat)}, so all take the collective coefficient.")
+            message = f"The risks show no variance in {listing(flat)}, so all take the collective coefficient."
+            notes.append(Note("no_variance", message))
     shrunk = beta + np.einsum("ijk,ik->ij", z, np.nan_to_num(own - beta))
     own, beta, shrunk, risks = own @ back.T, back @ beta, shrunk @ back.T, tuple(panel.labels)
     level_credibility = z[:, 0, 0] if intercept == "barycentre" else np.full(len(weight), np.nan)
@@ -169,23 +172,26 @@ def _orthonormal(rows: Floats, weight: Floats) -> tuple[Floats, Floats]:
     return basis, new
 
 
-def _regressors(panel: Panel, given: pl.DataFrame | None) -> tuple[pl.DataFrame, list[str]]:
+def _regressors(panel: Panel, given: pl.DataFrame | None) -> tuple[pl.DataFrame, list[Note]]:
     if len(panel.periods) < 2 or not len(panel.ratio):
         raise Refusal("regression credibility needs a panel with a period column, and experience in several periods")
     if given is not None:
         periods = [label(period) for period in column(given, "period")]
         if (lacking := [t for t in panel.periods if t not in periods]) or len(set(periods)) < len(periods):
             raise Refusal(f"regressors need exactly one row for each period: {listing(lacking) or 'one is repeated'}")
-        notes = [f"The premiums are for period {periods[-1]}, the last row of the regressors, which is already past."]
-        return given.with_columns(period=pl.Series(periods)), notes if periods[-1] in panel.periods else []
+        notes = []
+        if periods[-1] in panel.periods:
+            past = f"The premiums are for period {periods[-1]}, the last row of the regressors, which is already past."
+            notes.append(Note("period_times", past))
+        return given.with_columns(period=pl.Series(periods)), notes
     time = pl.Series(panel.periods).cast(pl.Float64, strict=False)
     if time.has_nulls():
-        note = f"The periods are taken as evenly spaced, in this order: {listing(panel.periods)}."
+        note = Note("period_times", f"The periods are taken as evenly spaced, in this order: {listing(panel.periods)}.")
         return table(period=[*panel.periods, "next"], time=np.arange(1.0, len(time) + 2)), [note]
     times = np.sort(time.to_numpy())
     following = float(times[-1] + np.diff(times).min())
     uneven = f"The periods are unevenly spaced numbers, and are taken as times; the next is {label(following)}."
-    notes = [] if np.allclose(np.diff(times), following - times[-1]) else [uneven]
+    notes = [] if np.allclose(np.diff(times), following - times[-1]) else [Note("period_times", uneven)]
     return table(period=[*panel.periods, label(following)], time=[*time, following]), notes
 
 

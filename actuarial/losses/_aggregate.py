@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from actuarial._common import Floats, Refusal
+from actuarial._notes import Note
 from actuarial.losses._checks import Values, checked, elementwise
 from actuarial.losses._counts import Count
 from actuarial.losses._discrete import NEGLIGIBLE, Discrete
@@ -37,12 +38,13 @@ def exact_moments(frequency: Count, severity: Distribution) -> Moments:
     return compound_moments(frequency._cumulants(), tuple(severity.moment([1, 2, 3])))
 
 
-def infinite_notes(mean: float, variance: float) -> tuple[str, ...]:
+def infinite_notes(mean: float, variance: float) -> tuple[Note, ...]:
     if mean == np.inf:
-        return (
-            "The mean claim is infinite, and so are the mean, variance and every TVaR of the total. The VaR is finite.",
-        )
-    return ("The variance of a claim is infinite, and so is that of the total.",) if variance == np.inf else ()
+        message = "The mean claim is infinite, and so are the mean, variance and every TVaR of the total."
+        return (Note("infinite_moment", f"{message} The VaR is finite."),)
+    if variance == np.inf:
+        return (Note("infinite_moment", "The variance of a claim is infinite, and so is that of the total."),)
+    return ()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,7 +65,7 @@ class Aggregate(Discrete):
     skewness: float = field()
     unplaced_mass: float = 0.0
     errors: Mapping[float, float] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @cached_property
     def mean_error(self) -> float:
@@ -112,11 +114,11 @@ class NormalPower(Distribution):
         checked("the skewness of a normal power approximation", self.skewness, "zero or more")
         notes = []
         if self.skewness > 0:
-            notes.append("The normal power approximation is meant for amounts above the mean.")
+            message = "The normal power approximation is meant for amounts above the mean."
+            notes.append(Note("approximation", message, "info"))
         if self.skewness >= 1:
-            notes.append(
-                f"The skewness is {self.skewness:.3g}; the normal power approximation is unreliable from 1 up."
-            )
+            message = f"The skewness is {self.skewness:.3g}; the normal power approximation is unreliable from 1 up."
+            notes.append(Note("approximation", message))
         object.__setattr__(self, "notes", tuple(notes))
 
     def _z(self, x: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal
+from actuarial._notes import Note
 from actuarial.losses._aggregate import Aggregate, Moments, compound_moments
 from actuarial.losses._checks import checked, masses
 from actuarial.losses._counts import Count, ZeroModified, require_count
@@ -69,7 +70,7 @@ def _result(
     step: float,
     count: Moments,
     pgf: Callable[[float], Any],
-    notes: tuple[str, ...] = (),
+    notes: tuple[Note, ...] = (),
 ) -> Aggregate:
     step, held = checked("step", step, "positive"), min(float(f.sum()), 1.0)
     lacking = 1 - held if held < 1 - 1e-14 else 0.0
@@ -82,12 +83,15 @@ def _result(
     mean, variance, skewness = compound_moments(count, (claim[0], claim[1], claim[2]))
     unplaced = max(1 - float(pgf(held)), 0.0) if lacking else 0.0
     if unplaced > NEGLIGIBLE:
-        notes += (
+        message = (
             f"The claim-size probabilities fall short of 1 by {lacking:.3g}, and so the total's by {unplaced:.3g}. "
-            "The mean, variance and TVaR are lower bounds.",
+            "The mean, variance and TVaR are lower bounds."
         )
-    if (beyond := 1 - g.sum() - unplaced) > NEGLIGIBLE:
-        notes += (f"Probability {beyond:.3g} lies beyond the last point of the grid, {support[len(g) - 1]:,.6g}.",)
+        notes += (Note("short_grid", message),)
+    beyond = 1 - g.sum() - unplaced
+    if beyond > NEGLIGIBLE:
+        message = f"Probability {beyond:.3g} lies beyond the last point of the grid, {support[len(g) - 1]:,.6g}."
+        notes += (Note("short_grid", message),)
     return Aggregate(
         method=method,
         support=support[: len(g)],
@@ -113,7 +117,7 @@ def _length(frequency: Count, f: Floats) -> float:
 
 
 @np.errstate(all="ignore")
-def compound(method: str, frequency: Count, f: Floats, points: int) -> tuple[Floats, str, tuple[str, ...]]:
+def compound(method: str, frequency: Count, f: Floats, points: int) -> tuple[Floats, str, tuple[Note, ...]]:
     """The first so many g, the method that gave them, and a note if that is not the one asked for."""
     if isinstance(frequency, ZeroModified):  # rescaling the parent's result avoids a catastrophic cancellation
         g, method, notes = compound(method, frequency.parent, f, points)
@@ -127,8 +131,8 @@ def compound(method: str, frequency: Count, f: Floats, points: int) -> tuple[Flo
         _require_work(method, most * points * max(len(f), 16))
         return _convolution(frequency.pmf(np.arange(most + 1)), f, points), method, ()
     if (terms := frequency._recursion()) is None:
-        note = "Panjer's recursion is unstable for a binomial count, so the Fourier transform was used."
-        return _transform(frequency, f, points), "fft", (note,)
+        message = "Panjer's recursion is unstable for a binomial count, so the Fourier transform was used."
+        return _transform(frequency, f, points), "fft", (Note("skipped", message),)
     _require_work(method, len(f) * (points - len(f) / 2))
     from actuarial.losses._recursion import recurse
 

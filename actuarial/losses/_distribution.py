@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from actuarial._common import Floats, Refusal
+from actuarial._notes import Note
 from actuarial.losses._checks import LEVELS, SLACK, Values, checked, elementwise, first_true
 
 _WIDE_RULE, _NARROW_RULE = np.polynomial.legendre.leggauss(10), np.polynomial.legendre.leggauss(2)
@@ -24,7 +25,7 @@ _LOG_ODDS = np.concatenate([np.arange(-36.0, 36), np.arange(36.0, 660, 4)])  # o
 class Distribution(ABC):
     """The distribution of an amount X. Methods take a number or an array; what is infinite is returned as ``inf``."""
 
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def cdf(self, x: ArrayLike) -> Values:
         """F(x) = Pr(X <= x)."""

@@ -9,6 +9,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._notes import Note
 from actuarial.losses._checks import checked, vector
 from actuarial.losses._discrete import Discrete
 from actuarial.losses._distribution import Distribution
@@ -56,10 +57,11 @@ class Losses:
             support, pmf = np.append(support, self.values.max()), np.append(pmf, 0.0)
         estimate = Discrete(support, pmf)
         if (hazard[:-1] == 1).any() and pmf[len(hazard) - 1] == 0:
-            estimate.notes = (
+            message = (
                 f"No loss is at risk just above {estimate.knots[-1]:g}, so the empirical distribution ends there and "
-                "ignores the losses with higher truncation points.",
+                "ignores the losses with higher truncation points."
             )
+            estimate.notes = (Note("truncation_points", message),)
         return estimate
 
 

@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._notes import Note
 from actuarial.losses._checks import checked
 from actuarial.losses._coverage import truncated
 from actuarial.losses._criteria import Criterion, Data, distance, negative_log_likelihood
@@ -34,7 +35,7 @@ class Fit:
     distribution: Distribution
     parameters: dict[str, float]
     converged: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     standard_errors: dict[str, float]
     log_likelihood: float | None = None
     aic: float | None = None
@@ -144,9 +145,11 @@ def fit_severity(
             "standard_errors": errors,
         }
     stopped = listing(f"{key} = {value:.5g}" for key, value in estimates.items())
-    note = f"The {name} fit has no interior optimum: it runs to a bound or along a ridge, and stopped at {stopped}."
     converged = covariance is not None
-    notes = (() if converged else (note,)) + data.empirical().notes
+    notes = data.empirical().notes
+    if not converged:
+        message = f"The {name} fit has no interior optimum: it runs to a bound or along a ridge"
+        notes = (Note("not_converged", f"{message}, and stopped at {stopped}."), *notes)
     return Fit(name, method, data, build(**estimates), estimates, converged, notes, **figures)
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from actuarial._common import Refusal, require_choice
+from actuarial._notes import Note
 from actuarial.losses._criteria import Data
 from actuarial.losses._families import plain_name
 from actuarial.losses._fitting import Fit, as_data, fit_severity
@@ -36,7 +37,7 @@ class Ranking:
 
     fits: tuple[Fit, ...]
     table: pl.DataFrame
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def rank_severities(
@@ -63,12 +64,12 @@ def rank_severities(
         try:
             fit = fit_severity(data, name, method=method)
         except Refusal as refusal:
-            notes.append(f"The {name} family is left out: {refusal}.")
+            notes.append(Note("family_left_out", f"The {name} family is left out: {refusal}.", "info"))
             continue
         if fit.converged:
             fits.append(fit)
         else:
-            notes.append(f"{fit.notes[0]} It is left out.")
+            notes.append(Note("family_left_out", f"{fit.notes[0]} It is left out.", "info"))
     if not fits:
         reason = notes[0].removesuffix(".") if notes else "Name at least one"
         raise Refusal(f"no family can be fitted to these losses. {reason}")
@@ -86,7 +87,8 @@ def rank_severities(
             }
         )
         if observed.variance == np.inf:
-            notes.append(f"The {fit.family} fit has an infinite {'mean' if observed.mean == np.inf else 'variance'}.")
+            moment = "mean" if observed.mean == np.inf else "variance"
+            notes.append(Note("infinite_moment", f"The {fit.family} fit has an infinite {moment}."))
     table = pl.DataFrame(rows)
     if method == "mle":
         table = table.with_columns(weight=special.softmax(-table[criterion].to_numpy() / 2))

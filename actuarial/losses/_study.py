@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._notes import Note
 from actuarial.losses._aggregate import Aggregate, Moments, NormalPower, compound_moments, exact_moments, infinite_notes
 from actuarial.losses._checks import checked, vector
 from actuarial.losses._compound import compound
@@ -177,7 +178,7 @@ class _Model:
             )
         return dict(zip(levels.tolist(), errors.tolist(), strict=True))
 
-    def check(self, result: Aggregate) -> tuple[str, ...]:
+    def check(self, result: Aggregate) -> tuple[Note, ...]:
         """Hold the mass and mean of the grid against their exact values, and say what falls short."""
         end, mass = result.support[-1], float(result.pmf.sum())
         noise = 1e-8 + 1e-14 * self.frequency.mean * max(1, end / result.mean if result.mean else 1)
@@ -189,9 +190,11 @@ class _Model:
         notes = []
         if result.missing_mass > 1e-6 or result.mean_error > 1e-4:
             rest = f" and {result.mean_error:.2%} of the mean, which TVaR includes" if result.mean < np.inf else ""
-            notes.append(f"Beyond the end of the grid, {end:,.6g}, lie probability {result.missing_mass:.2g}{rest}.")
+            message = f"Beyond the end of the grid, {end:,.6g}, lie probability {result.missing_mass:.2g}{rest}."
+            notes.append(Note("short_grid", message))
         if rough := [f"{error:.2%} at {level:g}" for level, error in result.errors.items() if error > TOLERANCE]:
-            notes.append(f"With a step of {result.step:.6g}, VaR or TVaR may be off by {listing(rough)}.")
+            message = f"With a step of {result.step:.6g}, VaR or TVaR may be off by {listing(rough)}."
+            notes.append(Note("coarse_grid", message))
         return tuple(notes)
 
 
@@ -215,7 +218,8 @@ def _simulate(model: _Model, draws: int, rng: np.random.Generator) -> Aggregate:
     )
     notes = infinite_notes(mean, variance)
     if mean < variance == np.inf:
-        notes += ("With an infinite variance the simulated mean and TVaR settle very slowly, and are usually too low.",)
+        message = "With an infinite variance the simulated mean and TVaR settle very slowly, and are usually too low."
+        notes += (Note("infinite_moment", message),)
     return Aggregate(
         method="simulation",
         support=sample.support,

@@ -15,6 +15,7 @@ import polars as pl
 from actuarial._codes import encode, group
 from actuarial._columns import exposed_rows, numbers, refuse_rows
 from actuarial._common import Bools, Floats, Ints, Refusal
+from actuarial._notes import Note
 from actuarial._sums import sums
 from actuarial.rating._design import PER_UNIT, Design, Term, Variables
 from actuarial.rating._families import Family
@@ -48,7 +49,7 @@ class Cells:
 
 def read_rows(
     frame: pl.DataFrame, family: Family, factors: Sequence[str], numeric: Sequence[str], roles: Mapping[str, str]
-) -> tuple[Rows, Cells, list[str]]:
+) -> tuple[Rows, Cells, list[Note]]:
     """``roles`` names the response column, and those of the exposure, weight and offset where there are any."""
     volumes = [roles[role] for role in ("exposure", "weight") if role in roles]
     frame, position, notes = exposed_rows(frame, volumes, [roles["response"]], [*factors, *numeric, *roles.values()])

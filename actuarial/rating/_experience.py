@@ -9,6 +9,7 @@ import polars as pl
 
 from actuarial._columns import amount_text, column, counted, numbers, refuse_rows
 from actuarial._common import Floats, Refusal
+from actuarial._notes import Note
 from actuarial._sums import sums, total
 from actuarial.text import listing
 
@@ -85,7 +86,7 @@ class Experience:
     unmatched_amount: float
     excess: float  # cut from large claims by the cap
     development: float  # added on the way to ultimate
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def attach_claims(
@@ -142,16 +143,20 @@ def attach_claims(
     counts = sums(count_factor, policy[used], policies.height)
     excess, added = total(paid[used] - capped), total(capped * (cost_factor - 1))
     notes = [
-        f"Left out as unmatched ({why}): {counted(int((reason == why).sum()), 'claim')}, "
-        f"amounting to {amount_text(total(paid[reason == why]))}."
+        Note(
+            "unmatched_claims",
+            f"Left out as unmatched ({why}): {counted(int((reason == why).sum()), 'claim')}, "
+            f"amounting to {amount_text(total(paid[reason == why]))}.",
+        )
         for why in np.unique(reason[~used])
     ]
     notes += _repeat_notes(rivals, claims, candidates.filter(pl.col("claim").is_duplicated())["claim"].n_unique())
     if excess:
-        notes.append(
+        message = (
             f"Capping at {amount_text(cap or 0)} cut {amount_text(excess)} from "
             f"{counted(int((paid[used] > capped).sum()), 'claim')}; the rates need a loading for it."
         )
+        notes.append(Note("capped_claims", message))
     return Experience(
         policies=policies.with_columns(
             claim_count=counts.astype(np.int64) if (count_factor == 1).all() else counts,
@@ -205,22 +210,24 @@ def _overlapping(cover: pl.DataFrame) -> np.ndarray:
     return result
 
 
-def _repeat_notes(rivals: pl.DataFrame, claims: pl.DataFrame, contested: int) -> list[str]:
+def _repeat_notes(rivals: pl.DataFrame, claims: pl.DataFrame, contested: int) -> list[Note]:
     notes = []
     if rivals.height:
         ids = rivals["policy_id"].unique().sort()
-        notes.append(
+        message = (
             f"{counted(rivals.height, 'policy row')} repeat {counted(len(ids), 'id')} for the same period "
             f"({listing(ids)}). Each keeps its exposure, and a claim that several cover ({contested:,} here) "
             "goes to one of them only."
         )
+        notes.append(Note("repeated_policies", message))
     if "claim_id" in claims.columns:
         shared = claims["claim_id"].filter(claims["claim_id"].is_duplicated()).drop_nulls()
         if len(shared):
-            notes.append(
+            message = (
                 f"{counted(len(shared), 'claim row')} repeat {counted(shared.n_unique(), 'claim id')} "
                 f"({listing(shared.unique().sort())}); each row counts as a claim."
             )
+            notes.append(Note("repeated_claims", message))
     return notes
 
 

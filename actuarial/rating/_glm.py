@@ -8,6 +8,7 @@ import polars as pl
 
 from actuarial._columns import counted, table
 from actuarial._common import require_choice
+from actuarial._notes import Note
 from actuarial._sums import total
 from actuarial.rating._cells import fit_cells, read_rows
 from actuarial.rating._design import list_terms
@@ -79,7 +80,8 @@ def fit_glm(
         fit = estimate_theta(rows, cells, fit)
     theta = fit.problem.family.theta if family == "negative_binomial" else None
     if theta == math.inf:
-        notes.append("The counts show no overdispersion, so θ is infinite and the fit is the Poisson's.")
+        message = "The counts show no overdispersion, so θ is infinite and the fit is the Poisson's."
+        notes.append(Note("no_overdispersion", message, "info"))
 
     fitted = fit_of_rows(rows, cells, fit)
     deviance, df = total(fitted.deviances()), len(fitted.y) - len(fit.point.beta)
@@ -89,7 +91,8 @@ def fit_glm(
     if df and dispersion in ("deviance", "maximum_likelihood"):
         phi = deviance / df if dispersion == "deviance" else likelihood_dispersion(fitted, deviance)
     if phi is None:
-        notes.append("There are as many coefficients as rows, so there is no dispersion and there are no intervals.")
+        message = "There are as many coefficients as rows, so there is no dispersion and there are no intervals."
+        notes.append(Note("no_intervals", message))
 
     unscaled = invert(fit.problem.design.gram(fit.problem.working_weight(fit.point)))
     estimated_df = None if known else df
@@ -129,17 +132,24 @@ def _relativities(levels: pl.DataFrame, model: str, multiplicative: bool) -> pl.
     return named.hstack(figures).hstack(levels.select("actual", "status"))
 
 
-def _level_notes(levels: pl.DataFrame, family: Family, numeric: Sequence[str]) -> list[str]:
+def _level_notes(levels: pl.DataFrame, family: Family, numeric: Sequence[str]) -> list[Note]:
     found: dict[str, list[str]] = {"no_data": [], "no_claims": [], "all_claims": [], "thin": []}
     for factor, level, actual, status in levels.select("factor", "level", "actual", "status").iter_rows():
         if status in found:
             found[status].append(f"{factor} {level}")
         elif family.counts and actual < FEW_CLAIMS and not set(factor.split(":")) & set(numeric):
             found["thin"].append(f"{factor} {level} ({counted(actual, 'claim')})")
-    sentences = {
-        "no_data": "There is no data, and so no estimate, for {}.",
-        "no_claims": "There are no claims, and so no finite coefficient, for {}; those rows are left out.",
-        "all_claims": "Every response is 1, so there is no finite coefficient, for {}; those rows are left out.",
-        "thin": "Very few claims lie behind {}; merge such a level with another, or rate it by credibility.",
-    }
-    return [sentences[kind].format(listing(names, 12)) for kind, names in found.items() if names]
+    named = {kind: listing(names, 12) for kind, names in found.items()}
+    notes = []
+    if found["no_data"]:
+        notes.append(Note("no_estimate", f"There is no data, and so no estimate, for {named['no_data']}."))
+    if found["no_claims"]:
+        message = f"There are no claims, and so no finite coefficient, for {named['no_claims']}"
+        notes.append(Note("no_estimate", f"{message}; those rows are left out."))
+    if found["all_claims"]:
+        message = f"Every response is 1, so there is no finite coefficient, for {named['all_claims']}"
+        notes.append(Note("no_estimate", f"{message}; those rows are left out."))
+    if found["thin"]:
+        advice = "merge such a level with another, or rate it by credibility"
+        notes.append(Note("thin_data", f"Very few claims lie behind {named['thin']}; {advice}."))
+    return notes

@@ -11,6 +11,7 @@ import polars as pl
 from actuarial._codes import group
 from actuarial._columns import column, numbers, table
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._notes import Note
 from actuarial._sums import total
 from actuarial.rating._cells import CellFit, Cells, Rows, fit_cells
 from actuarial.rating._design import Design, Term
@@ -57,7 +58,7 @@ class GlmResult:
     pearson_dispersion: float | None
     theta: float | None  # the negative binomial size; infinite without overdispersion
     confidence: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     _workings: Workings = field(repr=False)
 
     @cached_property

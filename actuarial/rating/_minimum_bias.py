@@ -9,6 +9,7 @@ import polars as pl
 from actuarial._codes import Codes
 from actuarial._columns import divide, refuse_rows, table
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._notes import Note
 from actuarial._sums import sums, total
 from actuarial.rating._cells import fit_cells, read_rows
 from actuarial.rating._design import list_terms
@@ -47,7 +48,7 @@ class MinimumBiasResult:
     fitted_to_actual: float
     iterations: int
     converged: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def minimum_bias(
@@ -149,14 +150,16 @@ def _step(
     return np.sqrt(by_level(n * y**2 / mu, n * mu)) if chi_square else by_level(weight * y, weight * mu)
 
 
-def _notes(relativities: pl.DataFrame, mu: Floats, converged: bool) -> list[str]:
+def _notes(relativities: pl.DataFrame, mu: Floats, converged: bool) -> list[Note]:
     notes = []
     lacking = relativities.filter(pl.col("status").is_in(["no_data", "no_claims"]))
     if lacking.height:
         names = (f"{factor} {level}" for factor, level in lacking.select("factor", "level").iter_rows())
-        notes.append(f"There are no claims, and so no rate, for {listing(names)}.")
+        notes.append(Note("no_estimate", f"There are no claims, and so no rate, for {listing(names)}."))
     if (mu < 0).any():
-        notes.append(f"The additive tariff gives a negative rate to {int((mu < 0).sum()):,} of its cells.")
+        message = f"The additive tariff gives a negative rate to {int((mu < 0).sum()):,} of its cells."
+        notes.append(Note("negative_premium", message))
     if not converged:
-        notes.append("The iteration had not converged when it reached max_iterations; do not rely on these rates.")
+        message = "The iteration had not converged when it reached max_iterations; do not rely on these rates."
+        notes.append(Note("not_converged", message))
     return notes

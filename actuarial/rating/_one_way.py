@@ -9,6 +9,7 @@ import polars as pl
 from actuarial._codes import encode
 from actuarial._columns import divide, exposed_rows, numbers, table
 from actuarial._common import Refusal
+from actuarial._notes import Note
 from actuarial._sums import sums
 from actuarial.rating._design import list_terms
 from actuarial.rating._levels import base_level, require_factors
@@ -26,7 +27,7 @@ class OneWayResult:
     levels: pl.DataFrame  # factor, level, the sums, and each ratio they allow with its <ratio>_relativity
     rerated: pl.DataFrame | None  # with premiums: each row's loss_ratio, relativity and loss_ratio_after_rerating
     base: Mapping[str, str]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def one_way(

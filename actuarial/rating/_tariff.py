@@ -10,6 +10,7 @@ import polars as pl
 from actuarial._codes import label
 from actuarial._columns import amount_text, column, counted, exposed_rows, floats, numbers
 from actuarial._common import Refusal, require_choice
+from actuarial._notes import Note
 from actuarial._sums import total as add_up
 from actuarial.rating._design import list_terms
 from actuarial.rating._glm import fit_glm
@@ -34,7 +35,7 @@ class Tariff:
     indicated_to_actual: float  # the total before rebalancing, over the actual cost
     rate_table: RateTable  # rebalanced
     current: RateTable | None  # on the same base levels, and rebalanced to the same total
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     _columns: tuple[str, str, str] = field(repr=False)  # exposure, claim count, claim cost
 
     def validate(self, held_out: pl.DataFrame, *, power: float = 1.5, bins: int = 10) -> dict[str, Validation]:
@@ -45,7 +46,9 @@ class Tariff:
         exposure, count, cost = self._columns
         usable = self.rate_table.can_score(held_out).to_numpy() & ~(floats(column(held_out, cost)) < 0)
         lost = held_out.filter(~usable)
-        note = f"Left out for an unpriced level or a negative cost: {_describe(lost, count, cost)}."
+        note = Note(
+            "rows_left_out", f"Left out for an unpriced level or a negative cost: {_describe(lost, count, cost)}."
+        )
         tables = {"frequency": self.frequency.rate_table, "pure_premium": self.rate_table, "current": self.current}
         rows, results = held_out.filter(usable), {}
         for name, rates in tables.items():
@@ -103,12 +106,14 @@ def fit_tariff(
     except Refusal as refusal:
         raise Refusal(f"in the severity model, {refusal}") from None
     if sizes.dispersion is None:
-        notes.append("The severity model has as many coefficients as rows, so it and the tariff have no intervals.")
+        message = "The severity model has as many coefficients as rows, so it and the tariff have no intervals."
+        notes.append(Note("no_intervals", message))
     if (odd := frame.filter(~costed & ((count > 0) | (cost != 0)))).height:
-        notes.append(
+        message = (
             "Left out of the severity model for having claims without a positive cost, or a cost without a claim: "
             f"{_describe(odd, claim_count, claim_cost)}. The base rate allows for them, evenly over all levels."
         )
+        notes.append(Note("rows_left_out", message, "info"))
 
     relativities, comparison = _multiply(counts, sizes, normal_quantile(confidence))
     indicated = RateTable(
@@ -117,23 +122,24 @@ def fit_tariff(
     priced = indicated.can_score(frame).to_numpy()
     base_pure_premium = indicated.base_rate * add_up(count[costed]) / add_up(count[priced])
     if not priced.all():
-        notes.append(
+        message = (
             "The tariff has no rate for a level without a costed claim, and is balanced without its "
             f"{_describe(frame.filter(~priced), claim_count, claim_cost)}."
         )
+        # Where those rows have no claims at all, the frequency model has warned of their levels already.
+        notes.append(Note("no_estimate", message, "warning" if count[~priced].any() else "info"))
     frame, actual = frame.filter(priced), add_up(cost[priced])
     balanced = indicated.rebalanced(frame, actual, exposure=exposure)
     balance = base_pure_premium / balanced.base_rate
     if abs(balance - 1) > POOR_BALANCE:
-        notes.append(
-            f"Before rebalancing the rates collect {balance:.0%} of the actual cost; check the severity model."
-        )
+        message = f"Before rebalancing the rates collect {balance:.0%} of the actual cost; check the severity model."
+        notes.append(Note("poor_fit", message))
     target = actual if total is None else total
     in_force = None
     if current is not None:
         in_force = _current_table(current, counts).rebalanced(frame, target, exposure=exposure)
         if flat := [name for name in factors if name not in current]:
-            notes.append(f"The current tariff is taken to be flat in {listing(flat)}.")
+            notes.append(Note("flat_tariff", f"The current tariff is taken to be flat in {listing(flat)}.", "info"))
     rebased = in_force.relativities["relativity"] if in_force else pl.lit(None, dtype=pl.Float64)
     return Tariff(
         frequency=counts,

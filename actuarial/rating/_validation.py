@@ -7,6 +7,7 @@ import polars as pl
 
 from actuarial._columns import column, divide, exposed_rows, numbers, refuse_rows, table
 from actuarial._common import Refusal
+from actuarial._notes import Note
 from actuarial._sums import sums, total
 from actuarial.rating._families import choose_family
 
@@ -37,7 +38,7 @@ class Validation:
     gini: float
     lift: pl.DataFrame  # bin, exposure, and the predicted and actual rates, from the lowest rates up
     lorenz: pl.DataFrame  # exposure_share, actual_share: 101 points of the curve behind the Gini index
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def validate_rates(

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal
+from actuarial._notes import Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +15,7 @@ class Discounted:
 
     by_origin: Floats  # one for each row of the cash flows
     run_off: Floats  # BE(t) of all rows at t = 0, 1, ... whole years, for as long as the cash flows last
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def best_estimate(self) -> float:
@@ -39,12 +40,13 @@ def discount(cash_flows: ArrayLike, spot_rates: ArrayLike, *, periods_per_year: 
     present = flows * np.sqrt(price[:-1] * price[1:])
     remaining = present.sum(axis=0)[::-1].cumsum()[::-1] / price[:-1]
 
-    notes, terms = [], np.size(spot_rates)
-    if terms > 1 and (beyond := np.abs(flows[:, terms * periods_per_year :]).sum()) > 0.001 * np.abs(flows).sum():
-        notes.append(
-            f"{beyond / np.abs(flows).sum():.1%} of the payments fall after the curve's {terms} years, and are "
-            "discounted at its last rate."
-        )
+    notes = []
+    terms = np.size(spot_rates)
+    whole = np.abs(flows).sum()
+    beyond = np.abs(flows[:, terms * periods_per_year :]).sum()
+    if terms > 1 and beyond > 0.001 * whole:
+        message = f"{beyond / whole:.1%} of the payments fall after the curve's {terms} years"
+        notes.append(Note("short_curve", f"{message}, and are discounted at its last rate.", "info"))
     return Discounted(present.sum(axis=1), remaining[::periods_per_year], tuple(notes))
 
 

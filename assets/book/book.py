@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
-from actuarial.text import nearest
+from actuarial.text import closest
 from assets.book.aggregate import AggregateStudy
 from assets.book.claims import Claims, Premiums, ReadyMade
 from assets.book.credibility import CredibilityStudy
@@ -102,8 +102,8 @@ def _describe(errors: list[ErrorDetails], given: dict[str, Any]) -> str:
         else:
             text = re.sub("a valid dictionary.*", "a table", error["msg"]).replace("Input should", f"{value!r} should")
             if error["type"] == "literal_error" and isinstance(value, str):
-                hint = nearest(value, re.findall("'(.*?)'", error["ctx"]["expected"]))
-                text += f". {hint}" if hint.startswith("Did") else ""
+                meant = closest(value, re.findall("'(.*?)'", error["ctx"]["expected"]))
+                text += f'. Did you mean "{meant}"?' if meant else ""
         problems.setdefault(key, []).append(text)
     deepest = [key for key in problems if not any(other.startswith((f"{key}.", f"{key}[")) for other in problems)]
     return "\n".join(f"book.toml{key and ', '}{key}: {'; or '.join(dict.fromkeys(problems[key]))}" for key in deepest)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
+from actuarial import Note
 from assets.book.errors import InputError, StepError
 from assets.engine.step import Check, Output, Quarter, Step
 from assets.engine.tables import FINDINGS, STEPS, Table
@@ -57,7 +58,7 @@ def run_step(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> tuple[O
         store(quarter, step, output)
         failures = {check: check.failures(quarter) for check in step.checks}
         if blocking := [text for check in step.checks if check.blocking for text in failures[check]]:
-            output.note("error", step.name, *blocking)
+            output.add_notes(step.name, *(Note("check_failed", text, "error") for text in blocking))
             replace_rows(quarter, FINDINGS, output.frame(FINDINGS), step.name)
             replace_rows(quarter, STEPS, pl.DataFrame(), step.name)
         status = "complete" if up_to_date(quarter) >= {each.name for each in all_steps} else "incomplete"

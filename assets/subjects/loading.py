@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
+from actuarial import Note
 from assets.book.book import Book, parse_book, read_settings
 from assets.book.errors import InputError
 from assets.book.periods import FIRST_QUARTER, quarter_before, quarter_end
@@ -120,11 +121,13 @@ def _account_for_rows(quarter: Quarter, files: Files) -> Output:
         beyond = outside[found.input.section].get(found.name, 0)
         counts = {"rows_used": stored - beyond, "rows_set_aside": len(set_aside), "rows_outside": beyond}
         output.add(SOURCES, row, rows_read=stored + len(set_aside), **counts)
-        output.note("warning", found.name, *notes, *([] if stored else ["The file has no rows that can be used."]))
+        output.add_notes(found.name, *(Note("file_reading", message) for message in notes))
+        if not stored:
+            output.add_notes(found.name, Note("missing_data", "The file has no rows that can be used."))
         for (is_total,), rows in set_aside.group_by(pl.col("reason") == TOTAL_ROW, maintain_order=True):
             first = describe_bad_row(found.name, *rows.row(0))
             message = f"Rows set aside, and in no figure: {len(rows):,}. The first is {first} See set_aside_rows."
-            output.note("info" if is_total else "warning", found.name, message)
+            output.add_notes(found.name, Note("rows_set_aside", message, "info" if is_total else "warning"))
     if every and not output.frame(SOURCES)["rows_used"].sum():
         raise InputError(
             f"No row of the book's files lies within the dates of {quarter.label}. Choose a later quarter."

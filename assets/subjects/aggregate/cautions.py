@@ -4,6 +4,7 @@ from math import inf
 
 import polars as pl
 
+from actuarial import Note
 from assets.engine.step import Quarter
 from assets.subjects.aggregate.fits import title
 from assets.subjects.aggregate.tables import LOSS_SAMPLES, SEVERITY_FITS, TOP
@@ -12,18 +13,20 @@ PLAUSIBLE = 0.01  # a family's weight, as a share of the best one's
 WIDE_SPREAD = 1.25  # between the figures of plausible families
 
 
-def beyond_the_data(quarter: Quarter, name: str) -> list[str]:
+def beyond_the_data(quarter: Quarter, name: str) -> list[Note]:
     """Where the terms reach below or above the losses that were fitted."""
     point, largest = quarter.read(LOSS_SAMPLES).filter(study=name).select("truncation", "largest").row(0)
-    study, messages = quarter.book.aggregate[name], []
+    study, notes = quarter.book.aggregate[name], []
     if study.layer and point and study.paid_on(point)["ceded"]:
-        messages.append(f"The layer starts below the truncation point, {point:,.6g}, so the ceded total is too low.")
+        message = f"The layer starts below the truncation point, {point:,.6g}, so the ceded total is too low."
+        notes.append(Note("layer_outside_data", message))
     if study.layer and not study.paid_on(largest)["ceded"]:
-        messages.append(f"No loss has reached the layer: the largest is {largest:,.6g}. Its price rests on the family.")
-    return messages
+        message = f"No loss has reached the layer: the largest is {largest:,.6g}. Its price rests on the family."
+        notes.append(Note("layer_outside_data", message))
+    return notes
 
 
-def spread_of_families(quarter: Quarter, name: str, by_family: pl.DataFrame) -> list[str]:
+def spread_of_families(quarter: Quarter, name: str, by_family: pl.DataFrame) -> list[Note]:
     """The mean or VaR that differs most among the families that the data cannot tell apart, if that is by much."""
     weight = pl.col("weight")
     close = (weight >= PLAUSIBLE * weight.max()).fill_null(pl.col("distance") <= 2 * pl.col("distance").min())
@@ -41,7 +44,7 @@ def spread_of_families(quarter: Quarter, name: str, by_family: pl.DataFrame) -> 
                     f"runs from {ends[0]} ({title(least)}) to {ends[1]} ({title(most)})."
                 )
                 spreads.append((low / high, message))
-    return [min(spreads)[1]] if spreads else []
+    return [Note("depends_on_family", min(spreads)[1])] if spreads else []
 
 
 def _figure(value: float) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from actuarial import Refusal
+from actuarial import Note, Refusal
 from actuarial.losses import Count, average_claim_counts
 from assets.book.aggregate import AggregateStudy, Frequency
 from assets.engine.step import Output, Quarter
@@ -37,7 +37,7 @@ def _from_rating(quarter: Quarter, name: str, output: Output) -> tuple[Count, st
         raise Refusal(f'the rating study "{study.rating}" gives no expected count for next year')
     segment, exposure, claims, source = forecasts.select("segment", "exposure", "expected_claims", "basis").row(0)
     basis = f'from the rating study "{study.rating}", which expects {claims:,.2f} on an exposure of {exposure:,.0f}'
-    output.note("warning", name, *_doubts(quarter, study, segment, source))
+    output.add_notes(name, *_doubts(quarter, study, segment, source))
     sample = quarter.read(LOSS_SAMPLES).filter(study=name)
     for used, left, point in sample.select("losses", "left_out", "truncation").rows():
         claims *= used / (used + left)
@@ -45,25 +45,28 @@ def _from_rating(quarter: Quarter, name: str, output: Output) -> tuple[Count, st
         if study.file and point:
             message = "The rating study is taken to count only such losses as the file could hold."
             advice = "If it counts smaller ones that the file lacks, the totals are too high: state a frequency."
-            output.note("warning", name, f"{message} {advice}")
+            output.add_notes(name, Note("count_mismatch", f"{message} {advice}"))
     return study.frequency.count(mean=claims), f"{title(study.frequency.family or '')}, {basis}"
 
 
-def _doubts(quarter: Quarter, study: AggregateStudy, segment: str | None, basis: str) -> Iterator[str]:
+def _doubts(quarter: Quarter, study: AggregateStudy, segment: str | None, basis: str) -> Iterator[Note]:
     """Where the rating study's count may not be that of one year of these claims."""
     place = f"[rating.{study.rating}]"
     if basis == "all_rows":
-        yield (
+        message = (
             "The policies have no dates, so all their exposure is taken as one year's. If they span several years, "
             f"the totals are too high: state next_exposure in {place}."
         )
+        yield Note("count_mismatch", message)
     if study.segment and segment and segment != study.segment:
-        yield f'The sizes are those of "{study.segment}", but the rating study counts claims of "{segment}".'
+        message = f'The sizes are those of "{study.segment}", but the rating study counts claims of "{segment}".'
+        yield Note("count_mismatch", message)
     elif study.segment and not segment and claims_source(quarter) == "ledger":
-        yield (
+        message = (
             f'The sizes are those of "{study.segment}", but the rating study counts the claims of several segments, '
             f"so the totals are too high: state segment in {place}."
         )
+        yield Note("count_mismatch", message)
 
 
 def _from_past_counts(name: str, past: Frequency, output: Output) -> tuple[Count, str]:
@@ -79,7 +82,8 @@ def _from_past_counts(name: str, past: Frequency, output: Output) -> tuple[Count
         dispersion=list(average.dispersion.values()),
     )
     if seen < FEW_YEARS:
-        output.note("warning", name, f"The counts of {seen:.0f} {unit} say little about how far the next may stray.")
+        message = f"The counts of {seen:.0f} {unit} say little about how far the next may stray."
+        output.add_notes(name, Note("thin_data", message))
     basis = (
         f"negative binomial, from three models averaged over {seen:,.0f} {unit}, for an exposure of {exposure:,.10g}"
     )

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from actuarial import Refusal
+from actuarial import Note, Refusal
 from actuarial.losses import Distribution, GroupedLosses, Losses, rank_severities, severity, truncated
 from assets.book.aggregate import AggregateStudy
 from assets.engine.step import Output, Quarter
@@ -39,13 +39,16 @@ def _fit(item: tuple[str, AggregateStudy, Losses | GroupedLosses, float]) -> Out
             data, families=study.families, also=also, method=study.estimator, criterion=study.criterion
         )
     except Refusal as refusal:
-        output.note("error", name, f"The aggregate loss is withheld: {refusal}.")
+        output.add_notes(name, Note("withheld", f"The aggregate loss is withheld: {refusal}.", "error"))
         return output
     selected = study.selected or ranking.fits[0].family
-    output.note("info", name, *(note.replace("_", " ") for note in ranking.notes if "is left out" in note))
+    for note in ranking.notes:
+        if note.code == "family_left_out":
+            output.add_notes(name, Note("family_left_out", note.replace("_", " "), "info"))
     if selected not in ranking.table["family"]:
         message = f"The aggregate loss is withheld: the {title(selected)} cannot be fitted to these losses."
-        output.note("error", name, f"{message} Select another family, such as {ranking.fits[0].family}.")
+        advice = f"Select another family, such as {ranking.fits[0].family}."
+        output.add_notes(name, Note("withheld", f"{message} {advice}", "error"))
     drawn = list(dict.fromkeys([selected, *ranking.table["family"]]))[:FAMILIES_DRAWN]
     for rank, (fit, row) in enumerate(zip(ranking.fits, ranking.table.iter_slices(1), strict=True), 1):
         keys, mean, variance = {"study": name, "family": fit.family}, row["mean"].item(), row["variance"].item()
@@ -68,7 +71,8 @@ def _fit(item: tuple[str, AggregateStudy, Losses | GroupedLosses, float]) -> Out
             if fit.family == selected and not fit.notes and gaps.max() > max(POOR_FIT, 1.63 / count**0.5):
                 amount, seen, fitted = curves.select("amount", "survival", "model_survival").row(int(gaps.argmax()))
                 message = f"It puts {fitted:.0%} of losses above {amount:,.6g}, where the data have {seen:.0%}."
-                output.note("warning", name, f"The {title(selected)} fits poorly. {message} Try a higher truncation.")
+                message = f"The {title(selected)} fits poorly. {message} Try a higher truncation."
+                output.add_notes(name, Note("poor_fit", message))
     return output
 
 

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from actuarial import Note
 from actuarial.text import nearest
 from assets.book.aggregate import AggregateStudy
 from assets.book.errors import InputError
@@ -44,20 +45,20 @@ def ledger_claims(quarter: Quarter, name: str, output: Output) -> pl.DataFrame:
     claims = sums.drop_nulls("claim_id")
     if len(unnamed := sums.filter(pl.col("claim_id").is_null())):
         rows, amount = unnamed["rows"].sum(), unnamed["loss"].sum()
-        output.note(
-            "warning", name, f"Left out for want of a claim_id: {rows:,} rows of the ledger, for {amount:,.2f}."
-        )
+        message = f"Left out for want of a claim_id: {rows:,} rows of the ledger, for {amount:,.2f}."
+        output.add_notes(name, Note("rows_left_out", message))
     if claims.is_empty():
         return claims
     if repeated := len(claims) - claims["claim_id"].n_unique():
         message = f"A claim_id comes again with another accident date {repeated:,} times, and counts as another claim."
-        output.note("warning", name, message)
+        output.add_notes(name, Note("repeated_claims", message))
     advice = "Large claims tend to be reported and settled late, so end the period earlier with accidents_to."
     if claims["case_reserve"].has_nulls():
         message = "The ledger has no case reserves, so a claim that is still open counts at what has been paid so far."
-        output.note(
-            "info" if study.accidents_to else "warning", name, message + f" {advice}" * (not study.accidents_to)
-        )
+        if study.accidents_to:
+            output.add_notes(name, Note("undeveloped_claims", message, "info"))
+        else:
+            output.add_notes(name, Note("undeveloped_claims", f"{message} {advice}"))
     elif len(unsettled := claims.filter(pl.col("case_reserve") > 0)):
         reserves = float(unsettled["case_reserve"].sum())
         share = reserves / max(float(claims.filter(pl.col("loss") > 0)["loss"].sum()), reserves)
@@ -65,11 +66,14 @@ def ledger_claims(quarter: Quarter, name: str, output: Output) -> pl.DataFrame:
             f"{len(unsettled):,} of the {len(claims):,} claims are open, and count at paid plus case reserve with no "
             f"further development. Case reserves are {share:.1%} of the amounts."
         )
-        much = share > MUCH_ESTIMATED
-        output.note("warning" if much else "info", name, message + f" {advice}" * much)
+        if share > MUCH_ESTIMATED:
+            output.add_notes(name, Note("undeveloped_claims", f"{message} {advice}"))
+        else:
+            output.add_notes(name, Note("undeveloped_claims", message, "info"))
     if study.inflation is None:
         first, last = claims["date"][0].year, claims["date"][-1].year
         years = f"{first} to {last}" if first < last else first
         message = f"The claims of {years} are in the money of their day, not next year's."
-        output.note("warning", name, f"{message} State the yearly claims inflation, as in inflation = 0.03, or 0.")
+        advice = "State the yearly claims inflation, as in inflation = 0.03, or 0."
+        output.add_notes(name, Note("no_inflation", f"{message} {advice}"))
     return claims.select("claim_id", "date", "loss")

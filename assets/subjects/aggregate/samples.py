@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from actuarial import Floats, Refusal
+from actuarial import Floats, Note, Refusal
 from actuarial.losses import GroupedLosses, Losses
 from assets.book.aggregate import AggregateStudy
 from assets.engine.step import Output, Quarter
@@ -61,7 +61,7 @@ def load_sample(quarter: Quarter, name: str, output: Output | None = None) -> Sa
         scaled = bool(study.rating)
         rest = "The expected count is cut in proportion" if scaled else "The claim count must leave such losses out too"
         message = f"Left out as {which}: {count:,.0f} of {rows['count'].sum():,.0f} losses{amount}. {rest}."
-        output.note("info" if scaled else "warning", name, message)
+        output.add_notes(name, Note("rows_left_out", message, "info" if scaled else "warning"))
     if study.layout == "grouped":
         data = GroupedLosses([*used["lower"], used["upper"][-1]], used["count"], truncation=study.truncation)
     else:
@@ -94,7 +94,7 @@ def loss_groups(quarter: Quarter) -> Output:
         try:
             output.extend(_describe(name, quarter.book.aggregate[name], load_sample(quarter, name, output)))
         except Refusal as refusal:
-            output.note("error", name, f"The aggregate loss is withheld: {refusal}.")
+            output.add_notes(name, Note("withheld", f"The aggregate loss is withheld: {refusal}.", "error"))
     return output
 
 
@@ -129,16 +129,17 @@ def _describe(name: str, study: AggregateStudy, sample: Sample) -> Output:
         std_dev=None if empirical.notes else if_known(lambda: empirical.variance**0.5),
         largest=largest,
     )
-    output.note("warning", name, *(f"{note} The fits use them, but the charts do not." for note in empirical.notes))
+    for note in empirical.notes:
+        output.add_notes(name, Note("truncation_points", f"{note} The fits use them, but the charts do not."))
     if count < FEW_LOSSES:
-        output.note("warning", name, f"Too few losses are fitted to say much about the tail: {count:,.0f}.")
+        message = f"Too few losses are fitted to say much about the tail: {count:,.0f}."
+        output.add_notes(name, Note("thin_data", message))
     if np.max(data.truncation) > point:
-        output.note(
-            "warning",
-            name,
+        message = (
             f"The truncation points run from {point:,.6g} to {np.max(data.truncation):,.6g}. The claim count must be "
-            "of all losses above the lowest, including those that a higher one kept out of the file.",
+            "of all losses above the lowest, including those that a higher one kept out of the file."
         )
+        output.add_notes(name, Note("truncation_points", message))
     return output
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from actuarial import Refusal
+from actuarial import Note, Refusal
 from actuarial.losses import Aggregate, Count, Distribution, aggregate_loss
 from actuarial.losses._study import TOLERANCE
 from actuarial.text import listing
@@ -54,7 +54,7 @@ def aggregate_risk(quarter: Quarter) -> Output:
         try:
             count = claim_count(quarter, name, output)
         except Refusal as refusal:
-            output.note("error", name, f"The aggregate loss is withheld: {refusal}.")
+            output.add_notes(name, Note("withheld", f"The aggregate loss is withheld: {refusal}.", "error"))
             continue
         family, sizes = selections.get(name), fitted_sizes(quarter, name)
         loss = sizes.pop(family) if family else study.stated_severity()
@@ -63,7 +63,7 @@ def aggregate_risk(quarter: Quarter) -> Output:
     output.extend(*quarter.workers.map(_totals, models, "aggregate loss"))
     by_family = output.frame(AGGREGATE_BY_FAMILY)
     for name in (model.name for model in models if model.family):
-        output.note("warning", name, *beyond_the_data(quarter, name), *spread_of_families(quarter, name, by_family))
+        output.add_notes(name, *beyond_the_data(quarter, name), *spread_of_families(quarter, name, by_family))
     return output
 
 
@@ -77,7 +77,7 @@ def _totals(model: Model) -> Output:
             assert isinstance(total, Aggregate)
             output.extend(_risk(model, share, "fft", total))
         except Refusal as refusal:
-            output.note("error", name, f"The {share} aggregate loss is withheld: {refusal}.")
+            output.add_notes(name, Note("withheld", f"The {share} aggregate loss is withheld: {refusal}.", "error"))
             continue
         seen = if_known(observed[share].moment, 1) if observed else None
         output.extend(_description(name, share, total, seen and seen * model.count.mean))
@@ -90,7 +90,7 @@ def _totals(model: Model) -> Output:
                 skipped[method, str(refusal)].append(share)
     for (method, reason), shares in skipped.items():
         message = f"The {title(method)} method is skipped for {' and '.join(shares)}: {reason}."
-        output.note("warning" if "methods" in study.model_fields_set else "info", name, message)
+        output.add_notes(name, Note("skipped", message, "warning" if "methods" in study.model_fields_set else "info"))
     moments = output.frame(AGGREGATE_MOMENTS)
     for moment, rest in {
         "mean": "So is its TVaR at every level; its VaR is finite.",
@@ -98,7 +98,8 @@ def _totals(model: Model) -> Output:
     }.items():
         if which := " and ".join(moments.filter(infinite=moment)["share"]):
             advice = "If claims have a limit, state it in coverage."
-            output.note("warning", name, f"The {moment} of the {which} total is infinite. {rest} {advice}")
+            message = f"The {moment} of the {which} total is infinite. {rest} {advice}"
+            output.add_notes(name, Note("infinite_moment", message))
     return output.extend(_rivals(model))
 
 
@@ -109,7 +110,8 @@ def _rivals(model: Model) -> Output:
             try:
                 output.extend(_by_family(model.name, family, share, aggregate_loss(model.count, claim, levels=[TOP])))
             except Refusal as refusal:
-                output.note("info", model.name, f"The {title(family)} gives no {share} total to compare: {refusal}.")
+                message = f"The {title(family)} gives no {share} total to compare: {refusal}."
+                output.add_notes(model.name, Note("skipped", message, "info"))
     return output
 
 
@@ -131,13 +133,12 @@ def _risk(model: Model, share: str, method: str, total: Distribution) -> Output:
     if method == "fft" and isinstance(total, Aggregate):
         if beyond := [f"{level:.1%}" for level in PROBABILITIES if level not in errors]:
             message = f"Probability {total.missing_mass:.6g} lies beyond the grid's end, {total.support[-1]:,.6g}"
-            advice = "Leave step and points out."
-            output.note(
-                "error", model.name, f"{message}, so the {share} VaR at {listing(beyond)} is withheld. {advice}"
-            )
+            message += f", so the {share} VaR at {listing(beyond)} is withheld. Leave step and points out."
+            output.add_notes(model.name, Note("short_grid", message, "error"))
         if rough := [f"{error:.2%} at {level:.1%}" for level, error in errors.items() if error > TOLERANCE]:
             message = f"With a step of {total.step:.6g}, the {share} VaR or TVaR may be off by {listing(rough)}."
-            output.note("warning" if errors.get(TOP, 0) > TOLERANCE else "info", model.name, message)
+            at_top = errors.get(TOP, 0) > TOLERANCE
+            output.add_notes(model.name, Note("coarse_grid", message, "warning" if at_top else "info"))
     output.add(
         AGGREGATE_RISK,
         rows,

@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from actuarial import Refusal
+from actuarial import Note, Refusal
 from actuarial._columns import amount_text
 from actuarial.credibility import glm_credibility
 from actuarial.text import nearest
@@ -57,10 +57,10 @@ def fit_chain(rating: RatingStudy, fit: Fit) -> None:
     fit.scalars(collective_mean=1.0, base_value=result.glm.base_value, within_variance=result.within_variance)
     fit.parameters("between_variance", [result.between_variance], [str(study.risk)])
     fit.output.add(CREDIBILITY_RELATIVITIES, result.glm.relativities, study=fit.name)
-    notes = [note for note in result.notes if note not in result.glm.notes]  # the rating study gives its GLM's
+    of_the_glm = {note.code for note in result.glm.notes}  # the rating study reports those
+    notes = [note for note in result.notes if note.code not in of_the_glm]
     if rating.cap and response == "claim_cost":
-        notes.append(
-            f"Claims are capped at {amount_text(rating.cap)}, and the refitted base value has no excess in it."
-        )
+        message = f"Claims are capped at {amount_text(rating.cap)}, and the refitted base value has no excess in it."
+        notes.append(Note("capped_claims", message))
     record = {"observations": result.glm.rows, "iterations": result.iterations, "converged": result.converged}
     fit.finish(result.premiums, 1.0, notes, model="glm", **record)

@@ -6,6 +6,7 @@ from functools import partial
 
 import polars as pl
 
+from actuarial import Note
 from actuarial.text import listing, nearest
 from assets.book.book import Book
 from assets.book.credibility import CredibilityStudy
@@ -123,14 +124,16 @@ def experience(quarter: Quarter, name: str) -> tuple[pl.DataFrame, Output]:
             )
     kept = rows.filter(True, *map(pl.Expr.is_in, map(pl.col, numbered(study, "keep")), study.keep.values()))
     if len(kept) < len(rows):
-        output.note("info", name, f"The key keep leaves out {len(rows) - len(kept):,} of {len(rows):,} rows.")
+        message = f"The key keep leaves out {len(rows) - len(kept):,} of {len(rows):,} rows."
+        output.add_notes(name, Note("rows_left_out", message, "info"))
     rows = kept.with_columns(path=pl.concat_str(*numbered(study, "levels"), "risk", separator="/"))
     if periods:
         rows = _in_time(rows.filter(~pl.col("period").is_in(later)) if later else rows, periods, study)
         _require_distinct(rows, study)
     if begun := [periods[label].label for label in later if (periods[label].first or date.max) <= quarter.end]:
-        output.note("warning", name, f"The period {begun[0]} is left out, as it ends after the valuation.")
-    output.note("warning", name, *_doubts(study, rows))
+        message = f"The period {begun[0]} is left out, as it ends after the valuation."
+        output.add_notes(name, Note("outside_dates", message))
+    output.add_notes(name, *_doubts(study, rows))
     return rows, output
 
 
@@ -166,17 +169,20 @@ def _require_distinct(rows: pl.DataFrame, study: CredibilityStudy) -> None:
             )
 
 
-def _doubts(study: CredibilityStudy, rows: pl.DataFrame) -> Iterator[str]:
+def _doubts(study: CredibilityStudy, rows: pl.DataFrame) -> Iterator[Note]:
     """Columns that were perhaps meant otherwise."""
     if "weight" not in rows and study.model != "buhlmann":
-        yield 'No column is the weight, so every row weighs 1. Name one with columns = { weight = "..." }.'
+        message = 'No column is the weight, so every row weighs 1. Name one with columns = { weight = "..." }.'
+        yield Note("missing_column", message)
     if "period" not in rows and study.model != "limited_fluctuation":
-        yield (
+        message = (
             "No column is the period, so every row counts, even a repeated one or one after the valuation. "
             'Name one with columns = { period = "..." }.'
         )
+        yield Note("missing_column", message)
     if "weight" in rows and header_key(header := study.columns.get("ratio", "")) in _TOTALS:
-        yield (
+        message = (
             f'The column "{header}" is read as an amount per unit of weight. If it is a total, say '
             f'columns = {{ loss = "{header}" }}.'
         )
+        yield Note("implausible", message)

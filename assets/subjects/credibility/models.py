@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from actuarial import Refusal
+from actuarial import Note, Refusal
 from actuarial.credibility import (
     Panel,
     buhlmann_straub,
@@ -58,14 +58,14 @@ class Fit:
         for parameter, value in values.items():
             self.parameters(parameter, [value])
 
-    def finish(self, premiums: pl.DataFrame, complement: object, notes: Sequence[str], **record: object) -> None:
+    def finish(self, premiums: pl.DataFrame, complement: object, notes: Sequence[Note], **record: object) -> None:
         self.output.add(CREDIBILITY_PREMIUMS, premiums, study=self.name, complement=complement)
         usual = {"model": self.study.model, "estimator": self.estimator, "iterations": 0, "converged": True}
         self.output.add(CREDIBILITY_STUDIES, study=self.name, **(usual | record))
-        self.output.note("warning", self.name, *notes)
+        self.output.add_notes(self.name, *notes)
         if len(negative := premiums.filter(pl.col("premium") < 0)):
             message = f"The premium is negative for {listing(negative['risk'])}. Check the data and the model."
-            self.output.note("warning", self.name, message)
+            self.output.add_notes(self.name, Note("negative_premium", message))
 
 
 def fit_file(fit: Fit) -> None:
@@ -115,7 +115,7 @@ def _tree(fit: Fit, panel: Panel) -> None:
     fit.finish(result.premiums, complements[-1], result.notes, **record)
 
 
-def _regressors(fit: Fit) -> tuple[pl.DataFrame, str, list[str]]:
+def _regressors(fit: Fit) -> tuple[pl.DataFrame, str, list[Note]]:
     """A row for each period and then the row to price; that row in words; and warnings."""
     columns = {header: column for column, header in numbered(fit.study, "regressors").items()} | {"time": "time"}
     past = fit.rows.unique("period").sort("period").with_columns(pl.col("period").cast(pl.String))
@@ -127,11 +127,14 @@ def _regressors(fit: Fit) -> tuple[pl.DataFrame, str, list[str]]:
         raise Refusal(f"a regressor cannot be called {listing(sorted(taken))}; rename its column")
     frame = past.select("period", *(pl.col(columns[name]).alias(name) for name in priced))
     words = ", ".join(f"{name} = {value:.10g}" for name, value in priced.items())
-    uneven = "time" in priced and not np.allclose(steps, steps[0])
+    notes = []
+    if "time" in priced and not np.allclose(steps, steps[0]):
+        message = f"The periods are unevenly spaced, and are taken as the times {listing(past['time'], 12)}."
+        notes.append(Note("period_times", message))
     return (
         pl.concat([frame, pl.DataFrame({"period": PRICED, **priced}, frame.schema)]),
         words if fit.study.regressors else f"the period after {past['period'][-1]} ({words})",
-        [f"The periods are unevenly spaced, and are taken as the times {listing(past['time'], 12)}."] * uneven,
+        notes,
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from actuarial import Refusal
+from actuarial import Note, Refusal
 from assets.engine.step import Check, Output, Quarter, Step
 from assets.subjects.credibility.chain import fit_chain, policies, review_chain
 from assets.subjects.credibility.files import experience, inputs
@@ -57,7 +57,7 @@ def _fitted(work: tuple[Callable[[Fit], None], Fit]) -> Output:
 
 def _withheld(name: str, refusal: Refusal) -> Output:
     output = Output()
-    output.note("error", name, f"Its credibility premiums are withheld: {refusal}.")
+    output.add_notes(name, Note("withheld", f"Its credibility premiums are withheld: {refusal}.", "error"))
     return output
 
 

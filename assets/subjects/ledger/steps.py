@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from actuarial import Note
 from actuarial.text import listing
 from assets.book.book import Book
 from assets.book.errors import InputError
@@ -147,15 +148,15 @@ def review(quarter: Quarter) -> Output:
         message = (
             f"The ledger ends on {newest}, so nothing counts as paid since. If it is out of date, so are the reserves."
         )
-        output.note("warning", "claims", message)
+        output.add_notes("claims", Note("stale_data", message))
     if has_snapshots(quarter):
         return output.extend(_review_snapshots(quarter))
     if later is not None:
-        output.note(
-            "info", "claims", f"{later:,.2f} was paid after the valuation on accidents before it, and is left out."
-        )
+        message = f"{later:,.2f} was paid after the valuation on accidents before it, and is left out."
+        output.add_notes("claims", Note("outside_dates", message, "info"))
     if early is not None:
-        output.note("info", "claims", f"{early:,.2f} was paid on accidents before accidents_from, and is left out.")
+        message = f"{early:,.2f} was paid on accidents before accidents_from, and is left out."
+        output.add_notes("claims", Note("outside_dates", message, "info"))
     return output
 
 
@@ -171,7 +172,7 @@ def _review_snapshots(quarter: Quarter) -> Output:
     sql = f"SELECT claim_id FROM {rows} GROUP BY claim_id HAVING min(segment) <> max(segment) ORDER BY claim_id"
     if len(moved := quarter.query(sql)["claim_id"]):
         message = "is in several segments, and counts in each. If it moved, give all its snapshots one segment."
-        output.note("warning", "claims", f"Claim {listing(moved)} {message}")
+        output.add_notes("claims", Note("moved_claims", f"Claim {listing(moved)} {message}"))
     if "case_reserve" in ledger_columns(quarter):
         claims, balance = quarter.query(f"""
             SELECT count(*), sum(balance) FROM (
@@ -181,7 +182,8 @@ def _review_snapshots(quarter: Quarter) -> Output:
         """).row(0)
         if claims:
             message = f"{claims:,} claims are not in the newest snapshot, and keep case reserves of {balance:,.2f}."
-            output.note("warning", "claims", f"{message} If they have closed, add a snapshot with a balance of 0.")
+            advice = "If they have closed, add a snapshot with a balance of 0."
+            output.add_notes("claims", Note("missing_data", f"{message} {advice}"))
     return output
 
 

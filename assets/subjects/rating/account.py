@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from actuarial import Refusal
+from actuarial import Note, Refusal
 from actuarial._codes import encode
 from actuarial._columns import amount_text, counted
 from actuarial._sums import total
@@ -72,11 +72,12 @@ class Account:
         if len(rows := joined.repeated):
             self.output.add(REPEATED_POLICIES, rows, study=self.study)
             ids = rows["policy_id"].unique().sort()
-            self._warn(
+            message = (
                 f"{counted(len(rows), 'policy row')}, with exposure of {amount_text(added(rows, 'exposure') or 0)}, "
                 f"repeat {counted(len(ids), 'policy id')} for the same period ({listing(ids, 3)}). Each keeps its "
                 "exposure, and no claim is joined twice. See repeated_policies."
             )
+            self._report(Note("repeated_policies", message))
 
     def claims(self, claims: pl.DataFrame, joined: Experience) -> None:
         """What became of the claims that were offered to the policies."""
@@ -84,33 +85,37 @@ class Account:
         self.output.add(UNMATCHED_CLAIMS, lost, study=self.study)
         self.add("unmatched", claims=-len(lost), cost=-joined.unmatched_amount)
         for (reason,), own in lost.group_by("reason", maintain_order=True):
-            self._warn(
+            message = (
                 f"Unmatched, and in no rate: {_claims(len(own), added(own, 'amount'))} ({reason}). "
                 f"The first is {place(own)}. See unmatched_claims."
             )
+            self._report(Note("unmatched_claims", message))
         amount, ultimate = pl.col("amount"), pl.col("amount") * pl.col("to_ultimate")
         growth = kept.select(
             count=pl.col("claim_count") - 1, cost=ultimate - amount, inflation=ultimate * (pl.col("inflation") - 1)
         )
         self.add("development", claims=added(growth, "count"), cost=added(growth, "cost"))
         if (cut := -(added(growth, "cost") or 0)) > LARGE_RELEASE * (to_date := added(kept, "amount") or 0) > 0:
-            self._warn(
+            message = (
                 f"Development takes {cut / to_date:.0%} off the claims' cost to date, as chain ladder's ultimate is "
                 "below it. Check the reserves, or set develop = false."
             )
+            self._report(Note("implausible", message))
         self.add("inflation", cost=added(growth, "inflation"))
         if "moved" in claims.columns:  # those of a ledger
             if len(moved := claims.filter("moved")):
                 found = f"{_claims(len(moved), added(moved, 'amount'))}. The first is {place(moved)}"
-                self._warn(f"On several policies in the ledger, and given to the last one named: {found}.")
+                message = f"On several policies in the ledger, and given to the last one named: {found}."
+                self._report(Note("moved_claims", message))
         elif "claim_id" in claims.columns and len(
             same := claims.drop_nulls("claim_id").filter(pl.col("claim_id").is_duplicated())
         ):
-            self._warn(
+            message = (
                 f"{counted(len(same), 'claim row')}, amounting to {amount_text(added(same, 'amount') or 0)}, repeat "
                 f"{counted(same['claim_id'].n_unique(), 'claim id')}. Each row counts as a claim. The first is "
                 f"{place(same)}."
             )
+            self._report(Note("repeated_claims", message))
 
     def gap(self, rows: pl.DataFrame, claims: pl.DataFrame) -> None:
         """Warn where the policies reach further back than the claims, by more than chance allows."""
@@ -123,10 +128,11 @@ class Account:
                 added(part, "exposure") or 0 for part in (rows.select("exposure", _ended=ended).filter("_ended"), rows)
             )
             if early * len(claims) > SURELY_CLAIMS * whole:
-                self._warn(
+                message = (
                     f"Exposure of {amount_text(early)} ended before the first claim, in {first.year}. If the claims "
                     "of that time are missing, the rates are too low: set accidents_from."
                 )
+                self._report(Note("late_start", message))
 
     def usable(self, rows: pl.DataFrame, study: RatingStudy) -> pl.DataFrame:
         """The rows that have exposure, and a value for every numeric term."""
@@ -144,19 +150,21 @@ class Account:
                     f"Left out for having no {what}: {counted(len(lost), 'row')}, with {_claims(count, cost)}. "
                     f"One is {place(first)}."
                 )
-                self.output.note("warning" if count or cost or step == "no_value" else "info", self.study, message)
+                matters = count or cost or step == "no_value"
+                self._report(Note("rows_left_out", message, "warning" if matters else "info"))
         if rows.is_empty():
             raise Refusal(f"no policy row has {' and '.join(['earned exposure', *study.numeric])}")
         for factor in study.factors:
             if EMPTY in encode(rows[factor])[1] and (blank := int((rows[factor] == EMPTY).sum())):
-                self._warn(f"{factor} is empty in {counted(blank, 'row')}, which make the level {EMPTY}.")
+                message = f"{factor} is empty in {counted(blank, 'row')}, which make the level {EMPTY}."
+                self._report(Note("empty_level", message))
         return rows
 
     def close(self, rows: pl.DataFrame, excess: float, study: RatingStudy) -> None:
         self.add("capped", cost=-excess)
         if excess:
             message = f"The cap of {amount_text(study.cap or 0)} takes {amount_text(excess)} out of the models."
-            self.output.note("info", self.study, f"{message} The base rate and the forecast allow for it.")
+            self._report(Note("capped_claims", f"{message} The base rate and the forecast allow for it.", "info"))
         self.add("modelled", len(rows), added(rows, "claim_count"), added(rows, "claim_cost"))
         for step in STEPS:
             if any(figures := self._steps.get(step, [])):
@@ -171,5 +179,5 @@ class Account:
                     claim_cost=known,
                 )
 
-    def _warn(self, message: str) -> None:
-        self.output.note("warning", self.study, message)
+    def _report(self, note: Note) -> None:
+        self.output.add_notes(self.study, note)

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from actuarial import Refusal
+from actuarial import Note, Refusal
 from actuarial._sums import sums
 from actuarial.rating import Experience, attach_claims
 from assets.book.rating import RatingStudy
@@ -117,7 +117,7 @@ def _attempt(work: Callable[[StudyRows], Output], study: StudyRows | Output) -> 
 
 def _withheld(name: str, refusal: Refusal) -> Output:
     output = Output()
-    output.note("error", name, f"The study is withheld: {refusal}.")
+    output.add_notes(name, Note("withheld", f"The study is withheld: {refusal}.", "error"))
     return output
 
 

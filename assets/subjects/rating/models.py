@@ -1,14 +1,13 @@
 """A study's models: frequency and severity with their tests, any fitted for comparison, and next year's expectation."""
 
 import math
-import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
-from actuarial import Refusal
+from actuarial import Note, Refusal
 from actuarial._columns import amount_text
 from actuarial._sums import total
 from actuarial.rating import GlmResult, RateTable, Tariff, fit_glm, fit_tariff, minimum_bias
@@ -18,8 +17,6 @@ from assets.subjects.rating.experience import StudyRows
 from assets.subjects.rating.residuals import residuals
 from assets.subjects.rating.tables import GLM_COEFFICIENTS, GLM_TESTS, RATING_FORECASTS, RATING_MODELS, RELATIVITIES
 
-# The library's notes that ask nothing of the reader, or repeat another. All others are warnings.
-_ROUTINE = re.compile("The counts show no|The current tariff is|Left out of the severity|The tariff has no.* 0 claims")
 REMNANT = 0.5  # next year's exposure, as a share of an average past year's, below which policies may be missing
 _COST: dict[str, Any] = {"response": "claim_cost", "exposure": "exposure"}
 
@@ -65,26 +62,26 @@ def models(study: StudyRows) -> Output:
     try:
         fit = fit_study(study, study.rows)
     except Refusal as refusal:
-        output.note("error", name, f"The relativities are withheld: {refusal}.")
+        output.add_notes(name, Note("withheld", f"The relativities are withheld: {refusal}.", "error"))
         return output
-    for note in (fit.tariff or fit.frequency).notes:
-        output.note("info" if _ROUTINE.match(note) else "warning", name, note)
+    output.add_notes(name, *(fit.tariff or fit.frequency).notes)
     _store_glm(output, name, "frequency", fit.frequency, study.settings.frequency)
     if fit.tariff:
         _store_glm(output, name, "severity", fit.tariff.severity, study.settings.severity)
         base = {"base_value": fit.tariff.base_pure_premium, "fitted_to_actual": fit.tariff.indicated_to_actual}
         output.add(RATING_MODELS, study=name, model="pure_premium", **base)
     elif fit.refusal:
-        output.note("error", name, f"Severity and the tariff are withheld: {fit.refusal}.")
+        output.add_notes(name, Note("withheld", f"Severity and the tariff are withheld: {fit.refusal}.", "error"))
     else:
-        output.note("info", name, "The policies have no claim_cost, so only frequency is modelled.")
+        message = "The policies have no claim_cost, so only frequency is modelled."
+        output.add_notes(name, Note("frequency_only", message, "info"))
     output.add(RELATIVITIES, (fit.tariff or fit.frequency).relativities, study=name)
     _forecast(output, study, fit)
     for model in dict.fromkeys(study.settings.compare):
         try:
             _compare(output, study, model, study.terms | {"base": fit.frequency.base})
         except Refusal as refusal:
-            output.note("warning", name, f"The model {model} is skipped: {refusal}.")
+            output.add_notes(name, Note("skipped", f"The model {model} is skipped: {refusal}."))
     return output.extend(residuals(study, fit.tariff.severity if fit.tariff else None))
 
 
@@ -130,7 +127,7 @@ def _compare(output: Output, study: StudyRows, model: str, terms: dict[str, Any]
         raise Refusal("its iteration does not converge; merge thin levels")
     output.add(RATING_MODELS, **keys, base_value=result.base_rate, fitted_to_actual=result.fitted_to_actual)
     output.add(RELATIVITIES, result.relativities, **keys)
-    output.note("info", study.name, *(f"{model}: {note}" for note in result.notes))
+    output.add_notes(study.name, *(note.led_by(model).as_info() for note in result.notes))
 
 
 def _forecast(output: Output, study: StudyRows, fit: Fit) -> None:
@@ -144,7 +141,7 @@ def _forecast(output: Output, study: StudyRows, fit: Fit) -> None:
             f"Next year's exposure is taken as {amount_text(coming)}, that of the latest policies, but an average past "
             f"year had {amount_text(usual)}. If renewals are missing, the forecast is too low: state next_exposure."
         )
-        output.note("warning", study.name, message)
+        output.add_notes(study.name, Note("missing_data", message))
     if exposure := added(rows, "next_exposure"):
         scale = (stated or exposure) / exposure
         output.add(

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from actuarial import Refusal
+from actuarial import Note, Refusal
 from actuarial._codes import encode, label
 from actuarial._columns import counted
 from actuarial.rating._design import MOST_SLOTS, list_terms
@@ -32,13 +32,13 @@ def review(quarter: Quarter) -> Output:
         try:
             _require_claims(quarter, study)
             _require_bands(quarter, study, [POLICIES, *[score_section(name)] * bool(study.score)])
-            output.note("warning", name, *_levels(quarter, study), *_doubtful_exposure(quarter, study))
+            output.add_notes(name, *_levels(quarter, study), *_doubtful_exposure(quarter, study))
         except Refusal as refusal:
             raise InputError(f"book.toml, rating.{name}: {refusal}" + "." * (str(refusal)[-1] not in ".?")) from None
         if claims_source(quarter) == "ledger" and not study.develop:
             message = "Claims are at their cost to date, and those not yet reported are missing. See the key develop."
-            output.note("info", name, message)
-    output.note("warning", "policies", *_doubtful_claims(quarter))
+            output.add_notes(name, Note("undeveloped_claims", message, "info"))
+    output.add_notes("policies", *_doubtful_claims(quarter))
     return output
 
 
@@ -101,7 +101,7 @@ def _require_bands(quarter: Quarter, study: RatingStudy, sections: list[str]) ->
                 )
 
 
-def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[str]:
+def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
     """The levels that the book names exist, and there are not too many. Gives the warnings."""
     sizes = dict.fromkeys(study.numeric, 1)
     for name in study.factors:
@@ -124,9 +124,10 @@ def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[str]:
         if name in study.current and (lacking := sorted(set(named) - study.current[name].keys(), key=levels.index)):
             raise Refusal(f"current gives no relativity for {name} {listing(lacking)}; add one for each level")
         if absent := [member for member in merged if member not in unmerged]:
-            yield f"{name} has no level {listing(absent)} to merge. {nearest(absent[0], unmerged)}"
+            yield Note("unused_key", f"{name} has no level {listing(absent)} to merge. {nearest(absent[0], unmerged)}")
         if alike := _look_alikes(levels):
-            yield f"{name} has levels that differ only in spelling: {listing(alike)}. If they are one, use merge."
+            message = f"{name} has levels that differ only in spelling: {listing(alike)}. If they are one, use merge."
+            yield Note("similar_levels", message)
     terms = list_terms(study.factors, study.numeric, study.interactions)
     if (slots := 1 + sum(math.prod(sizes[name] for name in term) for term in terms)) > MOST_SLOTS:
         raise Refusal(f"its terms have {slots:,} levels in all, and the limit is {MOST_SLOTS:,}. Merge levels")
@@ -140,17 +141,18 @@ def _look_alikes(levels: list[str]) -> list[str]:
     return [" and ".join(group) for group in groups.values() if len(group) > 1]
 
 
-def _doubtful_exposure(quarter: Quarter, study: RatingStudy) -> Iterator[str]:
+def _doubtful_exposure(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
     """An exposure in the file may be that of the whole term or earned already, which matters for rows in force."""
     settings, columns = policy_settings(quarter), columns_of(quarter, POLICIES)
     if "exposure" in columns and settings.earned is None:
         excluded = " OR ".join(f"({condition})" for condition in exclusions(quarter, study).values())
         sql = f"SELECT count(*) FROM {quarter.rows(POLICIES)} WHERE NOT ({excluded}) AND {_in_force(quarter)}"
         if count := quarter.query(sql).item():
-            yield (
+            message = (
                 f"The cover of {counted(count, 'row')} runs past the valuation, and only the part up to it counts. If "
                 "their exposure is earned already, add earned = true to [policies]; if not, earned = false."
             )
+            yield Note("unexpired_cover", message)
 
 
 def _in_force(quarter: Quarter) -> str:
@@ -161,7 +163,7 @@ def _in_force(quarter: Quarter) -> str:
     return f"year = {quarter.end.year}" if "year" in columns and quarter.end.month < 12 else "false"
 
 
-def _doubtful_claims(quarter: Quarter) -> Iterator[str]:
+def _doubtful_claims(quarter: Quarter) -> Iterator[Note]:
     """Signs that the claims and the exposure do not stop on the same day."""
     source, columns, before = claims_source(quarter), columns_of(quarter, POLICIES), quarter_before(quarter.end)
 
@@ -173,12 +175,14 @@ def _doubtful_claims(quarter: Quarter) -> Iterator[str]:
         newest = quarter.query(f"SELECT max(accident_date) FROM {quarter.rows(LISTING)}").item()
         recent = f"end_date > DATE '{before}'" if has_dates(columns) else f"year = {quarter.end.year}"
         if newest <= before and (has_dates(columns) or "year" in columns) and started(recent):
-            yield (
+            message = (
                 f"The listed claims end on {newest}, but exposure is earned to {quarter.end}. If the listing is out "
                 "of date, the rates are too low."
             )
+            yield Note("stale_data", message)
     elif source != "ledger" and (count := started(_in_force(quarter))):
-        yield (
+        message = (
             f"The cover of {counted(count, 'row')} runs past the valuation, but their claims have no dates and all "
             "count. If any happened after the valuation, the rates are too high."
         )
+        yield Note("unexpired_cover", message)

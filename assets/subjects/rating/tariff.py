@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from actuarial import Refusal
+from actuarial import Note, Refusal
 from actuarial._columns import counted
 from actuarial.periods import YEARS, last_day
 from actuarial.rating import RateTable, earn_exposure, hold_out, validate_rates
@@ -83,7 +83,8 @@ def _tariff(study: StudyRows, new: Mapping[str, pl.DataFrame], quarter: str) -> 
         try:
             _judge(output, study)
         except Refusal as refusal:
-            output.note("info", study.name, f"The hold-out test, which fits part of the rows, is skipped: {refusal}.")
+            message = f"The hold-out test, which fits part of the rows, is skipped: {refusal}."
+            output.add_notes(study.name, Note("skipped", message, "info"))
     return output
 
 
@@ -103,7 +104,7 @@ def _judge(output: Output, study: StudyRows) -> None:
         scores = {name: getattr(result, name) for name in ("deviance", "null_deviance", "actual_to_expected", "gini")}
         output.add(HOLD_OUT_SCORES, study=study.name, rates=rates, **scores)
         output.add(HOLD_OUT_LIFT, result.lift, study=study.name, rates=rates)
-        output.note("info", study.name, *(f"In the hold-out test: {note}" for note in result.notes))
+        output.add_notes(study.name, *(note.led_by("In the hold-out test").as_info() for note in result.notes))
 
 
 def _new_policies(quarter: Quarter, name: str) -> pl.DataFrame:
@@ -121,7 +122,7 @@ def _score(output: Output, study: StudyRows, rows: pl.DataFrame, frequency: Rate
     fallback, whole = study.settings.score.fallback, rows.with_row_index("_row")
     complete = whole.drop_nulls(study.settings.numeric)
     if len(blank := whole.join(complete, on="_row", how="anti", maintain_order="left")):
-        output.note("error", study.name, _unpriced(blank, "a numeric term is empty"))
+        output.add_notes(study.name, _unpriced(blank, "a numeric term is empty"))
     for column, table in {"_frequency": frequency, "_rate": rates}.items():
         scored = pl.DataFrame(schema={"_row": pl.get_index_type(), column: pl.Float64})
         if table and len(complete):
@@ -133,12 +134,13 @@ def _score(output: Output, study: StudyRows, rows: pl.DataFrame, frequency: Rate
                 table.score(complete, fallback=fallback)
             except Refusal as refusal:
                 lost = complete.join(priced, on="_row", how="anti", maintain_order="left")
-                output.note("error", study.name, _unpriced(lost, str(refusal)))
+                output.add_notes(study.name, _unpriced(lost, str(refusal)))
         whole = whole.join(scored, on="_row", how="left", maintain_order="left")
     figures = {"frequency": whole["_frequency"], "rate": whole["_rate"]}
     totals = {"expected_claims": whole["_frequency"] * whole["exposure"], "premium": whole["_rate"] * whole["exposure"]}
     output.add(SCORED_POLICIES, whole, study=study.name, **figures, **totals)
 
 
-def _unpriced(rows: pl.DataFrame, why: str) -> str:
-    return f"No price for {counted(len(rows), 'row')} of the new policies: {why}. The first is {place(rows)}."
+def _unpriced(rows: pl.DataFrame, why: str) -> Note:
+    message = f"No price for {counted(len(rows), 'row')} of the new policies: {why}. The first is {place(rows)}."
+    return Note("unpriced_policies", message, "error")

@@ -1,5 +1,6 @@
 """The provisions asset, which a book asks for with a section [regulation]."""
 
+from actuarial import Note
 from actuarial.regulation import LINES
 from actuarial.text import listing, nearest
 from assets.book.errors import InputError
@@ -31,10 +32,11 @@ def review(quarter: Quarter) -> Output:
         segments = [outline.segment for outline in all_outlines(quarter)[0]]
         if strays := sorted(named - set(segments)):
             message = f"The line of {listing(strays)} is not used, as this quarter has no such segment."
-            output.note("warning", "regulation", f"{message} {nearest(strays[0], segments)}")
-    if (rate := max(settings.curves.get(quarter.end, [0]), key=abs)) and abs(rate) > HIGH_RATE:
+            output.add_notes("regulation", Note("unused_key", f"{message} {nearest(strays[0], segments)}"))
+    rate = max(settings.curves.get(quarter.end, [0]), key=abs)
+    if abs(rate) > HIGH_RATE:
         message = f"The curve has a rate of {rate:.0%} a year. If {rate:g}% is meant, write {rate / 100:g}."
-        output.note("warning", "regulation", message)
+        output.add_notes("regulation", Note("implausible", message))
     return output
 
 
