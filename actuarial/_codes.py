@@ -10,15 +10,9 @@ from numpy.typing import NDArray
 
 from actuarial._columns import refuse_rows
 from actuarial._common import Ints
+from actuarial.text import level_name
 
 Codes = NDArray[np.integer[Any]]  # positions in a list of levels, in the narrowest type that holds them
-
-
-def label(value: object) -> str:
-    """The name of a level: 4, 4.0 and "4" are the same level."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
 def natural_order(text: str) -> tuple[object, ...]:
@@ -46,7 +40,7 @@ def encode(series: pl.Series, rows: Ints | None = None) -> tuple[Codes, list[str
             return codes.astype(np.min_scalar_type(len(first))), [str(value) for value in values[first]]
     if series.dtype.is_decimal():
         series = series.cast(pl.Float64)
-    return series.rank("dense").to_numpy() - 1, [label(value) for value in series.unique().sort()]
+    return series.rank("dense").to_numpy() - 1, [level_name(value) for value in series.unique().sort()]
 
 
 def rank(key: Ints, span: int) -> tuple[Ints, Ints]:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from actuarial._common import Bools, Floats, Ints, Refusal
 from actuarial._notes import Note
-from actuarial._sums import total
-from actuarial.text import listing
+from actuarial.sums import total
+from actuarial.text import amount_text, counted, listing
 
 
 def column(frame: pl.DataFrame, name: str) -> pl.Series:
@@ -29,14 +29,6 @@ def refuse_rows(bad: Bools, problem: str, advice: str, rows: Ints | None = None)
     if bad.any():
         where = (np.flatnonzero(bad) if rows is None else rows[bad]) + 1
         raise Refusal(f"{problem} in {counted(len(where), 'row')} (row {listing(where)}); {advice}")
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{amount_text(count)} {noun}{'' if count == 1 else 's'}"
-
-
-def amount_text(amount: float) -> str:
-    return f"{amount:,.2f}".removesuffix(".00")
 
 
 def floats(series: pl.Series) -> Floats:

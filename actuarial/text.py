@@ -3,9 +3,26 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-__all__ = ["closest", "listing", "nearest"]
+__all__ = ["amount_text", "closest", "counted", "level_name", "listing", "nearest"]
 
 MOST_CHOICES = 30
+
+
+def amount_text(amount: float) -> str:
+    """An amount with its cents, if it has any: ``1,250.50``, ``300``."""
+    return f"{amount:,.2f}".removesuffix(".00")
+
+
+def counted(count: float, noun: str) -> str:
+    """``1 row``, ``2,500 rows``."""
+    return f"{amount_text(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def level_name(value: object) -> str:
+    """The name of a rating level, a risk or a period: 4, 4.0 and "4" have the same."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
 def listing(names: Iterable[object], most: int = 6) -> str:

@@ -10,10 +10,10 @@ from actuarial._codes import encode
 from actuarial._columns import column, divide, floats, table
 from actuarial._common import Floats, Refusal, require_choice
 from actuarial._notes import Note
-from actuarial._sums import sums, total
 from actuarial.credibility._hierarchical import climb, not_converged
 from actuarial.rating import GlmResult, RateTable, fit_glm
 from actuarial.rating._families import POWERS, choose_family
+from actuarial.sums import total, totals_by_group
 
 MEMORY = 10  # of past iterations, for Anderson's acceleration
 OFFSET = "log_credibility_relativity"
@@ -80,8 +80,8 @@ def glm_credibility(
         at = code[used]
         mu = floats(glm.fitted)[used] / np.exp(guess)[at]
         ratio, weight = actual[used] / (volume[used] * mu), volume[used] * mu ** (2 - p)
-        risk_weight = sums(weight, at, size)
-        mean, risks = divide(sums(weight * ratio, at, size), risk_weight), np.count_nonzero(risk_weight)
+        risk_weight = totals_by_group(weight, at, size)
+        mean, risks = divide(totals_by_group(weight * ratio, at, size), risk_weight), np.count_nonzero(risk_weight)
         if not 2 <= risks < len(at):
             raise Refusal(f"credibility needs at least two levels of {risk} with exposure, and one with several rows")
         within = total(weight * (ratio - mean[at]) ** 2) / (len(at) - risks)
@@ -107,7 +107,7 @@ def glm_credibility(
             mean=mean,
             credibility=level.credibility,
             premium=premium,
-            exposure=sums(volume, code, size),
+            exposure=totals_by_group(volume, code, size),
         ),
         glm=glm,
         rate_table=RateTable(glm.base_value, pl.concat([glm.rate_table.relativities, own])),

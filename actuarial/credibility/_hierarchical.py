@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from actuarial._columns import counted, table
+from actuarial._columns import table
 from actuarial._common import Floats, Ints, Refusal, require_choice
 from actuarial._notes import Note
 from actuarial.credibility._panel import Panel
+from actuarial.text import counted
 
 
 def not_converged(iterations: int, converged: bool) -> list[Note]:

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from actuarial._codes import encode, group
-from actuarial._columns import amount_text, column, counted, divide, floats, refuse_rows
+from actuarial._columns import column, divide, floats, refuse_rows
 from actuarial._common import Floats, Ints, Refusal
 from actuarial._notes import Note
-from actuarial._sums import total
-from actuarial.text import listing
+from actuarial.sums import total
+from actuarial.text import amount_text, counted, listing
 
 
 @dataclass(frozen=True, eq=False)

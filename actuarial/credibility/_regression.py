@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from actuarial._codes import label
 from actuarial._columns import column, numbers, table
 from actuarial._common import Floats, Refusal, require_choice
 from actuarial._notes import Note
 from actuarial.credibility._hierarchical import estimate, not_converged
 from actuarial.credibility._panel import Panel
-from actuarial.text import listing
+from actuarial.text import level_name, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +175,7 @@ def _regressors(panel: Panel, given: pl.DataFrame | None) -> tuple[pl.DataFrame,
     if len(panel.periods) < 2 or not len(panel.ratio):
         raise Refusal("regression credibility needs a panel with a period column, and experience in several periods")
     if given is not None:
-        periods = [label(period) for period in column(given, "period")]
+        periods = [level_name(period) for period in column(given, "period")]
         if (lacking := [t for t in panel.periods if t not in periods]) or len(set(periods)) < len(periods):
             raise Refusal(f"regressors need exactly one row for each period: {listing(lacking) or 'one is repeated'}")
         notes = []
@@ -190,9 +189,9 @@ def _regressors(panel: Panel, given: pl.DataFrame | None) -> tuple[pl.DataFrame,
         return table(period=[*panel.periods, "next"], time=np.arange(1.0, len(time) + 2)), [note]
     times = np.sort(time.to_numpy())
     following = float(times[-1] + np.diff(times).min())
-    uneven = f"The periods are unevenly spaced numbers, and are taken as times; the next is {label(following)}."
+    uneven = f"The periods are unevenly spaced numbers, and are taken as times; the next is {level_name(following)}."
     notes = [] if np.allclose(np.diff(times), following - times[-1]) else [Note("period_times", uneven)]
-    return table(period=[*panel.periods, label(following)], time=[*time, following]), notes
+    return table(period=[*panel.periods, level_name(following)], time=[*time, following]), notes
 
 
 def _design(regressors: pl.DataFrame, names: tuple[str, ...]) -> Floats:

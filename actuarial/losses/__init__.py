@@ -2,11 +2,13 @@
 
 Distributions   `severity` and `frequency` build one by name (`SEVERITY_FAMILIES`; `Poisson` for short);
                 `Mixture`, `Discrete` and `Custom` make others. Amounts are a `Distribution`, claim numbers a `Count`.
-Data            `Losses`, `GroupedLosses`, `empirical_moments`
+                A named severity is a `Parametric`, and `family_name` settles the spelling of its name.
+Data            `Losses`, `GroupedLosses`, `empirical_moments`; grouped losses give an `Ogive`
 Fitting         `fit_severity` gives a `Fit`, `rank_severities` a `Ranking`, `average_claim_counts` a `CountAverage`
-Terms           `Coverage`, `split_layer`, `truncated`
+Terms           `Coverage` (gives a `Payment`), `split_layer`, `truncated`
 Aggregate loss  `aggregate_loss` gives an `Aggregate` or a `NormalPower`; `discretise`, `panjer`, `fft` and `convolve`
                 work on a grid of your own
+Grids           `grid_points` for a step; `MOST_GRID_POINTS`; `GRID_TOLERANCE`, the promised error of VaR and TVaR
 Portfolios      `simulate_portfolio` gives a `Portfolio`
 """
 
@@ -15,18 +17,21 @@ from actuarial.losses._compound import convolve, fft, panjer
 from actuarial.losses._count_average import CountAverage, average_claim_counts
 from actuarial.losses._count_families import frequency
 from actuarial.losses._counts import Count, Poisson
-from actuarial.losses._coverage import Coverage, split_layer, truncated
-from actuarial.losses._discrete import Discrete, discretise
+from actuarial.losses._coverage import Coverage, Payment, split_layer, truncated
+from actuarial.losses._discrete import MOST_GRID_POINTS, Discrete, discretise
 from actuarial.losses._distribution import Distribution
-from actuarial.losses._empirical import GroupedLosses, Losses, empirical_moments
-from actuarial.losses._families import SEVERITY_FAMILIES, severity
+from actuarial.losses._empirical import GroupedLosses, Losses, Ogive, empirical_moments
+from actuarial.losses._families import SEVERITY_FAMILIES, family_name, severity
 from actuarial.losses._fitting import Fit, fit_severity
 from actuarial.losses._mixture import Custom, Mixture
+from actuarial.losses._parents import Parametric
 from actuarial.losses._portfolio import Portfolio, simulate_portfolio
 from actuarial.losses._ranking import Ranking, rank_severities
-from actuarial.losses._study import aggregate_loss
+from actuarial.losses._study import GRID_TOLERANCE, aggregate_loss, grid_points
 
 __all__ = [
+    "GRID_TOLERANCE",
+    "MOST_GRID_POINTS",
     "SEVERITY_FAMILIES",
     "Aggregate",
     "Count",
@@ -40,6 +45,9 @@ __all__ = [
     "Losses",
     "Mixture",
     "NormalPower",
+    "Ogive",
+    "Parametric",
+    "Payment",
     "Poisson",
     "Portfolio",
     "Ranking",
@@ -48,9 +56,11 @@ __all__ = [
     "convolve",
     "discretise",
     "empirical_moments",
+    "family_name",
     "fft",
     "fit_severity",
     "frequency",
+    "grid_points",
     "panjer",
     "rank_severities",
     "severity",

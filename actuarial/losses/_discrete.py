@@ -9,7 +9,7 @@ from actuarial._common import Floats, Ints, Refusal, require_choice
 from actuarial.losses._checks import SLACK, checked, masses, vector
 from actuarial.losses._distribution import Distribution
 
-MOST_POINTS = 2**22
+MOST_GRID_POINTS = 2**22
 NEGLIGIBLE = 1e-9  # less missing probability than this is rounding
 
 
@@ -105,8 +105,8 @@ class Discrete(Distribution):
 
 
 def require_points(points: float) -> int:
-    if points > MOST_POINTS:
-        raise Refusal(f"a grid of {points:,.0f} points is past the limit of {MOST_POINTS:,}: use a larger step")
+    if points > MOST_GRID_POINTS:
+        raise Refusal(f"a grid of {points:,.0f} points is past the limit of {MOST_GRID_POINTS:,}: use a larger step")
     return int(checked("points", points, "a whole number above 0"))
 
 

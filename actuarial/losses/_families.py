@@ -68,7 +68,8 @@ def unknown_family(name: str, known: Iterable[str]) -> Refusal:
     return Refusal(f"there is no family {name!r}. {hint}")
 
 
-def plain_name(family: str) -> str:
+def family_name(family: str) -> str:
+    """The name in `SEVERITY_FAMILIES` of a claim-size family, from any spelling of it or from actuar's name."""
     if spelling(family) not in NAMES:
         raise unknown_family(family, _TABLE)
     return NAMES[spelling(family)]
@@ -85,7 +86,7 @@ def severity(family: str, **parameters: float) -> Parametric:
 
 def build(family: str, parameters: Mapping[str, Values]) -> Parametric:
     """Here a parameter may also be an array, with one value for each draw of a sample."""
-    name = plain_name(family)
+    name = family_name(family)
     wanted = SEVERITY_FAMILIES[name]
     given = {
         key: checked(f"{name} {key}", value, "finite" if key == "meanlog" else "positive")

@@ -16,7 +16,7 @@ from actuarial.losses._coverage import truncated
 from actuarial.losses._criteria import Criterion, Data, distance, negative_log_likelihood
 from actuarial.losses._distribution import Distribution
 from actuarial.losses._empirical import GroupedLosses, Losses
-from actuarial.losses._families import SEVERITY_FAMILIES, plain_name, severity, spelling
+from actuarial.losses._families import SEVERITY_FAMILIES, family_name, severity, spelling
 from actuarial.losses._optimise import Range, minimise
 from actuarial.text import listing
 
@@ -106,7 +106,7 @@ def fit_severity(
         raise Refusal("weights belong to the distance methods; maximum likelihood takes none")
     fixed, bounds, spent = dict(fixed or {}), dict(bounds or {}), 0
     if isinstance(family, str):
-        name = plain_name(family)
+        name = family_name(family)
         build: Callable[..., Distribution] = partial(severity, name)
         if name == "single_parameter_pareto" and "min" not in fixed:
             fixed["min"], spent = _pareto_minimum(data)

@@ -11,7 +11,7 @@ from scipy import special
 from actuarial._common import Refusal, require_choice
 from actuarial._notes import Note
 from actuarial.losses._criteria import Data
-from actuarial.losses._families import plain_name
+from actuarial.losses._families import family_name
 from actuarial.losses._fitting import Fit, as_data, fit_severity
 
 CANDIDATES = (
@@ -60,7 +60,7 @@ def rank_severities(
     if families is None:
         families = CANDIDATES + (("single_parameter_pareto",) if np.min(data.truncation) > 0 else ())
     fits, notes = [], []
-    for name in dict.fromkeys(map(plain_name, [*families, *also])):
+    for name in dict.fromkeys(map(family_name, [*families, *also])):
         try:
             fit = fit_severity(data, name, method=method)
         except Refusal as refusal:

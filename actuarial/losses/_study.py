@@ -11,7 +11,7 @@ from actuarial.losses._aggregate import Aggregate, Moments, NormalPower, compoun
 from actuarial.losses._checks import checked, vector
 from actuarial.losses._compound import compound
 from actuarial.losses._counts import Count, require_count
-from actuarial.losses._discrete import MOST_POINTS, NEGLIGIBLE, mean_survival, require_points
+from actuarial.losses._discrete import MOST_GRID_POINTS, NEGLIGIBLE, mean_survival, require_points
 from actuarial.losses._distribution import Distribution
 from actuarial.losses._empirical import Losses
 from actuarial.text import listing
@@ -19,8 +19,8 @@ from actuarial.text import listing
 METHODS = ("fft", "panjer", "convolution", "normal", "normal_power", "simulation")
 MOST_CLAIMS = 10**9  # in one simulation
 HIGHEST_LEVEL = 0.999999
-TOLERANCE = 0.002  # the promised relative error of VaR and TVaR
-_AIM = TOLERANCE / 4
+GRID_TOLERANCE = 0.002  # the promised relative error of VaR and TVaR
+_AIM = GRID_TOLERANCE / 4
 _TRIAL_POINTS = 2**12
 _LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 
@@ -154,12 +154,12 @@ class _Model:
             fine = self.on_grid(step, int(length / step) + 2)
             errors = self.compare(coarse, fine, 1 / (2**0.5 - 1))
             worst = max(errors.values()) if 2 * len(fine.pmf) <= affordable else errors[top]
-            full = 2 * len(fine.pmf) > MOST_POINTS
-            if worst <= _AIM or (full and worst <= TOLERANCE):
+            full = 2 * len(fine.pmf) > MOST_GRID_POINTS
+            if worst <= _AIM or (full and worst <= GRID_TOLERANCE):
                 return replace(fine, errors=errors)
             if full:
                 raise Refusal(
-                    f"the limit of {MOST_POINTS:,} points leaves an error of {worst:.2%} at level {top:g}: "
+                    f"the limit of {MOST_GRID_POINTS:,} points leaves an error of {worst:.2%} at level {top:g}: "
                     "use the normal power approximation, or model the large claims apart"
                 )
             coarse = fine
@@ -192,7 +192,7 @@ class _Model:
             rest = f" and {result.mean_error:.2%} of the mean, which TVaR includes" if result.mean < np.inf else ""
             message = f"Beyond the end of the grid, {end:,.6g}, lie probability {result.missing_mass:.2g}{rest}."
             notes.append(Note("short_grid", message))
-        if rough := [f"{error:.2%} at {level:g}" for level, error in result.errors.items() if error > TOLERANCE]:
+        if rough := [f"{error:.2%} at {level:g}" for level, error in result.errors.items() if error > GRID_TOLERANCE]:
             message = f"With a step of {result.step:.6g}, VaR or TVaR may be off by {listing(rough)}."
             notes.append(Note("coarse_grid", message))
         return tuple(notes)

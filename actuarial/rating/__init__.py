@@ -1,15 +1,16 @@
 """Classification rating: from policies and claims to a tariff.
 
-Experience:   earn_exposure, attach_claims (gives Experience), band, merge_levels, sum_into_cells
-Models:       one_way, minimum_bias, fit_glm (each gives its Result), half_normal
+Experience:   earn_exposure, attach_claims (gives Experience), as_levels, band, merge_levels, sum_into_cells
+Models:       one_way, minimum_bias, fit_glm (each gives its Result), half_normal, check_terms
 The tariff:   fit_tariff (gives Tariff), RateTable, hold_out, validate_rates (gives Validation)
 """
 
+from actuarial.rating._design import check_terms
 from actuarial.rating._diagnostics import half_normal
 from actuarial.rating._experience import Experience, attach_claims, earn_exposure
 from actuarial.rating._glm import fit_glm
 from actuarial.rating._glm_result import GlmResult
-from actuarial.rating._levels import band, merge_levels, sum_into_cells
+from actuarial.rating._levels import as_levels, band, merge_levels, sum_into_cells
 from actuarial.rating._minimum_bias import MinimumBiasResult, minimum_bias
 from actuarial.rating._one_way import OneWayResult, one_way
 from actuarial.rating._rate_table import RateTable
@@ -24,8 +25,10 @@ __all__ = [
     "RateTable",
     "Tariff",
     "Validation",
+    "as_levels",
     "attach_claims",
     "band",
+    "check_terms",
     "earn_exposure",
     "fit_glm",
     "fit_tariff",

@@ -16,11 +16,11 @@ from actuarial._codes import encode, group
 from actuarial._columns import exposed_rows, numbers, refuse_rows
 from actuarial._common import Bools, Floats, Ints, Refusal
 from actuarial._notes import Note
-from actuarial._sums import sums
 from actuarial.rating._design import PER_UNIT, Design, Term, Variables
 from actuarial.rating._families import Family
 from actuarial.rating._levels import base_level
 from actuarial.rating._solver import Point, Problem, Singular, cholesky
+from actuarial.sums import totals_by_group
 from actuarial.text import listing
 
 
@@ -76,7 +76,7 @@ def read_rows(
     cell, first = group([*codes.values(), *(np.unique(v, return_inverse=True)[1] for v in continuous)], frame.height)
 
     def add(values: Floats) -> Floats:
-        return sums(values, cell, len(first))
+        return totals_by_group(values, cell, len(first))
 
     cell_response, cell_exposure = add(response), add(exposure * prior if "weight" in roles else exposure)
     if shift is None and "weight" not in roles and family.name != "negative_binomial":

@@ -78,6 +78,17 @@ def list_terms(factors: Sequence[str], numeric: Sequence[str], interactions: Seq
     return terms
 
 
+def check_terms(
+    level_counts: Mapping[str, int], *, numeric: Sequence[str] = (), interactions: Sequence[Sequence[str]] = ()
+) -> None:
+    """Refuse, before any row is read, terms that ``fit_glm`` cannot take. ``level_counts`` is by factor."""
+    sizes = {**level_counts, **dict.fromkeys(numeric, 1)}
+    terms = list_terms(list(level_counts), numeric, interactions)
+    slots = 1 + sum(math.prod(sizes[name] for name in term) for term in terms)
+    if slots > MOST_SLOTS:
+        raise Refusal(f"the terms have {slots:,} levels in all, and the limit is {MOST_SLOTS:,}. Merge levels")
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     code: NDArray[np.uint16]  # blocks × rows

@@ -6,10 +6,10 @@ from scipy.special import ndtri
 
 from actuarial._columns import divide, floats, table
 from actuarial._common import Floats
-from actuarial._sums import total
 from actuarial.rating._cells import CellFit, Rows
 from actuarial.rating._design import Term, Variables
 from actuarial.rating._likelihood import RowFit
+from actuarial.sums import total
 
 
 def residual_table(rows: Rows, fit: CellFit, fitted: RowFit, unscaled: Floats, phi: float, known: bool) -> pl.DataFrame:

@@ -7,11 +7,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from actuarial._columns import amount_text, column, counted, numbers, refuse_rows
+from actuarial._columns import column, numbers, refuse_rows
 from actuarial._common import Floats, Refusal
 from actuarial._notes import Note
-from actuarial._sums import sums, total
-from actuarial.text import listing
+from actuarial.sums import total, totals_by_group
+from actuarial.text import amount_text, counted, listing
 
 
 def _dates(frame: pl.DataFrame, name: str) -> pl.Series:
@@ -140,7 +140,7 @@ def attach_claims(
 
     capped = np.minimum(paid[used], math.inf if cap is None else cap)
     cost_factor, count_factor = _development_factors(claims.filter(used), development)
-    counts = sums(count_factor, policy[used], policies.height)
+    counts = totals_by_group(count_factor, policy[used], policies.height)
     excess, added = total(paid[used] - capped), total(capped * (cost_factor - 1))
     notes = [
         Note(
@@ -160,7 +160,7 @@ def attach_claims(
     return Experience(
         policies=policies.with_columns(
             claim_count=counts.astype(np.int64) if (count_factor == 1).all() else counts,
-            claim_cost=sums(capped * cost_factor, policy[used], policies.height),
+            claim_cost=totals_by_group(capped * cost_factor, policy[used], policies.height),
         ),
         matched=claims.filter(used).with_columns(
             row=policy[used],

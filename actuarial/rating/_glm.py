@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from actuarial._columns import counted, table
+from actuarial._columns import table
 from actuarial._common import require_choice
 from actuarial._notes import Note
-from actuarial._sums import total
 from actuarial.rating._cells import fit_cells, read_rows
 from actuarial.rating._design import list_terms
 from actuarial.rating._families import Family, choose_family
@@ -18,7 +17,8 @@ from actuarial.rating._inference import normal_quantile, wald_table
 from actuarial.rating._levels import require_factors
 from actuarial.rating._likelihood import estimate_theta, fit_of_rows, likelihood_dispersion
 from actuarial.rating._solver import invert
-from actuarial.text import listing
+from actuarial.sums import total
+from actuarial.text import counted, listing
 
 FEW_CLAIMS = 5  # below this a level's Wald interval is a poor approximation
 MODELS = {

@@ -12,13 +12,13 @@ from actuarial._codes import group
 from actuarial._columns import column, numbers, table
 from actuarial._common import Floats, Refusal, require_choice
 from actuarial._notes import Note
-from actuarial._sums import total
 from actuarial.rating._cells import CellFit, Cells, Rows, fit_cells
 from actuarial.rating._design import Design, Term
 from actuarial.rating._diagnostics import partial_residual_table, residual_table
 from actuarial.rating._inference import droppable, nested_tests, normal_quantile, profile_limit
 from actuarial.rating._likelihood import RowFit, fit_of_rows, log_likelihood
 from actuarial.rating._rate_table import RateTable, read_variables, refuse_combinations
+from actuarial.sums import total
 
 
 @dataclass(frozen=True, eq=False)

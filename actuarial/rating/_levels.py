@@ -8,11 +8,17 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from actuarial._codes import encode, group, label
+from actuarial._codes import encode, group
 from actuarial._columns import column, exposed_rows, numbers, refuse_rows
 from actuarial._common import Bools, Ints, Refusal
-from actuarial._sums import sums
-from actuarial.text import listing
+from actuarial.sums import totals_by_group
+from actuarial.text import level_name, listing
+
+
+def as_levels(values: pl.Series) -> pl.Series:
+    """A column as an Enum of the levels that every model would see in it, under their names and in their order."""
+    codes, levels = encode(values)
+    return pl.Series(values.name, levels, dtype=pl.Enum(levels)).gather(codes)
 
 
 def band(values: pl.Series, lower_bounds: Sequence[float], *, labels: Sequence[str] | None = None) -> pl.Series:
@@ -27,9 +33,11 @@ def band(values: pl.Series, lower_bounds: Sequence[float], *, labels: Sequence[s
     if labels is None:
         whole = (bounds % 1 == 0).all()
         labels = [
-            f"{label(low)}-<{label(high)}" if not whole else f"{low:.0f}" + f"-{high - 1:.0f}" * (high - low > 1)
+            f"{level_name(low)}-<{level_name(high)}"
+            if not whole
+            else f"{low:.0f}" + f"-{high - 1:.0f}" * (high - low > 1)
             for low, high in itertools.pairwise(bounds.tolist())
-        ] + [f"{label(float(bounds[-1]))}+"]
+        ] + [f"{level_name(float(bounds[-1]))}+"]
     if not len(set(labels)) == len(labels) == len(bounds):
         raise Refusal(f"the {len(bounds)} bands of {values.name} need as many different labels")
     position = np.searchsorted(bounds, numbers(values), side="right") - 1
@@ -43,12 +51,12 @@ def merge_levels(values: pl.Series, groups: Mapping[str, Sequence[object]], *, s
     A listed level that does not occur is taken for a slip and refused; pass ``strict=False`` for new policies.
     """
     codes, levels = encode(values)
-    members = [label(member) for group_members in groups.values() for member in group_members]
+    members = [level_name(member) for group_members in groups.values() for member in group_members]
     if twice := sorted({member for member in members if members.count(member) > 1}):
         raise Refusal(f"{values.name} {listing(twice)} is in more than one group")
     if strict and (absent := [member for member in members if member not in levels]):
         raise Refusal(f"{values.name} has no level {listing(absent)} to merge; its levels are {listing(levels, 20)}")
-    new_name = {label(member): name for name, group_members in groups.items() for member in group_members}
+    new_name = {level_name(member): name for name, group_members in groups.items() for member in group_members}
     renamed = [new_name.get(level, level) for level in levels]
     return pl.Series(values.name, renamed, dtype=pl.Enum(list(dict.fromkeys(renamed)))).gather(codes)
 
@@ -64,7 +72,9 @@ def sum_into_cells(
     """
     frame, rows, _ = exposed_rows(policies, [exposure], amounts, factors)
     cell, first = group((encode(column(frame, name), rows)[0] for name in factors), frame.height)
-    totals = [pl.Series(name, sums(numbers(frame[name], rows), cell, len(first))) for name in [exposure, *amounts]]
+    totals = [
+        pl.Series(name, totals_by_group(numbers(frame[name], rows), cell, len(first))) for name in [exposure, *amounts]
+    ]
     return pl.DataFrame([*(frame[name].gather(first) for name in factors), *totals])
 
 
@@ -73,7 +83,7 @@ def match_levels(series: pl.Series, known: Sequence[str], fallback: Mapping[str,
     position = {level: i for i, level in enumerate(known)}
     default = -1
     if fallback and series.name in fallback:
-        default = position.get(label(fallback[series.name]), -1)
+        default = position.get(level_name(fallback[series.name]), -1)
         if default < 0:
             raise Refusal(f"the fallback for {series.name} must be a level with an estimate: {listing(known)}")
     codes, levels = encode(series)
@@ -92,7 +102,7 @@ def base_level(
     """The position of the chosen base level, or else of the usable level with the most exposure."""
     if not base or factor not in base:
         return int(np.argmax(np.where(usable, exposure, -1.0)))
-    chosen = label(base[factor])
+    chosen = level_name(base[factor])
     candidates = [level for level, good in zip(levels, usable, strict=True) if good]
     if chosen not in candidates:
         raise Refusal(f"{factor} {chosen} has no data or no claims, so cannot be the base; use {listing(candidates)}")

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import digamma, gammaln, xlogy
 
 from actuarial._common import Floats, Ints, Refusal
-from actuarial._sums import total
 from actuarial.rating._cells import CellFit, Cells, Rows
 from actuarial.rating._families import Family
+from actuarial.sums import total
 
 LARGEST_THETA = 1e7  # beyond it the score is rounding error, and the law is the Poisson
 

@@ -10,11 +10,11 @@ from actuarial._codes import Codes
 from actuarial._columns import divide, refuse_rows, table
 from actuarial._common import Floats, Refusal, require_choice
 from actuarial._notes import Note
-from actuarial._sums import sums, total
 from actuarial.rating._cells import fit_cells, read_rows
 from actuarial.rating._design import list_terms
 from actuarial.rating._families import choose_family
 from actuarial.rating._levels import require_factors
+from actuarial.sums import total, totals_by_group
 from actuarial.text import listing
 
 Omega = Callable[[Floats, Floats], Floats]
@@ -123,7 +123,7 @@ def minimum_bias(
         base_rate = base_rate + first if additive else base_rate * first
         shown = np.where(np.isin(status, ["base", "estimated"]), effect, np.nan)
         figures = {"difference": shown - first} if additive else {"relativity": shown / first}
-        level_exposure = sums(rows.exposure, cells.variables.codes[name][rows.cell], len(levels))
+        level_exposure = totals_by_group(rows.exposure, cells.variables.codes[name][rows.cell], len(levels))
         parts.append(table(factor=name, level=levels, exposure=level_exposure, **figures, status=status))
     relativities = pl.concat(parts)
     by_cell, rates = np.full(len(cells.y), np.nan), np.full(policies.height, np.nan)

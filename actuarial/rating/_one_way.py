@@ -10,9 +10,9 @@ from actuarial._codes import encode
 from actuarial._columns import divide, exposed_rows, numbers, table
 from actuarial._common import Refusal
 from actuarial._notes import Note
-from actuarial._sums import sums
 from actuarial.rating._design import list_terms
 from actuarial.rating._levels import base_level, require_factors
+from actuarial.sums import totals_by_group
 
 RATIOS = {
     "frequency": ("claim_count", "exposure"),
@@ -56,7 +56,7 @@ def one_way(
     parts, bases, adjustment = [], {}, np.ones(frame.height)
     for factor in factors:
         codes, levels = encode(frame[factor], rows)
-        figures = {role: sums(value, codes, len(levels)) for role, value in values.items()}
+        figures = {role: totals_by_group(value, codes, len(levels)) for role, value in values.items()}
         claimed = figures["claim_count" if claim_count else "claim_cost"] != 0
         first = base_level(factor, levels, figures["exposure"], claimed, base)
         bases[factor] = levels[first]

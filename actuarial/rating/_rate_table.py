@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from actuarial._codes import encode, label
+from actuarial._codes import encode
 from actuarial._columns import column, numbers
 from actuarial._common import Floats, Refusal
-from actuarial._sums import total as add_up
 from actuarial.rating._design import PER_UNIT, Term, Variables
 from actuarial.rating._levels import match_levels, require_factors
-from actuarial.text import listing
+from actuarial.sums import total as add_up
+from actuarial.text import level_name, listing
 
 BASE_RATE = "base rate"
 
@@ -102,7 +102,7 @@ def read_variables(
         if not known or (strict and (code < 0).any()):
             strangers = encode(series.filter(code < 0).cast(pl.String))[1]
             raise Refusal(
-                f"there is no estimate for {name} {listing(map(label, strangers))}; "
+                f"there is no estimate for {name} {listing(map(level_name, strangers))}; "
                 "merge it with another level, or declare a fallback level"
             )
         codes[name] = np.maximum(code, 0)

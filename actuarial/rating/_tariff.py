@@ -7,11 +7,9 @@ from typing import Any
 
 import polars as pl
 
-from actuarial._codes import label
-from actuarial._columns import amount_text, column, counted, exposed_rows, floats, numbers
+from actuarial._columns import column, exposed_rows, floats, numbers
 from actuarial._common import Refusal, require_choice
 from actuarial._notes import Note
-from actuarial._sums import total as add_up
 from actuarial.rating._design import list_terms
 from actuarial.rating._glm import fit_glm
 from actuarial.rating._glm_result import GlmResult
@@ -19,7 +17,8 @@ from actuarial.rating._inference import normal_quantile
 from actuarial.rating._levels import require_factors
 from actuarial.rating._rate_table import RateTable
 from actuarial.rating._validation import Validation, validate_rates
-from actuarial.text import listing
+from actuarial.sums import total as add_up
+from actuarial.text import amount_text, counted, level_name, listing
 
 LEVEL = ["factor", "level"]
 POOR_BALANCE = 0.05
@@ -193,7 +192,9 @@ def _multiply(counts: GlmResult, sizes: GlmResult, z: float) -> tuple[pl.DataFra
 
 def _current_table(current: Mapping[str, Mapping[Any, float]], counts: GlmResult) -> RateTable:
     """The current relativities over those of the model's base levels, in the rows of its table."""
-    given = {factor: {label(level): value for level, value in levels.items()} for factor, levels in current.items()}
+    given = {
+        factor: {level_name(level): value for level, value in levels.items()} for factor, levels in current.items()
+    }
     rebased: list[float | None] = []
     for factor, level, status in counts.relativities.select(*LEVEL, "status").iter_rows():
         if factor not in given:

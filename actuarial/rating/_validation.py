@@ -8,8 +8,8 @@ import polars as pl
 from actuarial._columns import column, divide, exposed_rows, numbers, refuse_rows, table
 from actuarial._common import Refusal
 from actuarial._notes import Note
-from actuarial._sums import sums, total
 from actuarial.rating._families import choose_family
+from actuarial.sums import total, totals_by_group
 
 
 def hold_out(
@@ -61,7 +61,7 @@ def validate_rates(
     if not mean > 0 or bins < 1:
         raise Refusal(f"rates cannot be judged without any {response}, or in fewer than one bin")
     rates, tie = np.unique(mu, return_inverse=True)
-    tied_weight, tied_actual = sums(weight, tie, len(rates)), sums(actual, tie, len(rates))
+    tied_weight, tied_actual = totals_by_group(weight, tie, len(rates)), totals_by_group(actual, tie, len(rates))
     x, y = (np.append(0, np.cumsum(part)) / np.cumsum(part)[-1] for part in (tied_weight, tied_actual))
     _, place = np.unique(np.minimum((x[1:] + x[:-1]) / 2 * bins, bins - 1).astype(int), return_inverse=True)
     bin_weight, grid = np.bincount(place, tied_weight), np.linspace(0, 1, 101)

@@ -8,13 +8,16 @@ claims_development   a triangle shaped like the template S.19.01
 """
 
 from actuarial.regulation._development import claims_development
-from actuarial.regulation._discounting import discount
+from actuarial.regulation._discounting import Discounted, discount
 from actuarial.regulation._risk_adjustment import confidence_level, risk_adjustment
-from actuarial.regulation._risk_margin import margin_rules, risk_margin
-from actuarial.regulation._standard_formula import LINES, standard_formula
+from actuarial.regulation._risk_margin import RiskMargin, margin_rules, risk_margin
+from actuarial.regulation._standard_formula import LINES, StandardFormula, standard_formula
 
 __all__ = [
     "LINES",
+    "Discounted",
+    "RiskMargin",
+    "StandardFormula",
     "claims_development",
     "confidence_level",
     "discount",

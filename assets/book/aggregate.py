@@ -6,13 +6,11 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from actuarial import losses
-from actuarial.losses._discrete import MOST_POINTS
-from actuarial.losses._families import plain_name
 from actuarial.text import listing
 from assets.book.section import Day, Label, NotNegative, Positive, Section, Source, YearlyRate
 
 Method = Literal["fft", "panjer", "convolution", "normal", "normal_power", "simulation"]
-Family = Annotated[str, AfterValidator(plain_name)]
+Family = Annotated[str, AfterValidator(losses.family_name)]
 Counts = Annotated[list[Annotated[int, Field(ge=0, le=10**7)]], Field(min_length=2, max_length=200)]
 MOST_CLAIMS = 1e8  # expected in a year
 
@@ -157,8 +155,10 @@ class AggregateStudy(Source):
             raise ValueError('give the claim count: frequency = { family = "poisson", mean = 200 }, or rating = "...".')
         elif self.frequency.family and not self.frequency.count().mean <= MOST_CLAIMS:
             raise ValueError(f"frequency expects more than the limit of {MOST_CLAIMS:,.0f} claims a year.")
-        if self.points and self.points > MOST_POINTS:
-            raise ValueError(f"{self.points:,} points are past the limit of {MOST_POINTS:,}. Leave points out.")
+        if self.points and self.points > losses.MOST_GRID_POINTS:
+            raise ValueError(
+                f"{self.points:,} points are past the limit of {losses.MOST_GRID_POINTS:,}. Leave points out."
+            )
         return self
 
     def stated_severity(self) -> losses.Distribution:

@@ -1,7 +1,7 @@
 """The assets of aggregate studies: losses in groups, the fitted families, and next year's total."""
 
 from actuarial import Refusal
-from actuarial.losses._study import TOLERANCE, grid_points
+from actuarial.losses import GRID_TOLERANCE, grid_points
 from actuarial.text import nearest
 from assets.book.errors import InputError
 from assets.engine.step import Check, Output, Quarter, Step
@@ -121,10 +121,10 @@ RISK_STEP = Step(
         ),
         _check(
             "grid_is_fine_enough",
-            f"The FFT's estimated error at {tables.TOP:.1%} is within {TOLERANCE:.1%}.",
+            f"The FFT's estimated error at {tables.TOP:.1%} is within {GRID_TOLERANCE:.1%}.",
             f"""
             SELECT study FROM aggregate_risk
-            WHERE quarter = $quarter AND method = 'fft' AND probability = {tables.TOP} AND grid_error > {TOLERANCE}
+            WHERE quarter = $quarter AND method = 'fft' AND probability = {tables.TOP} AND grid_error > {GRID_TOLERANCE}
             """,
             "the stated grid is too coarse.",
             blocking=False,

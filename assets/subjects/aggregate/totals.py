@@ -7,8 +7,7 @@ import numpy as np
 import polars as pl
 
 from actuarial import Note, Refusal
-from actuarial.losses import Aggregate, Count, Distribution, aggregate_loss
-from actuarial.losses._study import TOLERANCE
+from actuarial.losses import GRID_TOLERANCE, Aggregate, Count, Distribution, aggregate_loss
 from actuarial.text import listing
 from assets.book.aggregate import AggregateStudy
 from assets.engine.step import Output, Quarter
@@ -135,9 +134,9 @@ def _risk(model: Model, share: str, method: str, total: Distribution) -> Output:
             message = f"Probability {total.missing_mass:.6g} lies beyond the grid's end, {total.support[-1]:,.6g}"
             message += f", so the {share} VaR at {listing(beyond)} is withheld. Leave step and points out."
             output.add_notes(model.name, Note("short_grid", message, "error"))
-        if rough := [f"{error:.2%} at {level:.1%}" for level, error in errors.items() if error > TOLERANCE]:
+        if rough := [f"{error:.2%} at {level:.1%}" for level, error in errors.items() if error > GRID_TOLERANCE]:
             message = f"With a step of {total.step:.6g}, the {share} VaR or TVaR may be off by {listing(rough)}."
-            at_top = errors.get(TOP, 0) > TOLERANCE
+            at_top = errors.get(TOP, 0) > GRID_TOLERANCE
             output.add_notes(model.name, Note("coarse_grid", message, "warning" if at_top else "info"))
     output.add(
         AGGREGATE_RISK,

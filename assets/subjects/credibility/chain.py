@@ -5,9 +5,8 @@ from typing import Any
 import polars as pl
 
 from actuarial import Note, Refusal
-from actuarial._columns import amount_text
 from actuarial.credibility import glm_credibility
-from actuarial.text import nearest
+from actuarial.text import amount_text, nearest
 from assets.book.book import Book
 from assets.book.credibility import CredibilityStudy
 from assets.book.errors import InputError

@@ -3,16 +3,14 @@
 import polars as pl
 
 from actuarial import Note, Refusal
-from actuarial._codes import encode
-from actuarial._columns import amount_text, counted
-from actuarial._sums import total
 from actuarial.rating import Experience
-from actuarial.text import listing
+from actuarial.sums import total
+from actuarial.text import amount_text, counted, listing
 from assets.book.rating import RatingStudy
 from assets.engine.step import Output, Quarter
 from assets.subjects.rating.claims import accident_days
 from assets.subjects.rating.files import POLICIES, columns_of, has_dates
-from assets.subjects.rating.policies import EMPTY, exclusions
+from assets.subjects.rating.policies import EMPTY, exclusions, level_order
 from assets.subjects.rating.tables import EXPERIENCE_TIES, REPEATED_POLICIES, UNMATCHED_CLAIMS
 
 SURELY_CLAIMS = 10  # where this many claims are expected, having none is no chance
@@ -155,7 +153,8 @@ class Account:
         if rows.is_empty():
             raise Refusal(f"no policy row has {' and '.join(['earned exposure', *study.numeric])}")
         for factor in study.factors:
-            if EMPTY in encode(rows[factor])[1] and (blank := int((rows[factor] == EMPTY).sum())):
+            blank = int((rows[factor] == EMPTY).sum()) if EMPTY in level_order(rows[factor]) else 0
+            if blank:
                 message = f"{factor} is empty in {counted(blank, 'row')}, which make the level {EMPTY}."
                 self._report(Note("empty_level", message))
         return rows

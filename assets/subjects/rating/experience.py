@@ -9,8 +9,8 @@ from typing import Any
 import polars as pl
 
 from actuarial import Note, Refusal
-from actuarial._sums import sums
 from actuarial.rating import Experience, attach_claims
+from actuarial.sums import totals_by_group
 from assets.book.rating import RatingStudy
 from assets.engine.step import Output, Quarter
 from assets.subjects.rating.account import Account, added
@@ -76,7 +76,7 @@ def study_rows(quarter: Quarter, name: str, keep: Sequence[str] = ()) -> StudyRo
     else:
         segment, claims = _joined_claims(quarter, study, rows, account)
     rows = rows.with_columns(
-        pl.Series(name, sums(claims[column].to_numpy(), claims["row"].to_numpy(), len(rows)))
+        pl.Series(name, totals_by_group(claims[column].to_numpy(), claims["row"].to_numpy(), len(rows)))
         for column, name in {"claim_count": "claim_count", "claim_cost": "claim_cost", "excess": "_excess"}.items()
         if column in claims.columns
     )

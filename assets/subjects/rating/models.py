@@ -8,9 +8,9 @@ from typing import Any
 import polars as pl
 
 from actuarial import Note, Refusal
-from actuarial._columns import amount_text
-from actuarial._sums import total
 from actuarial.rating import GlmResult, RateTable, Tariff, fit_glm, fit_tariff, minimum_bias
+from actuarial.sums import total
+from actuarial.text import amount_text
 from assets.engine.step import Output
 from assets.subjects.rating.account import added
 from assets.subjects.rating.experience import StudyRows

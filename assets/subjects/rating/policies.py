@@ -6,8 +6,7 @@ from typing import Literal
 
 import polars as pl
 
-from actuarial._codes import encode
-from actuarial.rating import band, earn_exposure, merge_levels
+from actuarial.rating import as_levels, band, earn_exposure, merge_levels
 from assets.book.rating import Policies, RatingStudy
 from assets.engine.step import Quarter
 from assets.engine.warehouse import literal, quoted
@@ -70,15 +69,18 @@ def read_columns(
     return pl.DataFrame(columns)
 
 
+def level_order(levels: pl.Series) -> list[str]:
+    """The names of an Enum's levels, used or not."""
+    assert isinstance(levels.dtype, pl.Enum)
+    return levels.dtype.categories.to_list()
+
+
 def levels_of(values: pl.Series, study: RatingStudy, merged: bool = True) -> pl.Series:
     """A column banded and merged as the study says, as an Enum in the order of its levels."""
     name, distinct = values.name, values.unique().drop_nulls()
-    if name in study.bands:
-        banded = band(distinct, study.bands[name])
-        labels, order = banded.cast(pl.String).to_list(), encode(banded)[1]
-    else:
-        codes, order = encode(distinct)
-        labels = [order[code] for code in codes]
+    levels = band(distinct, study.bands[name]) if name in study.bands else as_levels(distinct)
+    labels = levels.cast(pl.String).to_list()
+    order = level_order(levels)
     if values.has_nulls():
         distinct, labels, order = distinct.extend_constant(None, 1), [*labels, EMPTY], [*order, EMPTY]
     named = pl.Series(name, labels, dtype=pl.Enum(list(dict.fromkeys(order))))

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from actuarial._codes import label
 from actuarial.rating import GlmResult, fit_glm, half_normal, sum_into_cells
+from actuarial.text import level_name
 from assets.engine.step import Output
 from assets.subjects.rating.experience import StudyRows
 from assets.subjects.rating.tables import GLM_RESIDUALS
@@ -17,7 +17,7 @@ def residuals(study: StudyRows, severity: GlmResult | None) -> Output:
     cells = sum_into_cells(study.rows, factors=variables, amounts=["claim_count"])
     fit = fit_glm(cells, response="claim_count", exposure="exposure", **study.terms)
     points = _points(fit)
-    labels = [", ".join(map(label, cell)) for cell in cells[points["row"]][variables].rows()]
+    labels = [", ".join(map(level_name, cell)) for cell in cells[points["row"]][variables].rows()]
     output.add(GLM_RESIDUALS, points, study=study.name, model="frequency", label=labels)
     if severity:
         points = _points(severity)

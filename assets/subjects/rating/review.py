@@ -1,14 +1,11 @@
 """Whether the rating settings fit the files, before anything is committed or fitted."""
 
-import math
 import re
 from collections.abc import Iterator
 
 from actuarial import Note, Refusal
-from actuarial._codes import encode, label
-from actuarial._columns import counted
-from actuarial.rating._design import MOST_SLOTS, list_terms
-from actuarial.text import listing, nearest
+from actuarial.rating import check_terms
+from actuarial.text import counted, level_name, listing, nearest
 from assets.book.errors import InputError
 from assets.book.periods import quarter_before
 from assets.book.rating import RatingStudy
@@ -16,7 +13,7 @@ from assets.engine.step import Output, Quarter
 from assets.engine.warehouse import quoted
 from assets.subjects.ledger.steps import ledger_columns
 from assets.subjects.rating.files import LISTING, POLICIES, columns_of, has_dates, score_section, too_late
-from assets.subjects.rating.policies import claims_source, exclusions, levels_of, policy_settings
+from assets.subjects.rating.policies import claims_source, exclusions, level_order, levels_of, policy_settings
 
 MOST_LEVELS = 1_000  # of one factor
 
@@ -96,14 +93,14 @@ def _require_bands(quarter: Quarter, study: RatingStudy, sections: list[str]) ->
             sql = f"SELECT file, line, {quoted(name)} FROM {quarter.rows(section)} WHERE {quoted(name)} < $lowest"
             for file, line, value in quarter.query(f"{sql} ORDER BY 3, 1, 2 LIMIT 1", lowest=lowest).rows():
                 raise Refusal(
-                    f"{name} is {label(value)} in {file}, line {line}, which is below its first band. "
-                    f"Lower the bound {label(lowest)}, or correct the file"
+                    f"{name} is {level_name(value)} in {file}, line {line}, which is below its first band. "
+                    f"Lower the bound {level_name(lowest)}, or correct the file"
                 )
 
 
 def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
     """The levels that the book names exist, and there are not too many. Gives the warnings."""
-    sizes = dict.fromkeys(study.numeric, 1)
+    level_counts = {}
     for name in study.factors:
         other = exclusions(quarter, study)["other_segments"]
         distinct = f"SELECT DISTINCT {quoted(name)} FROM {quarter.rows(POLICIES)} WHERE NOT ({other})"
@@ -112,13 +109,15 @@ def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
         if count <= MOST_LEVELS + len(merged):
             values = quarter.query(distinct).to_series().alias(name)
             named = levels_of(values, study)
-            count = len(levels := encode(named)[1])
+            levels = level_order(named)
+            count = len(levels)
         if count > MOST_LEVELS:
             raise Refusal(
                 f"{name} has {count:,} levels, and the limit is {MOST_LEVELS:,}. Band or merge them, make it a numeric "
                 "term, or rate it by credibility"
             )
-        sizes[name], unmerged = count, encode(levels_of(values, study, merged=False))[1]
+        level_counts[name] = count
+        unmerged = level_order(levels_of(values, study, merged=False))
         if (base := study.base.get(name)) is not None and base not in levels:
             raise Refusal(f'{name} has no level "{base}" to be its base. {nearest(base, levels)}')
         if name in study.current and (lacking := sorted(set(named) - study.current[name].keys(), key=levels.index)):
@@ -128,9 +127,7 @@ def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
         if alike := _look_alikes(levels):
             message = f"{name} has levels that differ only in spelling: {listing(alike)}. If they are one, use merge."
             yield Note("similar_levels", message)
-    terms = list_terms(study.factors, study.numeric, study.interactions)
-    if (slots := 1 + sum(math.prod(sizes[name] for name in term) for term in terms)) > MOST_SLOTS:
-        raise Refusal(f"its terms have {slots:,} levels in all, and the limit is {MOST_SLOTS:,}. Merge levels")
+    check_terms(level_counts, numeric=study.numeric, interactions=study.interactions)
 
 
 def _look_alikes(levels: list[str]) -> list[str]:

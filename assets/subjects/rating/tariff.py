@@ -10,9 +10,9 @@ from pathlib import Path
 import polars as pl
 
 from actuarial import Note, Refusal
-from actuarial._columns import counted
 from actuarial.periods import YEARS, last_day
 from actuarial.rating import RateTable, earn_exposure, hold_out, validate_rates
+from actuarial.text import counted
 from assets.engine.step import Output, Quarter
 from assets.subjects.rating.account import place
 from assets.subjects.rating.experience import StudyRows, for_each_study

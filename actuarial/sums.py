@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from actuarial._common import Floats, Ints, Refusal
 
+__all__ = ["total", "totals_by_group"]
 
-def sums(values: Floats, groups: NDArray[np.integer[Any]] | None, size: int) -> Floats:
-    """Sums by group, the same to the last digit in any row order.
+
+def totals_by_group(values: Floats, groups: NDArray[np.integer[Any]] | None, size: int) -> Floats:
+    """The sum in each of ``size`` groups, numbered from 0, the same to the last digit in any row order.
 
     Each value is split over ever finer grids, each so coarse for its parts that they add without error.
     """
@@ -32,7 +34,8 @@ def sums(values: Floats, groups: NDArray[np.integer[Any]] | None, size: int) -> 
 
 
 def total(values: Floats) -> float:
-    return float(sums(values, None, 1)[0])
+    """The sum, the same to the last digit in any row order."""
+    return float(totals_by_group(values, None, 1)[0])
 
 
 @functools.cache
