@@ -89,7 +89,6 @@ def test_claims_development_gathers_quarters_into_years_and_old_years_into_one_c
         (lambda: discount([1], [2.5]), "write 2.5% as 0.025"),
         (lambda: discount([1, np.nan], CURVE), "missing"),
         (lambda: discount([1], []), "empty"),
-        (lambda: risk_margin([5, -1], CURVE, capital=1, rules="2015/35"), "year 1 is negative"),
         (lambda: risk_margin([0], CURVE, capital=1, rules="2015/35"), "nil"),
         (lambda: standard_formula({"health": 1}), "motor_liability"),
         (lambda: risk_adjustment(-5, 1), "positive mean"),

@@ -96,7 +96,8 @@ def _provisions(quarter: Quarter) -> Iterator[Block]:
         "Discounting": "Payments fall in the middle of each period, at the geometric mean of the discount factors "
         "at its ends. The last spot rate holds beyond the curve. One curve serves Solvency II and IFRS 17.",
         "Standard formula": "The volume is the gross best estimate, with no credit for geographical spread.",
-        "Risk margin": "Capital runs off with the best estimate. Segments share the margin by their capital. "
+        "Risk margin": "Capital runs off with the best estimate, and is nil where that is negative. "
+        "Segments share the margin by their capital. "
         + ("The book names the rule set." if policy.rules else "The rule set goes by the valuation date."),
         "Risk adjustment": "The discounted reserve is lognormal to ultimate, with the undiscounted reserve's "
         "coefficient of variation.",

@@ -1,138 +1,261 @@
 """The discounted reserve of each segment and of the book, with its capital and margins."""
 
-import math
-from contextlib import suppress
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import polars as pl
 
-from actuarial import Floats, Refusal, regulation
+from actuarial import Floats, Note, Refusal, regulation
 from actuarial.text import listing
 from assets.book.regulation import Policy
 from assets.engine.step import Output, Quarter
 from assets.subjects.regulation.tables import DISCOUNTED_RESERVES, PROVISION_TOTALS, PROVISIONS, RISK_MARGINS, RUN_OFF
 from assets.subjects.reserving.tables import BOOK_TOTALS, CASH_FLOWS
 
-Row = dict[str, Any]  # a segment's or the book's figures, by column
+
+@dataclass(frozen=True, eq=False)
+class Provision:
+    """A segment's figures, or the book's. One that cannot be had is None."""
+
+    name: str
+    reserve: float
+    std_error: float | None
+    modelled_capital: float | None
+    line: str | None = None
+    run_off: Floats | None = None  # the best estimate at 0, 1, ... years after the valuation
+    standard_capital: float | None = None
+    risk_margin: float | None = None
+    risk_adjustment: float | None = None
+    confidence: float | None = None
+
+    @property
+    def best_estimate(self) -> float | None:
+        return None if self.run_off is None else float(self.run_off[0])
+
+    def moments(self) -> tuple[float, float]:
+        """The discounted reserve and its standard error, if discounting keeps the coefficient of variation."""
+        if self.reserve <= 0 or self.std_error is None or self.best_estimate is None:
+            raise Refusal("a lognormal needs a positive reserve with a standard error")
+        return self.best_estimate, self.std_error * self.best_estimate / self.reserve
+
+    def columns(self) -> dict[str, float | None]:
+        return {
+            "reserve": self.reserve,
+            "best_estimate": self.best_estimate,
+            "standard_capital": self.standard_capital,
+            "modelled_capital": self.modelled_capital,
+            "risk_margin": self.risk_margin,
+            "risk_adjustment": self.risk_adjustment,
+            "confidence": self.confidence,
+        }
 
 
 def provisions(quarter: Quarter) -> Output:
-    output, policy = Output(), quarter.book.regulation.in_force(quarter.end)
-    segments = quarter.query("""
-        SELECT segment, period_months, reserve, totals.std_error, capital AS modelled_capital
+    output = Output()
+    settings = quarter.book.regulation.in_force(quarter.end)
+    segments = _selected_reserves(quarter, settings)
+    if not segments:
+        return output
+    if quarter.end not in quarter.book.regulation.curves:
+        message = f"{quarter.label} has no curve, so nothing is discounted."
+        advice = f"Add its spot rates under [regulation.curves], as {quarter.label} = [0.02, 0.025, ...]."
+        output.add_notes("regulation", Note("no_curve", f"{message} {advice}"))
+        return output
+
+    segments = _discounted(quarter, segments, output)
+    segments = [_with_standard_capital(segment, [segment], quarter.end) for segment in segments]
+    segments = [_with_risk_adjustment(segment, settings.confidence, output) for segment in segments]
+
+    book = _book_total(quarter)
+    if book and all(segment.run_off is not None for segment in segments):
+        run_off = _run_offs(segments).sum(axis=0)
+        output.add(RUN_OFF, year=range(len(run_off)), best_estimate=run_off)
+        book = replace(book, run_off=run_off)
+        book = _with_standard_capital(book, segments, quarter.end)
+        book = _with_risk_adjustment(book, settings.confidence, output)
+        try:
+            book, segments = _with_risk_margins(quarter, book, segments, output)
+        except Refusal as refusal:
+            output.add_notes("regulation", Note("no_risk_margin", f"There is no risk margin: {refusal}."))
+
+    if book:
+        output.add(PROVISION_TOTALS, **book.columns())
+    for segment in segments:
+        output.add(PROVISIONS, segment=segment.name, line=segment.line, **segment.columns())
+    if lacking := [segment.name for segment in segments if segment.std_error is None]:
+        message = f"Without a standard error, {listing(lacking)} has no risk adjustment."
+        output.add_notes("regulation", Note("no_risk_adjustment", message, "info"))
+    return output
+
+
+def _selected_reserves(quarter: Quarter, settings: Policy) -> list[Provision]:
+    rows = quarter.query("""
+        SELECT segment, reserve, totals.std_error, capital
         FROM segments JOIN reserve_totals totals USING (quarter, segment)
         LEFT JOIN cdr_totals USING (quarter, segment, basis, method)
         WHERE quarter = $quarter AND valued_at = $quarter AND method = 'selected' AND reserve IS NOT NULL
         ORDER BY segment
-    """).to_dicts()
-    if not segments:
-        return output
-    if not (curve := quarter.book.regulation.curves.get(quarter.end)):
-        advice = f"Add its spot rates under [regulation.curves], as {quarter.label} = [0.02, 0.025, ...]."
-        output.note("warning", "regulation", f"{quarter.label} has no curve, so nothing is discounted. {advice}")
-        return output
-
-    run_offs = _discount(quarter, segments, curve, output)
-    for row in segments:
-        row["line"] = policy.line_of(row["segment"])
-        if row["line"] and "best_estimate" in row:
-            row["standard_capital"] = _standard_capital(quarter, [row])
-        _adjust(row, policy, output)
-    for book in quarter.read(BOOK_TOTALS).rename({"capital": "modelled_capital"}).to_dicts():
-        if len(run_offs) == len(segments):
-            run_off = np.zeros(max(map(len, run_offs)))
-            for each in run_offs:
-                run_off[: len(each)] += each
-            output.add(RUN_OFF, year=range(len(run_off)), best_estimate=run_off)
-            book["best_estimate"] = float(run_off[0])
-            if all(row["line"] for row in segments):
-                book["standard_capital"] = _standard_capital(quarter, segments)
-            _adjust(book, policy, output)
-            try:
-                _add_margins(quarter, book, segments, run_off, output)
-            except Refusal as refusal:
-                output.note("warning", "regulation", f"There is no risk margin: {refusal}.")
-        output.add(PROVISION_TOTALS, pl.DataFrame([book]))
-    output.add(PROVISIONS, pl.DataFrame(segments, infer_schema_length=None))
-    if lacking := [row.get("segment", "the book") for row in segments if row["std_error"] is None]:
-        output.note("info", "regulation", f"Without a standard error, {listing(lacking)} has no risk adjustment.")
-    return output
+    """).rows()
+    return [
+        Provision(segment, reserve, std_error, capital, line=settings.line_of(segment))
+        for segment, reserve, std_error, capital in rows
+    ]
 
 
-def _discount(quarter: Quarter, segments: list[Row], curve: list[float], output: Output) -> list[Floats]:
-    """Give each segment that has cash flows its best estimate, and return their run-offs."""
-    stored, run_offs = quarter.read(CASH_FLOWS).partition_by("segment", as_dict=True), []
-    for row in segments:
-        name = row["segment"]
-        if (name,) in stored:
-            flows = stored[name,]
-            origins = flows["origin"].unique(maintain_order=True)
-            amounts = np.zeros((len(origins), flows["period"].to_numpy().max()))
-            amounts[flows["origin"].rle_id(), flows["period"] - 1] = flows["amount"]
-            result = regulation.discount(amounts, curve, periods_per_year=12 // row["period_months"])
+def _book_total(quarter: Quarter) -> Provision | None:
+    """None if it is withheld."""
+    totals = quarter.read(BOOK_TOTALS)
+    if totals.is_empty():
+        return None
+    reserve, std_error, capital = totals.select("reserve", "std_error", "capital").row(0)
+    return Provision("book", reserve, std_error, capital)
+
+
+def _discounted(quarter: Quarter, segments: Sequence[Provision], output: Output) -> list[Provision]:
+    """The segments, each with the run-off of its best estimate if it has cash flows or nothing left to pay."""
+    curve = quarter.book.regulation.curves[quarter.end]
+    cash_flows = quarter.read(CASH_FLOWS).partition_by("segment", as_dict=True)
+    period_months = dict(quarter.query("SELECT segment, period_months FROM segments WHERE quarter = $quarter").rows())
+    discounted = []
+    for segment in segments:
+        name = segment.name
+        if (name,) in cash_flows:
+            origins, amounts = _by_origin_and_period(cash_flows[name,])
+            result = regulation.discount(amounts, curve, periods_per_year=12 // period_months[name])
             output.add(DISCOUNTED_RESERVES, segment=name, origin=origins, best_estimate=result.by_origin)
-            output.note("info", name, *result.notes)
-            run_offs.append(result.run_off)
-        elif row["reserve"] == 0:
-            run_offs.append(np.zeros(1))
+            output.add_notes(name, *result.notes)
+            run_off = result.run_off
+        elif segment.reserve == 0:
+            run_off = np.zeros(1)
         else:
-            output.note("warning", name, "Without cash flows it has no discounted reserve, and nor has the book.")
-            continue
-        row["best_estimate"] = float(run_offs[-1][0])
-    return run_offs
+            message = "Without cash flows it has no discounted reserve, and nor has the book."
+            output.add_notes(name, Note("no_cash_flows", message))
+            run_off = None
+        discounted.append(replace(segment, run_off=run_off))
+    return discounted
 
 
-def _standard_capital(quarter: Quarter, segments: list[Row]) -> float:
-    volumes: dict[str, float] = {}
-    for row in segments:
-        volumes[row["line"]] = volumes.get(row["line"], 0) + row["best_estimate"]
-    return regulation.standard_formula(volumes, valuation=quarter.end).capital
+def _by_origin_and_period(flows: pl.DataFrame) -> tuple[pl.Series, Floats]:
+    origins = flows["origin"].unique(maintain_order=True)
+    amounts = np.zeros((len(origins), flows["period"].to_numpy().max()))
+    amounts[flows["origin"].rle_id(), flows["period"] - 1] = flows["amount"]
+    return origins, amounts
 
 
-def _moments(row: Row) -> tuple[float, float]:
-    """The discounted reserve, and its standard error if discounting leaves the coefficient of variation as it is."""
-    if row["reserve"] <= 0 or row["std_error"] is None:
-        raise Refusal("a lognormal needs a positive reserve with a standard error")
-    return row["best_estimate"], row["std_error"] * row["best_estimate"] / row["reserve"]
+def _run_offs(segments: Sequence[Provision]) -> Floats:
+    """A row for each segment that is discounted, with nil after its last payment."""
+    run_offs = [segment.run_off for segment in segments if segment.run_off is not None]
+    years = max(map(len, run_offs))
+    return np.array([np.pad(run_off, (0, years - len(run_off))) for run_off in run_offs])
 
 
-def _adjust(row: Row, policy: Policy, output: Output) -> None:
-    if row["std_error"] is None or "best_estimate" not in row:
-        return
-    subject = row.get("segment", "book")
+def _run_offs_by_line(segments: Sequence[Provision]) -> dict[str, Floats]:
+    """Empty unless every segment has a line and is discounted."""
+    if any(not segment.line or segment.run_off is None for segment in segments):
+        return {}
+    by_line: dict[str, Floats] = {}
+    for segment, run_off in zip(segments, _run_offs(segments), strict=True):
+        line = str(segment.line)
+        by_line[line] = by_line.get(line, 0) + run_off
+    return by_line
+
+
+def _with_standard_capital(provision: Provision, segments: Sequence[Provision], valuation: date) -> Provision:
+    """`segments` are those that make up the provision."""
+    best_estimates = {line: run_off[0] for line, run_off in _run_offs_by_line(segments).items()}
+    if not best_estimates:
+        return provision
+    capital = regulation.standard_formula(best_estimates, valuation=valuation).capital
+    return replace(provision, standard_capital=capital)
+
+
+def _with_risk_adjustment(provision: Provision, confidence: float, output: Output) -> Provision:
+    if provision.std_error is None or provision.best_estimate is None:
+        return provision
     try:
-        margin = regulation.risk_adjustment(*_moments(row), confidence=policy.confidence)
+        adjustment = regulation.risk_adjustment(*provision.moments(), confidence=confidence)
     except Refusal as refusal:
-        output.note("info", subject, f"There is no risk adjustment, since {refusal}.")
-        return
-    row |= {"risk_adjustment": margin, "confidence": policy.confidence}
-    if margin < 0:
+        message = f"There is no risk adjustment, since {refusal}."
+        output.add_notes(provision.name, Note("no_risk_adjustment", message, "info"))
+        return provision
+    if adjustment < 0:
         message = (
-            f"The risk adjustment is negative: the reserve is so skewed that its mean is above {policy.confidence:.1%}"
+            f"The risk adjustment is negative: the reserve is so skewed that its mean is above {confidence:.1%} of "
+            "the outcomes. Choose a higher confidence."
         )
-        output.note("warning", subject, f"{message} of the outcomes. Choose a higher confidence.")
+        output.add_notes(provision.name, Note("negative_risk_adjustment", message))
+    return replace(provision, risk_adjustment=adjustment, confidence=confidence)
 
 
-def _add_margins(quarter: Quarter, book: Row, segments: list[Row], run_off: Floats, output: Output) -> None:
-    """The book's margin under both rule sets. The one in force is shared out by the segments' capital on their own."""
-    policy, curve = quarter.book.regulation.in_force(quarter.end), quarter.book.regulation.curves[quarter.end]
-    column = "modelled_capital" if policy.capital == "modelled" else "standard_capital"
-    if book.get(column) is None:
-        lacking = listing(row["segment"] for row in segments if row.get(column) is None) or "the book"
-        if policy.capital == "modelled":
-            raise Refusal(f"{lacking} has no modelled capital; list a method with a one-year view, such as mack")
+@dataclass(frozen=True, eq=False)
+class MarginBasis:
+    """What the risk margin rests on."""
+
+    run_offs: Floats  # a row for each segment or line
+    capital: float | Floats  # the book's, today or in each year
+    by_segment: list[float]  # each segment's capital on its own
+
+
+def _modelled_basis(book: Provision, segments: Sequence[Provision]) -> MarginBasis:
+    if book.modelled_capital is None:
+        lacking = listing(segment.name for segment in segments if segment.modelled_capital is None) or "the book"
+        raise Refusal(f"{lacking} has no modelled capital; list a method with a one-year view, such as mack")
+    by_segment = [segment.modelled_capital or 0.0 for segment in segments]
+    return MarginBasis(_run_offs(segments), book.modelled_capital, by_segment)
+
+
+def _standard_basis(segments: Sequence[Provision], valuation: date) -> MarginBasis:
+    """A segment counts at its highest capital, which is today's unless its best estimate has yet to rise."""
+    if lacking := listing(segment.name for segment in segments if not segment.line):
         raise Refusal(f'{lacking} has no line of business; give it one in lines, or set capital = "modelled"')
-    for rules in ("2015/35", "2026/269"):
-        result = regulation.risk_margin(run_off, curve, capital=book[column], rules=rules, taper=policy.taper)
-        in_force, level = rules == (policy.rules or regulation.margin_rules(quarter.end)), None
-        with suppress(Refusal):
-            level = regulation.confidence_level(*_moments(book), result.margin)
-        terms = {"cost_of_capital": result.cost_of_capital, "capital": book[column], "risk_margin": result.margin}
-        output.add(RISK_MARGINS, rules=rules, in_force=in_force, confidence=level, **terms)
-        if in_force:
-            book["risk_margin"] = result.margin
-    shares = [max(row[column] or 0, 0) for row in segments]
-    whole = math.fsum(shares) or 1
-    for row, share in zip(segments, shares, strict=True):
-        row["risk_margin"] = book["risk_margin"] * share / whole
+    by_line = _run_offs_by_line(segments)
+    capital = regulation.standard_capital_by_year(by_line, valuation=valuation)
+    by_segment = [
+        regulation.standard_capital_by_year(_run_offs_by_line([segment]), valuation=valuation).max()
+        for segment in segments
+    ]
+    return MarginBasis(np.array(list(by_line.values())), capital, by_segment)
+
+
+def _with_risk_margins(
+    quarter: Quarter, book: Provision, segments: Sequence[Provision], output: Output
+) -> tuple[Provision, list[Provision]]:
+    """The book's margin is stored under both rule sets. The one in force is the book's, and the segments share it."""
+    settings = quarter.book.regulation.in_force(quarter.end)
+    curve = quarter.book.regulation.curves[quarter.end]
+    if settings.capital == "modelled":
+        basis = _modelled_basis(book, segments)
+        capital_today = book.modelled_capital
+    else:
+        basis = _standard_basis(segments, quarter.end)
+        capital_today = book.standard_capital
+    margins = {
+        rules: regulation.risk_margin(basis.run_offs, curve, capital=basis.capital, rules=rules, taper=settings.taper)
+        for rules in regulation.RULE_SETS
+    }
+    in_force = settings.rules or regulation.margin_rules(quarter.end)
+    applied = margins[in_force]
+    shares = regulation.allocate(applied.margin, by=basis.by_segment)
+
+    output.add_notes("regulation", *applied.notes)
+    for rules, result in margins.items():
+        output.add(
+            RISK_MARGINS,
+            rules=rules,
+            in_force=rules == in_force,
+            cost_of_capital=result.cost_of_capital,
+            capital=capital_today,
+            risk_margin=result.margin,
+            confidence=_confidence_level(book, result.margin),
+        )
+    shared = [replace(segment, risk_margin=share) for segment, share in zip(segments, shares.tolist(), strict=True)]
+    return replace(book, risk_margin=applied.margin), shared
+
+
+def _confidence_level(provision: Provision, margin: float) -> float | None:
+    try:
+        return regulation.confidence_level(*provision.moments(), margin)
+    except Refusal:
+        return None
