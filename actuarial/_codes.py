@@ -34,7 +34,8 @@ def encode(series: pl.Series, rows: Ints | None = None) -> tuple[Codes, list[str
         return series.to_physical().to_numpy(), series.dtype.categories.to_list()
     if series.dtype.is_integer() and series.dtype != pl.UInt64 and len(series):
         values = series.cast(pl.Int64).to_numpy()
-        low, span = int(values.min()), int(values.max()) - int(values.min()) + 1
+        low = int(values.min())
+        span = int(values.max()) - int(values.min()) + 1
         if span <= len(values):
             codes, first = rank(values - low, span)
             return codes.astype(np.min_scalar_type(len(first))), [str(value) for value in values[first]]
@@ -53,7 +54,8 @@ def rank(key: Ints, span: int) -> tuple[Ints, Ints]:
     bits = len(key).bit_length()
     if span.bit_length() + bits < 63:  # sorting keys with the row in their low bits is far quicker than argsort
         packed = np.sort(key << bits | rows)
-        order, ordered = packed & ((1 << bits) - 1), packed >> bits
+        order = packed & ((1 << bits) - 1)
+        ordered = packed >> bits
     else:
         order = np.argsort(key)
         ordered = key[order]

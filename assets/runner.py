@@ -47,7 +47,7 @@ class Runner:
         return result
 
 
-def rehearse(folder: Path, end: date | None) -> tuple[date, pl.DataFrame, pl.DataFrame]:
+def trial_load(folder: Path, end: date | None) -> tuple[date, pl.DataFrame, pl.DataFrame]:
     """Load a book into a throwaway warehouse, and give the quarter, its sources and its findings."""
     with TemporaryDirectory() as scratch:
         quarter = ingest(folder, Warehouse(Path(scratch)), end, CATALOG)

@@ -21,7 +21,8 @@ def backtest(book: Path, quarter: str) -> int:
     with past.warehouse.run_lock():
         run_backtest(folder, past, CATALOG)
         with past.warehouse.reading():
-            scores, warnings = past.read(BACKTEST_SCORES), findings(past.read(BACKTEST_FINDINGS), "warning")
+            scores = past.read(BACKTEST_SCORES)
+            warnings = findings(past.read(BACKTEST_FINDINGS), "warning")
             say(f"{name}: back-test from {past.label}", "bold")
             print_blocks([*summary_blocks(past), *segment_blocks(past) * (scores["segment"].n_unique() < FEW_SEGMENTS)])
     say()

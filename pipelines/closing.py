@@ -35,7 +35,8 @@ def reopen(book: Path, quarter_name: str, person: str, reason: str) -> int:
 
 
 def verify(book: Path, quarter_name: str | None) -> int:
-    warehouse, failed = stored_warehouse(book), False
+    warehouse = stored_warehouse(book)
+    failed = False
     is_archive = not os.access(warehouse.path.parent, os.W_OK)  # no run can start there, and no lock can be taken
     with nullcontext() if is_archive else warehouse.run_lock(), warehouse.reading():
         for quarter in (quarter_name is None and _closed(warehouse)) or [stored_quarter(warehouse, quarter_name)]:

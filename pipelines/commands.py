@@ -17,7 +17,7 @@ from assets.engine.warehouse import Warehouse
 from assets.report.contents import CONTENTS
 from assets.report.findings import findings
 from assets.report.step import report_folder, sources_table
-from assets.runner import Runner, rehearse
+from assets.runner import Runner, trial_load
 from pipelines.cluster import workers_at
 from pipelines.printing import print_blocks, print_findings, print_rows, say
 
@@ -38,7 +38,7 @@ def init(target: Path) -> int:
 
 
 def check(book: Path, quarter: str | None) -> int:
-    end, sources, found = rehearse(book_folder(book), parse_quarter(quarter) if quarter else None)
+    end, sources, found = trial_load(book_folder(book), parse_quarter(quarter) if quarter else None)
     if len(sources):
         print_blocks([sources_table(sources)])
     print_findings(findings(found, "error", "warning", "info"), most=len(found))
@@ -49,7 +49,8 @@ def check(book: Path, quarter: str | None) -> int:
 
 
 def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) -> int:
-    folder, end = book_folder(book), parse_quarter(quarter_name) if quarter_name else None
+    folder = book_folder(book)
+    end = parse_quarter(quarter_name) if quarter_name else None
     parse_book(read_settings(folder))  # before the output folder is made
     steps = CATALOG.steps_for(only) or CATALOG.steps[:1]
     runner = Runner(folder, on_step=lambda step, seconds: say(f"  {step.name} ({seconds:.1f} s)", "dim"))
@@ -65,7 +66,8 @@ def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) 
             materialise(runner, quarter.end, steps, instance)
         for part in CONTENTS:
             was_run = all(step in steps for step in part.subject.steps)
-            if was_run and (chapter := part.headline(quarter)):
+            chapter = part.headline(quarter) if was_run else None
+            if chapter:
                 say()
                 print_blocks(chapter.blocks)
         found = quarter.read(FINDINGS).filter(pl.col("asset").is_in([step.name for step in steps]))
@@ -84,7 +86,8 @@ def query(book: Path, sql: str, style: str) -> int:
             if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
                 raise InputError("Give one SELECT statement: `query` only reads. `SHOW TABLES` lists the tables.")
             connection.execute(sql)
-            header, rows = [column[0] for column in connection.description], connection.fetchall()
+            header = [column[0] for column in connection.description]
+            rows = connection.fetchall()
             stale = warehouse.query("SELECT quarter FROM quarters WHERE status = 'incomplete' ORDER BY quarter")
     except duckdb.Error as error:
         raise InputError(f"The query failed. {error}") from None

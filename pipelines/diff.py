@@ -22,14 +22,18 @@ def diff(book: Path, opening: str, closing: str) -> int:
         raise InputError(f"{first.label} is not before {last.label}. Name the earlier quarter first.")
     with warehouse.reading():
         reserved = dict(reserved_quarters(last))
-        for label in (quarter.label for quarter in (first, last) if quarter.end not in reserved):
+        if unreserved := [quarter.label for quarter in (first, last) if quarter.end not in reserved]:
+            label = unreserved[0]
             raise InputError(f"{label} has no up-to-date reserves. Run it with `quarterend run --quarter {label}`.")
-        output, incomplete = compare(first, last), withheld(first) or withheld(last)
-    if len(movements := output.frame(MOVEMENTS_TABLE)):
+        output = compare(first, last)
+        incomplete = withheld(first) or withheld(last)
+    movements = output.frame(MOVEMENTS_TABLE)
+    if len(movements):
         print_blocks([movement_grid(movements, last.end, most=len(movements))])
     else:
         say("No segment has a reserve to compare.")
-    if len(versus := output.frame(ACTUAL_VS_EXPECTED)):
+    versus = output.frame(ACTUAL_VS_EXPECTED)
+    if len(versus):
         print_blocks([expected_grid(versus, most=len(versus))])
     print_findings(findings(output.frame(FINDINGS), "warning", "info"))
     return int(bool(incomplete))

@@ -34,7 +34,8 @@ def explain(book: Path, quarter_name: str | None, only_rows: bool, **options: st
         quarter = stored_quarter(warehouse, quarter_name)
         found = KINDS[fitting[0]](quarter, *(options[name] for name in fitting[0]))
         title = f"{quarter.book.name} at {quarter.end}: {found.title}"
-        state, record = sign_off_state(quarter), quarter.read(QUARTERS).row(0, named=True)
+        state = sign_off_state(quarter)
+        record = quarter.read(QUARTERS).row(0, named=True)
     if only_rows:
         print_rows(found.rows.columns, found.rows.iter_rows(), "csv")
         return 0

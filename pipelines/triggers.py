@@ -13,7 +13,7 @@ from assets.book.periods import quarter_before
 from assets.catalog import CATALOG
 from assets.engine.step import Quarter
 from assets.engine.store import require_open, why_frozen
-from assets.runner import Runner, rehearse
+from assets.runner import Runner, trial_load
 from assets.sources.stored_files import file_state, matching_files
 
 
@@ -71,4 +71,4 @@ def _quarter_to_refresh(runner: Runner) -> date:
     """The newest quarter that has been run. Opening a new one is left to the schedule, except for a book's first."""
     if runner.warehouse.has_table("quarters"):
         return runner.warehouse.query("SELECT max(quarter) FROM quarters").item()
-    return rehearse(runner.folder, None)[0]
+    return trial_load(runner.folder, None)[0]

@@ -65,7 +65,8 @@ def balanced_loss_premium(
     The volumes m_t belong in z2 and xbar_d too, where the published theorem leaves them out.
     """
     _require_loss_weight(loss_weight)
-    w, x = loss_weight, np.asarray(claims, dtype=np.float64)
+    w = loss_weight
+    x = np.asarray(claims, dtype=np.float64)
     if w and (target_mean is None or target_covariances is None):
         raise Refusal("a positive loss_weight needs target_mean and target_covariances")
     given = (weights, sigma2, tau, 0.0 if target_covariances is None else target_covariances)
@@ -81,7 +82,8 @@ def balanced_loss_premium(
     c = p * (w * d + kappa * scale)
     intercept = float((1 - w - c.sum()) * collective_mean + w * (target_mean or 0.0))
     xbar_tau, xbar_d = (float((u * x).sum() / u.sum()) if u.sum() else None for u in (p * scale, p * d))
-    z1, z2 = float(kappa * (p * scale).sum()), float(w * (p * d).sum())
+    z1 = float(kappa * (p * scale).sum())
+    z2 = float(w * (p * d).sum())
     return BalancedLossResult(intercept + float((c * x).sum()), intercept, c, z1, z2, xbar_tau, xbar_d)
 
 
@@ -125,20 +127,25 @@ def time_varying(
         raise Refusal("time-varying effects need a panel with at least three periods, and an iteration")
     x, m = np.zeros((2, panel.risks.height, len(panel.periods)))
     x[panel.risk, panel.period], m[panel.risk, panel.period] = panel.ratio, panel.weight
-    observed, (weight, mean) = m > 0, panel._totals()
+    observed = m > 0
+    weight, mean = panel._totals()
     if thin := [period for period, count in zip(panel.periods, observed.sum(axis=0), strict=True) if count < 2]:
         raise Refusal(f"period {listing(thin)} has fewer than two risks, so its effect cannot be estimated")
-    start, risks = buhlmann_straub(panel), np.count_nonzero(weight)
-    within, (between,) = start.within_variance, start.between_variances.values()
+    start = buhlmann_straub(panel)
+    risks = np.count_nonzero(weight)
+    within = start.within_variance
+    (between,) = start.between_variances.values()
     if within <= 1e-24 * (m * x**2).max():
         raise Refusal("no risk's ratio varies over time, so there is nothing to estimate; use Bühlmann-Straub")
-    sigma2, floor = np.full(x.shape[1], within), 1e-6 * within
+    sigma2 = np.full(x.shape[1], within)
+    floor = 1e-6 * within
     tau = np.full(x.shape[1], math.sqrt(max(between, 0.001 * within * risks / weight.sum())))  # 0 is a fixed point
 
     trace: list[float] = []
     while True:
         p = m / sigma2
-        v, q = 1 / (1 + (p * tau**2).sum(axis=1)), (p * tau).sum(axis=1)
+        v = 1 / (1 + (p * tau**2).sum(axis=1))
+        q = (p * tau).sum(axis=1)
         mu = ((p * x).sum() - (v * q * (p * tau * x).sum(axis=1)).sum()) / (p.sum() - (v * q**2).sum())
         r = x - mu
         u = v * (p * tau * r).sum(axis=1)
@@ -150,7 +157,9 @@ def time_varying(
         squares = m * ((r - np.outer(u, tau)) ** 2 + np.outer(v, tau**2))
         sigma2 = np.maximum(squares.sum(axis=0) / observed.sum(axis=0), floor)
     if tau.sum() < 0:
-        tau, u, q = -tau, -u, -q
+        tau = -tau
+        u = -u
+        q = -q
 
     if isinstance(tau_next, str):
         line = np.polynomial.Polynomial.fit(np.arange(len(tau)), tau, 1)

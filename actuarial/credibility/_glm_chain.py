@@ -59,10 +59,14 @@ def glm_credibility(
     require_choice("family", family, [*POWERS, "tweedie"])
     if risk in (*factors, *numeric):
         raise Refusal(f"{risk} is rated by credibility, so it cannot be a term of the GLM too")
-    p, (code, labels) = choose_family(family, power=power).power, encode(column(policies, risk))
-    volume, actual = floats(column(policies, exposure)), floats(column(policies, response))
-    tree, size = [np.zeros(len(labels), dtype=np.int64)], len(labels)
-    guess, history = np.zeros(size), list[tuple[Floats, Floats]]()
+    p = choose_family(family, power=power).power
+    code, labels = encode(column(policies, risk))
+    volume = floats(column(policies, exposure))
+    actual = floats(column(policies, response))
+    tree = [np.zeros(len(labels), dtype=np.int64)]
+    size = len(labels)
+    guess = np.zeros(size)
+    history = list[tuple[Floats, Floats]]()
     for iteration in range(1, max(max_iterations, 1) + 1):  # noqa: B007
         glm = fit_glm(
             policies.with_columns(pl.Series(OFFSET, guess[code])),
@@ -79,9 +83,11 @@ def glm_credibility(
         used = glm.fitted.is_not_null().to_numpy()
         at = code[used]
         mu = floats(glm.fitted)[used] / np.exp(guess)[at]
-        ratio, weight = actual[used] / (volume[used] * mu), volume[used] * mu ** (2 - p)
+        ratio = actual[used] / (volume[used] * mu)
+        weight = volume[used] * mu ** (2 - p)
         risk_weight = totals_by_group(weight, at, size)
-        mean, risks = divide(totals_by_group(weight * ratio, at, size), risk_weight), np.count_nonzero(risk_weight)
+        mean = divide(totals_by_group(weight * ratio, at, size), risk_weight)
+        risks = np.count_nonzero(risk_weight)
         if not 2 <= risks < len(at):
             raise Refusal(f"credibility needs at least two levels of {risk} with exposure, and one with several rows")
         within = total(weight * (ratio - mean[at]) ** 2) / (len(at) - risks)

@@ -67,7 +67,8 @@ def climb(
     """
     levels = []
     for depth, parent in enumerate(parents):
-        children, volume = np.bincount(parent, weight > 0), np.bincount(parent, weight)
+        children = np.bincount(parent, weight > 0)
+        volume = np.bincount(parent, weight)
         several = children > 1
         centre = _weighted_means(parent, weight, mean)
         spread = (np.bincount(parent, weight * (mean - centre[parent]) ** 2) - (children - 1) * below)[several]
@@ -80,13 +81,12 @@ def climb(
         credibility = np.zeros(len(weight))
         if variance > 0:
             np.divide(weight, weight + below / variance, out=credibility, where=weight > 0)
-            volume, centre, below = (
-                np.bincount(parent, credibility),
-                _weighted_means(parent, credibility, mean),
-                variance,
-            )
+            volume = np.bincount(parent, credibility)
+            centre = _weighted_means(parent, credibility, mean)
+            below = variance
         levels.append(Level(parent, weight, mean, credibility, float(variance), untruncated, centre))
-        weight, mean = volume.astype(np.float64), centre
+        weight = volume.astype(np.float64)
+        mean = centre
     return levels
 
 
@@ -117,7 +117,8 @@ def estimate(
         squares = [(at.credibility * (at.mean - at.parent_mean[at.parent]) ** 2).sum() for at in levels]
         updated = np.array(squares) / freedom
         updated[updated < 1e-14 * start] = 0  # on its way to 0, which it would never reach
-        converged, variances = bool((np.abs(updated - variances) <= tolerance * variances).all()), updated
+        converged = bool((np.abs(updated - variances) <= tolerance * variances).all())
+        variances = updated
         levels = climb(parents, weight, mean, within, variances.tolist())
         trace.append(variances[::-1].tolist())
     return levels, trace, converged
@@ -132,8 +133,12 @@ def hierarchical(
     """
     require_choice("estimator", estimator, ["buhlmann_gisler", "ohlsson", "iterative"])
     weight, mean = panel._totals()
-    within, names = panel._within_variance(mean[panel.risk]), panel.risks.columns
-    parents, labels, nodes, seen = [], [], panel.risks, weight > 0
+    within = panel._within_variance(mean[panel.risk])
+    names = panel.risks.columns
+    parents = []
+    labels = []
+    nodes = panel.risks
+    seen = weight > 0
     for depth in reversed(range(len(names))):
         labels.append(nodes.select(pl.concat_str(pl.all(), separator="/")).to_series())
         above = nodes.select(names[:depth])
@@ -141,12 +146,15 @@ def hierarchical(
         if np.bincount(parent, seen).max() < 2:
             raise Refusal(f"no node has two of {names[depth]} with experience below it, so remove that level")
         parents.append(parent)
-        nodes, seen = above.unique(maintain_order=True) if depth else nodes, np.bincount(parent, seen) > 0
+        nodes = above.unique(maintain_order=True) if depth else nodes
+        seen = np.bincount(parent, seen) > 0
     levels, trace, converged = estimate(
         parents, weight, np.nan_to_num(mean), within, estimator, tolerance, max_iterations
     )
 
-    premium, parts, notes = levels[-1].parent_mean, [], list(panel.notes)
+    premium = levels[-1].parent_mean
+    parts = []
+    notes = list(panel.notes)
     top_down = dict(zip(names, reversed(levels), strict=True))
     for (name, level), risk in zip(top_down.items(), reversed(labels), strict=True):
         z = level.credibility

@@ -106,10 +106,13 @@ def _build(
 ) -> Panel:
     if bool(ratios) == bool(loss):
         raise Refusal("give either the ratio or the loss")
-    levels, names, rows = [risk] if isinstance(risk, str) else list(risk), [loss] if loss else ratios, None
+    levels = [risk] if isinstance(risk, str) else list(risk)
+    names = [loss] if loss else ratios
+    rows = None
     if where is not None:
         keep = frame.with_columns(where.alias("_keep"))["_keep"].fill_null(False)
-        frame, rows = frame.filter(keep), np.flatnonzero(keep.to_numpy())
+        frame = frame.filter(keep)
+        rows = np.flatnonzero(keep.to_numpy())
     if not frame.height or not levels or len(set(levels)) < len(levels):
         raise Refusal("credibility needs some rows, and a risk named by one column or by several different ones")
     value = np.column_stack([floats(column(frame, name)) for name in names])
@@ -126,7 +129,8 @@ def _build(
     risks = pl.DataFrame(
         [pl.Series(name, labels).gather(codes[first]) for name, (codes, labels) in zip(levels, encoded, strict=True)]
     )
-    when, periods = np.zeros(frame.height, dtype=np.int64), [str(t + 1) for t in range(len(names))] if wide else []
+    when = np.zeros(frame.height, dtype=np.int64)
+    periods = [str(t + 1) for t in range(len(names))] if wide else []
     if period is not None:
         codes, periods = encode(column(frame, period), rows)
         when = codes.astype(np.int64)
@@ -138,13 +142,16 @@ def _build(
     row, place = np.nonzero(weight > 0)
     ratio = value[row, place] / weight[row, place] if loss else value[row, place]
     order = np.lexsort((weight[row, place], ratio, when[row] + place, leaf[row]))
-    row, place = row[order], place[order]
+    row = row[order]
+    place = place[order]
     notes = []
-    if (empty := weight == 0).any() and weights:
+    empty = weight == 0
+    if empty.any() and weights:
         lost = f", with {loss} of {amount_text(total(value[empty & np.isfinite(value)]))}" if loss else ""
         message = f"Left out for having no weight: {counted(int(empty.sum()), 'period')}{lost}."
         notes.append(Note("rows_left_out", message))
-    if len(unseen := np.setdiff1d(np.arange(risks.height), leaf[row])):
+    unseen = np.setdiff1d(np.arange(risks.height), leaf[row])
+    if len(unseen):
         named = listing("/".join(path) for path in risks[unseen].iter_rows())
         message = f"There is no experience for {named}, so the premium there has no credibility part."
         notes.append(Note("no_estimate", message))

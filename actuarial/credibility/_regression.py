@@ -69,47 +69,62 @@ def hachemeister(
     require_choice(f"with the intercept at the {intercept}, estimator", estimator or estimators[0], estimators)
     regressors, notes = _regressors(panel, regressors)
     names = tuple(name for name in regressors.columns if name != "period")
-    design, position = _design(regressors, names), {period: i for i, period in enumerate(regressors["period"])}
+    design = _design(regressors, names)
+    position = {period: i for i, period in enumerate(regressors["period"])}
     rows = design[np.array([position[period] for period in panel.periods])[panel.period]]
-    weight, q = panel._totals()[0], design.shape[1]
+    weight = panel._totals()[0]
+    q = design.shape[1]
     seen = weight > 0
 
     basis, rows = _orthonormal(rows, panel.weight)
-    information, moments = np.zeros((len(weight), q, q)), np.zeros((len(weight), q))
+    information = np.zeros((len(weight), q, q))
+    moments = np.zeros((len(weight), q))
     np.add.at(information, panel.risk, np.einsum("n,nj,nk->njk", panel.weight, rows, rows))
     np.add.at(moments, panel.risk, rows * (panel.weight * panel.ratio)[:, None])
-    if (short := seen & (np.linalg.eigvalsh(information)[:, 0] <= 1e-11 * weight)).any():
+    short = seen & (np.linalg.eigvalsh(information)[:, 0] <= 1e-11 * weight)
+    if short.any():
         raise Refusal(f"too few periods for {q} coefficients in {listing(panel.labels.filter(short))}; leave them out")
-    variance, own = np.linalg.inv(information[seen]), np.full((len(weight), q), np.nan)
+    variance = np.linalg.inv(information[seen])
+    own = np.full((len(weight), q), np.nan)
     own[seen] = np.einsum("ijk,ik->ij", variance, moments[seen])
     within = panel._within_variance(np.einsum("nj,nj->n", rows, own[panel.risk]), q)
 
-    back, z = np.linalg.inv(basis), np.zeros((len(weight), q, q))
+    back = np.linalg.inv(basis)
+    z = np.zeros((len(weight), q, q))
     if intercept == "origin":
         between, z[seen], path, converged = _full_matrix(own[seen], within * variance, tolerance, max_iterations)
-        beta, iterations, trace = path[-1], len(path) - 1, path[1:] @ back.T
+        beta = path[-1]
+        iterations = len(path) - 1
+        trace = path[1:] @ back.T
         if np.linalg.eigvalsh(between)[0] < -1e-6 * np.trace(between):
             message = "The between covariance has a negative eigenvalue; prefer the intercept at the barycentre."
             notes.append(Note("unstable_fit", message))
     else:
-        tree, rule = [np.zeros(len(weight), dtype=np.int64)], estimator or "ohlsson"
+        tree = [np.zeros(len(weight), dtype=np.int64)]
+        rule = estimator or "ohlsson"
         fits = [
             estimate(tree, information[:, k, k], np.nan_to_num(own[:, k]), within, rule, tolerance, max_iterations)
             for k in range(q)
         ]
         levels = [found[0] for found, _, _ in fits]
-        between, beta = np.diag([at.variance for at in levels]), np.array([at.parent_mean[0] for at in levels])
+        between = np.diag([at.variance for at in levels])
+        beta = np.array([at.parent_mean[0] for at in levels])
         z[:, range(q), range(q)] = np.column_stack([at.credibility for at in levels])
-        iterations, converged = max(len(steps) for _, steps, _ in fits), all(settled for _, _, settled in fits)
+        iterations = max(len(steps) for _, steps, _ in fits)
+        converged = all(settled for _, _, settled in fits)
         trace = np.empty((0, q))
         if flat := [name for name, at in zip(("the level", *names), levels, strict=True) if at.variance == 0]:
             message = f"The risks show no variance in {listing(flat)}, so all take the collective coefficient."
             notes.append(Note("no_variance", message))
     shrunk = beta + np.einsum("ijk,ik->ij", z, np.nan_to_num(own - beta))
-    own, beta, shrunk, risks = own @ back.T, back @ beta, shrunk @ back.T, tuple(panel.labels)
+    own = own @ back.T
+    beta = back @ beta
+    shrunk = shrunk @ back.T
+    risks = tuple(panel.labels)
     level_credibility = z[:, 0, 0] if intercept == "barycentre" else np.full(len(weight), np.nan)
     if intercept == "origin":
-        between, z = back @ between @ back.T, back @ z @ basis
+        between = back @ between @ back.T
+        z = back @ z @ basis
     lines = _lines(risks, regressors, design, own, beta, shrunk)
     return RegressionResult(
         premiums=table(
@@ -141,7 +156,9 @@ def _full_matrix(own: Floats, noise: Floats, tolerance: float, most: int) -> tup
     A may tend to a singular matrix, so it is never inverted. The Z_i must settle as well as β, because when all risks
     have the same weights β is the plain mean from the start.
     """
-    z, path, converged = np.broadcast_to(np.eye(own.shape[1]), noise.shape).copy(), [own.mean(axis=0)], False
+    z = np.broadcast_to(np.eye(own.shape[1]), noise.shape).copy()
+    path = [own.mean(axis=0)]
+    converged = False
     if np.abs(noise).max() <= 1e-24 * np.abs(own).max() ** 2:  # every risk lies on its own line
         return np.atleast_2d(np.cov(own.T)), z, np.array(path), True
     between = np.zeros(noise.shape[1:])
@@ -159,7 +176,8 @@ def _full_matrix(own: Floats, noise: Floats, tolerance: float, most: int) -> tup
 
 def _orthonormal(rows: Floats, weight: Floats) -> tuple[Floats, Floats]:
     """Gram-Schmidt under the weights: the triangular R and the new rows, with old rows = new rows @ R."""
-    basis, new = np.zeros((rows.shape[1], rows.shape[1])), rows.copy()
+    basis = np.zeros((rows.shape[1], rows.shape[1]))
+    new = rows.copy()
     for k in range(len(basis)):
         for j in range(k):
             basis[j, k] = np.average(new[:, j] * new[:, k], weights=weight)
@@ -176,7 +194,8 @@ def _regressors(panel: Panel, given: pl.DataFrame | None) -> tuple[pl.DataFrame,
         raise Refusal("regression credibility needs a panel with a period column, and experience in several periods")
     if given is not None:
         periods = [level_name(period) for period in column(given, "period")]
-        if (lacking := [t for t in panel.periods if t not in periods]) or len(set(periods)) < len(periods):
+        lacking = [t for t in panel.periods if t not in periods]
+        if lacking or len(set(periods)) < len(periods):
             raise Refusal(f"regressors need exactly one row for each period: {listing(lacking) or 'one is repeated'}")
         notes = []
         if periods[-1] in panel.periods:

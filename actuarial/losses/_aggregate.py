@@ -24,7 +24,8 @@ def compound_moments(count: Moments, claim: Moments) -> Moments:
     E[T] = μ E[X]        Var T = μ E[X²] + (σ² - μ) E[X]²
     E[(T - E[T])³] = μ E[X³] + 3 (σ² - μ) E[X] E[X²] + (κ - 3σ² + 2μ) E[X]³
     """
-    (mu, spread, kappa), (first, second, third) = map(float, count), map(float, claim)
+    mu, spread, kappa = map(float, count)
+    first, second, third = map(float, claim)
     if mu == 0:
         return 0.0, 0.0, 0.0
     variance = max(mu * second + (spread - mu) * first**2, 0.0) if second < np.inf else np.inf

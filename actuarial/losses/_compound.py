@@ -45,7 +45,8 @@ def convolve(
     """Aggregate loss as g = sum of p_k f^(*k), for small problems. The count may be any list p_0, p_1, ..."""
     if isinstance(frequency, Count):
         return _on_grid("convolution", frequency, severity_pmf, step, points)
-    p, f = masses("frequency", frequency), masses("severity_pmf", severity_pmf)
+    p = masses("frequency", frequency)
+    f = masses("severity_pmf", severity_pmf)
     if p.sum() < 1 - NEGLIGIBLE:
         raise Refusal(f"the probabilities of the claim count add up to {p.sum():.10g}, not 1")
     count = Discrete(np.arange(len(p)), p)
@@ -72,11 +73,13 @@ def _result(
     pgf: Callable[[float], Any],
     notes: tuple[Note, ...] = (),
 ) -> Aggregate:
-    step, held = checked("step", step, "positive"), min(float(f.sum()), 1.0)
+    step = checked("step", step, "positive")
+    held = min(float(f.sum()), 1.0)
     lacking = 1 - held if held < 1 - 1e-14 else 0.0
     support = np.arange(max(len(f), len(g)), dtype=float)
     support *= step
-    terms, claim = f.copy(), []
+    terms = f.copy()
+    claim = []
     for order in (1, 2, 3):  # the probability that f lacks counts at its last amount
         terms *= support[: len(f)]
         claim.append(float(terms.sum()) + lacking * support[len(f) - 1] ** order)
@@ -130,7 +133,8 @@ def compound(method: str, frequency: Count, f: Floats, points: int) -> tuple[Flo
         most = frequency.quantile(1 - 1e-15)
         _require_work(method, most * points * max(len(f), 16))
         return _convolution(frequency.pmf(np.arange(most + 1)), f, points), method, ()
-    if (terms := frequency._recursion()) is None:
+    terms = frequency._recursion()
+    if terms is None:
         message = "Panjer's recursion is unstable for a binomial count, so the Fourier transform was used."
         return _transform(frequency, f, points), "fft", (Note("skipped", message),)
     _require_work(method, len(f) * (points - len(f) / 2))
@@ -166,7 +170,8 @@ def _tilted_transform(frequency: Count, f: Floats, points: int, length: int) -> 
 
     n = scipy.fft.next_fast_len(max(length, 1024), real=True)
     slope = -10 / max(points, n / 2)
-    within, across = np.arange(256) * slope, np.arange(0, points, 256) * slope
+    within = np.arange(256) * slope
+    across = np.arange(0, points, 256) * slope
     tilt = np.outer(np.exp(across), np.exp(within)).ravel()[:points]
     spectrum = scipy.fft.rfft(f * tilt[: len(f)], n)
     for start in range(0, len(spectrum), 4096):

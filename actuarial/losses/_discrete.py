@@ -23,7 +23,8 @@ class Discrete(Distribution):
     pmf: Floats
 
     def __init__(self, support: ArrayLike, pmf: ArrayLike) -> None:
-        self.support, self.pmf = vector("support", support, "zero or more"), masses("pmf", pmf)
+        self.support = vector("support", support, "zero or more")
+        self.pmf = masses("pmf", pmf)
         if self.support.shape != self.pmf.shape or (np.diff(self.support) <= 0).any():
             raise Refusal("support must increase strictly, and have one amount for each probability of pmf")
 
@@ -129,7 +130,8 @@ def discretise(
     A grid from 0 keeps an atom at 0, such as the losses below a deductible. Klugman, Panjer and Willmot (2008).
     """
     require_choice("method", method, ("upper", "lower", "rounding", "unbiased"))
-    start, step = checked("start", start, "zero or more"), checked("step", step, "positive")
+    start = checked("start", start, "zero or more")
+    step = checked("step", step, "positive")
     cells = (checked("stop", stop, "positive") - start) / step
     if cells < 0.5 or abs(cells - np.round(cells)) > 1e-6:
         raise Refusal(f"stop must be a whole number of steps above start, not {cells:g}")

@@ -18,7 +18,8 @@ from actuarial._common import Floats, Refusal
 from actuarial._notes import Note
 from actuarial.losses._checks import LEVELS, SLACK, Values, checked, elementwise, first_true
 
-_WIDE_RULE, _NARROW_RULE = np.polynomial.legendre.leggauss(10), np.polynomial.legendre.leggauss(2)
+_WIDE_RULE = np.polynomial.legendre.leggauss(10)
+_NARROW_RULE = np.polynomial.legendre.leggauss(2)
 _LOG_ODDS = np.concatenate([np.arange(-36.0, 36), np.arange(36.0, 660, 4)])  # of the quantiles that bound the panels
 
 
@@ -140,7 +141,8 @@ class Distribution(ABC):
         """The quantile at p = 1 - q. Both are given, since only the smaller is accurate."""
 
         def reached(bits: Any) -> Any:  # positive floats are in the order of their bit patterns
-            below, above = self._tail(bits.view(float), False), self._tail(bits.view(float), True)
+            below = self._tail(bits.view(float), False)
+            above = self._tail(bits.view(float), True)
             return np.where(p < q, (below >= p) & (below > 0), above <= q)
 
         return first_true(reached, int(np.array(np.inf).view(np.int64)), p.shape).view(float)
@@ -210,7 +212,8 @@ class Distribution(ABC):
         widths = np.log1p(np.diff(cuts) / cuts[:-1])
         areas = np.zeros(len(widths))
         for chosen, rule in ((widths > 1e-4, _WIDE_RULE), (widths <= 1e-4, _NARROW_RULE)):
-            starts, spans = cuts[:-1][chosen], widths[chosen]
+            starts = cuts[:-1][chosen]
+            spans = widths[chosen]
             for node, weight in zip(*rule, strict=True):
                 x = starts * np.exp(spans * (1 + node) / 2)
                 areas[chosen] += weight * spans / 2 * x * integrand(x)

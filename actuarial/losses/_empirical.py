@@ -23,10 +23,8 @@ class Losses:
 
     def __init__(self, values: ArrayLike, *, truncation: ArrayLike = 0.0, censored: ArrayLike = False) -> None:
         self.values = vector("losses", values, "zero or more")
-        points, flags = (
-            checked("truncation", truncation, "zero or more"),
-            checked("censored", censored, "a whole number"),
-        )
+        points = checked("truncation", truncation, "zero or more")
+        flags = checked("censored", censored, "a whole number")
         if {np.shape(points), np.shape(flags)} - {(), self.values.shape}:
             raise Refusal(
                 f"truncation and censored must each be one value, or one for each of {len(self.values):,} losses"
@@ -54,7 +52,8 @@ class Losses:
         hazard = counts / (entered - np.searchsorted(np.sort(self.values), support, "left"))
         pmf = hazard * np.append(1.0, np.cumprod(1 - hazard)[:-1])
         if self.values.max() > support[-1]:  # the estimate is known, and flat, as far as the largest censored loss
-            support, pmf = np.append(support, self.values.max()), np.append(pmf, 0.0)
+            support = np.append(support, self.values.max())
+            pmf = np.append(pmf, 0.0)
         estimate = Discrete(support, pmf)
         if (hazard[:-1] == 1).any() and pmf[len(hazard) - 1] == 0:
             message = (
@@ -89,7 +88,8 @@ class GroupedLosses:
                 for name, n in _columns(counts, len(self.boundaries) - 1).items()
             }
         )
-        self.closed, self.truncation = closed, checked("truncation", truncation, "zero or more")
+        self.closed = closed
+        self.truncation = checked("truncation", truncation, "zero or more")
         self.labels = None if labels is None else tuple(labels)
         if self.labels is not None and len(self.labels) != self.counts.height:
             raise Refusal(f"{self.counts.height} groups need as many labels, not {len(self.labels)}")
@@ -106,7 +106,8 @@ class GroupedLosses:
         truncation: float = 0.0,
     ) -> "GroupedLosses":
         """Count one list of losses, or several by name. The two outer boundaries belong to their groups."""
-        edges, counts = _boundaries(boundaries), {}
+        edges = _boundaries(boundaries)
+        counts = {}
         for name, column in _columns(values).items():
             losses = pl.Series(vector("losses", column, "zero or more"))
             outside = losses.filter(~losses.is_between(edges[0], edges[-1]))
@@ -119,7 +120,8 @@ class GroupedLosses:
     @property
     def table(self) -> pl.DataFrame:
         """One row a group: group (its label), lower, upper and the count columns."""
-        lower, upper = self.boundaries[:-1], self.boundaries[1:]
+        lower = self.boundaries[:-1]
+        upper = self.boundaries[1:]
         form = "({:.12g}, {:.12g}]" if self.closed == "right" else "[{:.12g}, {:.12g})"
         labels = self.labels or tuple(map(form.format, lower, upper))
         return pl.DataFrame({"group": labels, "lower": lower, "upper": upper}).hstack(self.counts)
@@ -137,7 +139,8 @@ class GroupedLosses:
     ) -> "GroupedLosses":
         """A copy with new boundaries or counts (one a column) for one group. Its neighbours share the boundaries."""
         require_choice("group", group, range(self.counts.height))
-        edges, cells = self.boundaries.copy(), self.counts.to_numpy().copy()
+        edges = self.boundaries.copy()
+        cells = self.counts.to_numpy().copy()
         edges[group] = edges[group] if lower is None else lower
         edges[group + 1] = edges[group + 1] if upper is None else upper
         if counts is not None and np.size(counts) != self.counts.width:
@@ -187,7 +190,8 @@ class Ogive(Distribution):
 
     def __init__(self, boundaries: Floats, counts: Floats) -> None:
         self.knots = boundaries[np.isfinite(boundaries)]
-        size, total = len(self.knots), counts.sum()
+        size = len(self.knots)
+        total = counts.sum()
         self._below = np.append(0.0, counts.cumsum())[:size] / total
         self._rest = np.append(counts[::-1].cumsum()[::-1], 0.0)[:size] / total
         self._heights = np.append(counts[: size - 1] / total / np.diff(self.knots), 0.0)

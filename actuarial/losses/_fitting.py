@@ -54,11 +54,14 @@ class Fit:
         also as model_*. Where censoring or an open group hides the tail, both mean excesses stop at the last amount.
         Grouped losses count as uniform within a group, which overstates the mean excess if groups are wide.
         """
-        empirical, model = self.data.empirical(), self.observed
+        empirical = self.data.empirical()
+        model = self.observed
         knots = empirical.knots
         from_top = np.geomspace(1, len(knots), int(checked("points", points, "a whole number above 0"))).round()
         x = knots if len(knots) <= points else knots[np.unique(len(knots) - from_top.astype(int))]
-        atoms, seen, modelled = empirical.atoms, empirical.survival(x), model.survival(x)
+        atoms = empirical.atoms
+        seen = empirical.survival(x)
+        modelled = model.survival(x)
         probability = 1 - seen - np.array([atoms.get(amount, 0.0) for amount in x]) / 2  # the middle of each jump
         cap = knots[-1] if seen[-1] > 1e-9 else np.inf
 
@@ -100,11 +103,14 @@ def fit_severity(
     those of a distance's terms, and `options` go to SciPy's Nelder-Mead. Grouped losses use their first column.
     Standard errors come from the inverse observed information.
     """
-    data, method = as_data(data), spelling(method)
+    data = as_data(data)
+    method = spelling(method)
     require_choice("method", method, ("mle", "cvm", "chi_square", "las", "moments"))
     if method == "mle" and weights is not None:
         raise Refusal("weights belong to the distance methods; maximum likelihood takes none")
-    fixed, bounds, spent = dict(fixed or {}), dict(bounds or {}), 0
+    fixed = dict(fixed or {})
+    bounds = dict(bounds or {})
+    spent = 0
     if isinstance(family, str):
         name = family_name(family)
         build: Callable[..., Distribution] = partial(severity, name)
@@ -113,7 +119,10 @@ def fit_severity(
         starts = [{**guess, **(start or {})} for guess in _guesses(name, data)]
         known = SEVERITY_FAMILIES[name]
     else:
-        name, build, starts, known = "custom", family, [dict(start or {})], (*(start or {}), *fixed)
+        name = "custom"
+        build = family
+        starts = [dict(start or {})]
+        known = (*(start or {}), *fixed)
     ranges = _ranges(known, [*starts[0], *fixed, *bounds], fixed, bounds)
     _require_enough(data, len(ranges))
 
@@ -129,13 +138,15 @@ def fit_severity(
         if objective(first) == np.inf:
             raise Refusal(f"{name} cannot give these losses from its starting values: check its support, or give start")
         point, covariance = minimise(objective, first, options or {})
-        least, estimates = objective(point), parameters(point)
+        least = objective(point)
+        estimates = parameters(point)
     if method == "moments" and least > 1e-12:
         raise Refusal(f"no {name} distribution has the moments of these losses: choose another family or method")
 
     figures: dict[str, Any] = {"distance": least, "standard_errors": {}}
     if method == "mle":
-        k, n = len(ranges) + spent, len(data.values) if isinstance(data, Losses) else data._column(None).sum()
+        k = len(ranges) + spent
+        n = len(data.values) if isinstance(data, Losses) else data._column(None).sum()
         spreads = {} if covariance is None else dict(zip(ranges, np.sqrt(covariance.diagonal()), strict=True))
         errors = {key: float(ranges[key].slope(estimates[key]) * spread) for key, spread in spreads.items()}
         figures = {

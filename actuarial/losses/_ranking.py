@@ -59,7 +59,8 @@ def rank_severities(
     data = as_data(data)
     if families is None:
         families = CANDIDATES + (("single_parameter_pareto",) if np.min(data.truncation) > 0 else ())
-    fits, notes = [], []
+    fits = []
+    notes = []
     for name in dict.fromkeys(map(family_name, [*families, *also])):
         try:
             fit = fit_severity(data, name, method=method)
@@ -74,7 +75,8 @@ def rank_severities(
         reason = notes[0].removesuffix(".") if notes else "Name at least one"
         raise Refusal(f"no family can be fitted to these losses. {reason}")
     fits.sort(key=lambda fit: (getattr(fit, criterion), fit.family))
-    rows, figures = [], ("log_likelihood", "aic", "bic") if method == "mle" else ("distance",)
+    rows = []
+    figures = ("log_likelihood", "aic", "bic") if method == "mle" else ("distance",)
     for fit in fits:
         observed = fit.observed
         rows.append(

@@ -73,16 +73,16 @@ def grid_points(frequency: Count, severity: Distribution, *, step: float, levels
     return require_points(np.ceil(_model(frequency, severity, levels).length() / checked("step", step, "positive")) + 1)
 
 
-def _model(frequency: Count, severity: Distribution, levels: Sequence[float]) -> "_Model":
+def _model(frequency: Count, severity: Distribution, levels: Sequence[float]) -> "_CompoundModel":
     require_count(frequency)
     if not isinstance(severity, Distribution):
         raise Refusal("severity must be a distribution: give probabilities on a grid to panjer, fft or convolve")
     wanted = np.unique(vector("levels", levels, "above 0 and below 1"))
-    return _Model(frequency, severity, exact_moments(frequency, severity), wanted)
+    return _CompoundModel(frequency, severity, exact_moments(frequency, severity), wanted)
 
 
 @dataclass(frozen=True, eq=False)
-class _Model:
+class _CompoundModel:
     frequency: Count
     severity: Distribution
     moments: Moments
@@ -114,7 +114,9 @@ class _Model:
 
     def length(self) -> float:
         """How far the grid must go: until it holds all the probability or, for a heavy tail, far past the top VaR."""
-        top, claims, paying = self.levels[-1], self.frequency.mean, self.severity.survival(0)
+        top = self.levels[-1]
+        claims = self.frequency.mean
+        paying = self.severity.survival(0)
         if top > HIGHEST_LEVEL:
             raise Refusal(f"rounding hides the tail of a grid beyond level {HIGHEST_LEVEL}: ask for a lower level")
         if claims * paying == 0:
@@ -145,7 +147,8 @@ class _Model:
         if all(x % 1 == 0 and x < 2**53 for x in atoms):
             unit = float(np.gcd.reduce([int(x) for x in atoms] or [1]))
         step = unit * 2 ** np.floor(np.log2(length / _TRIAL_POINTS / unit))
-        coarse, top = self.on_grid(step, int(length / step) + 2), self.levels[-1]
+        coarse = self.on_grid(step, int(length / step) + 2)
+        top = self.levels[-1]
         while True:
             if top > self.nil:  # a large grid spends its points below the top VaR, not far above it
                 reach = 16 if len(coarse.pmf) < 2**16 else 2 if len(coarse.pmf) < 2**19 else 1.05
@@ -169,7 +172,8 @@ class _Model:
         levels = self.levels[1 - self.levels >= rough.missing_mass]
         if not levels.size:
             raise Refusal(f"the grid ends at {rough.support[-1]:g}, short of every VaR: leave step or points out")
-        var, step = fine.quantile(levels), fine.support[1]
+        var = fine.quantile(levels)
+        step = fine.support[1]
         errors = (factor * abs(rough.quantile(levels) - var) + step / 2) / np.maximum(var, step)
         errors[levels <= self.nil] = 0.0
         if 0 < fine.mean < np.inf:
@@ -180,7 +184,8 @@ class _Model:
 
     def check(self, result: Aggregate) -> tuple[Note, ...]:
         """Hold the mass and mean of the grid against their exact values, and say what falls short."""
-        end, mass = result.support[-1], float(result.pmf.sum())
+        end = result.support[-1]
+        mass = float(result.pmf.sum())
         noise = 1e-8 + 1e-14 * self.frequency.mean * max(1, end / result.mean if result.mean else 1)
         if not (mass <= 1 + noise and result.mean_error >= -1e-6 - noise):
             raise Refusal(
@@ -198,13 +203,15 @@ class _Model:
         return tuple(notes)
 
 
-def _simulate(model: _Model, draws: int, rng: np.random.Generator) -> Aggregate:
+def _simulate(model: _CompoundModel, draws: int, rng: np.random.Generator) -> Aggregate:
     """Draw each year's count and then its claims, a million claims at a time."""
-    if (work := draws * max(model.frequency.mean, 20)) > MOST_CLAIMS:
+    work = draws * max(model.frequency.mean, 20)
+    if work > MOST_CLAIMS:
         raise Refusal(
             f"{draws:,} draws mean {work:.1e} claims, past the limit of {MOST_CLAIMS:.0e}: use fft, or fewer draws"
         )
-    ends, totals = model.frequency.sample(draws, seed=rng).cumsum(), np.zeros(draws)
+    ends = model.frequency.sample(draws, seed=rng).cumsum()
+    totals = np.zeros(draws)
     for first in range(0, ends[-1], 2**20):
         claims = model.severity.sample(min(2**20, ends[-1] - first), seed=rng)
         low, high = np.searchsorted(ends, [first, first + len(claims) - 1], "right")

@@ -37,7 +37,7 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class RatingCells:
     variables: Variables
     y: Floats
     weight: Floats
@@ -49,18 +49,23 @@ class Cells:
 
 def read_rows(
     frame: pl.DataFrame, family: Family, factors: Sequence[str], numeric: Sequence[str], roles: Mapping[str, str]
-) -> tuple[Rows, Cells, list[Note]]:
+) -> tuple[Rows, RatingCells, list[Note]]:
     """``roles`` names the response column, and those of the exposure, weight and offset where there are any."""
     volumes = [roles[role] for role in ("exposure", "weight") if role in roles]
     frame, position, notes = exposed_rows(frame, volumes, [roles["response"]], [*factors, *numeric, *roles.values()])
     given = {role: numbers(frame[name], position) for role, name in roles.items()}
     ones = np.broadcast_to(1.0, frame.height)
-    response, offset = given["response"], given.get("offset")
-    exposure, prior = given.get("exposure", ones), given.get("weight", ones)
+    response = given["response"]
+    offset = given.get("offset")
+    exposure = given.get("exposure", ones)
+    prior = given.get("weight", ones)
     if family.name == "negative_binomial":  # θ belongs to a row's count, so the count cannot become a rate
-        y, weight, offset = response, prior, np.log(exposure) + given.get("offset", 0.0)
+        y = response
+        weight = prior
+        offset = np.log(exposure) + given.get("offset", 0.0)
     else:
-        y, weight = response / exposure, exposure * prior if "weight" in roles else exposure
+        y = response / exposure
+        weight = exposure * prior if "weight" in roles else exposure
     outside, fault = family.outside_support(y)
     refuse_rows(outside, f"{roles['response']} is {fault}", f"the {family.name} family cannot fit them", position)
 
@@ -71,22 +76,26 @@ def read_rows(
     shift = None
     if offset is not None and family.link.name == "log" and family.name not in ("binomial", "negative_binomial"):
         refuse_rows(np.abs(offset) > 100, "the offset is beyond ±100", "give it as a logarithm", position)
-        shift, offset = offset, None
+        shift = offset
+        offset = None
     continuous = [*values.values()] if offset is None else [*values.values(), offset]
     cell, first = group([*codes.values(), *(np.unique(v, return_inverse=True)[1] for v in continuous)], frame.height)
 
     def add(values: Floats) -> Floats:
         return totals_by_group(values, cell, len(first))
 
-    cell_response, cell_exposure = add(response), add(exposure * prior if "weight" in roles else exposure)
+    cell_response = add(response)
+    cell_exposure = add(exposure * prior if "weight" in roles else exposure)
     if shift is None and "weight" not in roles and family.name != "negative_binomial":
-        cell_weight, cell_total = cell_exposure, cell_response
+        cell_weight = cell_exposure
+        cell_total = cell_response
     else:
         scale = 1.0 if shift is None else np.exp(shift)
         scaled_weight = weight * scale ** (2 - family.power)
-        cell_weight, cell_total = add(scaled_weight), add(scaled_weight * (y / scale))
+        cell_weight = add(scaled_weight)
+        cell_total = add(scaled_weight * (y / scale))
     edges = [] if family.link.name == "identity" else [0.0, 1.0] if family.binomial else [0.0]
-    cells = Cells(
+    cells = RatingCells(
         Variables(frame.height, levels, codes, values).take(first),
         cell_total / cell_weight,
         cell_weight,
@@ -111,11 +120,12 @@ class CellFit:
     parameters: int  # the number of coefficients, the infinite ones too
 
 
-def fit_cells(cells: Cells, terms: Sequence[Term], family: Family, base: Mapping[str, object] | None) -> CellFit:
+def fit_cells(cells: RatingCells, terms: Sequence[Term], family: Family, base: Mapping[str, object] | None) -> CellFit:
     variables = cells.variables
     design = Design.of(variables, [(), *terms])
     live, status = _find_estimable(cells, design)
-    exposure, actual = design.totals(cells.exposure), design.totals(cells.response)
+    exposure = design.totals(cells.exposure)
+    actual = design.totals(cells.response)
     bases = {
         term[0]: base_level(
             term[0], variables.labels(term), exposure[term], np.array(status[term]) == "estimated", base
@@ -124,7 +134,8 @@ def fit_cells(cells: Cells, terms: Sequence[Term], family: Family, base: Mapping
         if len(term) == 1 and term[0] in variables.codes
     }
     columns: dict[Term, Ints] = {(): np.zeros(1, dtype=np.int64)}
-    names, infinite = ["the intercept"], 0
+    names = ["the intercept"]
+    infinite = 0
     for term in terms:
         labels = variables.labels(term)
         columns[term] = np.full(len(labels), -1)
@@ -181,21 +192,25 @@ def _one_way_start(
     return beta
 
 
-def _find_estimable(cells: Cells, design: Design) -> tuple[Ints, dict[Term, list[str]]]:
+def _find_estimable(cells: RatingCells, design: Design) -> tuple[Ints, dict[Term, list[str]]]:
     """Set aside each level whose responses are all 0 (or all 1), until none is left: its coefficient is infinite."""
-    variables, terms = cells.variables, [term for term in design.spans if term]
+    variables = cells.variables
+    terms = [term for term in design.spans if term]
     if any(not inner.any() for inner in cells.inner.values()):
         raise Refusal("the response is 0 in every row (or 1, in a binomial model), so there is nothing to estimate")
     status = {term: np.full(variables.size(term), "no_data", dtype=object) for term in terms}
-    live, settled = np.ones(variables.rows), False
+    live = np.ones(variables.rows)
+    settled = False
     while not settled:
-        present, settled = design.totals(live), True
+        present = design.totals(live)
+        settled = True
         for edge, inside in [(edge, design.totals(live * inner)) for edge, inner in cells.inner.items()]:
             for term in terms:
                 stuck = (present[term] > 0) & (inside[term] == 0)
                 if stuck.any() and not set(term) & set(variables.values):
                     status[term][stuck] = "all_claims" if edge else "no_claims"
-                    live[stuck[variables.slot(term)]], settled = 0, False
+                    live[stuck[variables.slot(term)]] = 0
+                    settled = False
     if not present[()][0]:
         raise Refusal("the factors separate the responses of 0 from those of 1 completely; remove or merge some")
     return np.flatnonzero(live), {t: np.where(present[t] > 0, "estimated", status[t]).tolist() for t in terms}

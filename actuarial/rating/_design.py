@@ -114,7 +114,9 @@ class Design:
                     break
             else:
                 packs.append([term])
-        codes, patterns, start = [], [], 0
+        codes = []
+        patterns = []
+        start = 0
         for pack in [*([term] for term in numeric), *packs]:
             grid = np.array(list(itertools.product(*(range(spans[t].start, spans[t].stop) for t in pack))))
             codes.append(variables.slot(sum(pack, ()), np.uint16) + start)

@@ -20,12 +20,16 @@ def residual_table(rows: Rows, fit: CellFit, fitted: RowFit, unscaled: Floats, p
     jackknife       sign(r_D) √(r_D² + h r_P²/(1 − h)) / s,  s² = (D − r_D²/(1 − h)) / (N − q − 1), or 1 if φ is known
     Cook            r_P² h / (φ q (1 − h)²)
     """
-    y, mu, count, q = fitted.y, fitted.mu, len(fitted.y), len(unscaled)
+    y = fitted.y
+    mu = fitted.mu
+    count = len(fitted.y)
+    q = len(unscaled)
     slope = fitted.family.link.slope(fitted.eta, mu)
     working_weight = fitted.weight * slope**2 / fitted.family.variance(mu)
     leverage = np.minimum(working_weight * fit.problem.design.quadratic_form(unscaled)[fitted.cell], 1)
     room = np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)  # a row alone in its level is fitted exactly
-    squares, sign = fitted.deviances(), np.sign(y - mu)
+    squares = fitted.deviances()
+    sign = np.sign(y - mu)
     pearson = sign * np.sqrt(fitted.pearson_squares())
     without = np.ones(count) if known else divide(total(squares) - squares / room, count - q - 1)
     standardised = sign * np.sqrt(squares / (phi * room))

@@ -24,7 +24,8 @@ def _dates(frame: pl.DataFrame, name: str) -> pl.Series:
 
 def _cover(policies: pl.DataFrame, end_inclusive: bool) -> pl.DataFrame:
     """The first day of each row's cover, and the first day after it."""
-    start, end = _dates(policies, "start_date"), _dates(policies, "end_date")
+    start = _dates(policies, "start_date")
+    end = _dates(policies, "end_date")
     refuse_rows((end < start).to_numpy(), "end_date is before start_date", "correct or remove them")
     return pl.DataFrame({"start": start, "stop": end.dt.offset_by("1d") if end_inclusive else end})
 
@@ -44,7 +45,10 @@ def earn_exposure(
     whole term, that is earned evenly by day instead. ``earned_share``, also added, earns a premium in the same way.
     Days before ``since`` earn nothing.
     """
-    start, stop, opens, until = pl.col("start"), pl.col("stop"), pl.col("opens"), pl.col("until")
+    start = pl.col("start")
+    stop = pl.col("stop")
+    opens = pl.col("opens")
+    until = pl.col("until")
 
     def anniversary(count: pl.Expr) -> pl.Expr:
         day = start.dt.offset_by(pl.format("{}y", count))
@@ -141,7 +145,8 @@ def attach_claims(
     capped = np.minimum(paid[used], math.inf if cap is None else cap)
     cost_factor, count_factor = _development_factors(claims.filter(used), development)
     counts = totals_by_group(count_factor, policy[used], policies.height)
-    excess, added = total(paid[used] - capped), total(capped * (cost_factor - 1))
+    excess = total(paid[used] - capped)
+    added = total(capped * (cost_factor - 1))
     notes = [
         Note(
             "unmatched_claims",
@@ -183,7 +188,8 @@ def _periods(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Policies as (id, start, stop) and claims as (id, when), on one scale of time."""
     if by == "dates":
-        cover, when = _cover(policies, end_inclusive), _dates(claims, "accident_date")
+        cover = _cover(policies, end_inclusive)
+        when = _dates(claims, "accident_date")
     elif by == "year":
         year = numbers(column(policies, "year"))
         cover = pl.DataFrame({"start": year, "stop": year + 1})
@@ -202,7 +208,9 @@ def _periods(
 
 def _overlapping(cover: pl.DataFrame) -> np.ndarray:
     """Whether each row's cover meets that of another row with the same id."""
-    start, stop, same = pl.col("start"), pl.col("stop"), pl.col("id")
+    start = pl.col("start")
+    stop = pl.col("stop")
+    same = pl.col("id")
     shared = cover.with_row_index().filter(same.is_not_null() & (start < stop)).filter(same.is_duplicated())
     meets = (start < stop.cum_max().shift().over("id")) | ((same == same.shift(-1)) & (start.shift(-1) < stop))
     result = np.zeros(cover.height, dtype=bool)

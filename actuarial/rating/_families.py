@@ -9,14 +9,14 @@ from scipy import special
 
 from actuarial._common import Bools, Floats, Refusal, require_choice
 
-Curve = Callable[[Floats], Floats]
+Transform = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
 class Link:
     name: str
-    eta: Curve  # g(μ)
-    mean: Curve  # g⁻¹(η)
+    eta: Transform  # g(μ)
+    mean: Transform  # g⁻¹(η)
     slope: Callable[[Floats, Floats], Floats]  # dμ/dη = 1/g'(μ), from η and μ
     bend: Callable[[Floats, Floats], Floats]  # g''(μ)/g'(μ), from η and μ
 
@@ -101,7 +101,8 @@ class Family:
 
     def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
         """d(y, μ) = 2 ∫ (y − t) / V(t) dt, from μ to y."""
-        p, theta = self.power, self.theta
+        p = self.power
+        theta = self.theta
         if self.binomial:
             return 2 * (special.rel_entr(y, mu) + special.rel_entr(1 - y, 1 - mu))
         if theta < math.inf:

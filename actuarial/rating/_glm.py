@@ -67,7 +67,8 @@ def fit_glm(
     on the scale of η. ``dispersion`` is pearson, deviance or maximum_likelihood; by default φ is 1 for counts and the
     binomial, and Pearson's Σ w (y − μ)²/V(μ) / (N − q) otherwise.
     """
-    law, z = choose_family(family, link, power), normal_quantile(confidence)
+    law = choose_family(family, link, power)
+    z = normal_quantile(confidence)
     require_choice("dispersion", dispersion, [None, "pearson", "deviance", "maximum_likelihood"])
     terms = list_terms(factors, numeric, interactions)
     require_factors("base", base, factors)
@@ -84,7 +85,8 @@ def fit_glm(
         notes.append(Note("no_overdispersion", message, "info"))
 
     fitted = fit_of_rows(rows, cells, fit)
-    deviance, df = total(fitted.deviances()), len(fitted.y) - len(fit.point.beta)
+    deviance = total(fitted.deviances())
+    df = len(fitted.y) - len(fit.point.beta)
     pearson = total(fitted.pearson_squares()) / df if df else None
     known = law.known_dispersion and dispersion is None
     phi = 1.0 if known else pearson

@@ -12,7 +12,7 @@ from actuarial._codes import group
 from actuarial._columns import column, numbers, table
 from actuarial._common import Floats, Refusal, require_choice
 from actuarial._notes import Note
-from actuarial.rating._cells import CellFit, Cells, Rows, fit_cells
+from actuarial.rating._cells import CellFit, RatingCells, Rows, fit_cells
 from actuarial.rating._design import Design, Term
 from actuarial.rating._diagnostics import partial_residual_table, residual_table
 from actuarial.rating._inference import droppable, nested_tests, normal_quantile, profile_limit
@@ -24,7 +24,7 @@ from actuarial.sums import total
 @dataclass(frozen=True, eq=False)
 class Workings:
     rows: Rows
-    cells: Cells
+    cells: RatingCells
     fit: CellFit
     unscaled: Floats  # (X'WX)⁻¹
     roles: Mapping[str, str]
@@ -69,7 +69,8 @@ class GlmResult:
     @cached_property
     def fitted(self) -> pl.Series:
         """The fitted response per unit of exposure for each row given; null where a row was not fitted."""
-        work, rates = self._workings, np.full(self._workings.height, np.nan)
+        work = self._workings
+        rates = np.full(self._workings.height, np.nan)
         fitted = work.fitted
         per = work.rows.exposure[fitted.index] if self.family == "negative_binomial" else 1.0
         rates[work.rows.position[fitted.index]] = fitted.mu / per
@@ -114,7 +115,9 @@ class GlmResult:
         ``expected`` is rate × exposure, if the frame has the exposure column. Levels are matched by name. One without
         an estimate is refused, unless ``fallback`` gives the level of that factor to price it as.
         """
-        work, fit, link = self._workings, self._workings.fit, self._workings.fit.problem.family.link
+        work = self._workings
+        fit = self._workings.fit
+        link = self._workings.fit.problem.family.link
         usable = {term: np.isin(status, ["base", "estimated"]) for term, status in fit.status.items()}
         old = work.cells.variables
         levels = {name: np.array(names)[usable[name,]].tolist() for name, names in old.levels.items()}
@@ -149,8 +152,10 @@ class GlmResult:
         Negative binomial models are compared at this model's θ. Against a Poisson with the same terms, a negative
         binomial tests θ = ∞, which is on the boundary, so the χ²₁ p-value is halved.
         """
-        large, small = self._workings, smaller._workings
-        mine, theirs = large.fit.problem.family, small.fit.problem.family
+        large = self._workings
+        small = smaller._workings
+        mine = large.fit.problem.family
+        theirs = small.fit.problem.family
         if not all(np.array_equal(getattr(large.rows, n), getattr(small.rows, n)) for n in ("response", "exposure")):
             raise Refusal("the two models must be fitted to the same rows and response, in the same order")
         df = large.fit.parameters - small.fit.parameters
@@ -171,7 +176,8 @@ class GlmResult:
 
     def profile_intervals(self, term: str) -> pl.DataFrame:
         """The term's rows of ``coefficients``, with limits where refitting the rest raises D/φ by the χ²₁ quantile."""
-        fit, rise = self._workings.fit, self._phi() * normal_quantile(self.confidence) ** 2
+        fit = self._workings.fit
+        rise = self._phi() * normal_quantile(self.confidence) ** 2
         lower, upper = (
             [profile_limit(fit, j, self.covariance, rise, side) if j >= 0 else math.nan for j in fit.columns[key]]
             for key in [self._term(term)]
@@ -215,9 +221,11 @@ class GlmResult:
 
     def _contains(self, small: Workings) -> bool:
         """Whether the smaller model's fitted η is one that this model could give."""
-        large, theirs = self._workings, np.full(self.rows, np.nan)
+        large = self._workings
+        theirs = np.full(self.rows, np.nan)
         theirs[small.fitted.index] = small.fitted.eta
-        mine, design = large.fitted, large.fit.problem.design
+        mine = large.fitted
+        design = large.fit.problem.design
         gap = theirs[mine.index] - mine.eta
         if np.isnan(gap).any():
             return False

@@ -10,7 +10,7 @@ from scipy import special
 
 from actuarial._columns import divide, table
 from actuarial._common import Floats, Refusal
-from actuarial.rating._cells import CellFit, Cells
+from actuarial.rating._cells import CellFit, RatingCells
 from actuarial.rating._design import Term
 
 TEST_COLUMNS = {"term": pl.String, "df": pl.Int64} | dict.fromkeys(
@@ -24,9 +24,10 @@ def normal_quantile(confidence: float) -> float:
     return float(special.ndtri((1 + confidence) / 2))
 
 
-def wald_table(cells: Cells, fit: CellFit, covariance: Floats, z: float, t_df: int | None) -> pl.DataFrame:
+def wald_table(cells: RatingCells, fit: CellFit, covariance: Floats, z: float, t_df: int | None) -> pl.DataFrame:
     """A row for the intercept and for each slot of each term. β/se is normal, or t where φ is estimated."""
-    terms, columns = list(fit.columns), np.concatenate(list(fit.columns.values()))
+    terms = list(fit.columns)
+    columns = np.concatenate(list(fit.columns.values()))
     status = ["estimated", *itertools.chain(*fit.status.values())]
     otherwise = np.where(np.array(status) == "base", 0.0, np.nan)
     estimate = np.where(columns >= 0, fit.point.beta[columns], otherwise)
@@ -77,7 +78,8 @@ def profile_limit(fit: CellFit, column: int, covariance: Floats, rise: float, si
     def shortfall(errors: float) -> float:
         return rise - (fit.problem.solve(best.beta + errors * along, held=column).deviance - best.deviance)
 
-    inside, stride = 0.0, 2.0
+    inside = 0.0
+    stride = 2.0
     for _ in range(30):
         try:
             if shortfall(inside + stride) < 0:

@@ -31,18 +31,20 @@ def band(values: pl.Series, lower_bounds: Sequence[float], *, labels: Sequence[s
     if not len(bounds) or not np.isfinite(bounds).all() or (np.diff(bounds) <= 0).any():
         raise Refusal(f"the bands of {values.name} need finite lower bounds that rise, not {list(lower_bounds)}")
     if labels is None:
-        whole = (bounds % 1 == 0).all()
-        labels = [
-            f"{level_name(low)}-<{level_name(high)}"
-            if not whole
-            else f"{low:.0f}" + f"-{high - 1:.0f}" * (high - low > 1)
-            for low, high in itertools.pairwise(bounds.tolist())
-        ] + [f"{level_name(float(bounds[-1]))}+"]
+        whole = bool((bounds % 1 == 0).all())
+        labels = [_band_name(low, high, whole) for low, high in itertools.pairwise(bounds.tolist())]
+        labels.append(f"{level_name(float(bounds[-1]))}+")
     if not len(set(labels)) == len(labels) == len(bounds):
         raise Refusal(f"the {len(bounds)} bands of {values.name} need as many different labels")
     position = np.searchsorted(bounds, numbers(values), side="right") - 1
     refuse_rows(position < 0, f"{values.name} is below its first band, {bounds[0]:g},", "lower that bound")
     return pl.Series(values.name, labels, dtype=pl.Enum(labels)).gather(position)
+
+
+def _band_name(low: float, high: float, whole: bool) -> str:
+    if not whole:
+        return f"{level_name(low)}-<{level_name(high)}"
+    return f"{low:.0f}-{high - 1:.0f}" if high - low > 1 else f"{low:.0f}"
 
 
 def merge_levels(values: pl.Series, groups: Mapping[str, Sequence[object]], *, strict: bool = True) -> pl.Series:

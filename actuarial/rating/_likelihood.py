@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import digamma, gammaln, xlogy
 
 from actuarial._common import Floats, Ints, Refusal
-from actuarial.rating._cells import CellFit, Cells, Rows
+from actuarial.rating._cells import CellFit, RatingCells, Rows
 from actuarial.rating._families import Family
 from actuarial.sums import total
 
@@ -37,8 +37,9 @@ class RowFit:
         return (self.y - self.mu) ** 2 * self.weight / self.family.variance(self.mu)
 
 
-def fit_of_rows(rows: Rows, cells: Cells, fit: CellFit) -> RowFit:
-    family, cell = fit.problem.family, rows.cell
+def fit_of_rows(rows: Rows, cells: RatingCells, fit: CellFit) -> RowFit:
+    family = fit.problem.family
+    cell = rows.cell
     index: Ints | slice = slice(None)
     if len(fit.live) < len(cells.y):
         place = np.full(len(cells.y), -1)
@@ -65,13 +66,15 @@ def falling_root(function: Callable[[float], float], guess: float, largest: floa
     return float(brentq(function, low, high, xtol=1e-300, rtol=1e-13))
 
 
-def estimate_theta(rows: Rows, cells: Cells, poisson: CellFit) -> CellFit:
+def estimate_theta(rows: Rows, cells: RatingCells, poisson: CellFit) -> CellFit:
     """Alternate β at a fixed θ with the root of Σ w [ψ(y + θ) − ψ(θ) − ln(1 + μ/θ) + (μ − y)/(θ + μ)] = 0.
 
     Without overdispersion at the Poisson fit, Σ w ((y − μ)² − y) ≤ 0, θ is infinite and that fit stands.
     """
-    fit, fitted = poisson, fit_of_rows(rows, cells, poisson)
-    y, weight = fitted.y, fitted.weight
+    fit = poisson
+    fitted = fit_of_rows(rows, cells, poisson)
+    y = fitted.y
+    weight = fitted.weight
     excess = total(weight * ((y - fitted.mu) ** 2 - y))
     if excess <= 0:
         return poisson
@@ -88,7 +91,8 @@ def estimate_theta(rows: Rows, cells: Cells, poisson: CellFit) -> CellFit:
         if theta == math.inf:
             return poisson
         problem = replace(fit.problem, family=replace(fit.problem.family, theta=theta))
-        before, fit = fit.point, replace(fit, problem=problem, point=problem.solve(fit.point.beta))
+        before = fit.point
+        fit = replace(fit, problem=problem, point=problem.solve(fit.point.beta))
         if np.abs(fit.point.eta - before.eta).max() < 1e-10:  # θ is a function of the means, so it has settled too
             return fit
         fitted = fit_of_rows(rows, cells, fit)
@@ -100,7 +104,9 @@ def likelihood_dispersion(fitted: RowFit, deviance: float) -> float:
 
     D/N for the normal and the inverse Gaussian; for the gamma, the root of Σ w (ln(w/φ) − ψ(w/φ)) = D/2.
     """
-    family, weight, guess = fitted.family, fitted.weight, deviance / len(fitted.y)
+    family = fitted.family
+    weight = fitted.weight
+    guess = deviance / len(fitted.y)
     if family.known_dispersion or family.power not in (0, 2, 3):
         raise Refusal(f"the {family.name} family has no maximum-likelihood dispersion here; use 'pearson'")
     if family.power != 2 or guess < 1e-8 * weight.min():  # D/N is the gamma's limit too
@@ -116,17 +122,23 @@ def log_likelihood(rows: Rows, fitted: RowFit, deviance: float, *, exact: bool) 
     For the gamma and the inverse Gaussian, R counts a weight as so many repeated rows, with φ = D / Σ w. The exact
     likelihood gives row i the dispersion φ/w_i, with φ by maximum likelihood.
     """
-    family, y, mu, weight = fitted.family, fitted.y, fitted.mu, fitted.weight
+    family = fitted.family
+    y = fitted.y
+    mu = fitted.mu
+    weight = fitted.weight
     if family.known_dispersion:
-        k, n = rows.response[fitted.index], rows.exposure[fitted.index]
+        k = rows.response[fitted.index]
+        n = rows.exposure[fitted.index]
         return total(rows.prior[fitted.index] * _log_probability(family, k, n, mu))
     if family.power not in (0, 2, 3) or deviance <= 1e-14 * total(weight * mu**2 / family.variance(mu)):
         return None
     repeats: Floats | float
     if exact or family.power == 0:
-        repeats, phi = 1.0, likelihood_dispersion(fitted, deviance) / weight
+        repeats = 1.0
+        phi = likelihood_dispersion(fitted, deviance) / weight
     else:
-        repeats, phi = weight, np.full(len(y), deviance / total(weight))
+        repeats = weight
+        phi = np.full(len(y), deviance / total(weight))
     if family.power == 2:
         density = (np.log(y / (mu * phi)) - y / mu) / phi - np.log(y) - gammaln(1 / phi)
     else:
@@ -138,7 +150,8 @@ def _log_probability(family: Family, k: Floats, n: Floats, mu: Floats) -> Floats
     """Of a count k over an exposure, or a number of trials, n."""
     if family.binomial:
         return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1) + xlogy(k, mu) + xlogy(n - k, 1 - mu)
-    mean, theta = n * mu if family.name == "poisson" else mu, family.theta
+    mean = n * mu if family.name == "poisson" else mu
+    theta = family.theta
     if theta == math.inf:
         return xlogy(k, mean) - mean - gammaln(k + 1)
     choices = gammaln(k + theta) - gammaln(theta) - gammaln(k + 1)

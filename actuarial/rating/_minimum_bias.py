@@ -82,7 +82,8 @@ def minimum_bias(
     if (omega is None) == (method == "weighted_marginal_totals"):
         raise Refusal("omega goes with the method 'weighted_marginal_totals', and only with it")
     require_factors("base", base, factors)
-    terms, additive = list_terms(factors, (), ()), structure == "additive"
+    terms = list_terms(factors, (), ())
+    additive = structure == "additive"
     signed = additive and (isinstance(omega, str) or method in ("marginal_totals", "direct", "least_squares"))
     roles = {"response": response, "exposure": exposure} | ({"weight": omega} if isinstance(omega, str) else {})
     # The simplest equal GLM finds the aliased factors, the claim-free levels and the bases.
@@ -91,7 +92,8 @@ def minimum_bias(
     refuse_rows((rows.y < 0) & (not signed), f"{response} is negative", f"{method} cannot fit them", rows.position)
     screen = fit_cells(cells, terms, family, base)
     codes = [cells.variables.codes[name][screen.live] for name in factors]
-    n, y = screen.problem.weight, screen.problem.y
+    n = screen.problem.weight
+    y = screen.problem.y
     mean = float(np.average(y, weights=n))
     if not terms or not (mean > 0 or (signed and mean)):
         raise Refusal(f"minimum bias needs a factor, and some {response}")
@@ -103,9 +105,11 @@ def minimum_bias(
 
     mu = np.full(len(y), mean)
     effects = [np.full(len(cells.variables.levels[name]), 0.0 if additive else 1.0) for name in factors]
-    iterations, converged = 0, False
+    iterations = 0
+    converged = False
     while not converged and iterations < max_iterations:
-        before, iterations = mu, iterations + 1
+        before = mu
+        iterations = iterations + 1
         for name, code, effect in zip(factors, codes, effects, strict=True):
             step = _step(code, len(effect), n, y, mu, weigh(mu), additive, method == "chi_square")
             while additive and not signed and (mu + step[code] <= 0).any() and np.isfinite(step).all():
@@ -116,9 +120,11 @@ def minimum_bias(
                 raise Refusal(f"{method} drives some rates of {name} to 0; merge levels, or use marginal_totals")
         converged = bool((np.abs(mu - before) <= tolerance * (np.abs(mu).max() if signed else mu)).all())
 
-    base_rate, parts = mean, []
+    base_rate = mean
+    parts = []
     for name, effect in zip(factors, effects, strict=True):
-        levels, status = cells.variables.levels[name], screen.status[name,]
+        levels = cells.variables.levels[name]
+        status = screen.status[name,]
         first = effect[levels.index(screen.base[name])]
         base_rate = base_rate + first if additive else base_rate * first
         shown = np.where(np.isin(status, ["base", "estimated"]), effect, np.nan)
@@ -126,7 +132,8 @@ def minimum_bias(
         level_exposure = totals_by_group(rows.exposure, cells.variables.codes[name][rows.cell], len(levels))
         parts.append(table(factor=name, level=levels, exposure=level_exposure, **figures, status=status))
     relativities = pl.concat(parts)
-    by_cell, rates = np.full(len(cells.y), np.nan), np.full(policies.height, np.nan)
+    by_cell = np.full(len(cells.y), np.nan)
+    rates = np.full(policies.height, np.nan)
     by_cell[screen.live] = mu
     rates[rows.position] = by_cell[rows.cell]
     balance = total(rows.exposure * np.nan_to_num(by_cell)[rows.cell]) / total(rows.response)

@@ -53,7 +53,9 @@ def one_way(
         raise Refusal("a one-way analysis needs a factor, and claim counts or costs")
     frame, rows, notes = exposed_rows(policies, [exposure], list(amounts.values()), factors)
     values = {role: numbers(frame[name], rows) for role, name in {"exposure": exposure, **amounts}.items()}
-    parts, bases, adjustment = [], {}, np.ones(frame.height)
+    parts = []
+    bases = {}
+    adjustment = np.ones(frame.height)
     for factor in factors:
         codes, levels = encode(frame[factor], rows)
         figures = {role: totals_by_group(value, codes, len(levels)) for role, value in values.items()}

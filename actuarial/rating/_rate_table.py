@@ -82,7 +82,8 @@ class RateTable:
             by_slot = np.array([found.get(level, np.nan) for level in variables.labels(names)])
             if strict:
                 refuse_combinations(variables, names, np.isnan(by_slot))
-            relativity, value = by_slot[variables.slot(names)], variables.value(names)
+            relativity = by_slot[variables.slot(names)]
+            value = variables.value(names)
             rates *= relativity if value is None else np.exp(np.log(relativity) * value)
         return rates
 
@@ -92,7 +93,9 @@ def read_variables(
 ) -> tuple[Variables, np.ndarray]:
     """New policies' variables in terms of known levels, and the rows with an unknown level (refused if strict)."""
     require_factors("fallback", fallback, levels)
-    codes, values, unknown = {}, {}, np.zeros(policies.height, dtype=bool)
+    codes = {}
+    values = {}
+    unknown = np.zeros(policies.height, dtype=bool)
     for name, known in levels.items():
         series = column(policies, name)
         if known == [PER_UNIT]:

@@ -49,7 +49,8 @@ class Tariff:
             "rows_left_out", f"Left out for an unpriced level or a negative cost: {_describe(lost, count, cost)}."
         )
         tables = {"frequency": self.frequency.rate_table, "pure_premium": self.rate_table, "current": self.current}
-        rows, results = held_out.filter(usable), {}
+        rows = held_out.filter(usable)
+        results = {}
         for name, rates in tables.items():
             if rates is not None:
                 response, p = (count, 1.0) if name == "frequency" else (cost, power)
@@ -89,7 +90,8 @@ def fit_tariff(
     list_terms(factors, numeric, interactions)
     require_factors("current", current, factors)
     frame, rows, notes = exposed_rows(policies, [exposure], [claim_count, claim_cost], [*factors, *numeric])
-    count, cost = numbers(frame[claim_count], rows, signed=False), numbers(frame[claim_cost], rows)
+    count = numbers(frame[claim_count], rows, signed=False)
+    cost = numbers(frame[claim_cost], rows)
     costed = (count > 0) & (cost > 0)
     if not costed.any():
         raise Refusal(f"no row with exposure has both a {claim_count} and a positive {claim_cost}")
@@ -107,7 +109,8 @@ def fit_tariff(
     if sizes.dispersion is None:
         message = "The severity model has as many coefficients as rows, so it and the tariff have no intervals."
         notes.append(Note("no_intervals", message))
-    if (odd := frame.filter(~costed & ((count > 0) | (cost != 0)))).height:
+    odd = frame.filter(~costed & ((count > 0) | (cost != 0)))
+    if odd.height:
         message = (
             "Left out of the severity model for having claims without a positive cost, or a cost without a claim: "
             f"{_describe(odd, claim_count, claim_cost)}. The base rate allows for them, evenly over all levels."
@@ -127,7 +130,8 @@ def fit_tariff(
         )
         # Where those rows have no claims at all, the frequency model has warned of their levels already.
         notes.append(Note("no_estimate", message, "warning" if count[~priced].any() else "info"))
-    frame, actual = frame.filter(priced), add_up(cost[priced])
+    frame = frame.filter(priced)
+    actual = add_up(cost[priced])
     balanced = indicated.rebalanced(frame, actual, exposure=exposure)
     balance = base_pure_premium / balanced.base_rate
     if abs(balance - 1) > POOR_BALANCE:

@@ -61,10 +61,12 @@ def validate_rates(
     if not mean > 0 or bins < 1:
         raise Refusal(f"rates cannot be judged without any {response}, or in fewer than one bin")
     rates, tie = np.unique(mu, return_inverse=True)
-    tied_weight, tied_actual = totals_by_group(weight, tie, len(rates)), totals_by_group(actual, tie, len(rates))
+    tied_weight = totals_by_group(weight, tie, len(rates))
+    tied_actual = totals_by_group(actual, tie, len(rates))
     x, y = (np.append(0, np.cumsum(part)) / np.cumsum(part)[-1] for part in (tied_weight, tied_actual))
     _, place = np.unique(np.minimum((x[1:] + x[:-1]) / 2 * bins, bins - 1).astype(int), return_inverse=True)
-    bin_weight, grid = np.bincount(place, tied_weight), np.linspace(0, 1, 101)
+    bin_weight = np.bincount(place, tied_weight)
+    grid = np.linspace(0, 1, 101)
     return Validation(
         deviance=total(weight * family.unit_deviance(actual / weight, mu)),
         null_deviance=total(weight * family.unit_deviance(actual / weight, np.full(len(mu), mean))),

@@ -30,7 +30,8 @@ class Frequency(Section):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        given, past = self.model_fields_set, self.model_fields_set & {"history", "policies_by_claims"}
+        given = self.model_fields_set
+        past = self.model_fields_set & {"history", "policies_by_claims"}
         if not past and ("family" not in given or "exposure" in given):
             raise ValueError("give family and its parameters; or history or policies_by_claims, with any exposure.")
         if past and (extra := given - {min(past), "exposure"}):
@@ -68,7 +69,7 @@ class Severity(Section):
         return losses.Discrete(self.amounts, self.probabilities)
 
 
-class Coverage(Section):
+class CoverageKeys(Section):
     deductible: float = 0.0
     franchise: bool = False
     limit: float = np.inf  # the largest loss covered
@@ -117,7 +118,7 @@ class AggregateStudy(Source):
     frequency: Frequency = Frequency(family="poisson")
     rating: Label = ""  # the study that supplies the frequency's mean
 
-    coverage: Coverage | None = None
+    coverage: CoverageKeys | None = None
     layer: Layer | None = None
     methods: list[Method] = ["fft", "normal", "normal_power"]
     draws: int = Field(default=100_000, ge=1_000, le=10**7)
@@ -162,7 +163,8 @@ class AggregateStudy(Source):
         return self
 
     def stated_severity(self) -> losses.Distribution:
-        parts, weights = [part.distribution() for part in self.severity], [part.weight for part in self.severity]
+        parts = [part.distribution() for part in self.severity]
+        weights = [part.weight for part in self.severity]
         if weights == [None]:
             return parts[0]
         if None in weights or abs(sum(filter(None, weights)) - 1) > 1e-9:

@@ -113,7 +113,9 @@ def _locate(path: tuple[int | str, ...], value: Any) -> tuple[str, Any]:
     key = ""
     for part in path:
         if isinstance(value, dict) and part in value:
-            key, value = f"{key}.{part}", value[part]
+            key = f"{key}.{part}"
+            value = value[part]
         elif isinstance(value, list) and isinstance(part, int):
-            key, value = f"{key}[{part + 1}]", value[part]
+            key = f"{key}[{part + 1}]"
+            value = value[part]
     return key.lstrip("."), value

@@ -73,11 +73,13 @@ class CredibilityStudy(Source):
                 raise ValueError('name the column of the policies that is rated by credibility: risk = "broker".')
             if self.model != "buhlmann_straub":
                 raise ValueError("on a rating study the model is always buhlmann_straub. Remove the key model.")
-            reader, read = "A study on a rating study", {"rating", "risk", "response", *_ITERATION}
+            reader = "A study on a rating study"
+            read = {"rating", "risk", "response", *_ITERATION}
         else:
             if self.risk:
                 raise ValueError(f'name the risk of a file among its columns: columns = {{ risk = "{self.risk}" }}.')
-            reader, read = f"The model {self.model}", {*Source.model_fields, "keep", *OPTIONS[self.model]}
+            reader = f"The model {self.model}"
+            read = {*Source.model_fields, "keep", *OPTIONS[self.model]}
         if unread := sorted(self.model_fields_set - read - {"model"}):
             raise ValueError(f"{reader} does not read {listing(unread)}. Remove that, or change the model.")
         if self.model in _REQUIRED and not getattr(self, _REQUIRED[self.model][0]):
@@ -85,7 +87,7 @@ class CredibilityStudy(Source):
         if isinstance(self.standard, float) and self.standard <= 0:
             raise ValueError("the standard must be positive.")
         if self.estimator and self.estimator not in self.estimators:
-            form = f" with the intercept at the {self.intercept}" * (self.model == "hachemeister")
+            form = f" with the intercept at the {self.intercept}" if self.model == "hachemeister" else ""
             raise ValueError(f'{reader}{form} has no estimator "{self.estimator}". Use {listing(self.estimators)}.')
         if {"ratio", "loss"} <= self.columns.keys():
             raise ValueError("columns names both ratio and loss. Keep one: the loss is the ratio times the weight.")

@@ -23,9 +23,10 @@ def why_frozen(quarter: Quarter) -> str | None:
     last = quarter.query(
         "SELECT action, person, logged_at FROM closings WHERE quarter = $quarter ORDER BY entry DESC LIMIT 1"
     )
-    for _, person, when in last.filter(action="close").iter_rows():
-        return f"{quarter.label} was closed by {person} on {when:%Y-%m-%d}. To change it, use `quarterend reopen`."
-    return None
+    if "close" not in last["action"]:
+        return None
+    _, person, when = last.row(0)
+    return f"{quarter.label} was closed by {person} on {when:%Y-%m-%d}. To change it, use `quarterend reopen`."
 
 
 def require_open(quarter: Quarter) -> None:

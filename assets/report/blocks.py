@@ -94,13 +94,15 @@ class Grid:
 
     def texts(self) -> list[list[str]]:
         """Every row, footer included, as it is written."""
-        cents, width = self.cents, len(self.header)
+        cents = self.cents
+        width = len(self.header)
         padded = ([*row, *[None] * (width - len(row))] for row in (*self.rows, *self.footer))
         return [[shown(value, self.format_of(column), cents) for column, value in enumerate(row)] for row in padded]
 
     def parts(self) -> Iterator[tuple[list[int], list[tuple[int, list[str]]]]]:
         """Stretches that fit a page: their columns, and the numbered rows that have something in them."""
-        texts, others = self.texts(), range(1, len(self.header))
+        texts = self.texts()
+        others = range(1, len(self.header))
         for start in range(0, max(len(others), 1), WIDEST - 1):
             columns = others[start : start + WIDEST - 1]
             yield (

@@ -11,7 +11,8 @@ from assets.report.blocks import Figure
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-INK, GREY = "#1d2733", "#8793a1"
+INK = "#1d2733"
+GREY = "#8793a1"
 COLOURS = ["#1f5c99", "#d9762b", "#3a8f6b", "#9a4f9e", "#b8a02e", "#b5443f", "#4aa3c4", GREY]  # in order of use
 _STYLE = {
     "svg.fonttype": "none",
@@ -45,9 +46,8 @@ def chart(
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")  # the browser has the fonts
         figure = matplotlib.figure.Figure(figsize=(9.2 if wide else 4.5, height), layout="constrained")
         draw(figure.add_subplot())
-        figure.savefig(
-            buffer := io.StringIO(), format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
-        )
+        buffer = io.StringIO()
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     svg = buffer.getvalue()
     svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
     svg = re.sub(r"font-family: [^;\"]*;? ?|<style.*?</style>", "", svg)

@@ -12,8 +12,12 @@ from typing import Any
 from assets.report.blocks import Block, Format, Grid, Heading, Mark, Notices, Text, Tiles, shown
 from assets.report.charts import COLOURS, INK
 
-BLUE, SOFT, RULE = COLOURS[0], "#5b6775", "#d9dfe5"
-NARROWEST, WIDEST, PROSE, PAGE = 11, 44, 110, 220  # in characters: a column, a paragraph, a printed page
+BLUE = COLOURS[0]
+SOFT = "#5b6775"
+RULE = "#d9dfe5"
+NARROWEST, WIDEST = 11, 44  # a column, in characters
+PROSE = 110  # a paragraph, in characters
+PAGE = 220  # a printed page, in characters
 LINE = 13.5  # the height of a line of text, in points
 MOST_ROWS = 1_000_000  # of one table; a sheet ends at 1,048,576
 _A3, _A4 = 8, 9  # Excel's numbers for them
@@ -67,11 +71,13 @@ class Sheets:
 def safe_name(wanted: str, taken: Iterable[str]) -> str:
     """A name that Excel accepts: at most 31 UTF-16 units, with no reserved character, and unique whatever its case."""
     plain = " ".join(re.sub(r"[][:*?/\\\x00-\x1f\x7f-\x9f\ufffe\uffff]", " ", wanted).replace("'", "’").split())
-    reserved, number = {name.upper().casefold() for name in [*taken, "History"]}, 1
+    reserved = {name.upper().casefold() for name in [*taken, "History"]}
+    number = 1
     while True:
-        suffix = f" ({number})" * (number > 1)
+        suffix = f" ({number})" if number > 1 else ""
         cut = (plain or "Sheet").encode("utf-16-le")[: 2 * (31 - len(suffix))].decode("utf-16-le", "ignore")
-        if (name := cut.rstrip() + suffix).upper().casefold() not in reserved:
+        name = cut.rstrip() + suffix
+        if name.upper().casefold() not in reserved:
             return name
         number += 1
 
@@ -80,7 +86,8 @@ class Sheet:
     """Use it in a `with` block: paragraphs and row heights wait until the columns' widths are known."""
 
     def __init__(self, sheets: Sheets, worksheet: Any, title: str, subtitle: str) -> None:
-        self._sheets, self.worksheet = sheets, worksheet
+        self._sheets = sheets
+        self.worksheet = worksheet
         self._row = self._last_value = 0
         self._widths: dict[int, float] = {}
         self._prose: list[tuple[int, int, str, str]] = []  # row, first column, text, look
@@ -137,7 +144,8 @@ class Sheet:
     def _notices(self, notices: Notices) -> None:
         self._space()
         for at, (severity, subject, message) in enumerate(notices.findings):
-            self._unbroken += [self._row] * bool(at)
+            if at:
+                self._unbroken.append(self._row)
             self._cell(0, subject, "text", severity)
             self._paragraph(f"Error: {message}" if severity == "error" else message, severity, column=1)
 
@@ -148,7 +156,9 @@ class Sheet:
         for column, title in enumerate(grid.header):
             self._cell(column, title, styles[column], "header")
         self._row += 1
-        cents, plain, body = _needs_cents(grid), Mark(), grid.rows[:MOST_ROWS]
+        cents = _needs_cents(grid)
+        plain = Mark()
+        body = grid.rows[:MOST_ROWS]
         for at, row in enumerate([*body, *grid.footer]):
             usual = "footer" if at >= len(body) else ""
             for column, value in enumerate([*row, *[None] * (len(styles) - len(row))] if usual else row):
@@ -161,7 +171,8 @@ class Sheet:
             self._paragraph(grid.note, "note")
 
     def _cell(self, column: int, given: object, style: Format, look: str, cents: bool = False, heat: float = 0) -> None:
-        value, self._last_value = value_of(given), self._row
+        value = value_of(given)
+        self._last_value = self._row
         properties = _LOOKS["input" if isinstance(given, Entry) else look] | _tint(heat)
         properties |= {"align": "left" if style == "text" else "right", "num_format": _pattern(value, style, cents)}
         properties |= {"indent": 1} if column and style == "text" else {}  # clear of a number to its left
@@ -184,7 +195,8 @@ class Sheet:
         if text.startswith(("=", "+", "-", "@")):
             properties = properties | {"quote_prefix": True}  # it stays text even when the cell is edited
         if text:  # xlsxwriter takes a text in <r> tags for its own markup
-            self.worksheet.write_string(row, column, text + " " * text.endswith("</r>"), self._format(properties))
+            plain = f"{text} " if text.endswith("</r>") else text
+            self.worksheet.write_string(row, column, plain, self._format(properties))
         else:
             self.worksheet.write_blank(row, column, None, self._format(properties))
 
@@ -220,8 +232,10 @@ class Sheet:
         """Landscape A4, or A3 if wide, shrunk to fit across, with pages that end between tables where they can."""
         paper, size = (_A4, 1.0) if width <= PAGE else (_A3, 1.45)
         across = math.ceil(width / size / PAGE)
-        scale = min(1.0, 140 * across / (width + 20 * (across > 1)))  # as if the page were A4
-        breaks, filled = [], 0.0
+        repeated_width = 20 if across > 1 else 0
+        scale = min(1.0, 140 * across / (width + repeated_width))  # as if the page were A4
+        breaks = []
+        filled = 0.0
         for start, end in zip(self._unbroken, [*self._unbroken[1:], self._row], strict=True):
             height = scale * sum(heights.get(row, 15) for row in range(start, end))
             if filled + height > 490 and height <= 490:
@@ -274,7 +288,8 @@ def _pattern(value: Any, style: Format, cents: bool) -> str:
 
 
 def _tint(heat: float) -> dict[str, str]:
-    if not (share := 0.55 * round(min(abs(heat), 1), 1)):
+    share = 0.55 * round(min(abs(heat), 1), 1)
+    if not share:
         return {}
     colour = (214, 96, 77) if heat > 0 else (67, 147, 195)
     return {"bg_color": "#" + "".join(f"{round(255 + share * (part - 255)):02x}" for part in colour)}

@@ -35,10 +35,12 @@ def report_subject(steps: Sequence[Step]) -> Subject:
         """The quarter's figures, warnings and sources, as one self-contained HTML page and as an Excel workbook."""
         from assets.report.workbook import workbook
 
-        headlines = [chapter for part in CONTENTS if (chapter := part.headline(quarter))]
+        headlines = list(filter(None, (part.headline(quarter) for part in CONTENTS)))
         pages = [chapter for part in CONTENTS for chapter in part.chapters(quarter)]
-        output, folder = Output(), report_folder(quarter)
-        warnings, provenance = _warnings(quarter, pages), _provenance(quarter, pages)
+        output = Output()
+        folder = report_folder(quarter)
+        warnings = _warnings(quarter, pages)
+        provenance = _provenance(quarter, pages)
         # The workbook goes first: if Excel holds it open, neither file is replaced.
         output.files[folder / "report.xlsx"] = workbook(quarter, headlines, [warnings, *pages, provenance])
         front = [*headlines[:1], warnings, *headlines[1:]]
@@ -86,7 +88,8 @@ def sources_table(sources: pl.DataFrame) -> Grid:
 
 
 def _provenance(quarter: Quarter, pages: list[Chapter]) -> Chapter:
-    record, sources = quarter.read(QUARTERS).row(0, named=True), quarter.read(SOURCES)
+    record = quarter.read(QUARTERS).row(0, named=True)
+    sources = quarter.read(SOURCES)
     facts = [
         ("Computed by", f"quarterend {record['code_version']}, with seed {quarter.book.seed}"),
         ("Fingerprint", f"{record['fingerprint']}, of the files, settings and code together"),
@@ -107,7 +110,9 @@ def _provenance(quarter: Quarter, pages: list[Chapter]) -> Chapter:
     if settings := list(_settings(tomllib.loads(record["settings"]))):
         more = f"{len(settings) - MOST_SETTINGS:,} more tables of settings are in the warehouse's table of quarters."
         blocks += [Heading("Settings"), Text("As book.toml stated them. Every other key has its default.")]
-        blocks += [Notices(settings[:MOST_SETTINGS]), *[Text(more)] * (len(settings) > MOST_SETTINGS)]
+        blocks.append(Notices(settings[:MOST_SETTINGS]))
+        if len(settings) > MOST_SETTINGS:
+            blocks.append(Text(more))
     return Chapter("Sources and notes", blocks)
 
 

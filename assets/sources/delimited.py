@@ -89,7 +89,8 @@ def _as_utf8(file: io.TextIOWrapper) -> Iterator[bytes]:
     held = b""  # a carriage return, whose line feed may be in the next block
     while block := bytes(file.buffer.read(BATCH_BYTES)):
         if held or b"\r" in block:
-            block, held = held + block, b"\r" * block.endswith(b"\r")
+            block = held + block
+            held = b"\r" if block.endswith(b"\r") else b""
             block = block.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         yield block
     yield b"\n" * len(held)
@@ -118,13 +119,15 @@ def _last_row_end(block: bytes, quotes_before: int, held: int) -> int:
         if held + last - end > LONGEST_LINE:
             return last
         start = block.rfind(b"\n", 0, end - 1) + 1
-        quotes, end = quotes - block.count(b'"', start, end), start
+        quotes = quotes - block.count(b'"', start, end)
+        end = start
     return end
 
 
 def _count(raw: bytes | memoryview, character: str) -> int:
     """As `bytes.count`, but quicker, and other threads run meanwhile."""
-    codes, step = np.frombuffer(raw, np.uint8), 1 << 19
+    codes = np.frombuffer(raw, np.uint8)
+    step = 1 << 19
     return sum(int(np.count_nonzero(codes[at : at + step] == ord(character))) for at in range(0, len(codes), step))
 
 
@@ -149,7 +152,8 @@ def _any_rows(text: str, separator: str, header: list[str], first_line: int, nam
     named = max((position + 1 for position, title in enumerate(header) if title), default=0)
     text = re.sub(r'" +$', '"', text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-    rows, line = [], first_line
+    rows = []
+    line = first_line
     try:
         for cells in reader:
             problem = None

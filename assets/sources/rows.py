@@ -46,7 +46,9 @@ class File:
     """One input file, with its name in messages and the warehouse. Reading it fills `set_aside` and `notes`."""
 
     def __init__(self, path: Path, name: str, source: Source) -> None:
-        self.path, self.name, self.source = path, name, source
+        self.path = path
+        self.name = name
+        self.source = source
         self.set_aside: list[pl.DataFrame] = []
         self.notes: list[str] = []
 
@@ -75,11 +77,13 @@ def _keys(source: Source, field: Field) -> list[str]:
 def locate(file: File, grid: Grid, fields: Sequence[Field]) -> dict[Field, int]:
     """The position of each field in the header."""
     names = [field.name for field in fields]
-    for name in sorted(file.source.columns.keys() - set(names)):
+    if unread := file.source.columns.keys() - set(names):
+        name = min(unread)
         raise InputError(f'book.toml: "{name}" in the columns of {file.name} is not read. {nearest(name, names)}')
     if not any(grid.header):
         raise InputError(f"{file.name} is empty. Export it again, or take it out of book.toml.")
-    keys, positions = [header_key(title) for title in grid.header], {}
+    keys = [header_key(title) for title in grid.header]
+    positions = {}
     for wanted in fields:
         key = next((key for key in _keys(file.source, wanted) if key in keys), None)
         if key is not None:
@@ -130,7 +134,8 @@ def _good_rows(
     rows = batch.select("line")
     faults = [_faults(batch, batch["problem"].is_not_null(), None, None, pl.col("problem"))]
     for wanted, position in positions.items():
-        cells, title = batch[str(position)], grid.header[position]
+        cells = batch[str(position)]
+        title = grid.header[position]
         if cells.dtype.is_nested() or cells.dtype == pl.Binary:
             raise InputError(f'{file.name}: the column "{title}" holds {cells.dtype}. Export it as plain values.')
         values = reader.parse(cells, wanted.kind)

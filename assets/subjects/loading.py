@@ -26,7 +26,8 @@ Files = dict[str, list[Found]]  # by section
 
 def _recorded(quarter: Quarter) -> Output:
     """The book's files, each stored once under its content hash, with the rows read, used and set aside."""
-    output, findings = Output(), quarter.read(FINDINGS)
+    output = Output()
+    findings = quarter.read(FINDINGS)
     output.add(SOURCES, quarter.read(SOURCES))
     output.add(FINDINGS, findings.filter(asset="sources"))
     return output
@@ -65,7 +66,8 @@ def ingest(folder: Path, warehouse: Warehouse, end: date | None, catalog: Catalo
 @cache
 def code_version() -> str:
     """The release, and a hash of its source that tells edited checkouts apart."""
-    digest, root = hashlib.sha256(), Path(__file__).parents[2]
+    digest = hashlib.sha256()
+    root = Path(__file__).parents[2]
     for name in sorted(
         path.as_posix() for package in ("actuarial", "assets") for path in root.glob(f"{package}/**/*.py")
     ):
@@ -93,12 +95,14 @@ def _check_section(warehouse: Warehouse, section: list[Found]) -> None:
     for found, names in zip(filled, columns, strict=True):
         if differ := ", ".join(sorted(names ^ columns[0])):
             raise InputError(f"Only one of {filled[0].name} and {found.name} has {differ}. Give them the same columns.")
-        if (twin := seen.setdefault(found.sha256, found)) is not found:
+        twin = seen.setdefault(found.sha256, found)
+        if twin is not found:
             raise InputError(f"{twin.name} and {found.name} are copies, so their rows would count twice. Remove one.")
 
 
 def _newest_quarter(warehouse: Warehouse, files: Files) -> date:
-    last_ended, days = quarter_before(date.today()), []
+    last_ended = quarter_before(date.today())
+    days = []
     for section in files.values():
         if newest := section[0].input.newest:
             days.append(newest(warehouse, stored_rows([(found.name, found.stored_as) for found in section])))
@@ -110,7 +114,10 @@ def _account_for_rows(quarter: Quarter, files: Files) -> Output:
     listed = [(found.input.section, found.name, found.sha256, found.stored_as) for found in every]
     names = pl.DataFrame(listed, dict.fromkeys(["section", "file", "sha256", "stored_as"], pl.String), orient="row")
     replace_rows(quarter, SOURCES, names, "")  # so that `Quarter.rows` works for what follows
-    outside = {name: count(quarter) if (count := section[0].input.outside) else {} for name, section in files.items()}
+    outside = {}
+    for name, section in files.items():
+        count_outside = section[0].input.outside
+        outside[name] = count_outside(quarter) if count_outside else {}
 
     output = Output()
     for found, row in zip(every, names.iter_slices(1), strict=True):

@@ -10,7 +10,7 @@ from assets.book.errors import InputError
 from assets.book.writing import written
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Format, Grid, Heading, Notices, Text, Tile, Tiles
-from assets.report.pages.credibility.view import StudyView, digits
+from assets.report.pages.credibility.view import CredibilityView, digits
 from assets.subjects.credibility.chain import AMOUNTS, policies
 from assets.subjects.credibility.files import experience
 from assets.subjects.credibility.models import observations
@@ -25,7 +25,7 @@ MOST_PERIODS = 40
 def explain_premium(quarter: Quarter, study: str | None, risk: str | None) -> Explanation:
     premiums = require_current(quarter, CREDIBILITY_PREMIUMS, PREMIUMS_STEP.name)
     studies = pl.DataFrame({"credibility": list(quarter.book.credibility)}, {"credibility": pl.String})
-    view = StudyView(quarter, choose(studies, "credibility", study).item())
+    view = CredibilityView(quarter, choose(studies, "credibility", study).item())
     if not view.record:
         raise InputError(f"The premiums of {view.name} are withheld in {quarter.label}. The table findings says why.")
     premiums = premiums.filter(study=view.name)
@@ -50,7 +50,7 @@ def explain_premium(quarter: Quarter, study: str | None, risk: str | None) -> Ex
     return Explanation(f"{view.name}, risk {row['risk']}", blocks, rows)
 
 
-def _from_file(view: StudyView, risk: str) -> Beneath:
+def _from_file(view: CredibilityView, risk: str) -> Beneath:
     rows = observations(view.study, experience(view.quarter, view.name)[0].filter(path=risk))
     titles: dict[str, tuple[str, Format]] = {
         "period": ("Period", "text"),
@@ -60,14 +60,15 @@ def _from_file(view: StudyView, risk: str) -> Beneath:
     }
     titles = {name: title for name, title in titles.items() if name in rows}
     rows = rows.sort("period") if "period" in rows else rows
-    note = f"The last {MOST_PERIODS} of {len(rows):,}." * (len(rows) > MOST_PERIODS)
+    note = f"The last {MOST_PERIODS} of {len(rows):,}." if len(rows) > MOST_PERIODS else ""
     table = Grid.of("Its experience", rows.tail(MOST_PERIODS), titles | {"line": ("Line", "text")}, note)
     sums = {name: title for name, title in titles.items() if name in ("loss", "weight")}
     return rows.select("file", "line", *titles, risk="path").sort("file", "line"), sums, [table]
 
 
-def _from_policies(view: StudyView, risk: str) -> Beneath:
-    amounts, column = AMOUNTS[view.study.response], pl.col(str(view.study.risk)).cast(pl.String)
+def _from_policies(view: CredibilityView, risk: str) -> Beneath:
+    amounts = AMOUNTS[view.study.response]
+    column = pl.col(str(view.study.risk)).cast(pl.String)
     rows = policies(view.quarter, view.study).filter(column == risk).cast({"file": pl.String})
     variables = view.quarter.book.rating[str(view.study.rating)].variables
     text = Text(
@@ -80,14 +81,17 @@ def _from_policies(view: StudyView, risk: str) -> Beneath:
 
 
 def _blend(row: Row, figure: str = "Premium") -> str:
-    z, complement = row["credibility"], digits(row["complement"])
+    z = row["credibility"]
+    complement = digits(row["complement"])
     if row["mean"] is None:
         return f"{figure} = {complement}, the complement, as there is no experience."
     return f"{figure} = {z:.6f} × {digits(row['mean'])} own + {1 - z:.6f} × {complement} = {digits(row['premium'])}"
 
 
-def _working(view: StudyView, row: Row) -> Iterator[Block]:
-    model, weight, z = view.study.model, digits(row["weight"]), row["credibility"]
+def _working(view: CredibilityView, row: Row) -> Iterator[Block]:
+    model = view.study.model
+    weight = digits(row["weight"])
+    z = row["credibility"]
     if row["mean"] is None:
         yield Text(_blend(row))
     elif model == "hachemeister":
@@ -101,7 +105,8 @@ def _working(view: StudyView, row: Row) -> Iterator[Block]:
         for node in view.read(CREDIBILITY_NODES).iter_rows(named=True):
             if row["risk"].startswith(f"{node['node']}/"):
                 yield Text(_blend(node, f"Premium of {node['level']} {node['node']}"))
-        (within,), between = view.values("within_variance"), view.values("between_variance")[-1]
+        (within,) = view.values("within_variance")
+        between = view.values("between_variance")[-1]
         ratio = f"{digits(within)} within / {digits(between)} between"
         yield Text(
             f"Credibility = {weight} weight / ({weight} + {ratio}) = {z:.6f}"
@@ -111,12 +116,13 @@ def _working(view: StudyView, row: Row) -> Iterator[Block]:
         yield Text(_blend(row))
 
 
-def _regression(view: StudyView, row: Row) -> Iterator[Block]:
+def _regression(view: CredibilityView, row: Row) -> Iterator[Block]:
     stored = view.read(CREDIBILITY_COEFFICIENTS).filter(risk=row["risk"])
     own, shrunk, matrix = (
         stored.filter(parameter=name) for name in ("individual", "credibility", "credibility_matrix")
     )
-    terms, size = own["label"].to_list(), len(own)
+    terms = own["label"].to_list()
+    size = len(own)
     yield Text(f"Premium = {digits(row['premium'])}, on its credibility line at {view.record['priced']}.")
     yield Text(f"Its own line gives {digits(row['mean'])} there, and the collective line {digits(row['complement'])}.")
     columns: list[Any] = [own["value"], view.values("collective_coefficient"), shrunk["value"]]
@@ -131,14 +137,17 @@ def _regression(view: StudyView, row: Row) -> Iterator[Block]:
     )
 
 
-def _time_varying(view: StudyView, row: Row) -> Iterator[str]:
+def _time_varying(view: CredibilityView, row: Row) -> Iterator[str]:
     rows = observations(view.study, experience(view.quarter, view.name)[0].filter(path=row["risk"]))
     periods = view.parameters.filter(parameter="tau").select(period="label", tau="value")
     periods = periods.with_columns(variance=pl.Series(view.values("within_variance")))
     rows = rows.filter(pl.col("weight") > 0).cast({"period": pl.String}).join(periods, on="period")
-    mean, (following,), w = row["complement"], view.values("tau_next"), view.study.loss_weight
+    mean = row["complement"]
+    (following,) = view.values("tau_next")
+    w = view.study.loss_weight
     pull = rows["weight"] / rows["variance"] * rows["tau"]
-    above, below = float((pull * (rows["ratio"] - mean)).sum()), 1 + float((pull * rows["tau"]).sum())
+    above = float((pull * (rows["ratio"] - mean)).sum())
+    below = 1 + float((pull * rows["tau"]).sum())
     yield (
         f"Its effect = Σ p τ (ratio - {digits(mean)}) / (1 + Σ p τ²) = {digits(above)} / {digits(below)} = "
         f"{digits(above / below)}, where p is a period's weight over its variance"

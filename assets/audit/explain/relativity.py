@@ -16,7 +16,7 @@ from assets.report.blocks import Block, Format, Grid, Heading, Notices, Text, Ti
 from assets.report.pages.rating.chapters import cost_level, ties_grid
 from assets.report.pages.rating.models import p_text, words
 from assets.subjects.rating import tables
-from assets.subjects.rating.account import added
+from assets.subjects.rating.account import column_total
 from assets.subjects.rating.experience import study_rows
 from assets.subjects.rating.steps import RELATIVITIES_STEP
 
@@ -38,10 +38,12 @@ def explain_relativity(
     by_model = choose(choose(own, "factor", factor), "level", level)
     default = "pure_premium" if "pure_premium" in by_model["model"] else "frequency"
     figure = choose(by_model, "model", model or default).row(0, named=True)
-    name, settings = figure["rating"], quarter.book.rating[figure["rating"]]
+    name = figure["rating"]
+    settings = quarter.book.rating[figure["rating"]]
     rows = _rows(quarter, figure, settings)
     stored = by_model.filter(model="frequency")["actual"].item()
-    if not math.isclose(found := added(rows, "claim_count") or 0, stored, rel_tol=1e-9):
+    found = column_total(rows, "claim_count") or 0
+    if not math.isclose(found, stored, rel_tol=1e-9):
         raise StepError(
             f"The stored rows have {found:,g} claims, but {stored:,g} were fitted. Use `quarterend verify`."
         )
@@ -96,7 +98,8 @@ def _working(figure: Row, by_model: pl.DataFrame, coefficients: pl.DataFrame) ->
         product = " × ".join(f"{relativity[model]:.6f} {model}" for model in models)
         yield f"Pure premium = {product} = {figure['relativity']:.6f}"
     for own in coefficients.filter(pl.col("model").is_in(models)).to_dicts():
-        value, line = relativity[own["model"]], f"{own['estimate']:.6f}"
+        value = relativity[own["model"]]
+        line = f"{own['estimate']:.6f}"
         line = f"coefficient = {line}" if value is None else f"= exp({line}) = {value:.6f}"
         if own["p_value"] is not None:
             line += f" (standard error of the coefficient {own['std_error']:.6f}, p-value {p_text(own['p_value'])})"
@@ -111,7 +114,8 @@ def _beside(by_model: pl.DataFrame, one_way: pl.DataFrame) -> Iterator[Block]:
         for name in ("frequency", "severity", "pure_premium")
     ]
     rows = pl.concat([by_model, pl.DataFrame(alone, {"model": pl.String, "relativity": pl.Float64})], how="diagonal")
-    if len(rows := rows.filter(pl.coalesce("relativity", "difference").is_not_null())):
+    rows = rows.filter(pl.coalesce("relativity", "difference").is_not_null())
+    if len(rows):
         columns: dict[str, tuple[str, Format]] = {"model": ("Model", "text")}
         columns |= {name: (words(name), "factor") for name in ("relativity", "lower", "upper", "difference")}
         named = rows.with_columns(model=pl.Series(map(words, rows["model"])))

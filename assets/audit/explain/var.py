@@ -9,7 +9,7 @@ from assets.audit.explain.common import Explanation, choose, files_beneath, requ
 from assets.book.errors import InputError
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Format, Grid, Heading, Text, Tile, Tiles, shown
-from assets.report.pages.aggregate.view import StudyView, capital, number, or_infinite, percent
+from assets.report.pages.aggregate.view import AggregateView, capitalised, number, or_infinite, percent
 from assets.subjects.aggregate.files import file_rows
 from assets.subjects.aggregate.ledger import claim_movements
 from assets.subjects.aggregate.samples import load_sample
@@ -34,9 +34,11 @@ _SUMS: dict[str, tuple[str, Format]] = {
 def explain_var(quarter: Quarter, study: str | None, probability: str | None, share: str | None) -> Explanation:
     require_current(quarter, AGGREGATE_RISK, RISK_STEP.name)
     studies = pl.DataFrame({"aggregate": list(quarter.book.aggregate)}, {"aggregate": pl.String})
-    view, share = StudyView(quarter, choose(studies, "aggregate", study).item()), share or "gross"
+    view = AggregateView(quarter, choose(studies, "aggregate", study).item())
+    share = share or "gross"
     choose(pl.DataFrame({"share": ["gross", "ceded", "net"] if view.study.layer else ["gross"]}), "share", share)
-    level, rows = _level(probability), _rows(view)
+    level = _level(probability)
+    rows = _rows(view)
     blocks = [*_figure(view, share, level), Heading("The model"), view.model(), *view.count_models(), *view.ranking()]
     blocks += view.by_family(share)
     if view.study.rating:
@@ -52,18 +54,20 @@ def _level(text: str | None) -> float:
     """From `0.995` or `99.5%`."""
     written = text or str(TOP)
     with suppress(ValueError):
-        if (level := round(float(written.removesuffix("%")) / (100 if "%" in written else 1), 9)) in PROBABILITIES:
+        level = round(float(written.removesuffix("%")) / (100 if "%" in written else 1), 9)
+        if level in PROBABILITIES:
             return level
     raise InputError(f'There is no probability "{text}". The choices are: {", ".join(map(str, PROBABILITIES))}.')
 
 
-def _figure(view: StudyView, share: str, level: float) -> Iterator[Block]:
+def _figure(view: AggregateView, share: str, level: float) -> Iterator[Block]:
     methods = view.read(AGGREGATE_RISK, share=share, probability=level)
     if "fft" not in methods["method"]:
         yield Tiles([Tile("VaR", "Withheld")])
         return
     var, tvar, error = methods.filter(method="fft").select("var", "tvar", "grid_error").row(0)
-    mean, claims = view.read(AGGREGATE_MOMENTS, share=share)["mean"].item(), view.read(CLAIM_FREQUENCIES)["mean"].item()
+    mean = view.read(AGGREGATE_MOMENTS, share=share)["mean"].item()
+    claims = view.read(CLAIM_FREQUENCIES)["mean"].item()
     yield Tiles([Tile("VaR", var), Tile("TVaR", or_infinite(tvar)), Tile("Mean", or_infinite(mean))])
     yield Text(f"It is by FFT, and the grid's estimated error at this level is {error:.3%}.")
     money = {name: shown(value, cents=True) for name, value in {"var": var, "tvar": tvar, "mean": mean}.items()}
@@ -76,15 +80,16 @@ def _figure(view: StudyView, share: str, level: float) -> Iterator[Block]:
     yield Grid(
         "This figure by each method",
         ["Method", "VaR", "TVaR", "Note"],
-        [[capital(row["method"]), row["var"], or_infinite(row["tvar"]), row["note"]] for row in methods.to_dicts()],
+        [[capitalised(row["method"]), row["var"], or_infinite(row["tvar"]), row["note"]] for row in methods.to_dicts()],
         ["text", "number", "number", "text"],
     )
     yield view.grids(share)
 
 
-def _rows(view: StudyView) -> pl.DataFrame:
+def _rows(view: AggregateView) -> pl.DataFrame:
     """The input rows within the dates, with whether each is `used`, and the `size` at which its loss is fitted."""
-    quarter, study = view.quarter, view.study
+    quarter = view.quarter
+    study = view.study
     if view.read(LOSS_SAMPLES).is_empty():
         return pl.DataFrame(schema={"file": pl.String, "line": pl.Int64, "used": pl.Boolean})
     if study.layout == "grouped":
@@ -95,4 +100,6 @@ def _rows(view: StudyView) -> pl.DataFrame:
     rows = quarter.query(f"FROM {claim_movements(quarter, study)} ORDER BY file, line")
     claims = losses.select("claim_id", "date", "size", "used")
     rows = rows.join(claims, on=["claim_id", "date"], how="left", maintain_order="left")
-    return rows.drop(["case_reserve"] * rows["case_reserve"].has_nulls()).with_columns(pl.col("used").fill_null(False))
+    if rows["case_reserve"].has_nulls():
+        rows = rows.drop("case_reserve")
+    return rows.with_columns(pl.col("used").fill_null(False))

@@ -14,7 +14,9 @@ from assets.subjects.regulation.tables import CLAIMS_DEVELOPMENT, PROVISION_TOTA
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_ROWS, MOST_TRIANGLES, YEARS_DRAWN = 30, 5, 30
+MOST_ROWS = 30
+MOST_TRIANGLES = 5
+YEARS_DRAWN = 30
 RULES = {"2015/35": "Regulation 2015/35", "2026/269": "As amended by 2026/269, from 30 January 2027"}
 CAPITAL = {"standard_formula": "standard-formula", "modelled": "modelled"}
 SCOPE = (
@@ -47,10 +49,12 @@ def chapters(quarter: Quarter) -> list[Chapter]:
 
 
 def _provisions(quarter: Quarter) -> Iterator[Block]:
-    segments, total = quarter.read(PROVISIONS), quarter.read(PROVISION_TOTALS)
+    segments = quarter.read(PROVISIONS)
+    total = quarter.read(PROVISION_TOTALS)
     if segments.is_empty():
         return
-    policy, curve = quarter.book.regulation.in_force(quarter.end), quarter.book.regulation.curves[quarter.end]
+    policy = quarter.book.regulation.in_force(quarter.end)
+    curve = quarter.book.regulation.curves[quarter.end]
     yield Text(SCOPE)
     rows = segments.sort(pl.col("reserve").abs(), "segment", descending=[True, False]).head(MOST_ROWS)
     rows = pl.concat([rows, total.with_columns(segment=pl.lit("Book"))], how="diagonal")
@@ -68,10 +72,12 @@ def _provisions(quarter: Quarter) -> Iterator[Block]:
     note = "The book's capital and risk adjustment are after diversification. Modelled capital is undiscounted."
     if len(segments) > MOST_ROWS:
         note += f" The book includes {len(segments) - MOST_ROWS:,} smaller segments."
-    grid, listed = Grid.of("By segment", rows, columns, note), len(rows) - len(total)
+    grid = Grid.of("By segment", rows, columns, note)
+    listed = len(rows) - len(total)
     yield replace(grid, rows=grid.rows[:listed], footer=grid.rows[listed:])
 
-    if len(margins := quarter.read(RISK_MARGINS)):
+    margins = quarter.read(RISK_MARGINS)
+    if len(margins):
         yield Grid.of(
             "Risk margin under both rule sets",
             margins.with_columns(
@@ -89,7 +95,8 @@ def _provisions(quarter: Quarter) -> Iterator[Block]:
             "power t, and by at least a half; that yearly factor is not confirmed against the official text.",
         )
     yield _curve_chart(curve)
-    if len(run_off := quarter.read(RUN_OFF)):
+    run_off = quarter.read(RUN_OFF)
+    if len(run_off):
         yield _run_off_chart(run_off.head(YEARS_DRAWN))
     yield Heading("What is convention")
     conventions = {
@@ -140,7 +147,8 @@ def _development(quarter: Quarter) -> Iterator[Block]:
         yield Heading(segment)
         own = cells.filter(segment=segment)
         for measure, title in {"paid": "Paid in the year", "case_reserve": "Reported but not settled"}.items():
-            if len(rows := own.filter(measure=measure)):
+            rows = own.filter(measure=measure)
+            if len(rows):
                 yield _triangle(f"{title}, by development year", rows)
         latest = own.group_by("origin", maintain_order=True).agg(
             pl.col("amount").filter(pl.col("measure") == name).last().alias(name)

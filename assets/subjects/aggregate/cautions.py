@@ -16,7 +16,8 @@ WIDE_SPREAD = 1.25  # between the figures of plausible families
 def beyond_the_data(quarter: Quarter, name: str) -> list[Note]:
     """Where the terms reach below or above the losses that were fitted."""
     point, largest = quarter.read(LOSS_SAMPLES).filter(study=name).select("truncation", "largest").row(0)
-    study, notes = quarter.book.aggregate[name], []
+    study = quarter.book.aggregate[name]
+    notes = []
     if study.layer and point and study.paid_on(point)["ceded"]:
         message = f"The layer starts below the truncation point, {point:,.6g}, so the ceded total is too low."
         notes.append(Note("layer_outside_data", message))
@@ -36,7 +37,8 @@ def spread_of_families(quarter: Quarter, name: str, by_family: pl.DataFrame) -> 
     for column, figure in {"mean": "mean", "var": f"VaR at {TOP:.1%}"}.items():
         ordered = rows.select("share", "family", value=pl.col(column).fill_null(inf)).sort("value", "family")
         for (share,), own in ordered.group_by("share", maintain_order=True):
-            (_, least, low), (_, most, high) = own.row(0), own.row(-1)
+            _, least, low = own.row(0)
+            _, most, high = own.row(-1)
             if high > WIDE_SPREAD * low:
                 ends = [_figure(value) for value in (low, high)]
                 message = (

@@ -23,7 +23,8 @@ def claim_count(quarter: Quarter, name: str, output: Output) -> Count:
         count, basis = _from_rating(quarter, name, output)
     elif study.frequency.family:
         parameters = ", ".join(f"{key} {value:,.10g}" for key, value in study.frequency.stated().items())
-        count, basis = study.frequency.count(), f"as stated: {title(study.frequency.family)} with {parameters}"
+        count = study.frequency.count()
+        basis = f"as stated: {title(study.frequency.family)} with {parameters}"
     else:
         count, basis = _from_past_counts(name, study.frequency, output)
     output.add(CLAIM_FREQUENCIES, study=name, mean=count.mean, variance=count.variance, basis=basis)
@@ -37,11 +38,12 @@ def _from_rating(quarter: Quarter, name: str, output: Output) -> tuple[Count, st
         raise Refusal(f'the rating study "{study.rating}" gives no expected count for next year')
     segment, exposure, claims, source = forecasts.select("segment", "exposure", "expected_claims", "basis").row(0)
     basis = f'from the rating study "{study.rating}", which expects {claims:,.2f} on an exposure of {exposure:,.0f}'
-    output.add_notes(name, *_doubts(quarter, study, segment, source))
+    output.add_notes(name, *_count_mismatches(quarter, study, segment, source))
     sample = quarter.read(LOSS_SAMPLES).filter(study=name)
     for used, left, point in sample.select("losses", "left_out", "truncation").rows():
         claims *= used / (used + left)
-        basis += f", times the {used / (used + left):.2%} of claims that are fitted" * bool(left)
+        if left:
+            basis += f", times the {used / (used + left):.2%} of claims that are fitted"
         if study.file and point:
             message = "The rating study is taken to count only such losses as the file could hold."
             advice = "If it counts smaller ones that the file lacks, the totals are too high: state a frequency."
@@ -49,7 +51,7 @@ def _from_rating(quarter: Quarter, name: str, output: Output) -> tuple[Count, st
     return study.frequency.count(mean=claims), f"{title(study.frequency.family or '')}, {basis}"
 
 
-def _doubts(quarter: Quarter, study: AggregateStudy, segment: str | None, basis: str) -> Iterator[Note]:
+def _count_mismatches(quarter: Quarter, study: AggregateStudy, segment: str | None, basis: str) -> Iterator[Note]:
     """Where the rating study's count may not be that of one year of these claims."""
     place = f"[rating.{study.rating}]"
     if basis == "all_rows":
@@ -71,7 +73,8 @@ def _doubts(quarter: Quarter, study: AggregateStudy, segment: str | None, basis:
 
 def _from_past_counts(name: str, past: Frequency, output: Output) -> tuple[Count, str]:
     average = average_claim_counts(np.bincount(past.history) if past.history else past.policies_by_claims or [])
-    seen, unit = average.policies.sum(), "years" if past.history else "policies"
+    seen = average.policies.sum()
+    unit = "years" if past.history else "policies"
     exposure = past.exposure or (1 if past.history else seen)
     output.add(
         COUNT_MODELS,

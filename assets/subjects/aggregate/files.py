@@ -14,7 +14,8 @@ from assets.engine.warehouse import Warehouse
 from assets.sources.inputs import Input, rows_where
 from assets.sources.rows import Field, File, Rule, read_rows
 
-_YES, _NO = ["1", "1.0", "true", "yes", "y"], ["0", "0.0", "false", "no", "n"]
+_YES = ["1", "1.0", "true", "yes", "y"]
+_NO = ["0", "0.0", "false", "no", "n"]
 _FLAG = pl.col("censored").str.to_lowercase()
 _FIELDS = {
     "individual": [
@@ -82,7 +83,8 @@ def _within(quarter: Quarter, name: str) -> str:
     study = quarter.book.aggregate[name]
     if _is_dated(quarter.warehouse, quarter.rows(section(name))):
         return within_dates(quarter, study, "date")
-    for key in sorted(study.model_fields_set & {"inflation", "accidents_from", "accidents_to"}):
+    if dated_keys := study.model_fields_set & {"inflation", "accidents_from", "accidents_to"}:
+        key = min(dated_keys)
         advice = 'Name it with columns = { date = "..." }, or take the key out.'
         raise InputError(f"book.toml, {section(name)}: {key} needs a column of dates in {study.file}. {advice}")
     return "true"

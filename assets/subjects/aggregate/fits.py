@@ -32,7 +32,8 @@ def severity_fits(quarter: Quarter) -> Output:
 
 
 def _fit(item: tuple[str, AggregateStudy, Losses | GroupedLosses, float]) -> Output:
-    (name, study, data, count), output = item, Output()
+    name, study, data, count = item
+    output = Output()
     also = [study.selected] if study.selected else []
     try:
         ranking = rank_severities(
@@ -51,7 +52,9 @@ def _fit(item: tuple[str, AggregateStudy, Losses | GroupedLosses, float]) -> Out
         output.add_notes(name, Note("withheld", f"{message} {advice}", "error"))
     drawn = list(dict.fromkeys([selected, *ranking.table["family"]]))[:FAMILIES_DRAWN]
     for rank, (fit, row) in enumerate(zip(ranking.fits, ranking.table.iter_slices(1), strict=True), 1):
-        keys, mean, variance = {"study": name, "family": fit.family}, row["mean"].item(), row["variance"].item()
+        keys = {"study": name, "family": fit.family}
+        mean = row["mean"].item()
+        variance = row["variance"].item()
         output.add(
             SEVERITY_FITS,
             row,

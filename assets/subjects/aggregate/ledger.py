@@ -15,7 +15,8 @@ MUCH_ESTIMATED = 0.1  # the share of case reserves in the amounts from which the
 
 
 def require_claims(quarter: Quarter, name: str) -> None:
-    segment, place = quarter.book.aggregate[name].segment, f"book.toml, {section(name)}.segment"
+    segment = quarter.book.aggregate[name].segment
+    place = f"book.toml, {section(name)}.segment"
     if not quarter.book.claims:
         raise InputError(f"{place}: the book has no ledger. Add a section [claims], or give the study a file.")
     if "claim_id" not in ledger_columns(quarter):
@@ -43,8 +44,10 @@ def ledger_claims(quarter: Quarter, name: str, output: Output) -> pl.DataFrame:
         FROM {claim_movements(quarter, study)} GROUP BY claim_id, date ORDER BY date, claim_id
     """)
     claims = sums.drop_nulls("claim_id")
-    if len(unnamed := sums.filter(pl.col("claim_id").is_null())):
-        rows, amount = unnamed["rows"].sum(), unnamed["loss"].sum()
+    unnamed = sums.filter(pl.col("claim_id").is_null())
+    if len(unnamed):
+        rows = unnamed["rows"].sum()
+        amount = unnamed["loss"].sum()
         message = f"Left out for want of a claim_id: {rows:,} rows of the ledger, for {amount:,.2f}."
         output.add_notes(name, Note("rows_left_out", message))
     if claims.is_empty():
@@ -53,13 +56,14 @@ def ledger_claims(quarter: Quarter, name: str, output: Output) -> pl.DataFrame:
         message = f"A claim_id comes again with another accident date {repeated:,} times, and counts as another claim."
         output.add_notes(name, Note("repeated_claims", message))
     advice = "Large claims tend to be reported and settled late, so end the period earlier with accidents_to."
+    unsettled = claims.filter(pl.col("case_reserve") > 0)
     if claims["case_reserve"].has_nulls():
         message = "The ledger has no case reserves, so a claim that is still open counts at what has been paid so far."
         if study.accidents_to:
             output.add_notes(name, Note("undeveloped_claims", message, "info"))
         else:
             output.add_notes(name, Note("undeveloped_claims", f"{message} {advice}"))
-    elif len(unsettled := claims.filter(pl.col("case_reserve") > 0)):
+    elif len(unsettled):
         reserves = float(unsettled["case_reserve"].sum())
         share = reserves / max(float(claims.filter(pl.col("loss") > 0)["loss"].sum()), reserves)
         message = (

@@ -21,7 +21,7 @@ _ROUND = ((1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5),
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class LossSample:
     """`rows` are the losses, claims or groups within the dates, and their column `used` says which are in `data`."""
 
     data: Losses | GroupedLosses
@@ -43,16 +43,18 @@ def if_known(figure: Callable[..., float], *arguments: object) -> float | None:
     return None
 
 
-def load_sample(quarter: Quarter, name: str, output: Output | None = None) -> Sample:
+def load_sample(quarter: Quarter, name: str, output: Output | None = None) -> LossSample:
     """What is left out or assumed is noted in `output`."""
-    study, output = quarter.book.aggregate[name], output or Output()
+    study = quarter.book.aggregate[name]
+    output = output or Output()
     data: Losses | GroupedLosses
     if study.layout == "grouped":
         rows = file_groups(quarter, name).with_columns(used=pl.col("lower") >= study.truncation)
     else:
         rows = ledger_claims(quarter, name, output) if study.segment else file_rows(quarter, name)
         rows = _as_fitted(quarter, study, rows)
-    used, left = rows.filter("used"), rows.filter(~pl.col("used"))
+    used = rows.filter("used")
+    left = rows.filter(~pl.col("used"))
     which = f"below the truncation point {study.truncation:,.12g}" if study.truncation else "nil or negative"
     if not used["count"].sum():
         raise Refusal(f"every loss is {which}" if left["count"].sum() else "no loss lies within the dates")
@@ -66,7 +68,7 @@ def load_sample(quarter: Quarter, name: str, output: Output | None = None) -> Sa
         data = GroupedLosses([*used["lower"], used["upper"][-1]], used["count"], truncation=study.truncation)
     else:
         data = Losses(used["size"], truncation=used["point"], censored=used["censored"])
-    return Sample(data, rows)
+    return LossSample(data, rows)
 
 
 def _as_fitted(quarter: Quarter, study: AggregateStudy, rows: pl.DataFrame) -> pl.DataFrame:
@@ -75,14 +77,16 @@ def _as_fitted(quarter: Quarter, study: AggregateStudy, rows: pl.DataFrame) -> p
     A file's truncation point kept losses out at the time, so it grows with them. The ledger has every claim, so there
     it is a threshold in next year's money.
     """
-    loss, point = pl.col("loss").cast(pl.Float64), pl.lit(study.truncation)
+    loss = pl.col("loss").cast(pl.Float64)
+    point = pl.lit(study.truncation)
     years = (pl.lit(quarter.end) - pl.col("date")).dt.total_days() / 365.25 + 0.5
     growth = (1 + study.inflation) ** years if study.inflation else pl.lit(1.0)
     censored = pl.col("censored") if "censored" in rows else pl.lit(False)
     if "truncation" in rows:
         point = pl.max_horizontal(point, pl.col("truncation").cast(pl.Float64))
     if study.censored_at:
-        loss, censored = loss.clip(upper_bound=study.censored_at), censored | (loss >= study.censored_at)
+        censored = censored | (loss >= study.censored_at)
+        loss = loss.clip(upper_bound=study.censored_at)
     rows = rows.with_columns(size=loss * growth, point=point if study.segment else point * growth, censored=censored)
     return rows.with_columns(count=1, used=(pl.col("size") > 0) & (pl.col("size") >= pl.col("point")))
 
@@ -98,16 +102,22 @@ def loss_groups(quarter: Quarter) -> Output:
     return output
 
 
-def _describe(name: str, study: AggregateStudy, sample: Sample) -> Output:
-    output, data, empirical = Output(), sample.data, sample.data.empirical()
-    point, used = float(np.min(data.truncation)), sample.rows.filter("used")
+def _describe(name: str, study: AggregateStudy, sample: LossSample) -> Output:
+    output = Output()
+    data = sample.data
+    empirical = sample.data.empirical()
+    point = float(np.min(data.truncation))
+    used = sample.rows.filter("used")
     if isinstance(data, Losses):
-        edges, largest = _boundaries(data.values, point, study.boundaries), float(data.values.max())
+        edges = _boundaries(data.values, point, study.boundaries)
+        largest = float(data.values.max())
         groups = GroupedLosses.from_values(data.values, edges).table
         sums = np.append(0.0, np.sort(data.values).cumsum())[np.append(0, groups["count"].cum_sum()).astype(int)]
         groups = groups.with_columns(amount=np.diff(sums))
     else:
-        groups, largest = data.table, float(empirical.knots[-1])
+        groups = data.table
+        largest = float(empirical.knots[-1])
+    count = used["count"].sum()
     uppers = groups["upper"].to_list()
     output.add(
         LOSS_GROUPS,
@@ -121,7 +131,7 @@ def _describe(name: str, study: AggregateStudy, sample: Sample) -> Output:
     output.add(
         LOSS_SAMPLES,
         study=name,
-        losses=(count := used["count"].sum()),
+        losses=count,
         left_out=sample.rows.filter(~pl.col("used"))["count"].sum(),
         censored=used["censored"].sum() if "censored" in used else 0,
         truncation=point,
@@ -145,7 +155,8 @@ def _describe(name: str, study: AggregateStudy, sample: Sample) -> Output:
 
 def _boundaries(values: Floats, point: float, stated: list[float]) -> Floats:
     """From the truncation point to the largest loss: the stated amounts, or round ones that rise geometrically."""
-    least, largest = np.quantile(values, 0.01), values.max()
+    least = np.quantile(values, 0.01)
+    largest = values.max()
     decades = 10.0 ** np.arange(np.floor(np.log10(least)), np.log10(largest) + 2)
     inner = np.unique(stated)
     for steps in () if stated else _ROUND:

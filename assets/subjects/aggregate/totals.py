@@ -30,7 +30,7 @@ CURVE_POINTS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class TotalLossModel:
     """All that a study's totals are computed from."""
 
     name: str
@@ -45,7 +45,8 @@ class Model:
 
 def aggregate_risk(quarter: Quarter) -> Output:
     """Next year's total loss of each study, gross, ceded and net, with VaR and TVaR by each method."""
-    output, models = Output(), []
+    output = Output()
+    models = []
     selections = dict(quarter.read(SEVERITY_FITS).filter("selected").select("study", "family").rows())
     for name, study in quarter.book.aggregate.items():
         if not study.severity and name not in selections:  # an earlier asset has said why
@@ -55,10 +56,13 @@ def aggregate_risk(quarter: Quarter) -> Output:
         except Refusal as refusal:
             output.add_notes(name, Note("withheld", f"The aggregate loss is withheld: {refusal}.", "error"))
             continue
-        family, sizes = selections.get(name), fitted_sizes(quarter, name)
+        family = selections.get(name)
+        sizes = fitted_sizes(quarter, name)
         loss = sizes.pop(family) if family else study.stated_severity()
         observed = load_sample(quarter, name).data.empirical() if family else None
-        models.append(Model(name, study, count, loss, quarter.seed("aggregate", name), family, sizes, observed))
+        models.append(
+            TotalLossModel(name, study, count, loss, quarter.seed("aggregate", name), family, sizes, observed)
+        )
     output.extend(*quarter.workers.map(_totals, models, "aggregate loss"))
     by_family = output.frame(AGGREGATE_BY_FAMILY)
     for name in (model.name for model in models if model.family):
@@ -66,8 +70,10 @@ def aggregate_risk(quarter: Quarter) -> Output:
     return output
 
 
-def _totals(model: Model) -> Output:
-    output, study, name = Output(), model.study, model.name
+def _totals(model: TotalLossModel) -> Output:
+    output = Output()
+    study = model.study
+    name = model.name
     observed = study.shares(model.observed) if model.observed and not model.observed.notes else {}
     skipped = defaultdict(list)
     for share, claim in study.shares(model.loss).items():
@@ -102,7 +108,7 @@ def _totals(model: Model) -> Output:
     return output.extend(_rivals(model))
 
 
-def _rivals(model: Model) -> Output:
+def _rivals(model: TotalLossModel) -> Output:
     output = Output()
     for family, loss in model.rivals.items():
         for share, claim in model.study.shares(loss).items():
@@ -114,9 +120,10 @@ def _rivals(model: Model) -> Output:
     return output
 
 
-def _by_method(model: Model, method: str, claim: Distribution) -> Distribution:
+def _by_method(model: TotalLossModel, method: str, claim: Distribution) -> Distribution:
     """Each share starts the same random stream, so that the shares of a simulated year are of the same claims."""
-    study, rng = model.study, np.random.default_rng(model.seed)
+    study = model.study
+    rng = np.random.default_rng(model.seed)
     total = aggregate_loss(
         model.count, claim, method=method, step=study.step, points=study.points, draws=study.draws, seed=rng
     )
@@ -125,9 +132,10 @@ def _by_method(model: Model, method: str, claim: Distribution) -> Distribution:
     return total
 
 
-def _risk(model: Model, share: str, method: str, total: Distribution) -> Output:
+def _risk(model: TotalLossModel, share: str, method: str, total: Distribution) -> Output:
     """The rows of one method. A level beyond a stated grid has none, nor has one that is approximated below 0."""
-    output, errors = Output(), total.errors if isinstance(total, Aggregate) else {}
+    output = Output()
+    errors = total.errors if isinstance(total, Aggregate) else {}
     rows = total.risk(list(errors) or PROBABILITIES).filter(pl.col("var") >= 0)
     if method == "fft" and isinstance(total, Aggregate):
         if beyond := [f"{level:.1%}" for level in PROBABILITIES if level not in errors]:
@@ -162,7 +170,8 @@ def _caution(method: str, total: Distribution) -> str | None:
 
 
 def _description(name: str, share: str, total: Aggregate, burning_cost: float | None) -> Output:
-    output, keys = Output(), {"study": name, "share": share}
+    output = Output()
+    keys = {"study": name, "share": share}
     output.add(
         AGGREGATE_MOMENTS,
         **keys,
@@ -185,7 +194,8 @@ def _description(name: str, share: str, total: Aggregate, burning_cost: float | 
 
 
 def _by_family(name: str, family: str, share: str, total: Distribution) -> Output:
-    output, (_, var, tvar) = Output(), total.risk([TOP]).row(0)
+    output = Output()
+    _, var, tvar = total.risk([TOP]).row(0)
     output.add(
         AGGREGATE_BY_FAMILY, study=name, family=family, share=share, mean=finite(total.mean), var=var, tvar=finite(tvar)
     )

@@ -12,7 +12,7 @@ from assets.book.credibility import CredibilityStudy
 from assets.book.errors import InputError
 from assets.book.rating import RatingStudy
 from assets.engine.step import Quarter
-from assets.subjects.credibility.models import Fit
+from assets.subjects.credibility.models import StudyRun
 from assets.subjects.credibility.tables import CREDIBILITY_RELATIVITIES
 from assets.subjects.rating.experience import study_rows
 
@@ -24,8 +24,10 @@ AMOUNTS = {  # the volume and the response of each model
 
 
 def review_chain(book: Book, name: str) -> None:
-    study, place = book.credibility[name], f"book.toml, credibility.{name}"
-    if (rating := book.rating.get(str(study.rating))) is None:
+    study = book.credibility[name]
+    place = f"book.toml, credibility.{name}"
+    rating = book.rating.get(str(study.rating))
+    if rating is None:
         raise InputError(
             f'{place}: there is no rating study "{study.rating}". {nearest(str(study.rating), book.rating)}'
         )
@@ -41,9 +43,10 @@ def policies(quarter: Quarter, study: CredibilityStudy) -> pl.DataFrame:
     return rows.filter(pl.col("claim_count") > 0, pl.col("claim_cost") > 0) if study.response == "severity" else rows
 
 
-def fit_chain(rating: RatingStudy, fit: Fit) -> None:
+def fit_chain(rating: RatingStudy, run: StudyRun) -> None:
     """Frequency is Poisson whatever the rating study's family, as the risks' own variance is now in the model."""
-    study, (volume, response) = fit.study, AMOUNTS[fit.study.response]
+    study = run.study
+    volume, response = AMOUNTS[run.study.response]
     families: dict[str, dict[str, Any]] = {
         "frequency": {"family": "poisson"},
         "severity": {"family": rating.severity},
@@ -51,15 +54,15 @@ def fit_chain(rating: RatingStudy, fit: Fit) -> None:
     }
     terms = rating.model_dump(include={"factors", "numeric", "interactions", "base"}) | families[study.response]
     result = glm_credibility(
-        fit.rows, risk=str(study.risk), response=response, exposure=volume, **terms, **fit.controls
+        run.rows, risk=str(study.risk), response=response, exposure=volume, **terms, **run.controls
     )
-    fit.scalars(collective_mean=1.0, base_value=result.glm.base_value, within_variance=result.within_variance)
-    fit.parameters("between_variance", [result.between_variance], [str(study.risk)])
-    fit.output.add(CREDIBILITY_RELATIVITIES, result.glm.relativities, study=fit.name)
+    run.scalars(collective_mean=1.0, base_value=result.glm.base_value, within_variance=result.within_variance)
+    run.parameters("between_variance", [result.between_variance], [str(study.risk)])
+    run.output.add(CREDIBILITY_RELATIVITIES, result.glm.relativities, study=run.name)
     of_the_glm = {note.code for note in result.glm.notes}  # the rating study reports those
     notes = [note for note in result.notes if note.code not in of_the_glm]
     if rating.cap and response == "claim_cost":
         message = f"Claims are capped at {amount_text(rating.cap)}, and the refitted base value has no excess in it."
         notes.append(Note("capped_claims", message))
     record = {"observations": result.glm.rows, "iterations": result.iterations, "converged": result.converged}
-    fit.finish(result.premiums, 1.0, notes, model="glm", **record)
+    run.finish(result.premiums, 1.0, notes, model="glm", **record)

@@ -115,10 +115,13 @@ def experience(quarter: Quarter, name: str) -> tuple[pl.DataFrame, Output]:
 
     `period` is an Enum in order of time, and `time` its number.
     """
-    study, output, (rows, periods, later) = quarter.book.credibility[name], Output(), _stored(quarter, name)
+    study = quarter.book.credibility[name]
+    output = Output()
+    rows, periods, later = _stored(quarter, name)
     for column, (key, wanted) in zip(numbered(study, "keep"), study.keep.items(), strict=True):
         present = rows[column].drop_nulls().unique(maintain_order=True).to_list()
-        for value in (value for value in wanted if value not in present):
+        if absent := [value for value in wanted if value not in present]:
+            value = absent[0]
             raise InputError(
                 f'book.toml, credibility.{name}.keep: no row has {key} "{value}". {nearest(value, present)}'
             )
@@ -133,7 +136,7 @@ def experience(quarter: Quarter, name: str) -> tuple[pl.DataFrame, Output]:
     if begun := [periods[label].label for label in later if (periods[label].first or date.max) <= quarter.end]:
         message = f"The period {begun[0]} is left out, as it ends after the valuation."
         output.add_notes(name, Note("outside_dates", message))
-    output.add_notes(name, *_doubts(study, rows))
+    output.add_notes(name, *_doubtful_columns(study, rows))
     return rows, output
 
 
@@ -146,7 +149,8 @@ def _in_time(rows: pl.DataFrame, periods: dict[str, Period], study: CredibilityS
             "Write them as numbers, years, quarters (2025Q4), months (2025-12) or dates."
         )
     order = dict.fromkeys(period.label for period in sorted(used.values(), key=lambda p: (p.time or 0, p.label)))
-    label, times = pl.col("period"), {text: period.time for text, period in used.items()}
+    label = pl.col("period")
+    times = {text: period.time for text, period in used.items()}
     return rows.with_columns(
         time=label.replace_strict(times, default=None, return_dtype=pl.Float64),
         period=label.replace({text: period.label for text, period in used.items()}).cast(pl.Enum(list(order))),
@@ -155,21 +159,24 @@ def _in_time(rows: pl.DataFrame, periods: dict[str, Period], study: CredibilityS
 
 def _require_distinct(rows: pl.DataFrame, study: CredibilityStudy) -> None:
     """A risk has one row for a period, and a regressor has one value for it."""
-    for path, period in rows.select("path", "period").filter(pl.struct(pl.all()).is_duplicated()).head(1).rows():
+    repeated = rows.select("path", "period").filter(pl.struct(pl.all()).is_duplicated())
+    if len(repeated):
+        path, period = repeated.row(0)
         first, second = _places(rows.filter(path=path, period=period))[:2]
         raise InputError(
             f'{second}: the risk "{path}" has the period "{period}" already, in {first}. Combine the rows or remove '
             "one. If they are different risks, name the column that tells them apart in `levels` or `keep`."
         )
     for column, header in numbered(study, "regressors").items():
-        if len(odd := rows.filter(pl.col(column) != pl.col(column).first().over("period"))):
+        odd = rows.filter(pl.col(column) != pl.col(column).first().over("period"))
+        if len(odd):
             raise InputError(
                 f'{_places(odd)[0]}: "{header}" differs from the earlier rows of the period "{odd["period"][0]}". '
                 "A regressor has one value in each period, for all risks."
             )
 
 
-def _doubts(study: CredibilityStudy, rows: pl.DataFrame) -> Iterator[Note]:
+def _doubtful_columns(study: CredibilityStudy, rows: pl.DataFrame) -> Iterator[Note]:
     """Columns that were perhaps meant otherwise."""
     if "weight" not in rows and study.model != "buhlmann":
         message = 'No column is the weight, so every row weighs 1. Name one with columns = { weight = "..." }.'
@@ -180,7 +187,8 @@ def _doubts(study: CredibilityStudy, rows: pl.DataFrame) -> Iterator[Note]:
             'Name one with columns = { period = "..." }.'
         )
         yield Note("missing_column", message)
-    if "weight" in rows and header_key(header := study.columns.get("ratio", "")) in _TOTALS:
+    header = study.columns.get("ratio", "")
+    if "weight" in rows and header_key(header) in _TOTALS:
         message = (
             f'The column "{header}" is read as an amount per unit of weight. If it is a total, say '
             f'columns = {{ loss = "{header}" }}.'

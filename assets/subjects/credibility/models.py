@@ -35,7 +35,7 @@ PRICED = "priced"  # in place of a period, for the row that a regression prices
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class StudyRun:
     """A study on its way to the warehouse."""
 
     name: str
@@ -63,15 +63,16 @@ class Fit:
         usual = {"model": self.study.model, "estimator": self.estimator, "iterations": 0, "converged": True}
         self.output.add(CREDIBILITY_STUDIES, study=self.name, **(usual | record))
         self.output.add_notes(self.name, *notes)
-        if len(negative := premiums.filter(pl.col("premium") < 0)):
+        negative = premiums.filter(pl.col("premium") < 0)
+        if len(negative):
             message = f"The premium is negative for {listing(negative['risk'])}. Check the data and the model."
             self.output.add_notes(self.name, Note("negative_premium", message))
 
 
-def fit_file(fit: Fit) -> None:
-    if fit.rows.is_empty():
+def fit_file(run: StudyRun) -> None:
+    if run.rows.is_empty():
         raise Refusal("no row of its file is kept and lies before the valuation")
-    MODELS[fit.study.model](fit, _panel(fit.study, fit.rows))
+    MODELS[run.study.model](run, _panel(run.study, run.rows))
 
 
 def observations(study: CredibilityStudy, rows: pl.DataFrame) -> pl.DataFrame:
@@ -95,34 +96,36 @@ def _panel(study: CredibilityStudy, rows: pl.DataFrame) -> Panel:
     return replace(panel, risks=panel.risks.rename(dict(zip(tree, names, strict=True))))
 
 
-def _tree(fit: Fit, panel: Panel) -> None:
-    model = hierarchical if fit.study.model == "hierarchical" else buhlmann_straub
-    result = model(panel, estimator=str(fit.estimator), **fit.controls)
-    fit.scalars(collective_mean=result.collective_mean, within_variance=result.within_variance)
-    levels, complements = list(result.between_variances), list[pl.Series]()
-    fit.parameters("between_variance", result.between_variances.values(), levels)
+def _tree(run: StudyRun, panel: Panel) -> None:
+    model = hierarchical if run.study.model == "hierarchical" else buhlmann_straub
+    result = model(panel, estimator=str(run.estimator), **run.controls)
+    run.scalars(collective_mean=result.collective_mean, within_variance=result.within_variance)
+    levels = list(result.between_variances)
+    complements = list[pl.Series]()
+    run.parameters("between_variance", result.between_variances.values(), levels)
     if negative := {level: value for level, value in result.untruncated_variances.items() if value < 0}:
-        fit.parameters("untruncated_variance", negative.values(), list(negative))
+        run.parameters("untruncated_variance", negative.values(), list(negative))
     premiums = pl.Series([result.collective_mean])
     for depth, level in enumerate(levels):
-        nodes, paths = result.nodes.filter(level=level), panel.risks.select(levels[: depth + 1])
+        nodes = result.nodes.filter(level=level)
+        paths = panel.risks.select(levels[: depth + 1])
         parents = paths.unique(maintain_order=True).select(levels[:depth])
         complements.append(premiums.gather(parents.to_struct().rle_id() if depth else [0] * len(nodes)))
         premiums = nodes["premium"]
         if level != levels[-1]:
-            fit.output.add(CREDIBILITY_NODES, nodes, study=fit.name, node=nodes["risk"], complement=complements[-1])
+            run.output.add(CREDIBILITY_NODES, nodes, study=run.name, node=nodes["risk"], complement=complements[-1])
     record = {"observations": len(panel.ratio), "iterations": result.iterations, "converged": result.converged}
-    fit.finish(result.premiums, complements[-1], result.notes, **record)
+    run.finish(result.premiums, complements[-1], result.notes, **record)
 
 
-def _regressors(fit: Fit) -> tuple[pl.DataFrame, str, list[Note]]:
+def _regressors(run: StudyRun) -> tuple[pl.DataFrame, str, list[Note]]:
     """A row for each period and then the row to price; that row in words; and warnings."""
-    columns = {header: column for column, header in numbered(fit.study, "regressors").items()} | {"time": "time"}
-    past = fit.rows.unique("period").sort("period").with_columns(pl.col("period").cast(pl.String))
+    columns = {header: column for column, header in numbered(run.study, "regressors").items()} | {"time": "time"}
+    past = run.rows.unique("period").sort("period").with_columns(pl.col("period").cast(pl.String))
     steps = past["time"].diff().drop_nulls()
     if not len(steps):
         raise Refusal("a regression needs several periods")
-    priced = fit.study.regressors or {"time": past["time"][-1] + steps.min()}
+    priced = run.study.regressors or {"time": past["time"][-1] + steps.min()}
     if taken := priced.keys() & {"risk", "period", "ratio", "weight", "individual", "collective", "premium"}:
         raise Refusal(f"a regressor cannot be called {listing(sorted(taken))}; rename its column")
     frame = past.select("period", *(pl.col(columns[name]).alias(name) for name in priced))
@@ -133,24 +136,26 @@ def _regressors(fit: Fit) -> tuple[pl.DataFrame, str, list[Note]]:
         notes.append(Note("period_times", message))
     return (
         pl.concat([frame, pl.DataFrame({"period": PRICED, **priced}, frame.schema)]),
-        words if fit.study.regressors else f"the period after {past['period'][-1]} ({words})",
+        words if run.study.regressors else f"the period after {past['period'][-1]} ({words})",
         notes,
     )
 
 
-def _regression(fit: Fit, panel: Panel) -> None:
-    (regressors, priced, notes), form = _regressors(fit), fit.study.intercept
-    result = hachemeister(panel, intercept=form, estimator=fit.estimator, regressors=regressors, **fit.controls)
-    terms, collective = ["intercept", *result.regressors], result.lines["collective"][-1]
+def _regression(run: StudyRun, panel: Panel) -> None:
+    regressors, priced, notes = _regressors(run)
+    form = run.study.intercept
+    result = hachemeister(panel, intercept=form, estimator=run.estimator, regressors=regressors, **run.controls)
+    terms = ["intercept", *result.regressors]
+    collective = result.lines["collective"][-1]
     pairs = [f"{row}, {column}" for row in terms for column in terms]
-    fit.scalars(collective_mean=collective, within_variance=result.within_variance)
-    fit.parameters("collective_coefficient", result.collective_coefficients, terms)
+    run.scalars(collective_mean=collective, within_variance=result.within_variance)
+    run.parameters("collective_coefficient", result.collective_coefficients, terms)
     if form == "origin":
-        fit.parameters("between_covariance", result.between_covariance.ravel(), pairs)
+        run.parameters("between_covariance", result.between_covariance.ravel(), pairs)
     else:
-        fit.parameters("between_variance", np.diag(result.between_covariance), terms)
-        fit.parameters("barycentre", result.basis[0, 1:], terms[1:])
-        fit.parameters("regressor_scale", np.diag(result.basis)[1:], terms[1:])
+        run.parameters("between_variance", np.diag(result.between_covariance), terms)
+        run.parameters("barycentre", result.basis[0, 1:], terms[1:])
+        run.parameters("regressor_scale", np.diag(result.basis)[1:], terms[1:])
     for parameter, labels, values in (
         ("individual", terms, result.individual_coefficients),
         ("credibility", terms, result.credibility_coefficients),
@@ -160,30 +165,30 @@ def _regression(fit: Fit, panel: Panel) -> None:
             pl.DataFrame({"label": labels}), how="cross", maintain_order="left_right"
         )
         value = pl.Series(values.ravel(), nan_to_null=True)
-        fit.output.add(CREDIBILITY_COEFFICIENTS, keys, study=fit.name, parameter=parameter, value=value)
-    fit.output.add(CREDIBILITY_LINES, result.lines, study=fit.name)
+        run.output.add(CREDIBILITY_COEFFICIENTS, keys, study=run.name, parameter=parameter, value=value)
+    run.output.add(CREDIBILITY_LINES, result.lines, study=run.name)
     record = {"observations": len(panel.ratio), "iterations": result.iterations, "converged": result.converged}
-    fit.finish(result.premiums, collective, [*notes, *result.notes], priced=priced, **record)
+    run.finish(result.premiums, collective, [*notes, *result.notes], priced=priced, **record)
 
 
-def _time_varying(fit: Fit, panel: Panel) -> None:
-    result = time_varying(panel, **fit.study.stated("tau_next", "loss_weight", "target"), **fit.controls)
-    fit.scalars(collective_mean=result.collective_mean, tau_next=result.tau_next)
-    fit.parameters("tau", result.periods["tau"], panel.periods)
-    fit.parameters("within_variance", result.periods["sigma2"], panel.periods)
+def _time_varying(run: StudyRun, panel: Panel) -> None:
+    result = time_varying(panel, **run.study.stated("tau_next", "loss_weight", "target"), **run.controls)
+    run.scalars(collective_mean=result.collective_mean, tau_next=result.tau_next)
+    run.parameters("tau", result.periods["tau"], panel.periods)
+    run.parameters("within_variance", result.periods["sigma2"], panel.periods)
     record = {"observations": len(panel.ratio), "iterations": result.iterations, "converged": result.converged}
-    fit.finish(result.premiums, result.collective_mean, result.notes, **record)
+    run.finish(result.premiums, result.collective_mean, result.notes, **record)
 
 
-def _limited_fluctuation(fit: Fit, panel: Panel) -> None:
-    given = fit.study.standard
+def _limited_fluctuation(run: StudyRun, panel: Panel) -> None:
+    given = run.study.standard
     standard = full_credibility_standard(**given.model_dump()) if isinstance(given, Standard) else given or 0.0
-    result = limited_fluctuation(panel, standard=standard, manual_rate=fit.study.manual_rate)
-    fit.scalars(collective_mean=result.collective_mean, standard=standard)
-    fit.finish(result.premiums, result.collective_mean, result.notes, observations=len(panel.ratio))
+    result = limited_fluctuation(panel, standard=standard, manual_rate=run.study.manual_rate)
+    run.scalars(collective_mean=result.collective_mean, standard=standard)
+    run.finish(result.premiums, result.collective_mean, result.notes, observations=len(panel.ratio))
 
 
-MODELS: dict[str, Callable[[Fit, Panel], None]] = {
+MODELS: dict[str, Callable[[StudyRun, Panel], None]] = {
     **dict.fromkeys(["buhlmann_straub", "buhlmann", "hierarchical"], _tree),
     "hachemeister": _regression,
     "time_varying": _time_varying,

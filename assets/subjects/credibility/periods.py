@@ -32,11 +32,13 @@ def periods_named(places: Mapping[str, str], date_order: str | None, year_end: i
             '"day_first" or date_order = "month_first" to its section of book.toml.'
         )
     for label in days:
-        if (day := parse_date(label, date_order or max(votes, key=votes.__getitem__))) and day.year in YEARS:
+        day = parse_date(label, date_order or max(votes, key=votes.__getitem__))
+        if day and day.year in YEARS:
             dated[label] = Period(day.isoformat(), None, day, day)
     if len(dated) == len(places):
         return _timed(dated, places)
-    for label in (label for label in places if 2 * len(dated) >= len(places) and label not in dated):
+    if 2 * len(dated) >= len(places):
+        label = next(label for label in places if label not in dated)
         raise InputError(f'{places[label]}: the period "{label}" is not a year, quarter or date like the others.')
     numbered = {label: re.fullmatch(r"(\D*?)(-?\d+(?:[.,]\d+)?)(\D*)", label) for label in places}
     if all(numbered.values()) and len({(found[1], found[3]) for found in numbered.values() if found}) == 1:
@@ -49,7 +51,8 @@ def periods_named(places: Mapping[str, str], date_order: str | None, year_end: i
 def _span(label: str, year_end: int) -> Period | None:
     if months := months_named(label, year_end):
         return Period(period_label(months), None, first_day(months[0]), last_day(months[-1]))
-    if (found := re.fullmatch(r"(\d{4})[-M]?(0[1-9]|1[0-2])", label)) and int(found[1]) in YEARS:
+    found = re.fullmatch(r"(\d{4})[-M]?(0[1-9]|1[0-2])", label)
+    if found and int(found[1]) in YEARS:
         day = date(int(found[1]), int(found[2]), 1)
         return Period(f"{day:%Y-%m}", None, day, last_day(month_of(day)))
     return None
@@ -60,7 +63,8 @@ def _timed(dated: Mapping[str, Period], places: Mapping[str, str]) -> dict[str, 
     spans = {label: (period.first, period.last) for label, period in dated.items() if period.first and period.last}
     lengths = {label: month_of(last) - month_of(first) + (last > first) for label, (first, last) in spans.items()}
     length = next(iter(lengths.values()), 0)
-    for label in (label for label in lengths if lengths[label] != length):
+    if odd := [label for label in lengths if lengths[label] != length]:
+        label = odd[0]
         raise InputError(f'{places[label]}: the period "{label}" is not as long as "{next(iter(dated))}". Correct it.')
     ends = {label: last for label, (_, last) in spans.items()}
     monthly = len(set(map(month_of, ends.values()))) == len(set(ends.values()))

@@ -7,7 +7,7 @@ from actuarial import Note, Refusal
 from assets.engine.step import Check, Output, Quarter, Step
 from assets.subjects.credibility.chain import fit_chain, policies, review_chain
 from assets.subjects.credibility.files import experience, inputs
-from assets.subjects.credibility.models import Fit, fit_file
+from assets.subjects.credibility.models import StudyRun, fit_file
 from assets.subjects.credibility.tables import (
     CREDIBILITY_COEFFICIENTS,
     CREDIBILITY_LINES,
@@ -34,7 +34,8 @@ def review(quarter: Quarter) -> Output:
 
 def credibility_premiums(quarter: Quarter) -> Output:
     """Each risk's own experience blended with the collective's, from a file or on top of a rating study's GLM."""
-    output, work = Output(), list[tuple[Callable[[Fit], None], Fit]]()
+    output = Output()
+    work = list[tuple[Callable[[StudyRun], None], StudyRun]]()
     for name, study in quarter.book.credibility.items():
         try:
             rows = policies(quarter, study) if study.rating else experience(quarter, name)[0]
@@ -42,17 +43,17 @@ def credibility_premiums(quarter: Quarter) -> Output:
             output.extend(_withheld(name, refusal))
         else:
             model = partial(fit_chain, quarter.book.rating[study.rating]) if study.rating else fit_file
-            work.append((model, Fit(name, study, rows, Output())))
+            work.append((model, StudyRun(name, study, rows, Output())))
     return output.extend(*quarter.workers.map(_fitted, work, "credibility studies"))
 
 
-def _fitted(work: tuple[Callable[[Fit], None], Fit]) -> Output:
-    model, fit = work
+def _fitted(work: tuple[Callable[[StudyRun], None], StudyRun]) -> Output:
+    model, run = work
     try:
-        model(fit)
+        model(run)
     except Refusal as refusal:
-        return _withheld(fit.name, refusal)
-    return fit.output
+        return _withheld(run.name, refusal)
+    return run.output
 
 
 def _withheld(name: str, refusal: Refusal) -> Output:
@@ -71,7 +72,8 @@ def _unbalanced(quarter: Quarter) -> list[str]:
     return [f"The premiums of {study} collect {charged:.10g}, not {actual:.10g}." for study, charged, actual in rows]
 
 
-_STORED, _GLM = "sources.stored_as", "relativities.relativity"
+_STORED = "sources.stored_as"
+_GLM = "relativities.relativity"
 PREMIUMS_STEP = Step(
     "credibility_premiums",
     "credibility",

@@ -24,7 +24,8 @@ RULES = [
 
 
 def inputs(book: Book) -> list[Input]:
-    if not (claims := book.claims):
+    claims = book.claims
+    if not claims:
         return []
     snapshots = claims.layout == "snapshots"
     fields = [
@@ -98,7 +99,8 @@ def ledger_sums(quarter: Quarter) -> Output:
     output = Output()
     if not quarter.book.claims:
         return output
-    columns, rows = ledger_columns(quarter), movements(quarter)
+    columns = ledger_columns(quarter)
+    rows = movements(quarter)
     case_reserve = "sum(case_reserve)" if "case_reserve" in columns else "NULL"
     keys = (  # whole numbers are quicker to group by than dates
         "segment, 12 * year(accident_date) + month(accident_date) - 1 AS month, "
@@ -122,7 +124,8 @@ def ledger_sums(quarter: Quarter) -> Output:
             for name in ("paid", "case_reserve", "claim_count")
             if name in (*columns, "claim_count")
         )
-    month, booked = pl.col("month"), pl.col("booked")
+    month = pl.col("month")
+    booked = pl.col("booked")
     sums = sums.sort("segment", month, booked).with_columns(
         accident_month=pl.date(month // 12, month % 12 + 1, 1),
         booked_in=pl.date(booked // 4, booked % 4 * 3 + 3, 1).dt.month_end(),
@@ -161,16 +164,19 @@ def review(quarter: Quarter) -> Output:
 
 
 def _review_snapshots(quarter: Quarter) -> Output:
-    output, rows = Output(), ledger_rows(quarter)
+    output = Output()
+    rows = ledger_rows(quarter)
     repeated = quarter.query(f"""
         SELECT claim_id, transaction_date, string_agg(file || ', line ' || line, ' and ' ORDER BY file, line)
         FROM {quarter.rows("claims")} WHERE transaction_date <= $quarter
         GROUP BY segment, claim_id, transaction_date HAVING count(*) > 1 ORDER BY ALL LIMIT 1
     """)
-    for claim, day, places in repeated.iter_rows():
+    if len(repeated):
+        claim, day, places = repeated.row(0)
         raise InputError(f"{places}: claim {claim} has more than one snapshot on {day}. Keep one.")
     sql = f"SELECT claim_id FROM {rows} GROUP BY claim_id HAVING min(segment) <> max(segment) ORDER BY claim_id"
-    if len(moved := quarter.query(sql)["claim_id"]):
+    moved = quarter.query(sql)["claim_id"]
+    if len(moved):
         message = "is in several segments, and counts in each. If it moved, give all its snapshots one segment."
         output.add_notes("claims", Note("moved_claims", f"Claim {listing(moved)} {message}"))
     if "case_reserve" in ledger_columns(quarter):

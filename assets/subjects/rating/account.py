@@ -15,7 +15,7 @@ from assets.subjects.rating.tables import EXPERIENCE_TIES, REPEATED_POLICIES, UN
 
 SURELY_CLAIMS = 10  # where this many claims are expected, having none is no chance
 LARGE_RELEASE = 0.1
-STEPS = {
+TIE_STEPS = {
     "read": "Read",
     "other_segments": "Of other segments",
     "outside_dates": "Outside the dates",
@@ -29,7 +29,7 @@ STEPS = {
 }
 
 
-def added(rows: pl.DataFrame, column: str) -> float | None:
+def column_total(rows: pl.DataFrame, column: str) -> float | None:
     """A column's sum, the same in any order of the rows; None if there is no such column."""
     return total(rows[column].cast(pl.Float64).to_numpy()) if column in rows.columns else None
 
@@ -46,7 +46,8 @@ class Account:
     """Each step is measured on the rows or claims that it concerns, so that the steps' sum is a real test."""
 
     def __init__(self, study: str) -> None:
-        self.study, self.output = study, Output()
+        self.study = study
+        self.output = Output()
         self._steps: dict[str, list[float]] = {}
 
     def add(self, step: str, rows: int = 0, claims: float | None = None, cost: float | None = None) -> None:
@@ -63,15 +64,17 @@ class Account:
 
     def without(self, step: str, claims: pl.DataFrame, condition: pl.Expr) -> pl.DataFrame:
         dropped = claims.filter(condition)
-        self.add(step, claims=-len(dropped), cost=-(added(dropped, "amount") or 0))
+        self.add(step, claims=-len(dropped), cost=-(column_total(dropped, "amount") or 0))
         return claims.filter(~condition)
 
     def repeats(self, joined: Experience) -> None:
-        if len(rows := joined.repeated):
+        rows = joined.repeated
+        if len(rows):
             self.output.add(REPEATED_POLICIES, rows, study=self.study)
             ids = rows["policy_id"].unique().sort()
+            exposure = amount_text(column_total(rows, "exposure") or 0)
             message = (
-                f"{counted(len(rows), 'policy row')}, with exposure of {amount_text(added(rows, 'exposure') or 0)}, "
+                f"{counted(len(rows), 'policy row')}, with exposure of {exposure}, "
                 f"repeat {counted(len(ids), 'policy id')} for the same period ({listing(ids, 3)}). Each keeps its "
                 "exposure, and no claim is joined twice. See repeated_policies."
             )
@@ -79,37 +82,45 @@ class Account:
 
     def claims(self, claims: pl.DataFrame, joined: Experience) -> None:
         """What became of the claims that were offered to the policies."""
-        lost, kept = joined.unmatched, joined.matched
+        lost = joined.unmatched
+        kept = joined.matched
         self.output.add(UNMATCHED_CLAIMS, lost, study=self.study)
         self.add("unmatched", claims=-len(lost), cost=-joined.unmatched_amount)
         for (reason,), own in lost.group_by("reason", maintain_order=True):
             message = (
-                f"Unmatched, and in no rate: {_claims(len(own), added(own, 'amount'))} ({reason}). "
+                f"Unmatched, and in no rate: {_claims(len(own), column_total(own, 'amount'))} ({reason}). "
                 f"The first is {place(own)}. See unmatched_claims."
             )
             self._report(Note("unmatched_claims", message))
-        amount, ultimate = pl.col("amount"), pl.col("amount") * pl.col("to_ultimate")
+        amount = pl.col("amount")
+        ultimate = pl.col("amount") * pl.col("to_ultimate")
         growth = kept.select(
             count=pl.col("claim_count") - 1, cost=ultimate - amount, inflation=ultimate * (pl.col("inflation") - 1)
         )
-        self.add("development", claims=added(growth, "count"), cost=added(growth, "cost"))
-        if (cut := -(added(growth, "cost") or 0)) > LARGE_RELEASE * (to_date := added(kept, "amount") or 0) > 0:
+        self.add("development", claims=column_total(growth, "count"), cost=column_total(growth, "cost"))
+        cut = -(column_total(growth, "cost") or 0)
+        to_date = column_total(kept, "amount") or 0
+        if cut > LARGE_RELEASE * to_date > 0:
             message = (
                 f"Development takes {cut / to_date:.0%} off the claims' cost to date, as chain ladder's ultimate is "
                 "below it. Check the reserves, or set develop = false."
             )
             self._report(Note("implausible", message))
-        self.add("inflation", cost=added(growth, "inflation"))
+        self.add("inflation", cost=column_total(growth, "inflation"))
         if "moved" in claims.columns:  # those of a ledger
-            if len(moved := claims.filter("moved")):
-                found = f"{_claims(len(moved), added(moved, 'amount'))}. The first is {place(moved)}"
+            moved = claims.filter("moved")
+            if len(moved):
+                found = f"{_claims(len(moved), column_total(moved, 'amount'))}. The first is {place(moved)}"
                 message = f"On several policies in the ledger, and given to the last one named: {found}."
                 self._report(Note("moved_claims", message))
-        elif "claim_id" in claims.columns and len(
-            same := claims.drop_nulls("claim_id").filter(pl.col("claim_id").is_duplicated())
-        ):
+        elif "claim_id" in claims.columns:
+            self._repeated_claims(claims.drop_nulls("claim_id").filter(pl.col("claim_id").is_duplicated()))
+
+    def _repeated_claims(self, same: pl.DataFrame) -> None:
+        if len(same):
+            amount = amount_text(column_total(same, "amount") or 0)
             message = (
-                f"{counted(len(same), 'claim row')}, amounting to {amount_text(added(same, 'amount') or 0)}, repeat "
+                f"{counted(len(same), 'claim row')}, amounting to {amount}, repeat "
                 f"{counted(same['claim_id'].n_unique(), 'claim id')}. Each row counts as a claim. The first is "
                 f"{place(same)}."
             )
@@ -123,7 +134,8 @@ class Account:
         if has_dates(rows.columns) or "_year" in rows.columns:
             ended = pl.col("end_date") < first if has_dates(rows.columns) else pl.col("_year") < first.year
             early, whole = (
-                added(part, "exposure") or 0 for part in (rows.select("exposure", _ended=ended).filter("_ended"), rows)
+                column_total(part, "exposure") or 0
+                for part in (rows.select("exposure", _ended=ended).filter("_ended"), rows)
             )
             if early * len(claims) > SURELY_CLAIMS * whole:
                 message = (
@@ -139,9 +151,12 @@ class Account:
             lacking = pl.any_horizontal(pl.col(name).is_null() for name in study.numeric)
             faults["no_value"] = (" or ".join(study.numeric), lacking)
         for step, (what, fault) in faults.items():
-            if len(lost := rows.filter(fault)):
-                rows, count, cost = rows.filter(~fault), added(lost, "claim_count"), added(lost, "claim_cost")
-                cost = cost and cost + (added(lost, "_excess") or 0)
+            lost = rows.filter(fault)
+            if len(lost):
+                rows = rows.filter(~fault)
+                count = column_total(lost, "claim_count")
+                cost = column_total(lost, "claim_cost")
+                cost = cost and cost + (column_total(lost, "_excess") or 0)
                 self.add(step, -len(lost), -(count or 0), -(cost or 0))
                 first = lost.sort(pl.col("claim_count") == 0, maintain_order=True)
                 message = (
@@ -164,9 +179,10 @@ class Account:
         if excess:
             message = f"The cap of {amount_text(study.cap or 0)} takes {amount_text(excess)} out of the models."
             self._report(Note("capped_claims", f"{message} The base rate and the forecast allow for it.", "info"))
-        self.add("modelled", len(rows), added(rows, "claim_count"), added(rows, "claim_cost"))
-        for step in STEPS:
-            if any(figures := self._steps.get(step, [])):
+        self.add("modelled", len(rows), column_total(rows, "claim_count"), column_total(rows, "claim_cost"))
+        for step in TIE_STEPS:
+            figures = self._steps.get(step, [])
+            if any(figures):
                 count, claims, cost = figures
                 known = cost if "claim_cost" in rows.columns else None
                 self.output.add(

@@ -13,7 +13,7 @@ from actuarial.rating import Experience, attach_claims
 from actuarial.sums import totals_by_group
 from assets.book.rating import RatingStudy
 from assets.engine.step import Output, Quarter
-from assets.subjects.rating.account import Account, added
+from assets.subjects.rating.account import Account, column_total
 from assets.subjects.rating.claims import (
     DAYS_A_YEAR,
     accident_days,
@@ -66,13 +66,16 @@ def study_rows(quarter: Quarter, name: str, keep: Sequence[str] = ()) -> StudyRo
 
     Call it from a step that comes after `EXPERIENCE_STEP`. It raises `Refusal` where the study has no rows to model.
     """
-    study, source = quarter.book.rating[name], claims_source(quarter)
-    account, rows = Account(name), policy_rows(quarter, study, keep)
+    study = quarter.book.rating[name]
+    source = claims_source(quarter)
+    account = Account(name)
+    rows = policy_rows(quarter, study, keep)
     if rows.is_empty():
         raise Refusal("no policy row lies within the study's segment and dates")
     account.open(quarter, study, with_claims=source == "rows")
     if source == "rows":
-        segment, claims = study.segment, _own_claims(quarter, study, rows, account)
+        segment = study.segment
+        claims = _own_claims(quarter, study, rows, account)
     else:
         segment, claims = _joined_claims(quarter, study, rows, account)
     rows = rows.with_columns(
@@ -83,7 +86,7 @@ def study_rows(quarter: Quarter, name: str, keep: Sequence[str] = ()) -> StudyRo
     basis = "in_force" if has_dates(rows.columns) else "newest_year" if "_year" in rows.columns else "all_rows"
     years = _years(rows, first_day(quarter, study), quarter.end)
     rows = account.usable(rows.drop(set(_WORKING) - set(keep), strict=False), study)
-    excess = added(rows, "_excess") or 0.0
+    excess = column_total(rows, "_excess") or 0.0
     account.close(rows, excess, study)
     rows = rows.drop("_excess", strict=False)
     return StudyRows(name, study, rows, excess, segment, basis, years, quarter.seed("rating", name), account.output)
@@ -93,7 +96,8 @@ def for_each_study(
     quarter: Quarter, names: Sequence[str], work: Callable[[StudyRows], Output], keep: Sequence[str] = ()
 ) -> Output:
     """The outputs of a pure function of each study's rows. The workers get as many at once as memory allows."""
-    output, batch = Output(), list[StudyRows | Output]()
+    output = Output()
+    batch = list[StudyRows | Output]()
     for at, name in enumerate(names, 1):
         try:
             batch.append(study_rows(quarter, name, keep))
@@ -145,14 +149,15 @@ def _joined_claims(
     quarter: Quarter, study: RatingStudy, rows: pl.DataFrame, account: Account
 ) -> tuple[str | None, pl.DataFrame]:
     claims = ledger_claims(quarter) if claims_source(quarter) == "ledger" else listed_claims(quarter)
-    account.add("read", claims=len(claims), cost=added(claims, "amount"))
+    account.add("read", claims=len(claims), cost=column_total(claims, "amount"))
     if "segment" in claims.columns:
         has_policies = pl.col("policy_id").is_not_null().any().over("segment")
         claims = account.without(
             "other_segments", claims, ~(pl.col("segment") == study.segment if study.segment else has_policies)
         )
     if "accident_date" in claims.columns or "year" in claims.columns:
-        first, day = first_day(quarter, study), accident_days(claims)
+        first = first_day(quarter, study)
+        day = accident_days(claims)
         if "accident_date" in claims.columns:
             outside = (day > quarter.end) | (day < first if first else False)
         else:

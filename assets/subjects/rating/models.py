@@ -12,7 +12,7 @@ from actuarial.rating import GlmResult, RateTable, Tariff, fit_glm, fit_tariff, 
 from actuarial.sums import total
 from actuarial.text import amount_text
 from assets.engine.step import Output
-from assets.subjects.rating.account import added
+from assets.subjects.rating.account import column_total
 from assets.subjects.rating.experience import StudyRows
 from assets.subjects.rating.residuals import residuals
 from assets.subjects.rating.tables import GLM_COEFFICIENTS, GLM_TESTS, RATING_FORECASTS, RATING_MODELS, RELATIVITIES
@@ -22,27 +22,28 @@ _COST: dict[str, Any] = {"response": "claim_cost", "exposure": "exposure"}
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class FittedModels:
     frequency: GlmResult
     tariff: Tariff | None = None  # None without costs, or where the severity model is refused
     refusal: str = ""
 
 
-def fit_study(study: StudyRows, rows: pl.DataFrame) -> Fit:
+def fit_study(study: StudyRows, rows: pl.DataFrame) -> FittedModels:
     """The frequency and severity models of some of a study's rows. Frequency may stand alone."""
-    settings, why = study.settings, ""
+    settings = study.settings
+    why = ""
     if not rows["claim_count"].sum():
         raise Refusal("the policies have no claims")
     if study.has_costs:
         options = settings.model_dump(include={"frequency", "severity", "confidence"})
         try:
             tariff = fit_tariff(rows, **study.terms, **options, current=settings.current or None)
-            return Fit(tariff.frequency, tariff)
+            return FittedModels(tariff.frequency, tariff)
         except Refusal as refusal:
             why = str(refusal)
     law = {"dispersion": "pearson"} if settings.frequency == "quasi_poisson" else {"family": settings.frequency}
     options = {"response": "claim_count", "exposure": "exposure", "confidence": settings.confidence, **law}
-    return Fit(fit_glm(rows, **study.terms, **options), refusal=why)
+    return FittedModels(fit_glm(rows, **study.terms, **options), refusal=why)
 
 
 def collected(rates: RateTable, rows: pl.DataFrame, exposure: str = "exposure") -> float:
@@ -58,7 +59,8 @@ def loaded(tariff: Tariff, study: StudyRows) -> RateTable:
 
 
 def models(study: StudyRows) -> Output:
-    output, name = Output(), study.name
+    output = Output()
+    name = study.name
     try:
         fit = fit_study(study, study.rows)
     except Refusal as refusal:
@@ -87,7 +89,8 @@ def models(study: StudyRows) -> Output:
 
 def _store_glm(output: Output, study: str, model: str, fit: GlmResult, family: str) -> None:
     names = ("base_value", "deviance", "null_deviance", "dispersion", "pearson_dispersion", "theta", "aic", "bic")
-    figures = {name: value for name in names if (value := getattr(fit, name)) is not None and math.isfinite(value)}
+    every = {name: getattr(fit, name) for name in names}
+    figures = {name: value for name, value in every.items() if value is not None and math.isfinite(value)}
     keys = {"study": study, "model": model}
     output.add(RATING_MODELS, **keys, family=family, row_count=fit.rows, residual_df=fit.residual_df, **figures)
     output.add(GLM_COEFFICIENTS, fit.coefficients, **keys)
@@ -97,7 +100,8 @@ def _store_glm(output: Output, study: str, model: str, fit: GlmResult, family: s
 
 def _compare(output: Output, study: StudyRows, model: str, terms: dict[str, Any]) -> None:
     """One of the models that are shown beside the tariff, on its base levels."""
-    settings, keys = study.settings, {"study": study.name, "model": model}
+    settings = study.settings
+    keys = {"study": study.name, "model": model}
     glms: dict[str, dict[str, Any]] = {
         "tweedie": {**_COST, "family": "tweedie", "power": settings.power},
         "normal": {**_COST, "family": "normal"},
@@ -130,10 +134,12 @@ def _compare(output: Output, study: StudyRows, model: str, terms: dict[str, Any]
     output.add_notes(study.name, *(note.led_by(model).as_info() for note in result.notes))
 
 
-def _forecast(output: Output, study: StudyRows, fit: Fit) -> None:
+def _forecast(output: Output, study: StudyRows, fit: FittedModels) -> None:
     """A stated exposure has the mix of the one that the policies give, or of all rows if that one is only a remnant."""
-    rows, stated = study.rows.filter(pl.col("next_exposure") > 0), study.settings.next_exposure
-    coming, usual = added(rows, "next_exposure") or 0, (added(study.rows, "exposure") or 0) / (study.years or math.inf)
+    rows = study.rows.filter(pl.col("next_exposure") > 0)
+    stated = study.settings.next_exposure
+    coming = column_total(rows, "next_exposure") or 0
+    usual = (column_total(study.rows, "exposure") or 0) / (study.years or math.inf)
     if coming < REMNANT * usual and stated:
         rows = study.rows.with_columns(next_exposure="exposure")
     elif 0 < coming < REMNANT * usual:
@@ -142,7 +148,7 @@ def _forecast(output: Output, study: StudyRows, fit: Fit) -> None:
             f"year had {amount_text(usual)}. If renewals are missing, the forecast is too low: state next_exposure."
         )
         output.add_notes(study.name, Note("missing_data", message))
-    if exposure := added(rows, "next_exposure"):
+    if exposure := column_total(rows, "next_exposure"):
         scale = (stated or exposure) / exposure
         output.add(
             RATING_FORECASTS,

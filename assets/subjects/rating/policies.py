@@ -30,7 +30,8 @@ def claims_source(quarter: Quarter) -> Literal["listing", "rows", "ledger"]:
 def first_day(quarter: Quarter, study: RatingStudy) -> date | None:
     """No exposure is earned before the first day whose accidents are counted."""
     ledger = first_accident(quarter) if claims_source(quarter) == "ledger" else date.min
-    return day if (day := max(ledger, study.accidents_from or date.min)) > date.min else None
+    day = max(ledger, study.accidents_from or date.min)
+    return day if day > date.min else None
 
 
 def exclusions(quarter: Quarter, study: RatingStudy) -> dict[str, str]:
@@ -38,7 +39,8 @@ def exclusions(quarter: Quarter, study: RatingStudy) -> dict[str, str]:
     columns = columns_of(quarter, POLICIES)
     other = f"segment <> {literal(study.segment)}" if study.segment and "segment" in columns else "false"
     outside = too_late(columns, quarter.end)
-    if (first := first_day(quarter, study)) and has_dates(columns):
+    first = first_day(quarter, study)
+    if first and has_dates(columns):
         outside += f" OR end_date {'<' if policy_settings(quarter).end_inclusive else '<='} DATE '{first}'"
     elif first and "year" in columns:
         outside += f" OR year < {first.year}"
@@ -56,11 +58,14 @@ def read_columns(
     quarter: Quarter, section: str, study: RatingStudy, keep: Sequence[str] = (), condition: str = "true"
 ) -> pl.DataFrame:
     """Stored rows with the study's levels. One column is read at a time, as text takes far more memory than levels."""
-    stored, present = quarter.rows(section), columns_of(quarter, section)
+    stored = quarter.rows(section)
+    present = columns_of(quarter, section)
     amounts = ["exposure", "premium", "claim_count", "claim_cost"]
     wanted = [*study.variables, *amounts, "policy_id", "start_date", "end_date", *keep, "file", "line"]
-    selected = {name: f"{quoted(name)}{'::DOUBLE' * (name in amounts)}" for name in wanted if name in present}
-    selected |= {"_year": "year"} if "year" in present else {}  # apart from any factor of that name
+    selected = {name: quoted(name) for name in wanted if name in present}
+    selected |= {name: f"{quoted(name)}::DOUBLE" for name in amounts if name in present}
+    if "year" in present:
+        selected["_year"] = "year"  # apart from any factor of that name
     columns = []
     for name, expression in selected.items():
         values = quarter.query(f"SELECT {expression} FROM {stored} WHERE {condition}").to_series().alias(name)
@@ -77,12 +82,15 @@ def level_order(levels: pl.Series) -> list[str]:
 
 def levels_of(values: pl.Series, study: RatingStudy, merged: bool = True) -> pl.Series:
     """A column banded and merged as the study says, as an Enum in the order of its levels."""
-    name, distinct = values.name, values.unique().drop_nulls()
+    name = values.name
+    distinct = values.unique().drop_nulls()
     levels = band(distinct, study.bands[name]) if name in study.bands else as_levels(distinct)
     labels = levels.cast(pl.String).to_list()
     order = level_order(levels)
     if values.has_nulls():
-        distinct, labels, order = distinct.extend_constant(None, 1), [*labels, EMPTY], [*order, EMPTY]
+        distinct = distinct.extend_constant(None, 1)
+        labels = [*labels, EMPTY]
+        order = [*order, EMPTY]
     named = pl.Series(name, labels, dtype=pl.Enum(list(dict.fromkeys(order))))
     if merged and name in study.merge:
         named = merge_levels(named, study.merge[name], strict=False)
@@ -96,7 +104,8 @@ def _earned(rows: pl.DataFrame, settings: Policies, first: date | None, end: dat
     is_dated = has_dates(rows.columns)
     if not is_dated and "_year" not in rows.columns:
         return rows.with_columns(next_exposure="exposure")
-    year, stop = pl.col("_year"), pl.col("end_date")
+    year = pl.col("_year")
+    stop = pl.col("end_date")
     inclusive = settings.end_inclusive or not is_dated
     last = end if inclusive else end + timedelta(days=1)
     if is_dated:
@@ -108,7 +117,8 @@ def _earned(rows: pl.DataFrame, settings: Policies, first: date | None, end: dat
     if settings.earned:
         cover = cover.with_columns(stop.clip(upper_bound=last))
     earned = earn_exposure(cover, end, since=first, end_inclusive=inclusive)
-    years, share = earned["exposure"], earned["earned_share"]
+    years = earned["exposure"]
+    share = earned["earned_share"]
     exposure = rows["exposure"] * share if "exposure" in rows.columns else years
     return rows.with_columns(
         *([pl.col("premium") * share] if "premium" in rows.columns else []),

@@ -8,12 +8,14 @@ from assets.engine.step import Output
 from assets.subjects.rating.experience import StudyRows
 from assets.subjects.rating.tables import GLM_RESIDUALS
 
-MOST_POINTS, EXTREMES = 500, 40
+MOST_POINTS = 500
+EXTREMES = 40
 
 
 def residuals(study: StudyRows, severity: GlmResult | None) -> Output:
     """Frequency is judged by a Poisson fit to the cells, as nearly all counts of single policies are 0."""
-    output, variables = Output(), study.settings.variables
+    output = Output()
+    variables = study.settings.variables
     cells = sum_into_cells(study.rows, factors=variables, amounts=["claim_count"])
     fit = fit_glm(cells, response="claim_count", exposure="exposure", **study.terms)
     points = _points(fit)

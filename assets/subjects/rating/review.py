@@ -19,7 +19,8 @@ MOST_LEVELS = 1_000  # of one factor
 
 
 def review(quarter: Quarter) -> Output:
-    output, book = Output(), quarter.book
+    output = Output()
+    book = quarter.book
     if not book.rating:
         return output
     if not book.policies:
@@ -28,10 +29,11 @@ def review(quarter: Quarter) -> Output:
     for name, study in book.rating.items():
         try:
             _require_claims(quarter, study)
-            _require_bands(quarter, study, [POLICIES, *[score_section(name)] * bool(study.score)])
+            _require_bands(quarter, study, [POLICIES, score_section(name)] if study.score else [POLICIES])
             output.add_notes(name, *_levels(quarter, study), *_doubtful_exposure(quarter, study))
         except Refusal as refusal:
-            raise InputError(f"book.toml, rating.{name}: {refusal}" + "." * (str(refusal)[-1] not in ".?")) from None
+            full_stop = "" if str(refusal).endswith((".", "?")) else "."
+            raise InputError(f"book.toml, rating.{name}: {refusal}{full_stop}") from None
         if claims_source(quarter) == "ledger" and not study.develop:
             message = "Claims are at their cost to date, and those not yet reported are missing. See the key develop."
             output.add_notes(name, Note("undeveloped_claims", message, "info"))
@@ -40,7 +42,9 @@ def review(quarter: Quarter) -> Output:
 
 
 def _require_columns(quarter: Quarter) -> None:
-    settings, columns, source = policy_settings(quarter), columns_of(quarter, POLICIES), claims_source(quarter)
+    settings = policy_settings(quarter)
+    columns = columns_of(quarter, POLICIES)
+    source = claims_source(quarter)
     fault = None
     if settings.exposure and "exposure" in columns:
         fault = "has a column of exposure, and the book declares one too. Remove the key exposure"
@@ -63,17 +67,20 @@ def _require_columns(quarter: Quarter) -> None:
 
 def _require_claims(quarter: Quarter, study: RatingStudy) -> None:
     """Each key that adjusts or selects claims has what it needs."""
-    source, policies = claims_source(quarter), columns_of(quarter, POLICIES)
+    source = claims_source(quarter)
+    policies = columns_of(quarter, POLICIES)
     section = {"rows": POLICIES, "listing": LISTING, "ledger": "claims"}[source]
     claims = columns_of(quarter, section)
-    is_timed, has_years = "accident_date" in claims, "year" in claims and not has_dates(policies)
+    is_timed = "accident_date" in claims
+    has_years = "year" in claims and not has_dates(policies)
     if study.develop and source != "ledger":
         raise Refusal("develop uses the reserving factors, so the claims must come from the ledger")
     if study.inflation and (source == "rows" or not (is_timed or "year" in claims)):
         raise Refusal("inflation needs a ledger or a listing of claims, with each one's accident_date or year")
     if source == "rows" and "claim_cost" not in claims and (study.cap or study.total or study.current):
         raise Refusal("cap, total and current need costs, but the policies have no claim_cost")
-    if (first := study.accidents_from) and not (has_dates(policies) or "year" in policies):
+    first = study.accidents_from
+    if first and not (has_dates(policies) or "year" in policies):
         raise Refusal("accidents_from needs policies with a year, or with start_date and end_date")
     if first and not (is_timed or (has_years and (first.month, first.day) == (1, 1))):
         raise Refusal("the claims have no accident_date, so accidents_from must be a 1 January, and the rows yearly")
@@ -91,7 +98,9 @@ def _require_bands(quarter: Quarter, study: RatingStudy, sections: list[str]) ->
     for section in sections:
         for name, (lowest, *_) in study.bands.items():
             sql = f"SELECT file, line, {quoted(name)} FROM {quarter.rows(section)} WHERE {quoted(name)} < $lowest"
-            for file, line, value in quarter.query(f"{sql} ORDER BY 3, 1, 2 LIMIT 1", lowest=lowest).rows():
+            below = quarter.query(f"{sql} ORDER BY 3, 1, 2 LIMIT 1", lowest=lowest)
+            if len(below):
+                file, line, value = below.row(0)
                 raise Refusal(
                     f"{name} is {level_name(value)} in {file}, line {line}, which is below its first band. "
                     f"Lower the bound {level_name(lowest)}, or correct the file"
@@ -118,7 +127,8 @@ def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
             )
         level_counts[name] = count
         unmerged = level_order(levels_of(values, study, merged=False))
-        if (base := study.base.get(name)) is not None and base not in levels:
+        base = study.base.get(name)
+        if base is not None and base not in levels:
             raise Refusal(f'{name} has no level "{base}" to be its base. {nearest(base, levels)}')
         if name in study.current and (lacking := sorted(set(named) - study.current[name].keys(), key=levels.index)):
             raise Refusal(f"current gives no relativity for {name} {listing(lacking)}; add one for each level")
@@ -140,7 +150,8 @@ def _look_alikes(levels: list[str]) -> list[str]:
 
 def _doubtful_exposure(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
     """An exposure in the file may be that of the whole term or earned already, which matters for rows in force."""
-    settings, columns = policy_settings(quarter), columns_of(quarter, POLICIES)
+    settings = policy_settings(quarter)
+    columns = columns_of(quarter, POLICIES)
     if "exposure" in columns and settings.earned is None:
         excluded = " OR ".join(f"({condition})" for condition in exclusions(quarter, study).values())
         sql = f"SELECT count(*) FROM {quarter.rows(POLICIES)} WHERE NOT ({excluded}) AND {_in_force(quarter)}"
@@ -162,7 +173,9 @@ def _in_force(quarter: Quarter) -> str:
 
 def _doubtful_claims(quarter: Quarter) -> Iterator[Note]:
     """Signs that the claims and the exposure do not stop on the same day."""
-    source, columns, before = claims_source(quarter), columns_of(quarter, POLICIES), quarter_before(quarter.end)
+    source = claims_source(quarter)
+    columns = columns_of(quarter, POLICIES)
+    before = quarter_before(quarter.end)
 
     def started(condition: str) -> int:
         late = too_late(columns, quarter.end)

@@ -33,7 +33,8 @@ _RATE_COLUMNS = {"factor": pl.String, "level": pl.String, "relativity": pl.Float
 
 def tariff(quarter: Quarter) -> Output:
     """Each study's rate table, rebalanced and exported, with its hold-out test and the new policies it prices."""
-    studies, fitted = quarter.book.rating, set(quarter.read(RATING_MODELS)["study"])
+    studies = quarter.book.rating
+    fitted = set(quarter.read(RATING_MODELS)["study"])
     new = {name: _new_policies(quarter, name) for name, study in studies.items() if study.score}
     work = partial(_tariff, new=new, quarter=quarter.label)
     output = for_each_study(quarter, [name for name in studies if name in fitted], work, keep=["policy_id"])
@@ -47,7 +48,9 @@ def tariff(quarter: Quarter) -> Output:
 def rate_file(quarter: str, kind: str, study: str) -> Path:
     """From the output folder. Any two studies get different names, on any file system."""
     plain = re.sub("[^a-z0-9_]", "_", study.lower())[:60]
-    return Path("rates", quarter, f"{kind}-{plain}{f'-{zlib.crc32(study.encode()):08x}' * (plain != study)}.csv")
+    if plain != study:
+        plain += f"-{zlib.crc32(study.encode()):08x}"
+    return Path("rates", quarter, f"{kind}-{plain}.csv")
 
 
 def _csv(rows: pl.DataFrame) -> bytes:
@@ -59,12 +62,16 @@ def _csv(rows: pl.DataFrame) -> bytes:
 
 
 def _tariff(study: StudyRows, new: Mapping[str, pl.DataFrame], quarter: str) -> Output:
-    output, fit, rates = Output(), fit_study(study, study.rows), None
+    output = Output()
+    fit = fit_study(study, study.rows)
+    rates = None
     if fit.tariff:
-        rates, path = loaded(fit.tariff, study), rate_file(quarter, "tariff", study.name)
+        rates = loaded(fit.tariff, study)
+        path = rate_file(quarter, "tariff", study.name)
         cost = collected(rates, study.rows)
         total = study.settings.total or cost
-        rates, current = replace(rates, base_rate=rates.base_rate * (total / cost)), fit.tariff.current
+        rates = replace(rates, base_rate=rates.base_rate * (total / cost))
+        current = fit.tariff.current
         output.add(TARIFF, fit.tariff.comparison, study=study.name)
         output.add(
             BASE_RATES,
@@ -94,7 +101,8 @@ def _judge(output: Output, study: StudyRows) -> None:
     by = "policy_id" if "policy_id" in rows.columns and not rows["policy_id"].has_nulls() else None
     seed = zlib.crc32(repr(study.seed).encode())
     fitting, held = hold_out(rows, share=study.settings.hold_out, seed=seed, by=by)
-    if (fit := fit_study(study, fitting)).tariff:
+    fit = fit_study(study, fitting)
+    if fit.tariff:
         results = fit.tariff.validate(held, power=study.settings.power)
     else:
         priced = held.filter(fit.frequency.rate_table.can_score(held))
@@ -119,9 +127,11 @@ def _new_policies(quarter: Quarter, name: str) -> pl.DataFrame:
 def _score(output: Output, study: StudyRows, rows: pl.DataFrame, frequency: RateTable, rates: RateTable | None) -> None:
     """A policy that cannot be priced keeps its row, without figures."""
     assert study.settings.score
-    fallback, whole = study.settings.score.fallback, rows.with_row_index("_row")
+    fallback = study.settings.score.fallback
+    whole = rows.with_row_index("_row")
     complete = whole.drop_nulls(study.settings.numeric)
-    if len(blank := whole.join(complete, on="_row", how="anti", maintain_order="left")):
+    blank = whole.join(complete, on="_row", how="anti", maintain_order="left")
+    if len(blank):
         output.add_notes(study.name, _unpriced(blank, "a numeric term is empty"))
     for column, table in {"_frequency": frequency, "_rate": rates}.items():
         scored = pl.DataFrame(schema={"_row": pl.get_index_type(), column: pl.Float64})

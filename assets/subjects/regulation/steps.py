@@ -24,7 +24,8 @@ HIGH_RATE = 0.2  # above it, a rate is more likely a percentage
 
 def review(quarter: Quarter) -> Output:
     """Every line must be one of the standard formula's. A segment may be absent, as it may start later."""
-    output, settings = Output(), quarter.book.regulation
+    output = Output()
+    settings = quarter.book.regulation
     for line in (line for layer in (settings, *settings.since.values()) for line in layer.lines.values()):
         if line not in LINES:
             raise InputError(f'book.toml, regulation.lines: "{line}" is not a line of business. {nearest(line, LINES)}')

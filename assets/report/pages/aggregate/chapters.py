@@ -7,7 +7,7 @@ import polars as pl
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Grid, Heading
 from assets.report.pages.aggregate.charts import family_chart, fit_charts, total_charts
-from assets.report.pages.aggregate.view import StudyView, capital, number, or_infinite, percent
+from assets.report.pages.aggregate.view import AggregateView, capitalised, number, or_infinite, percent
 from assets.subjects.aggregate.tables import AGGREGATE_MOMENTS, AGGREGATE_RISK, LOSS_GROUPS, PROBABILITIES, TOP
 
 SCOPE = (
@@ -17,7 +17,7 @@ SCOPE = (
 _SUMMARY = ["Mean", "Standard deviation", f"VaR at {percent(TOP)}", f"TVaR at {percent(TOP)}"]
 
 
-def _summary(view: StudyView) -> Iterator[list[object]]:
+def _summary(view: AggregateView) -> Iterator[list[object]]:
     """For each share, its name and the figures of `_SUMMARY`."""
     for share in ("gross", "ceded", "net") if view.study.layer else ("gross",):
         moments = view.read(AGGREGATE_MOMENTS, share=share).select("mean", "std_dev").rows()
@@ -27,16 +27,18 @@ def _summary(view: StudyView) -> Iterator[list[object]]:
 
 
 def headline(quarter: Quarter) -> Chapter | None:
-    rows = [[name, *row] for name in quarter.book.aggregate for row in _summary(StudyView(quarter, name))]
+    rows = [[name, *row] for name in quarter.book.aggregate for row in _summary(AggregateView(quarter, name))]
     grid = Grid("Next year's total loss", ["Study", "Share", *_SUMMARY], rows, ["text", "text", "number"])
     return Chapter("Aggregate loss", [grid]) if rows else None
 
 
 def chapters(quarter: Quarter) -> list[Chapter]:
-    return [Chapter(name, list(_study(StudyView(quarter, name))), "Aggregate study") for name in quarter.book.aggregate]
+    return [
+        Chapter(name, list(_study(AggregateView(quarter, name))), "Aggregate study") for name in quarter.book.aggregate
+    ]
 
 
-def _study(view: StudyView) -> Iterator[Block]:
+def _study(view: AggregateView) -> Iterator[Block]:
     shares = view.read(AGGREGATE_MOMENTS)["share"].to_list()
     yield Grid("Next year's total loss", ["Share", *_SUMMARY], list(_summary(view)), ["text", "number"], note=SCOPE)
     yield view.model()
@@ -48,7 +50,8 @@ def _study(view: StudyView) -> Iterator[Block]:
         yield Heading("How far the answer depends on the family")
         yield from by_family
         yield family_chart(view)
-    if len(groups := view.read(LOSS_GROUPS)):
+    groups = view.read(LOSS_GROUPS)
+    if len(groups):
         yield Heading("Claim sizes")
         yield from view.ranking()
         yield from fit_charts(view)
@@ -58,15 +61,16 @@ def _study(view: StudyView) -> Iterator[Block]:
         yield from (Heading("Findings"), *notices)
 
 
-def _methods(view: StudyView, share: str) -> Grid:
+def _methods(view: AggregateView, share: str) -> Grid:
     """FFT first, then each other method's VaR; then the same for TVaR."""
-    risk, rows = view.read(AGGREGATE_RISK, share=share), []
+    risk = view.read(AGGREGATE_RISK, share=share)
+    rows = []
     for column, figure in {"var": "VaR", "tvar": "TVaR"}.items():
         for (method,), own in risk.group_by("method", maintain_order=True):
             cells = {level: or_infinite(value) for level, value in own.select("probability", column).rows()}
-            rows.append([figure, capital(method), *map(cells.get, PROBABILITIES)])
+            rows.append([figure, capitalised(method), *map(cells.get, PROBABILITIES)])
     notes = risk.drop_nulls("note").unique("note", keep="first", maintain_order=True).select("method", "note")
-    note = " ".join(text if method == "fft" else f"{capital(method)}: {text}" for method, text in notes.rows())
+    note = " ".join(text if method == "fft" else f"{capitalised(method)}: {text}" for method, text in notes.rows())
     header = ["Figure", "Method", *map(percent, PROBABILITIES)]
     return Grid(f"The {share} total by method", header, rows, ["text", "text", "number"], note=note)
 

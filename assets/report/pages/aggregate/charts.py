@@ -9,7 +9,7 @@ import polars as pl
 
 from assets.report.blocks import Figure
 from assets.report.charts import COLOURS, GREY, INK, chart, compact
-from assets.report.pages.aggregate.view import StudyView, capital, percent
+from assets.report.pages.aggregate.view import AggregateView, capitalised, percent
 from assets.subjects.aggregate import tables
 from assets.subjects.aggregate.fits import fitted_sizes
 
@@ -37,16 +37,18 @@ def _label_logarithms(axis: "Axis", low: float, high: float, shares: bool = Fals
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def total_charts(view: StudyView) -> Iterator[Figure]:
+def total_charts(view: AggregateView) -> Iterator[Figure]:
     curves = {
         share: rows for (share,), rows in view.read(tables.AGGREGATE_CURVES).group_by("share", maintain_order=True)
     }
-    first, top = next(iter(curves)), percent(tables.TOP)
+    first = next(iter(curves))
+    top = percent(tables.TOP)
     if len(curves[first]) == 1:  # the total is one amount at every level
         return
 
     def histogram(axes: "Axes") -> None:
-        amounts, cdf = curves[first]["amount"].to_numpy(), curves[first]["probability"].to_numpy()
+        amounts = curves[first]["amount"].to_numpy()
+        cdf = curves[first]["probability"].to_numpy()
         edges = np.append(2 * amounts[0] - amounts[1], amounts)
         axes.stairs(
             np.diff(cdf, prepend=min(cdf[0], tables.CURVE_START)), edges, fill=True, color=COLOURS[0], alpha=0.75
@@ -80,8 +82,9 @@ def _legend(axes: "Axes") -> None:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0, handlelength=1.4)
 
 
-def family_chart(view: StudyView) -> Figure:
-    families, totals = view.read(tables.SEVERITY_FITS)["family"].to_list(), view.read(tables.AGGREGATE_BY_FAMILY)
+def family_chart(view: AggregateView) -> Figure:
+    families = view.read(tables.SEVERITY_FITS)["family"].to_list()
+    totals = view.read(tables.AGGREGATE_BY_FAMILY)
     amounts = totals["var"].to_numpy()
     logarithmic = amounts.min() > 0 and amounts.max() > 10 * amounts.min()
 
@@ -90,9 +93,10 @@ def family_chart(view: StudyView) -> Figure:
             places = [families.index(family) for family in rows["family"]]
             fill = "none" if share == "net" else None  # net often lies on gross
             axes.plot(rows["var"], places, _MARKERS[share], ms=6, mfc=fill, label=share.capitalize())
-        axes.set_yticks(range(len(families)), list(map(capital, families)))
+        axes.set_yticks(range(len(families)), list(map(capitalised, families)))
         axes.set(ylim=(len(families) - 0.5, -0.5), xscale="log" if logarithmic else "linear")
-        axes.set_xlabel(f"VaR at {percent(tables.TOP)}" + ", on a logarithmic scale" * bool(logarithmic))
+        label = f"VaR at {percent(tables.TOP)}"
+        axes.set_xlabel(f"{label}, on a logarithmic scale" if logarithmic else label)
         axes.xaxis.set_major_formatter(compact)
         if logarithmic:
             _label_logarithms(axes.xaxis, amounts.min(), amounts.max())
@@ -101,7 +105,7 @@ def family_chart(view: StudyView) -> Figure:
     return chart("VaR under each family, best fit first", draw, wide=True, height=1 + 0.22 * len(families))
 
 
-def fit_charts(view: StudyView) -> Iterator[Figure]:
+def fit_charts(view: AggregateView) -> Iterator[Figure]:
     curves = view.read(tables.SEVERITY_CURVES).filter(pl.col("amount") > 0)
     if curves["amount"].n_unique() < 2:
         return
@@ -125,22 +129,24 @@ def fit_charts(view: StudyView) -> Iterator[Figure]:
         yield chart(heading, partial(_beside, by_family, column, label), note)
 
 
-def _mean_excess_note(view: StudyView, curves: pl.DataFrame) -> str:
+def _mean_excess_note(view: AggregateView, curves: pl.DataFrame) -> str:
     if view.read(tables.LOSS_SAMPLES)["mean"].item() is None:
         return "The tail is hidden, so both are capped at the last amount."
     infinite = view.read(tables.SEVERITY_FITS, infinite="mean")["family"].is_in(curves["family"].to_list()).any()
-    return "The last points rest on few losses." + " A fit with an infinite mean has no line." * infinite
+    note = "The last points rest on few losses."
+    return f"{note} A fit with an infinite mean has no line." if infinite else note
 
 
-def _histogram(view: StudyView, families: list[str], axes: "Axes") -> None:
-    groups, sizes = view.read(tables.LOSS_GROUPS), fitted_sizes(view.quarter, view.name)
+def _histogram(view: AggregateView, families: list[str], axes: "Axes") -> None:
+    groups = view.read(tables.LOSS_GROUPS)
+    sizes = fitted_sizes(view.quarter, view.name)
     edges = np.append(groups["lower"][0], groups["upper"].fill_null(np.inf))
     middles = np.arange(len(groups)) + 0.5
     shares = np.diff(groups["ogive"].fill_null(1.0), prepend=0)
     axes.bar(middles, shares, width=0.94, color=_PALE, label="Observed")
     for rank, family in enumerate(families):
         fitted = np.diff(sizes[family].cdf(edges))
-        axes.plot(middles, fitted, "o-", ms=3, lw=0.8, zorder=9 - rank, label=capital(family))
+        axes.plot(middles, fitted, "o-", ms=3, lw=0.8, zorder=9 - rank, label=capitalised(family))
     ticks = np.flatnonzero(np.isfinite(edges))[:: -(-len(edges) // 9)]
     axes.set_xticks(ticks, [compact(edge) for edge in edges[ticks]])
     axes.set(xlabel="Loss", ylabel="Share of losses")
@@ -151,7 +157,8 @@ def _histogram(view: StudyView, families: list[str], axes: "Axes") -> None:
 
 def _beside(by_family: dict[str, pl.DataFrame], column: str, label: str, axes: "Axes") -> None:
     """One observed curve and each family's, against the loss on a logarithmic scale."""
-    seen, logarithmic = next(iter(by_family.values())), column in ("survival", "quantile", "mean_excess")
+    seen = next(iter(by_family.values()))
+    logarithmic = column in ("survival", "quantile", "mean_excess")
     values = seen["amount" if column == "quantile" else column].to_numpy()
     values = np.where(values > 0, values, np.nan)
     if column == "quantile":
@@ -160,12 +167,13 @@ def _beside(by_family: dict[str, pl.DataFrame], column: str, label: str, axes: "
         axes.plot(seen["amount"], values, "o", ms=2.5, color=GREY, label="Observed")
     for rank, (family, rows) in enumerate(by_family.items()):
         style = "." if column == "quantile" else "-"
-        axes.plot(rows["amount"], rows[f"model_{column}"], style, ms=4, zorder=9 - rank, label=capital(family))
+        axes.plot(rows["amount"], rows[f"model_{column}"], style, ms=4, zorder=9 - rank, label=capitalised(family))
     axes.set(xlabel="Observed loss" if column == "quantile" else "Loss", ylabel=label, xscale="log")
     _label_logarithms(axes.xaxis, *axes.get_xlim())
     axes.yaxis.set_major_formatter(_share if column == "ogive" else compact)
     if logarithmic and np.isfinite(values).any():
-        low, high = np.nanmin(values) / 3, 1.3 if column == "survival" else 4 * np.nanmax(values)
+        low = np.nanmin(values) / 3
+        high = 1.3 if column == "survival" else 4 * np.nanmax(values)
         axes.set(ylim=(low, high), yscale="log")
         _label_logarithms(axes.yaxis, low, high, shares=column == "survival")
     _legend(axes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -22,7 +23,7 @@ _ESTIMATORS = {
 }
 
 
-def capital(name: str) -> str:
+def capitalised(name: str) -> str:
     words = title(name)
     return words[0].upper() + words[1:]
 
@@ -39,7 +40,7 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
 
 
-class StudyView(StoredStudy):
+class AggregateView(StoredStudy):
     assets = ("loss_groups", "severity_fits", "aggregate_risk")
 
     @property
@@ -52,7 +53,8 @@ class StudyView(StoredStudy):
 
     def model(self) -> Notices:
         """The count, the sizes and the terms, in words."""
-        study, lines = self.study, []
+        study = self.study
+        lines = []
         for mean, variance, basis in self.read(tables.CLAIM_FREQUENCIES).select("mean", "variance", "basis").rows():
             lines.append(("Claim count", f"Mean {number(mean)} and variance {number(variance)}; {basis}."))
         for cost in self.quarter.read(RATING_FORECASTS).filter(study=study.rating)["expected_cost"].drop_nulls():
@@ -60,16 +62,10 @@ class StudyView(StoredStudy):
         if study.severity:
             lines.append(("Claim size", f"As stated: {'; '.join(map(_stated, study.severity))}."))
         for sample in self.read(tables.LOSS_SAMPLES).to_dicts():
-            above = f" above {number(sample['truncation'])}" * bool(sample["truncation"])
-            source = f"claims of {study.segment}" if study.segment else f"losses in {study.file}"
-            text = f"{sample['losses']:,.0f} {source}{above}"
-            text += f", {sample['censored']:,} of them censored" * bool(sample["censored"])
-            if study.inflation:
-                text += f", inflated by {percent(study.inflation)} a year to the middle of next year"
-            lines.append(("Losses", f"{text}." + " Smaller losses are in no total." * bool(above)))
+            lines.append(("Losses", self._losses(sample)))
         for family, rank in self.read(tables.SEVERITY_FITS, selected=True).select("family", "rank").rows():
             choice = f"selected in book.toml, and ranks {rank}" if study.selected else "the best fit"
-            text = f"{capital(family)} with {self._parameters(family, True)}, by {_ESTIMATORS[study.estimator]}"
+            text = f"{capitalised(family)} with {self._parameters(family, True)}, by {_ESTIMATORS[study.estimator]}"
             lines.append(("Claim size", f"{text}. It is {choice}."))
         if study.coverage:
             terms = study.coverage.model_dump(exclude_unset=True).items()
@@ -81,6 +77,18 @@ class StudyView(StoredStudy):
             lines.append(("Layer", f"{text}, with unlimited reinstatements."))
         return Notices([("info", *line) for line in lines])
 
+    def _losses(self, sample: dict[str, Any]) -> str:
+        study = self.study
+        source = f"claims of {study.segment}" if study.segment else f"losses in {study.file}"
+        text = f"{sample['losses']:,.0f} {source}"
+        if sample["truncation"]:
+            text += f" above {number(sample['truncation'])}"
+        if sample["censored"]:
+            text += f", {sample['censored']:,} of them censored"
+        if study.inflation:
+            text += f", inflated by {percent(study.inflation)} a year to the middle of next year"
+        return f"{text}. Smaller losses are in no total." if sample["truncation"] else f"{text}."
+
     def _parameters(self, family: str, with_errors: bool = False) -> str:
         rows = self.read(tables.SEVERITY_PARAMETERS, family=family).select("parameter", "value", "std_error")
         return ", ".join(
@@ -91,7 +99,8 @@ class StudyView(StoredStudy):
         )
 
     def ranking(self) -> Iterator[Grid]:
-        fits, study = self.read(tables.SEVERITY_FITS), self.study
+        fits = self.read(tables.SEVERITY_FITS)
+        study = self.study
         if fits.is_empty():
             return
         figures: dict[str, tuple[str, Format]] = {"distance": ("Distance", "number")}
@@ -101,7 +110,7 @@ class StudyView(StoredStudy):
             figures = {"log_likelihood": ("Log-likelihood", "number"), "gap": (gap, "number")}
             figures["weight"] = ("Weight", "percent")
         rows = [
-            [capital(fit["family"]), self._parameters(fit["family"]), *(fit[key] for key in figures)]
+            [capitalised(fit["family"]), self._parameters(fit["family"]), *(fit[key] for key in figures)]
             + [or_infinite(fit[key]) for key in ("mean", "std_dev")]
             for fit in fits.to_dicts()
         ]
@@ -117,13 +126,17 @@ class StudyView(StoredStudy):
         yield _with_selected(grid, fits["selected"].arg_true().to_list())
 
     def by_family(self, *shares: str) -> Iterator[Grid]:
-        fits, totals = self.read(tables.SEVERITY_FITS), self.read(tables.AGGREGATE_BY_FAMILY)
+        fits = self.read(tables.SEVERITY_FITS)
+        totals = self.read(tables.AGGREGATE_BY_FAMILY)
         shares = tuple(share for share in shares if share in totals["share"])
         if not shares:
             return
         cells = {(family, share): rest for family, share, *rest in totals.drop("study").rows()}
         rows = [
-            [capital(family), *(or_infinite(cell) for share in shares for cell in cells.get((family, share), _NONE))]
+            [
+                capitalised(family),
+                *(or_infinite(cell) for share in shares for cell in cells.get((family, share), _NONE)),
+            ]
             for family in fits["family"]
         ]
         burning = dict(self.read(tables.AGGREGATE_MOMENTS).select("share", "burning_cost").rows())
@@ -139,11 +152,12 @@ class StudyView(StoredStudy):
         yield _with_selected(grid, fits["selected"].arg_true().to_list())
 
     def count_models(self) -> Iterator[Grid]:
-        if len(models := self.read(tables.COUNT_MODELS)):
+        models = self.read(tables.COUNT_MODELS)
+        if len(models):
             yield Grid(
                 "The models of the claim count",
                 ["Model", "Log evidence", "Weight", "Variance over mean"],
-                [[capital(model), *figures] for model, *figures in models.drop("study").rows()],
+                [[capitalised(model), *figures] for model, *figures in models.drop("study").rows()],
                 ["text", "number", "percent", "factor"],
                 note="Next year's count takes their weighted ratio, and adds the error of the estimated mean.",
             )

@@ -10,7 +10,7 @@ import polars as pl
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Figure, Format, Grid, Notices, Text, Tile, Tiles
 from assets.report.charts import COLOURS, GREY, chart, compact, short
-from assets.report.pages.credibility.view import StudyView
+from assets.report.pages.credibility.view import CredibilityView
 from assets.subjects.credibility.tables import (
     CREDIBILITY_LINES,
     CREDIBILITY_NODES,
@@ -21,7 +21,10 @@ from assets.subjects.credibility.tables import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_ROWS, MOST_POINTS, MOST_LINES, MOST_LISTED = 20, 400, 4, 10_000
+MOST_ROWS = 20
+MOST_POINTS = 400
+MOST_LINES = 4
+MOST_LISTED = 10_000
 COLUMNS: dict[str, tuple[str, Format]] = {
     "weight": ("Weight", "number"),
     "mean": ("Own experience", "number"),
@@ -31,8 +34,8 @@ COLUMNS: dict[str, tuple[str, Format]] = {
 }
 
 
-def _views(quarter: Quarter) -> list[StudyView]:
-    return [StudyView(quarter, name) for name in quarter.book.credibility]
+def _views(quarter: Quarter) -> list[CredibilityView]:
+    return [CredibilityView(quarter, name) for name in quarter.book.credibility]
 
 
 def headline(quarter: Quarter) -> Chapter | None:
@@ -41,7 +44,8 @@ def headline(quarter: Quarter) -> Chapter | None:
         if not view.record:
             rows.append([view.name, view.model, None, "Withheld"])
             continue
-        premium, model = view.read(CREDIBILITY_PREMIUMS)["premium"], view.model
+        premium = view.read(CREDIBILITY_PREMIUMS)["premium"]
+        model = view.model
         model += "" if view.record["converged"] else " (not converged)"
         rows.append([view.name, model, len(premium), *view.values("collective_mean"), premium.min(), premium.max()])
     header = ["Study", "Model", "Risks", "Collective premium", "Lowest", "Highest"]
@@ -57,18 +61,20 @@ def every_premium(quarter: Quarter) -> Iterator[Grid]:
     """For the workbook, where a study's page lists only its largest risks."""
     premiums = quarter.read(CREDIBILITY_PREMIUMS)
     if premiums["study"].value_counts()["count"].gt(MOST_ROWS).any():
-        note = f"The first {MOST_LISTED:,} of {len(premiums):,}." * (len(premiums) > MOST_LISTED)
+        note = f"The first {MOST_LISTED:,} of {len(premiums):,}." if len(premiums) > MOST_LISTED else ""
         columns: dict[str, tuple[str, Format]] = {"study": ("Study", "text"), "risk": ("Risk", "text"), **COLUMNS}
         yield Grid.of("Credibility premiums", premiums.head(MOST_LISTED), columns, note)
 
 
-def _study(view: StudyView) -> Iterator[Block]:
+def _study(view: CredibilityView) -> Iterator[Block]:
     remarks = Notices(view.findings("error", "warning"))
     if not view.record:
         yield remarks
         return
-    premiums, (collective,) = view.read(CREDIBILITY_PREMIUMS), view.values("collective_mean")
-    seen, ends = premiums.filter(pl.col("weight") > 0), premiums.sort("premium", maintain_order=True)[[0, -1]]
+    premiums = view.read(CREDIBILITY_PREMIUMS)
+    (collective,) = view.values("collective_mean")
+    seen = premiums.filter(pl.col("weight") > 0)
+    ends = premiums.sort("premium", maintain_order=True)[[0, -1]]
     tiles = [
         Tile("Risks", len(premiums), style="count"),
         Tile("Collective premium", collective, style="number"),
@@ -78,14 +84,16 @@ def _study(view: StudyView) -> Iterator[Block]:
         ),
     ]
     has_factors = not seen["credibility"].has_nulls()
-    yield Tiles([*tiles, *[Tile("Median credibility", seen["credibility"].median(), style="percent")] * has_factors])
+    if has_factors:
+        tiles.append(Tile("Median credibility", seen["credibility"].median(), style="percent"))
+    yield Tiles(tiles)
     yield Text(view.method)
     if remarks.findings:
         yield remarks
     points = seen.sort("mean", "risk")[np.unique(np.linspace(0, len(seen) - 1, MOST_POINTS).round().astype(int))]
-    thinned = f" It shows {len(points)} of the risks, from the lowest experience to the highest." * (
-        len(points) < len(seen)
-    )
+    thinned = ""
+    if len(points) < len(seen):
+        thinned = f" It shows {len(points)} of the risks, from the lowest experience to the highest."
     yield chart(
         "Own experience against credibility premium",
         partial(_shrinkage, points, collective),
@@ -103,11 +111,11 @@ def _study(view: StudyView) -> Iterator[Block]:
         yield _refitted(view)
 
 
-def _refitted(view: StudyView) -> Grid:
+def _refitted(view: CredibilityView) -> Grid:
     sql = "SELECT factor, level, relativity AS alone FROM relativities WHERE quarter = $quarter AND study = $study"
     alone = view.quarter.query(f"{sql} AND model = $model", study=view.study.rating, model=view.study.response)
     rows = view.read(CREDIBILITY_RELATIVITIES).join(alone, on=["factor", "level"], how="left", maintain_order="left")
-    more = f" The table credibility_relativities has all {len(rows):,}." * (len(rows) > 2 * MOST_ROWS)
+    more = f" The table credibility_relativities has all {len(rows):,}." if len(rows) > 2 * MOST_ROWS else ""
     return Grid.of(
         "The other factors, refitted with these premiums",
         rows.head(2 * MOST_ROWS),
@@ -146,23 +154,26 @@ def _shrinkage(points: pl.DataFrame, collective: float, axes: "Axes") -> None:
 
 
 def _by_weight(points: pl.DataFrame, axes: "Axes") -> None:
-    weight, z = points["weight"].to_numpy(), points["credibility"].to_numpy()
+    weight = points["weight"].to_numpy()
+    z = points["credibility"].to_numpy()
     axes.plot(weight, z, "o", ms=4, mew=0, alpha=0.55)
     spread = weight.max() > 100 * weight.min()
     axes.set(
-        xlabel="Weight" + " (log scale)" * bool(spread), ylabel="Credibility", xscale="log" if spread else "linear"
+        xlabel="Weight (log scale)" if spread else "Weight", ylabel="Credibility", xscale="log" if spread else "linear"
     )
     axes.set_ylim(min(0, z.min()) - 0.03, max(1, z.max()) + 0.03)
     axes.xaxis.set_major_formatter(compact)
     axes.yaxis.set_major_formatter("{x:.0%}")
 
 
-def _over_time(view: StudyView, seen: pl.DataFrame) -> Iterator[Figure]:
+def _over_time(view: CredibilityView, seen: pl.DataFrame) -> Iterator[Figure]:
     """The largest risks' lines in a regression, or the scale of a time-varying effect."""
-    if len(lines := view.read(CREDIBILITY_LINES)):
+    lines = view.read(CREDIBILITY_LINES)
+    if len(lines):
         for risk in seen.sort("weight", descending=True, maintain_order=True)["risk"].head(MOST_LINES):
             yield chart(f"Risk {short(risk)}: its data and lines", partial(_lines, lines.filter(risk=risk)), height=2.5)
-    if len(tau := view.parameters.filter(parameter="tau")):
+    tau = view.parameters.filter(parameter="tau")
+    if len(tau):
         draw = partial(_tau, tau, view.values("tau_next")[0])
         yield chart("Scale of the risk effect by period", draw, "The data cannot give the next one.", True, 2.3)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from actuarial.text import counted
 from assets.book.credibility import CredibilityStudy
 from assets.report.blocks import Grid
 from assets.report.pages.study import StoredStudy
@@ -41,7 +42,7 @@ def digits(value: float | None) -> str:
     return "" if value is None else format(value, "z,.0f" if 1e7 <= abs(value) < 1e15 else "z,.7g")
 
 
-class StudyView(StoredStudy):
+class CredibilityView(StoredStudy):
     assets = ("sources", "credibility_premiums")
 
     @property
@@ -67,8 +68,11 @@ class StudyView(StoredStudy):
     @property
     def method(self) -> str:
         """A few sentences on how the premiums came about."""
-        study, record = self.study, self.record
-        words = [self.model + f", with the intercept at the {study.intercept}" * (study.model == "hachemeister")]
+        study = self.study
+        record = self.record
+        words = [self.model]
+        if study.model == "hachemeister":
+            words.append(f"with the intercept at the {study.intercept}")
         if estimator := record["estimator"]:
             words.append(f"by the {ESTIMATORS.get(estimator, estimator)} estimator")
         source = (
@@ -79,21 +83,25 @@ class StudyView(StoredStudy):
         text = f"{', '.join(words)}, on {record['observations']:,} observations from {source}."
         if record["iterations"]:
             outcome = "It converged in" if record["converged"] else "It had NOT converged when it was stopped after"
-            text += f" {outcome} {record['iterations']:,} iteration{'s' * (record['iterations'] > 1)}."
+            text += f" {outcome} {counted(record['iterations'], 'iteration')}."
         if study.rating:
             return f"{text} Experience is actual over expected, and a premium is a relativity on the GLM's rate."
         priced = f", for {record['priced']}" if record["priced"] else ""
         return f"{text} Premiums are per unit of weight{priced}."
 
     def parameter_tables(self) -> Iterator[Grid]:
-        rows, tau = self.parameters, self.parameters.filter(parameter="tau")
+        rows = self.parameters
+        tau = self.parameters.filter(parameter="tau")
         if len(tau):
             rows = rows.filter(pl.col("label").is_null())
+        note = ""
+        if self.study.intercept == "barycentre":
+            note = "The between variances are of the orthonormal coefficients."
         yield Grid.of(
             "Structure parameters",
             rows.with_columns(pl.col("parameter").replace(PARAMETERS)),
             {"parameter": ("Parameter", "text"), "label": ("Of", "text"), "value": ("Value", "number")},
-            "The between variances are of the orthonormal coefficients." * (self.study.intercept == "barycentre"),
+            note,
         )
         if len(tau):
             header = ["Period", "Scale of the risk effect, τ", PARAMETERS["within_variance"]]

@@ -12,10 +12,11 @@ from assets.report.pages.rating.charts import relativities_chart
 from assets.report.pages.rating.models import Columns, Read, model_pages, words
 from assets.report.pages.study import StoredStudy
 from assets.subjects.rating import tables
-from assets.subjects.rating.account import STEPS
+from assets.subjects.rating.account import TIE_STEPS
 from assets.subjects.rating.tariff import rate_file
 
-MOST_LEVELS, MOST_CHARTS = 30, 12  # of a factor in a table; of factors with a chart
+MOST_LEVELS = 30  # of a factor in a table
+MOST_CHARTS = 12  # of factors with a chart
 _LEVEL: Columns = {"factor": ("Factor", "text"), "level": ("Level", "text")}
 _EXPOSURE: Columns = {"exposure": ("Exposure", "amount")}
 _CLAIMS: Columns = {"claim_count": ("Claims", "count"), "claim_cost": ("Cost", "amount")}
@@ -64,14 +65,16 @@ def chapters(quarter: Quarter) -> list[Chapter]:
 
 
 def _study(quarter: Quarter, name: str) -> Iterator[Block]:
-    study, read = quarter.book.rating[name], StoredStudy(quarter, name).read
+    study = quarter.book.rating[name]
+    read = StoredStudy(quarter, name).read
     if read(tables.RELATIVITIES).is_empty():
         yield Text("The study is withheld. The warnings say why.")
         yield from _experience(read)
         return
     yield from _summary(read, study)
     yield from _relativities(read, study)
-    if len(scored := read(tables.SCORED_POLICIES)):
+    scored = read(tables.SCORED_POLICIES)
+    if len(scored):
         priced = f"{scored['frequency'].count():,} of {len(scored):,} new policies are priced"
         yield Text(f"{priced}, in output/{rate_file(quarter.label, 'scored', name).as_posix()}.")
     yield from _experience(read)
@@ -80,18 +83,18 @@ def _study(quarter: Quarter, name: str) -> Iterator[Block]:
 
 def cost_level(study: RatingStudy) -> str:
     """What was done to the claims, as a sentence."""
-    done = [
-        *[f"capped at {shown(study.cap)} each"] * bool(study.cap),
-        "developed to chain ladder's ultimate" if study.develop else "not developed",
-        f"inflated at {100 * study.inflation:g}% a year to the middle of next year"
-        if study.inflation
-        else "not inflated",
-    ]
+    done = [f"capped at {shown(study.cap)} each"] if study.cap else []
+    done.append("developed to chain ladder's ultimate" if study.develop else "not developed")
+    if study.inflation:
+        done.append(f"inflated at {100 * study.inflation:g}% a year to the middle of next year")
+    else:
+        done.append("not inflated")
     return f"Claims are {', '.join(done[:-1])} and {done[-1]}."
 
 
 def _summary(read: Read, study: RatingStudy) -> Iterator[Block]:
-    tiles, text = [], [cost_level(study)]
+    tiles = []
+    text = [cost_level(study)]
     for base in read(tables.BASE_RATES).to_dicts():
         tiles.append(
             Tile(
@@ -101,8 +104,10 @@ def _summary(read: Read, study: RatingStudy) -> Iterator[Block]:
         what = "as stated" if study.total else "the cost of the claims before any cap"
         text.append(
             f"From the study's exposure the rates collect {shown(base['total'])}, {what}. They are in "
-            f"output/{base['rate_file']}." + " They hold no expenses or profit." * (not study.total)
+            f"output/{base['rate_file']}."
         )
+        if not study.total:
+            text.append("They hold no expenses or profit.")
     for fit in read(tables.RATING_MODELS).filter(pl.col("model").is_in(["frequency", "severity"])).to_dicts():
         tiles.append(Tile(f"Base {fit['model']}", fit["base_value"], "at the base levels", "number"))
     for forecast in _forecasts(read(tables.RATING_FORECASTS)).to_dicts():
@@ -124,7 +129,8 @@ def _by_level(title: str, rows: pl.DataFrame, columns: Columns, note: str = "") 
 
 
 def _relativities(read: Read, study: RatingStudy) -> Iterator[Block]:
-    every, tariff = read(tables.RELATIVITIES), read(tables.TARIFF)
+    every = read(tables.RELATIVITIES)
+    tariff = read(tables.TARIFF)
     main = every.filter(model="pure_premium" if len(tariff) else "frequency")
     rows = main.with_columns(pl.col("status").replace(STATUS))
     figures: Columns = {"actual": ("Claims", "count"), "relativity": ("Frequency", "factor")}
@@ -148,7 +154,8 @@ def _relativities(read: Read, study: RatingStudy) -> Iterator[Block]:
 
     compared: Columns = {}
     for model in study.compare:
-        if (own := every.filter(model=model))["relativity"].count() or own["difference"].count():
+        own = every.filter(model=model)
+        if own["relativity"].count() or own["difference"].count():
             is_additive = model.startswith("additive")
             values = own.select("factor", "level", pl.col("difference" if is_additive else "relativity").alias(model))
             main = main.drop(model, strict=False).join(
@@ -157,21 +164,26 @@ def _relativities(read: Read, study: RatingStudy) -> Iterator[Block]:
             compared[model] = (words(model), "number" if is_additive else "factor")
     if compared:
         first: Columns = {"relativity": ("Indicated" if len(tariff) else "Frequency", "factor")}
-        note = "Logit gives odds ratios. " * ("logit" in compared)
-        note += "Additive methods give amounts to add." * any(name.startswith("additive") for name in compared)
+        note = "Logit gives odds ratios. " if "logit" in compared else ""
+        if any(name.startswith("additive") for name in compared):
+            note += "Additive methods give amounts to add."
         yield _by_level("By other methods", main, first | compared, note)
 
 
 def ties_grid(ties: pl.DataFrame) -> Grid:
     columns: Columns = {"step": ("Step", "text"), "policy_rows": ("Policy rows", "count")}
-    grid = Grid.of("From the files to the models", ties.with_columns(pl.col("step").replace(STEPS)), columns | _CLAIMS)
+    grid = Grid.of(
+        "From the files to the models", ties.with_columns(pl.col("step").replace(TIE_STEPS)), columns | _CLAIMS
+    )
     return replace(grid, rows=grid.rows[:-1], footer=grid.rows[-1:])
 
 
 def _experience(read: Read) -> Iterator[Block]:
-    if len(ties := read(tables.EXPERIENCE_TIES)):
+    ties = read(tables.EXPERIENCE_TIES)
+    if len(ties):
         yield from (Heading("Experience"), ties_grid(ties))
-    if len(levels := read(tables.EXPERIENCE)):
+    levels = read(tables.EXPERIENCE)
+    if len(levels):
         ratios: Columns = {
             "frequency": ("Frequency", "factor"),
             "severity": ("Severity", "amount"),

@@ -42,7 +42,8 @@ def relativities_chart(factor: str, rows: pl.DataFrame, current: pl.DataFrame, c
     """`rows` are the factor's in `relativities`, and `current` its rows in `tariff`."""
     every = rows.filter(model="frequency").select("level", "exposure")
     levels = every.filter(pl.col("exposure").rank("ordinal", descending=True) <= MOST_DRAWN)
-    places, names = np.arange(len(levels)), [short(level, 14) for level in levels["level"]]
+    places = np.arange(len(levels))
+    names = [short(level, 14) for level in levels["level"]]
     models = [model for model in SERIES if model in rows["model"]]
 
     def figures(frame: pl.DataFrame, *columns: str) -> np.ndarray:
@@ -73,7 +74,9 @@ def relativities_chart(factor: str, rows: pl.DataFrame, current: pl.DataFrame, c
         axes.grid(axis="x", visible=False)
         axes.legend(ncols=4, **_ABOVE)
 
-    some = f" The {MOST_DRAWN} levels with the most exposure, of {len(every):,}." * (len(every) > MOST_DRAWN)
+    some = ""
+    if len(every) > MOST_DRAWN:
+        some = f" The {MOST_DRAWN} levels with the most exposure, of {len(every):,}."
     return chart(factor, draw, f"Lines are {100 * confidence:g}% intervals; a very wide one runs off the chart.{some}")
 
 
@@ -101,7 +104,8 @@ def diagnostic_charts(model: str, points: pl.DataFrame, coefficients: int) -> It
         largest = points.drop_nulls([x, y, named_by]).sort(pl.col(named_by).abs(), descending=True).head(1)
         for across, up, label in largest.select(x, y, "label").rows():
             is_right = across > points[x].to_numpy()[~points[x].is_null().to_numpy()].mean()
-            offset, side = (-5 if is_right else 5, 0), "right" if is_right else "left"
+            offset = (-5 if is_right else 5, 0)
+            side = "right" if is_right else "left"
             axes.annotate(short(label), (across, up), offset, textcoords="offset points", ha=side, va="center", size=7)
 
     def against_fit(axes: "Axes") -> None:

@@ -51,7 +51,8 @@ def _models(read: Read) -> Iterator[Block]:
     }
     note = "Before rebalancing. AIC and BIC follow R's glm, and compare only models of the same response and rows."
     yield Grid.of("Fit", _in_words(fits, "model", "family"), columns, note)
-    if len(tests := read(tables.GLM_TESTS)):
+    tests = read(tables.GLM_TESTS)
+    if len(tests):
         p_values = pl.Series([p_text(p) for p in tests["p_value"]], dtype=pl.String)
         columns = {"model": ("Model", "text"), "term": ("Term", "text"), "df": ("Degrees of freedom", "count")}
         columns |= {"chi_square": ("χ²", "number"), "p": ("p-value", "factor")}
@@ -64,7 +65,8 @@ def p_text(p_value: float | None) -> str | None:
 
 
 def _hold_out(read: Read, study: RatingStudy) -> Iterator[Block]:
-    if (scores := read(tables.HOLD_OUT_SCORES)).is_empty():
+    scores = read(tables.HOLD_OUT_SCORES)
+    if scores.is_empty():
         return
     titles = {"frequency": "Frequency", "pure_premium": "Indicated tariff", "current": "Current tariff"}
     columns: Columns = {
@@ -82,12 +84,14 @@ def _hold_out(read: Read, study: RatingStudy) -> Iterator[Block]:
         "frequency": "Claims per unit of exposure",
         "pure_premium": "Cost per unit of exposure",
     }.items():
-        if len(lift := read(tables.HOLD_OUT_LIFT).filter(rates=rates)):
+        lift = read(tables.HOLD_OUT_LIFT).filter(rates=rates)
+        if len(lift):
             yield lift_chart(f"Lift: {titles[rates].lower()}", lift, unit)
 
 
 def _diagnostics(read: Read) -> Iterator[Block]:
-    if (points := read(tables.GLM_RESIDUALS).drop_nulls("residual")).is_empty():
+    points = read(tables.GLM_RESIDUALS).drop_nulls("residual")
+    if points.is_empty():
         return
     yield Heading("Diagnostics")
     estimated = read(tables.GLM_COEFFICIENTS).filter(pl.col("std_error") > 0)
