@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from actuarial._common import Floats, Refusal, require_choice
 from actuarial._notes import Note
 from actuarial.regulation._discounting import numbers, prices
-from actuarial.regulation._standard_formula import MOST_GROWTH
+from actuarial.regulation._run_off import has_large_recoveries, rises, volume
 from actuarial.text import listing
 
 Rules = Literal["2015/35", "2026/269"]
@@ -20,7 +20,6 @@ RULE_SETS = tuple(COST_OF_CAPITAL)
 AMENDED_FROM = date(2027, 1, 30)
 LEAST_WEIGHT = 0.5
 ABSURD_GROWTH = 10  # of a best estimate, over today's, past which today's is all but nil
-LARGE_RECOVERY = 0.1  # a negative best estimate, as a share of the largest positive one
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +58,8 @@ def risk_margin(
     Delegated Regulation 2015/35, Art. 37 and 39, as amended by 2026/269. SCR(t) is method 2 of EIOPA's Guidelines on
     technical provisions. The defaults of ``taper`` and ``first_exponent`` are not confirmed against the amended text.
 
-    ``run_off`` may have a row for each segment. V(t) is then their sum, so that one segment's recoveries do not release
-    another's capital. Where V(0) is nil, or under a tenth of a later V(t), the proportion means nothing and is refused.
+    Where V(0) is nil, or under a tenth of a later V(t), the proportion means nothing and is refused. ``run_off`` may
+    have a row for each segment: BE(t) is their sum, and a note says if large recoveries are netted in it.
     ``capital`` may instead give SCR(t) for every year, as ``standard_capital_by_year`` does.
     """
     require_choice("rules", rules, COST_OF_CAPITAL)
@@ -85,40 +84,45 @@ def risk_margin(
 
 def _in_proportion(capital: float, estimates: Floats) -> tuple[Floats, list[Note]]:
     """SCR(t) = SCR(0) V(t) / V(0), with a warning where that is doubtful."""
-    volume = estimates.clip(min=0).sum(axis=0)
-    today = volume[0]
-    peak = volume.max()
+    by_year = volume(estimates)
+    today = by_year[0]
+    peak = by_year.max()
     if peak > ABSURD_GROWTH * today:
         raise Refusal(
             f"the best estimate is {estimates[:, 0].sum():z,.2f} today and rises to {peak:,.2f} in year "
-            f"{volume.argmax()}, so today's capital cannot run off in proportion to it"
+            f"{by_year.argmax()}, so today's capital cannot run off in proportion to it"
         )
     if today == 0 and capital:
         raise Refusal("the best estimate is nil or negative, so capital cannot run off in proportion to it")
     notes = _recoveries(estimates)
-    if peak > MOST_GROWTH * today:
+    if rises(estimates):
         message = (
-            f"The best estimate rises from {today:,.2f} to {peak:,.2f} in year {volume.argmax()}, and the capital "
+            f"The best estimate rises from {today:,.2f} to {peak:,.2f} in year {by_year.argmax()}, and the capital "
             f"with it, from {capital:,.2f} to {capital * peak / today:,.2f}. The risk margin may be much too high. "
             "Check the recoveries that are expected before then."
         )
         notes.append(Note("rising_best_estimate", message))
-    return capital * volume / (today or 1), notes
+    return capital * by_year / (today or 1), notes
 
 
 def _recoveries(estimates: Floats) -> list[Note]:
-    """A note of the years in which a best estimate is negative. Large recoveries have a risk that V(t) does not see."""
-    negative = estimates.clip(max=0).sum(axis=0)
-    years = np.flatnonzero(negative < -1e-12 * np.abs(estimates).max())
+    """A warning of large recoveries, whose risk V(t) does not see; or else a remark on any year without capital."""
+    if has_large_recoveries(estimates):
+        lowest = estimates.clip(max=0).sum(axis=0).min()
+        message = (
+            f"Expected recoveries make a best estimate negative in the run-off, at its lowest {lowest:,.2f}. The risk "
+            "margin holds no capital for their risk. Check that they will be received."
+        )
+        return [Note("negative_best_estimate", message)]
+    total = estimates.sum(axis=0)
+    years = np.flatnonzero(total < -1e-12 * np.abs(total).max())
     if not len(years):
         return []
     message = (
-        f"A best estimate is negative in year {listing(years)} of the run-off, at its lowest {negative.min():,.2f}, "
-        "and counts as nil in the capital behind the risk margin."
+        f"The best estimate is negative in year {listing(years)} of its run-off, at its lowest {total.min():,.2f}. "
+        "The capital behind the risk margin is nil then."
     )
-    if -negative.min() <= LARGE_RECOVERY * estimates.clip(min=0).sum(axis=0).max():
-        return [Note("negative_best_estimate", message, "info")]
-    return [Note("negative_best_estimate", f"{message} Check the recoveries: the margin holds nothing for their risk.")]
+    return [Note("negative_best_estimate", message, "info")]
 
 
 def allocate(margin: float, *, by: ArrayLike) -> Floats:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal, require_choice
 from actuarial.regulation._discounting import numbers
+from actuarial.regulation._run_off import has_large_recoveries, rises, volume
 
 # Annex II's segments in order: the reserve sigma, and from Annex IV the later segments correlated with it at 0.5.
 _ANNEXES = {
@@ -27,7 +28,6 @@ _ANNEXES = {
 }
 _BEFORE_2020 = {"credit_and_suretyship": 0.19, "legal_expenses": 0.12, "assistance": 0.20}
 LINES = tuple(_ANNEXES)
-MOST_GROWTH = 1.25  # of a best estimate, over today's, up to which today's capital is a fair guide to later years
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,21 +69,21 @@ def standard_formula(best_estimates: Mapping[str, float], *, valuation: date | N
 def standard_capital_by_year(run_offs: Mapping[str, ArrayLike], *, valuation: date | None = None) -> Floats:
     """SCR(0), SCR(1), ... from each line's best estimates BE(0), BE(1), ...
 
-        SCR(t) = SCR(0) V(t) / V(0),    V(t) = the sum over lines of max(BE(t), 0)
+        SCR(t) = SCR(0) V(t) / V(0),    V(t) = max(BE(t), 0) for all lines together
 
-    That is method 2 of EIOPA's Guidelines on technical provisions. Where V(t) rises more than a quarter above V(0),
-    as it does when recoveries come before payments, today's mix of lines is no guide. The formula is then applied to
-    each year's best estimates, which is method 1. For a single line the two agree.
+    That is method 2 of EIOPA's Guidelines on technical provisions. It fails where V(0) is nil, where V(t) rises more
+    than a quarter above it, or where large recoveries in one line offset another. The formula is then applied to each
+    year's best estimates, which is method 1. For a single line the two agree.
     """
-    estimates = [numbers("run_offs", run_off) for run_off in run_offs.values()]
-    if len({each.shape for each in estimates}) != 1 or estimates[0].ndim != 1:
+    rows = [numbers("run_offs", run_off) for run_off in run_offs.values()]
+    if len({row.shape for row in rows}) != 1 or rows[0].ndim != 1:
         raise Refusal("run_offs must give at least one line, and each line a best estimate for the same years")
-    by_year = np.column_stack(estimates)
-    volume = by_year.clip(min=0).sum(axis=1)
+    estimates = np.array(rows)
+    by_year = volume(estimates)
 
     def capital(year: int) -> float:
-        return standard_formula(dict(zip(run_offs, by_year[year], strict=True)), valuation=valuation).capital
+        return standard_formula(dict(zip(run_offs, estimates[:, year], strict=True)), valuation=valuation).capital
 
-    if volume[0] > 0 and volume.max() <= MOST_GROWTH * volume[0]:
-        return capital(0) * volume / volume[0]
-    return np.array([capital(year) for year in range(len(volume))])
+    if by_year[0] == 0 or rises(estimates) or has_large_recoveries(estimates):
+        return np.array([capital(year) for year in range(len(by_year))])
+    return capital(0) * by_year / by_year[0]

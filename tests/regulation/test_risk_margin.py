@@ -33,10 +33,10 @@ def test_capital_is_nil_in_a_year_whose_best_estimate_is_negative():
     assert kinds(result) == [("negative_best_estimate", "info")] and "year 2" in result.notes[0]
 
 
-def test_one_segments_recoveries_do_not_release_anothers_capital():
-    result = margin([[100, 50], [-99, -10]], capital=30)  # in total, 1 and then 40
-    assert result.capital == approx([30, 15])
-    assert kinds(result) == [("negative_best_estimate", "warning")]
+def test_recoveries_that_are_netted_against_another_segment_get_a_warning_if_they_are_large():
+    assert kinds(margin([[100, 50], [-98, -49]], capital=30)) == [("negative_best_estimate", "warning")]
+    slight = margin([[100, 50], [0, -1]], capital=30)
+    assert slight.capital == approx([30, 14.7]) and not slight.notes
 
 
 @pytest.mark.parametrize("today", [-5, 0, 1e-12, 9])
@@ -61,10 +61,12 @@ def test_the_standard_formula_gives_each_year_its_capital_whatever_today_is(toda
     assert margin([today, 100, -1], capital).margin == approx(COST * (max(today, 0) + 100))
 
 
-def test_several_lines_run_off_in_proportion_unless_their_volume_rises():
+def test_several_lines_run_off_in_proportion_unless_their_volume_rises_or_one_offsets_another():
     today = np.sqrt(27**2 + 33**2 + 27 * 33)
-    falling = standard_capital_by_year({"motor_liability": [100, -100], "general_liability": [100, 50]})
+    falling = standard_capital_by_year({"motor_liability": [100, -1], "general_liability": [100, 51]})
     assert falling == approx([today, today / 4])
+    offset = standard_capital_by_year({"motor_liability": [100, -100], "general_liability": [100, 50]})
+    assert offset == approx([today, 16.5])
     rising = standard_capital_by_year({"legal_expenses": [1, 0], "assistance": [0, 100]})
     assert rising == approx([0.165, 66])
 

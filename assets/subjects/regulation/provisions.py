@@ -213,8 +213,8 @@ def _standard_basis(segments: Sequence[Provision], valuation: date) -> MarginBas
     by_line = _run_offs_by_line(segments)
     capital = regulation.standard_capital_by_year(by_line, valuation=valuation)
     by_segment = [
-        regulation.standard_capital_by_year(_run_offs_by_line([segment]), valuation=valuation).max()
-        for segment in segments
+        regulation.standard_formula({str(segment.line): highest}, valuation=valuation).capital
+        for segment, highest in zip(segments, _run_offs(segments).max(axis=1), strict=True)
     ]
     return MarginBasis(np.array(list(by_line.values())), capital, by_segment)
 
