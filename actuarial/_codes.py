@@ -10,15 +10,9 @@ from numpy.typing import NDArray
 
 from actuarial._columns import refuse_rows
 from actuarial._common import Ints
+from actuarial.text import level_name
 
 Codes = NDArray[np.integer[Any]]  # positions in a list of levels, in the narrowest type that holds them
-
-
-def label(value: object) -> str:
-    """The name of a level: 4, 4.0 and "4" are the same level."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
 def natural_order(text: str) -> tuple[object, ...]:
@@ -40,13 +34,14 @@ def encode(series: pl.Series, rows: Ints | None = None) -> tuple[Codes, list[str
         return series.to_physical().to_numpy(), series.dtype.categories.to_list()
     if series.dtype.is_integer() and series.dtype != pl.UInt64 and len(series):
         values = series.cast(pl.Int64).to_numpy()
-        low, span = int(values.min()), int(values.max()) - int(values.min()) + 1
+        low = int(values.min())
+        span = int(values.max()) - int(values.min()) + 1
         if span <= len(values):
             codes, first = rank(values - low, span)
             return codes.astype(np.min_scalar_type(len(first))), [str(value) for value in values[first]]
     if series.dtype.is_decimal():
         series = series.cast(pl.Float64)
-    return series.rank("dense").to_numpy() - 1, [label(value) for value in series.unique().sort()]
+    return series.rank("dense").to_numpy() - 1, [level_name(value) for value in series.unique().sort()]
 
 
 def rank(key: Ints, span: int) -> tuple[Ints, Ints]:
@@ -59,7 +54,8 @@ def rank(key: Ints, span: int) -> tuple[Ints, Ints]:
     bits = len(key).bit_length()
     if span.bit_length() + bits < 63:  # sorting keys with the row in their low bits is far quicker than argsort
         packed = np.sort(key << bits | rows)
-        order, ordered = packed & ((1 << bits) - 1), packed >> bits
+        order = packed & ((1 << bits) - 1)
+        ordered = packed >> bits
     else:
         order = np.argsort(key)
         ordered = key[order]

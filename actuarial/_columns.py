@@ -9,8 +9,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from actuarial._common import Bools, Floats, Ints, Refusal
-from actuarial._sums import total
-from actuarial.text import listing
+from actuarial._notes import Note
+from actuarial.sums import total
+from actuarial.text import amount_text, counted, listing
 
 
 def column(frame: pl.DataFrame, name: str) -> pl.Series:
@@ -28,14 +29,6 @@ def refuse_rows(bad: Bools, problem: str, advice: str, rows: Ints | None = None)
     if bad.any():
         where = (np.flatnonzero(bad) if rows is None else rows[bad]) + 1
         raise Refusal(f"{problem} in {counted(len(where), 'row')} (row {listing(where)}); {advice}")
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{amount_text(count)} {noun}{'' if count == 1 else 's'}"
-
-
-def amount_text(amount: float) -> str:
-    return f"{amount:,.2f}".removesuffix(".00")
 
 
 def floats(series: pl.Series) -> Floats:
@@ -56,7 +49,7 @@ def numbers(series: pl.Series, rows: Ints | None = None, *, signed: bool = True)
 
 def exposed_rows(
     frame: pl.DataFrame, volumes: Sequence[str], amounts: Sequence[str], others: Iterable[str]
-) -> tuple[pl.DataFrame, Ints, list[str]]:
+) -> tuple[pl.DataFrame, Ints, list[Note]]:
     """The named columns where every volume is positive, those rows' positions, and a note of what is left out."""
     frame = pl.DataFrame([column(frame, name) for name in dict.fromkeys([*volumes, *amounts, *others])])
     keep = np.ones(frame.height, dtype=bool)
@@ -71,8 +64,8 @@ def exposed_rows(
         f"{name} of {amount_text(total(numbers(frame[name].filter(~keep).fill_null(0), np.flatnonzero(~keep))))}"
         for name in amounts
     ]
-    note = f"Left out for having no {lacking}: {counted(int((~keep).sum()), 'row')}, with {' and '.join(lost)}."
-    return frame.filter(keep), np.flatnonzero(keep), [note]
+    message = f"Left out for having no {lacking}: {counted(int((~keep).sum()), 'row')}, with {' and '.join(lost)}."
+    return frame.filter(keep), np.flatnonzero(keep), [Note("rows_left_out", message)]
 
 
 def divide(numerator: NDArray[Any], denominator: NDArray[Any] | float) -> Floats:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from actuarial._columns import table
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._notes import Note
 from actuarial.credibility._hierarchical import buhlmann_straub, not_converged
 from actuarial.credibility._panel import Panel
 from actuarial.text import listing
@@ -64,7 +65,8 @@ def balanced_loss_premium(
     The volumes m_t belong in z2 and xbar_d too, where the published theorem leaves them out.
     """
     _require_loss_weight(loss_weight)
-    w, x = loss_weight, np.asarray(claims, dtype=np.float64)
+    w = loss_weight
+    x = np.asarray(claims, dtype=np.float64)
     if w and (target_mean is None or target_covariances is None):
         raise Refusal("a positive loss_weight needs target_mean and target_covariances")
     given = (weights, sigma2, tau, 0.0 if target_covariances is None else target_covariances)
@@ -80,7 +82,8 @@ def balanced_loss_premium(
     c = p * (w * d + kappa * scale)
     intercept = float((1 - w - c.sum()) * collective_mean + w * (target_mean or 0.0))
     xbar_tau, xbar_d = (float((u * x).sum() / u.sum()) if u.sum() else None for u in (p * scale, p * d))
-    z1, z2 = float(kappa * (p * scale).sum()), float(w * (p * d).sum())
+    z1 = float(kappa * (p * scale).sum())
+    z2 = float(w * (p * d).sum())
     return BalancedLossResult(intercept + float((c * x).sum()), intercept, c, z1, z2, xbar_tau, xbar_d)
 
 
@@ -93,7 +96,7 @@ class TimeVaryingResult:
     iterations: int
     converged: bool
     trace: Floats  # the Gaussian log-likelihood at each iteration, without its constant
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def time_varying(
@@ -124,20 +127,25 @@ def time_varying(
         raise Refusal("time-varying effects need a panel with at least three periods, and an iteration")
     x, m = np.zeros((2, panel.risks.height, len(panel.periods)))
     x[panel.risk, panel.period], m[panel.risk, panel.period] = panel.ratio, panel.weight
-    observed, (weight, mean) = m > 0, panel._totals()
+    observed = m > 0
+    weight, mean = panel._totals()
     if thin := [period for period, count in zip(panel.periods, observed.sum(axis=0), strict=True) if count < 2]:
         raise Refusal(f"period {listing(thin)} has fewer than two risks, so its effect cannot be estimated")
-    start, risks = buhlmann_straub(panel), np.count_nonzero(weight)
-    within, (between,) = start.within_variance, start.between_variances.values()
+    start = buhlmann_straub(panel)
+    risks = np.count_nonzero(weight)
+    within = start.within_variance
+    (between,) = start.between_variances.values()
     if within <= 1e-24 * (m * x**2).max():
         raise Refusal("no risk's ratio varies over time, so there is nothing to estimate; use Bühlmann-Straub")
-    sigma2, floor = np.full(x.shape[1], within), 1e-6 * within
+    sigma2 = np.full(x.shape[1], within)
+    floor = 1e-6 * within
     tau = np.full(x.shape[1], math.sqrt(max(between, 0.001 * within * risks / weight.sum())))  # 0 is a fixed point
 
     trace: list[float] = []
     while True:
         p = m / sigma2
-        v, q = 1 / (1 + (p * tau**2).sum(axis=1)), (p * tau).sum(axis=1)
+        v = 1 / (1 + (p * tau**2).sum(axis=1))
+        q = (p * tau).sum(axis=1)
         mu = ((p * x).sum() - (v * q * (p * tau * x).sum(axis=1)).sum()) / (p.sum() - (v * q**2).sum())
         r = x - mu
         u = v * (p * tau * r).sum(axis=1)
@@ -149,7 +157,9 @@ def time_varying(
         squares = m * ((r - np.outer(u, tau)) ** 2 + np.outer(v, tau**2))
         sigma2 = np.maximum(squares.sum(axis=0) / observed.sum(axis=0), floor)
     if tau.sum() < 0:
-        tau, u, q = -tau, -u, -q
+        tau = -tau
+        u = -u
+        q = -q
 
     if isinstance(tau_next, str):
         line = np.polynomial.Polynomial.fit(np.arange(len(tau)), tau, 1)
@@ -157,11 +167,14 @@ def time_varying(
     own = mean if target == "weighted_mean" else x.sum(axis=1) / np.maximum(observed.sum(axis=1), 1)
     w = np.where(weight > 0, loss_weight, 0.0)
     premium = w * np.nan_to_num(own) + (1 - w) * (mu + tau_next * u)
-    warnings = {
-        f"With only {risks} risks these estimates are noisy; Bühlmann-Straub is usually better.": risks < FEW_RISKS,
-        "Some period's variance fell to its floor, so that period decides the premiums.": (sigma2 <= floor).any(),
-        **dict.fromkeys(not_converged(len(trace) - 1, converged), True),
-    }
+    notes = list(panel.notes)
+    if risks < FEW_RISKS:
+        message = f"With only {risks} risks these estimates are noisy; Bühlmann-Straub is usually better."
+        notes.append(Note("thin_data", message))
+    if (sigma2 <= floor).any():
+        message = "Some period's variance fell to its floor, so that period decides the premiums."
+        notes.append(Note("unstable_fit", message))
+    notes += not_converged(len(trace) - 1, converged)
     return TimeVaryingResult(
         premiums=table(
             risk=panel.labels, weight=weight, mean=mean, credibility=w + (1 - w) * tau_next * v * q, premium=premium
@@ -172,5 +185,5 @@ def time_varying(
         iterations=len(trace) - 1,
         converged=converged,
         trace=np.array(trace),
-        notes=(*panel.notes, *(note for note, applies in warnings.items() if applies)),
+        notes=tuple(notes),
     )

@@ -9,10 +9,11 @@ import polars as pl
 from actuarial._codes import encode
 from actuarial._columns import column, divide, floats, table
 from actuarial._common import Floats, Refusal, require_choice
-from actuarial._sums import sums, total
+from actuarial._notes import Note
 from actuarial.credibility._hierarchical import climb, not_converged
 from actuarial.rating import GlmResult, RateTable, fit_glm
 from actuarial.rating._families import POWERS, choose_family
+from actuarial.sums import total, totals_by_group
 
 MEMORY = 10  # of past iterations, for Anderson's acceleration
 OFFSET = "log_credibility_relativity"
@@ -27,7 +28,7 @@ class GlmCredibilityResult:
     between_variance: float
     iterations: int
     converged: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def glm_credibility(
@@ -58,10 +59,14 @@ def glm_credibility(
     require_choice("family", family, [*POWERS, "tweedie"])
     if risk in (*factors, *numeric):
         raise Refusal(f"{risk} is rated by credibility, so it cannot be a term of the GLM too")
-    p, (code, labels) = choose_family(family, power=power).power, encode(column(policies, risk))
-    volume, actual = floats(column(policies, exposure)), floats(column(policies, response))
-    tree, size = [np.zeros(len(labels), dtype=np.int64)], len(labels)
-    guess, history = np.zeros(size), list[tuple[Floats, Floats]]()
+    p = choose_family(family, power=power).power
+    code, labels = encode(column(policies, risk))
+    volume = floats(column(policies, exposure))
+    actual = floats(column(policies, response))
+    tree = [np.zeros(len(labels), dtype=np.int64)]
+    size = len(labels)
+    guess = np.zeros(size)
+    history = list[tuple[Floats, Floats]]()
     for iteration in range(1, max(max_iterations, 1) + 1):  # noqa: B007
         glm = fit_glm(
             policies.with_columns(pl.Series(OFFSET, guess[code])),
@@ -78,9 +83,11 @@ def glm_credibility(
         used = glm.fitted.is_not_null().to_numpy()
         at = code[used]
         mu = floats(glm.fitted)[used] / np.exp(guess)[at]
-        ratio, weight = actual[used] / (volume[used] * mu), volume[used] * mu ** (2 - p)
-        risk_weight = sums(weight, at, size)
-        mean, risks = divide(sums(weight * ratio, at, size), risk_weight), np.count_nonzero(risk_weight)
+        ratio = actual[used] / (volume[used] * mu)
+        weight = volume[used] * mu ** (2 - p)
+        risk_weight = totals_by_group(weight, at, size)
+        mean = divide(totals_by_group(weight * ratio, at, size), risk_weight)
+        risks = np.count_nonzero(risk_weight)
         if not 2 <= risks < len(at):
             raise Refusal(f"credibility needs at least two levels of {risk} with exposure, and one with several rows")
         within = total(weight * (ratio - mean[at]) ** 2) / (len(at) - risks)
@@ -96,7 +103,8 @@ def glm_credibility(
 
     notes = [*glm.notes, *not_converged(iteration, converged)]
     if level.variance == 0:
-        notes.append(f"The GLM leaves no variance between one {risk} and another, so each has a relativity of 1.")
+        message = f"The GLM leaves no variance between one {risk} and another, so each has a relativity of 1."
+        notes.append(Note("no_variance", message))
     own = table(factor=risk, level=labels, relativity=premium)
     return GlmCredibilityResult(
         premiums=table(
@@ -105,7 +113,7 @@ def glm_credibility(
             mean=mean,
             credibility=level.credibility,
             premium=premium,
-            exposure=sums(volume, code, size),
+            exposure=totals_by_group(volume, code, size),
         ),
         glm=glm,
         rate_table=RateTable(glm.base_value, pl.concat([glm.rate_table.relativities, own])),

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from actuarial._common import Refusal, require_choice
+from actuarial._notes import Note
 from actuarial.losses._criteria import Data
-from actuarial.losses._families import plain_name
+from actuarial.losses._families import family_name
 from actuarial.losses._fitting import Fit, as_data, fit_severity
 
 CANDIDATES = (
@@ -36,7 +37,7 @@ class Ranking:
 
     fits: tuple[Fit, ...]
     table: pl.DataFrame
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def rank_severities(
@@ -58,22 +59,24 @@ def rank_severities(
     data = as_data(data)
     if families is None:
         families = CANDIDATES + (("single_parameter_pareto",) if np.min(data.truncation) > 0 else ())
-    fits, notes = [], []
-    for name in dict.fromkeys(map(plain_name, [*families, *also])):
+    fits = []
+    notes = []
+    for name in dict.fromkeys(map(family_name, [*families, *also])):
         try:
             fit = fit_severity(data, name, method=method)
         except Refusal as refusal:
-            notes.append(f"The {name} family is left out: {refusal}.")
+            notes.append(Note("family_left_out", f"The {name} family is left out: {refusal}.", "info"))
             continue
         if fit.converged:
             fits.append(fit)
         else:
-            notes.append(f"{fit.notes[0]} It is left out.")
+            notes.append(Note("family_left_out", f"{fit.notes[0]} It is left out.", "info"))
     if not fits:
         reason = notes[0].removesuffix(".") if notes else "Name at least one"
         raise Refusal(f"no family can be fitted to these losses. {reason}")
     fits.sort(key=lambda fit: (getattr(fit, criterion), fit.family))
-    rows, figures = [], ("log_likelihood", "aic", "bic") if method == "mle" else ("distance",)
+    rows = []
+    figures = ("log_likelihood", "aic", "bic") if method == "mle" else ("distance",)
     for fit in fits:
         observed = fit.observed
         rows.append(
@@ -86,7 +89,8 @@ def rank_severities(
             }
         )
         if observed.variance == np.inf:
-            notes.append(f"The {fit.family} fit has an infinite {'mean' if observed.mean == np.inf else 'variance'}.")
+            moment = "mean" if observed.mean == np.inf else "variance"
+            notes.append(Note("infinite_moment", f"The {fit.family} fit has an infinite {moment}."))
     table = pl.DataFrame(rows)
     if method == "mle":
         table = table.with_columns(weight=special.softmax(-table[criterion].to_numpy() / 2))

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from actuarial._common import Floats, Refusal, require_choice
+from actuarial._notes import Note
 from actuarial.losses._aggregate import Aggregate, Moments, NormalPower, compound_moments, exact_moments, infinite_notes
 from actuarial.losses._checks import checked, vector
 from actuarial.losses._compound import compound
 from actuarial.losses._counts import Count, require_count
-from actuarial.losses._discrete import MOST_POINTS, NEGLIGIBLE, mean_survival, require_points
+from actuarial.losses._discrete import MOST_GRID_POINTS, NEGLIGIBLE, mean_survival, require_points
 from actuarial.losses._distribution import Distribution
 from actuarial.losses._empirical import Losses
 from actuarial.text import listing
@@ -18,8 +19,8 @@ from actuarial.text import listing
 METHODS = ("fft", "panjer", "convolution", "normal", "normal_power", "simulation")
 MOST_CLAIMS = 10**9  # in one simulation
 HIGHEST_LEVEL = 0.999999
-TOLERANCE = 0.002  # the promised relative error of VaR and TVaR
-_AIM = TOLERANCE / 4
+GRID_TOLERANCE = 0.002  # the promised relative error of VaR and TVaR
+_AIM = GRID_TOLERANCE / 4
 _TRIAL_POINTS = 2**12
 _LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 
@@ -72,16 +73,16 @@ def grid_points(frequency: Count, severity: Distribution, *, step: float, levels
     return require_points(np.ceil(_model(frequency, severity, levels).length() / checked("step", step, "positive")) + 1)
 
 
-def _model(frequency: Count, severity: Distribution, levels: Sequence[float]) -> "_Model":
+def _model(frequency: Count, severity: Distribution, levels: Sequence[float]) -> "_CompoundModel":
     require_count(frequency)
     if not isinstance(severity, Distribution):
         raise Refusal("severity must be a distribution: give probabilities on a grid to panjer, fft or convolve")
     wanted = np.unique(vector("levels", levels, "above 0 and below 1"))
-    return _Model(frequency, severity, exact_moments(frequency, severity), wanted)
+    return _CompoundModel(frequency, severity, exact_moments(frequency, severity), wanted)
 
 
 @dataclass(frozen=True, eq=False)
-class _Model:
+class _CompoundModel:
     frequency: Count
     severity: Distribution
     moments: Moments
@@ -113,7 +114,9 @@ class _Model:
 
     def length(self) -> float:
         """How far the grid must go: until it holds all the probability or, for a heavy tail, far past the top VaR."""
-        top, claims, paying = self.levels[-1], self.frequency.mean, self.severity.survival(0)
+        top = self.levels[-1]
+        claims = self.frequency.mean
+        paying = self.severity.survival(0)
         if top > HIGHEST_LEVEL:
             raise Refusal(f"rounding hides the tail of a grid beyond level {HIGHEST_LEVEL}: ask for a lower level")
         if claims * paying == 0:
@@ -144,7 +147,8 @@ class _Model:
         if all(x % 1 == 0 and x < 2**53 for x in atoms):
             unit = float(np.gcd.reduce([int(x) for x in atoms] or [1]))
         step = unit * 2 ** np.floor(np.log2(length / _TRIAL_POINTS / unit))
-        coarse, top = self.on_grid(step, int(length / step) + 2), self.levels[-1]
+        coarse = self.on_grid(step, int(length / step) + 2)
+        top = self.levels[-1]
         while True:
             if top > self.nil:  # a large grid spends its points below the top VaR, not far above it
                 reach = 16 if len(coarse.pmf) < 2**16 else 2 if len(coarse.pmf) < 2**19 else 1.05
@@ -153,12 +157,12 @@ class _Model:
             fine = self.on_grid(step, int(length / step) + 2)
             errors = self.compare(coarse, fine, 1 / (2**0.5 - 1))
             worst = max(errors.values()) if 2 * len(fine.pmf) <= affordable else errors[top]
-            full = 2 * len(fine.pmf) > MOST_POINTS
-            if worst <= _AIM or (full and worst <= TOLERANCE):
+            full = 2 * len(fine.pmf) > MOST_GRID_POINTS
+            if worst <= _AIM or (full and worst <= GRID_TOLERANCE):
                 return replace(fine, errors=errors)
             if full:
                 raise Refusal(
-                    f"the limit of {MOST_POINTS:,} points leaves an error of {worst:.2%} at level {top:g}: "
+                    f"the limit of {MOST_GRID_POINTS:,} points leaves an error of {worst:.2%} at level {top:g}: "
                     "use the normal power approximation, or model the large claims apart"
                 )
             coarse = fine
@@ -168,7 +172,8 @@ class _Model:
         levels = self.levels[1 - self.levels >= rough.missing_mass]
         if not levels.size:
             raise Refusal(f"the grid ends at {rough.support[-1]:g}, short of every VaR: leave step or points out")
-        var, step = fine.quantile(levels), fine.support[1]
+        var = fine.quantile(levels)
+        step = fine.support[1]
         errors = (factor * abs(rough.quantile(levels) - var) + step / 2) / np.maximum(var, step)
         errors[levels <= self.nil] = 0.0
         if 0 < fine.mean < np.inf:
@@ -177,9 +182,10 @@ class _Model:
             )
         return dict(zip(levels.tolist(), errors.tolist(), strict=True))
 
-    def check(self, result: Aggregate) -> tuple[str, ...]:
+    def check(self, result: Aggregate) -> tuple[Note, ...]:
         """Hold the mass and mean of the grid against their exact values, and say what falls short."""
-        end, mass = result.support[-1], float(result.pmf.sum())
+        end = result.support[-1]
+        mass = float(result.pmf.sum())
         noise = 1e-8 + 1e-14 * self.frequency.mean * max(1, end / result.mean if result.mean else 1)
         if not (mass <= 1 + noise and result.mean_error >= -1e-6 - noise):
             raise Refusal(
@@ -189,19 +195,23 @@ class _Model:
         notes = []
         if result.missing_mass > 1e-6 or result.mean_error > 1e-4:
             rest = f" and {result.mean_error:.2%} of the mean, which TVaR includes" if result.mean < np.inf else ""
-            notes.append(f"Beyond the end of the grid, {end:,.6g}, lie probability {result.missing_mass:.2g}{rest}.")
-        if rough := [f"{error:.2%} at {level:g}" for level, error in result.errors.items() if error > TOLERANCE]:
-            notes.append(f"With a step of {result.step:.6g}, VaR or TVaR may be off by {listing(rough)}.")
+            message = f"Beyond the end of the grid, {end:,.6g}, lie probability {result.missing_mass:.2g}{rest}."
+            notes.append(Note("short_grid", message))
+        if rough := [f"{error:.2%} at {level:g}" for level, error in result.errors.items() if error > GRID_TOLERANCE]:
+            message = f"With a step of {result.step:.6g}, VaR or TVaR may be off by {listing(rough)}."
+            notes.append(Note("coarse_grid", message))
         return tuple(notes)
 
 
-def _simulate(model: _Model, draws: int, rng: np.random.Generator) -> Aggregate:
+def _simulate(model: _CompoundModel, draws: int, rng: np.random.Generator) -> Aggregate:
     """Draw each year's count and then its claims, a million claims at a time."""
-    if (work := draws * max(model.frequency.mean, 20)) > MOST_CLAIMS:
+    work = draws * max(model.frequency.mean, 20)
+    if work > MOST_CLAIMS:
         raise Refusal(
             f"{draws:,} draws mean {work:.1e} claims, past the limit of {MOST_CLAIMS:.0e}: use fft, or fewer draws"
         )
-    ends, totals = model.frequency.sample(draws, seed=rng).cumsum(), np.zeros(draws)
+    ends = model.frequency.sample(draws, seed=rng).cumsum()
+    totals = np.zeros(draws)
     for first in range(0, ends[-1], 2**20):
         claims = model.severity.sample(min(2**20, ends[-1] - first), seed=rng)
         low, high = np.searchsorted(ends, [first, first + len(claims) - 1], "right")
@@ -215,7 +225,8 @@ def _simulate(model: _Model, draws: int, rng: np.random.Generator) -> Aggregate:
     )
     notes = infinite_notes(mean, variance)
     if mean < variance == np.inf:
-        notes += ("With an infinite variance the simulated mean and TVaR settle very slowly, and are usually too low.",)
+        message = "With an infinite variance the simulated mean and TVaR settle very slowly, and are usually too low."
+        notes += (Note("infinite_moment", message),)
     return Aggregate(
         method="simulation",
         support=sample.support,

@@ -78,6 +78,17 @@ def list_terms(factors: Sequence[str], numeric: Sequence[str], interactions: Seq
     return terms
 
 
+def check_terms(
+    level_counts: Mapping[str, int], *, numeric: Sequence[str] = (), interactions: Sequence[Sequence[str]] = ()
+) -> None:
+    """Refuse, before any row is read, terms that ``fit_glm`` cannot take. ``level_counts`` is by factor."""
+    sizes = {**level_counts, **dict.fromkeys(numeric, 1)}
+    terms = list_terms(list(level_counts), numeric, interactions)
+    slots = 1 + sum(math.prod(sizes[name] for name in term) for term in terms)
+    if slots > MOST_SLOTS:
+        raise Refusal(f"the terms have {slots:,} levels in all, and the limit is {MOST_SLOTS:,}. Merge levels")
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     code: NDArray[np.uint16]  # blocks × rows
@@ -103,7 +114,9 @@ class Design:
                     break
             else:
                 packs.append([term])
-        codes, patterns, start = [], [], 0
+        codes = []
+        patterns = []
+        start = 0
         for pack in [*([term] for term in numeric), *packs]:
             grid = np.array(list(itertools.product(*(range(spans[t].start, spans[t].stop) for t in pack))))
             codes.append(variables.slot(sum(pack, ()), np.uint16) + start)

@@ -7,10 +7,11 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from actuarial._columns import amount_text, column, counted, numbers, refuse_rows
+from actuarial._columns import column, numbers, refuse_rows
 from actuarial._common import Floats, Refusal
-from actuarial._sums import sums, total
-from actuarial.text import listing
+from actuarial._notes import Note
+from actuarial.sums import total, totals_by_group
+from actuarial.text import amount_text, counted, listing
 
 
 def _dates(frame: pl.DataFrame, name: str) -> pl.Series:
@@ -23,7 +24,8 @@ def _dates(frame: pl.DataFrame, name: str) -> pl.Series:
 
 def _cover(policies: pl.DataFrame, end_inclusive: bool) -> pl.DataFrame:
     """The first day of each row's cover, and the first day after it."""
-    start, end = _dates(policies, "start_date"), _dates(policies, "end_date")
+    start = _dates(policies, "start_date")
+    end = _dates(policies, "end_date")
     refuse_rows((end < start).to_numpy(), "end_date is before start_date", "correct or remove them")
     return pl.DataFrame({"start": start, "stop": end.dt.offset_by("1d") if end_inclusive else end})
 
@@ -43,7 +45,10 @@ def earn_exposure(
     whole term, that is earned evenly by day instead. ``earned_share``, also added, earns a premium in the same way.
     Days before ``since`` earn nothing.
     """
-    start, stop, opens, until = pl.col("start"), pl.col("stop"), pl.col("opens"), pl.col("until")
+    start = pl.col("start")
+    stop = pl.col("stop")
+    opens = pl.col("opens")
+    until = pl.col("until")
 
     def anniversary(count: pl.Expr) -> pl.Expr:
         day = start.dt.offset_by(pl.format("{}y", count))
@@ -85,7 +90,7 @@ class Experience:
     unmatched_amount: float
     excess: float  # cut from large claims by the cap
     development: float  # added on the way to ultimate
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def attach_claims(
@@ -139,23 +144,28 @@ def attach_claims(
 
     capped = np.minimum(paid[used], math.inf if cap is None else cap)
     cost_factor, count_factor = _development_factors(claims.filter(used), development)
-    counts = sums(count_factor, policy[used], policies.height)
-    excess, added = total(paid[used] - capped), total(capped * (cost_factor - 1))
+    counts = totals_by_group(count_factor, policy[used], policies.height)
+    excess = total(paid[used] - capped)
+    added = total(capped * (cost_factor - 1))
     notes = [
-        f"Left out as unmatched ({why}): {counted(int((reason == why).sum()), 'claim')}, "
-        f"amounting to {amount_text(total(paid[reason == why]))}."
+        Note(
+            "unmatched_claims",
+            f"Left out as unmatched ({why}): {counted(int((reason == why).sum()), 'claim')}, "
+            f"amounting to {amount_text(total(paid[reason == why]))}.",
+        )
         for why in np.unique(reason[~used])
     ]
     notes += _repeat_notes(rivals, claims, candidates.filter(pl.col("claim").is_duplicated())["claim"].n_unique())
     if excess:
-        notes.append(
+        message = (
             f"Capping at {amount_text(cap or 0)} cut {amount_text(excess)} from "
             f"{counted(int((paid[used] > capped).sum()), 'claim')}; the rates need a loading for it."
         )
+        notes.append(Note("capped_claims", message))
     return Experience(
         policies=policies.with_columns(
             claim_count=counts.astype(np.int64) if (count_factor == 1).all() else counts,
-            claim_cost=sums(capped * cost_factor, policy[used], policies.height),
+            claim_cost=totals_by_group(capped * cost_factor, policy[used], policies.height),
         ),
         matched=claims.filter(used).with_columns(
             row=policy[used],
@@ -178,7 +188,8 @@ def _periods(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Policies as (id, start, stop) and claims as (id, when), on one scale of time."""
     if by == "dates":
-        cover, when = _cover(policies, end_inclusive), _dates(claims, "accident_date")
+        cover = _cover(policies, end_inclusive)
+        when = _dates(claims, "accident_date")
     elif by == "year":
         year = numbers(column(policies, "year"))
         cover = pl.DataFrame({"start": year, "stop": year + 1})
@@ -197,7 +208,9 @@ def _periods(
 
 def _overlapping(cover: pl.DataFrame) -> np.ndarray:
     """Whether each row's cover meets that of another row with the same id."""
-    start, stop, same = pl.col("start"), pl.col("stop"), pl.col("id")
+    start = pl.col("start")
+    stop = pl.col("stop")
+    same = pl.col("id")
     shared = cover.with_row_index().filter(same.is_not_null() & (start < stop)).filter(same.is_duplicated())
     meets = (start < stop.cum_max().shift().over("id")) | ((same == same.shift(-1)) & (start.shift(-1) < stop))
     result = np.zeros(cover.height, dtype=bool)
@@ -205,22 +218,24 @@ def _overlapping(cover: pl.DataFrame) -> np.ndarray:
     return result
 
 
-def _repeat_notes(rivals: pl.DataFrame, claims: pl.DataFrame, contested: int) -> list[str]:
+def _repeat_notes(rivals: pl.DataFrame, claims: pl.DataFrame, contested: int) -> list[Note]:
     notes = []
     if rivals.height:
         ids = rivals["policy_id"].unique().sort()
-        notes.append(
+        message = (
             f"{counted(rivals.height, 'policy row')} repeat {counted(len(ids), 'id')} for the same period "
             f"({listing(ids)}). Each keeps its exposure, and a claim that several cover ({contested:,} here) "
             "goes to one of them only."
         )
+        notes.append(Note("repeated_policies", message))
     if "claim_id" in claims.columns:
         shared = claims["claim_id"].filter(claims["claim_id"].is_duplicated()).drop_nulls()
         if len(shared):
-            notes.append(
+            message = (
                 f"{counted(len(shared), 'claim row')} repeat {counted(shared.n_unique(), 'claim id')} "
                 f"({listing(shared.unique().sort())}); each row counts as a claim."
             )
+            notes.append(Note("repeated_claims", message))
     return notes
 
 

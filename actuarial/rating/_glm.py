@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from actuarial._columns import counted, table
+from actuarial._columns import table
 from actuarial._common import require_choice
-from actuarial._sums import total
+from actuarial._notes import Note
 from actuarial.rating._cells import fit_cells, read_rows
 from actuarial.rating._design import list_terms
 from actuarial.rating._families import Family, choose_family
@@ -17,7 +17,8 @@ from actuarial.rating._inference import normal_quantile, wald_table
 from actuarial.rating._levels import require_factors
 from actuarial.rating._likelihood import estimate_theta, fit_of_rows, likelihood_dispersion
 from actuarial.rating._solver import invert
-from actuarial.text import listing
+from actuarial.sums import total
+from actuarial.text import counted, listing
 
 FEW_CLAIMS = 5  # below this a level's Wald interval is a poor approximation
 MODELS = {
@@ -66,7 +67,8 @@ def fit_glm(
     on the scale of η. ``dispersion`` is pearson, deviance or maximum_likelihood; by default φ is 1 for counts and the
     binomial, and Pearson's Σ w (y − μ)²/V(μ) / (N − q) otherwise.
     """
-    law, z = choose_family(family, link, power), normal_quantile(confidence)
+    law = choose_family(family, link, power)
+    z = normal_quantile(confidence)
     require_choice("dispersion", dispersion, [None, "pearson", "deviance", "maximum_likelihood"])
     terms = list_terms(factors, numeric, interactions)
     require_factors("base", base, factors)
@@ -79,17 +81,20 @@ def fit_glm(
         fit = estimate_theta(rows, cells, fit)
     theta = fit.problem.family.theta if family == "negative_binomial" else None
     if theta == math.inf:
-        notes.append("The counts show no overdispersion, so θ is infinite and the fit is the Poisson's.")
+        message = "The counts show no overdispersion, so θ is infinite and the fit is the Poisson's."
+        notes.append(Note("no_overdispersion", message, "info"))
 
     fitted = fit_of_rows(rows, cells, fit)
-    deviance, df = total(fitted.deviances()), len(fitted.y) - len(fit.point.beta)
+    deviance = total(fitted.deviances())
+    df = len(fitted.y) - len(fit.point.beta)
     pearson = total(fitted.pearson_squares()) / df if df else None
     known = law.known_dispersion and dispersion is None
     phi = 1.0 if known else pearson
     if df and dispersion in ("deviance", "maximum_likelihood"):
         phi = deviance / df if dispersion == "deviance" else likelihood_dispersion(fitted, deviance)
     if phi is None:
-        notes.append("There are as many coefficients as rows, so there is no dispersion and there are no intervals.")
+        message = "There are as many coefficients as rows, so there is no dispersion and there are no intervals."
+        notes.append(Note("no_intervals", message))
 
     unscaled = invert(fit.problem.design.gram(fit.problem.working_weight(fit.point)))
     estimated_df = None if known else df
@@ -129,17 +134,24 @@ def _relativities(levels: pl.DataFrame, model: str, multiplicative: bool) -> pl.
     return named.hstack(figures).hstack(levels.select("actual", "status"))
 
 
-def _level_notes(levels: pl.DataFrame, family: Family, numeric: Sequence[str]) -> list[str]:
+def _level_notes(levels: pl.DataFrame, family: Family, numeric: Sequence[str]) -> list[Note]:
     found: dict[str, list[str]] = {"no_data": [], "no_claims": [], "all_claims": [], "thin": []}
     for factor, level, actual, status in levels.select("factor", "level", "actual", "status").iter_rows():
         if status in found:
             found[status].append(f"{factor} {level}")
         elif family.counts and actual < FEW_CLAIMS and not set(factor.split(":")) & set(numeric):
             found["thin"].append(f"{factor} {level} ({counted(actual, 'claim')})")
-    sentences = {
-        "no_data": "There is no data, and so no estimate, for {}.",
-        "no_claims": "There are no claims, and so no finite coefficient, for {}; those rows are left out.",
-        "all_claims": "Every response is 1, so there is no finite coefficient, for {}; those rows are left out.",
-        "thin": "Very few claims lie behind {}; merge such a level with another, or rate it by credibility.",
-    }
-    return [sentences[kind].format(listing(names, 12)) for kind, names in found.items() if names]
+    named = {kind: listing(names, 12) for kind, names in found.items()}
+    notes = []
+    if found["no_data"]:
+        notes.append(Note("no_estimate", f"There is no data, and so no estimate, for {named['no_data']}."))
+    if found["no_claims"]:
+        message = f"There are no claims, and so no finite coefficient, for {named['no_claims']}"
+        notes.append(Note("no_estimate", f"{message}; those rows are left out."))
+    if found["all_claims"]:
+        message = f"Every response is 1, so there is no finite coefficient, for {named['all_claims']}"
+        notes.append(Note("no_estimate", f"{message}; those rows are left out."))
+    if found["thin"]:
+        advice = "merge such a level with another, or rate it by credibility"
+        notes.append(Note("thin_data", f"Very few claims lie behind {named['thin']}; {advice}."))
+    return notes

@@ -9,9 +9,10 @@ import polars as pl
 from actuarial._codes import encode
 from actuarial._columns import divide, exposed_rows, numbers, table
 from actuarial._common import Refusal
-from actuarial._sums import sums
+from actuarial._notes import Note
 from actuarial.rating._design import list_terms
 from actuarial.rating._levels import base_level, require_factors
+from actuarial.sums import totals_by_group
 
 RATIOS = {
     "frequency": ("claim_count", "exposure"),
@@ -26,7 +27,7 @@ class OneWayResult:
     levels: pl.DataFrame  # factor, level, the sums, and each ratio they allow with its <ratio>_relativity
     rerated: pl.DataFrame | None  # with premiums: each row's loss_ratio, relativity and loss_ratio_after_rerating
     base: Mapping[str, str]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def one_way(
@@ -52,10 +53,12 @@ def one_way(
         raise Refusal("a one-way analysis needs a factor, and claim counts or costs")
     frame, rows, notes = exposed_rows(policies, [exposure], list(amounts.values()), factors)
     values = {role: numbers(frame[name], rows) for role, name in {"exposure": exposure, **amounts}.items()}
-    parts, bases, adjustment = [], {}, np.ones(frame.height)
+    parts = []
+    bases = {}
+    adjustment = np.ones(frame.height)
     for factor in factors:
         codes, levels = encode(frame[factor], rows)
-        figures = {role: sums(value, codes, len(levels)) for role, value in values.items()}
+        figures = {role: totals_by_group(value, codes, len(levels)) for role, value in values.items()}
         claimed = figures["claim_count" if claim_count else "claim_cost"] != 0
         first = base_level(factor, levels, figures["exposure"], claimed, base)
         bases[factor] = levels[first]

@@ -7,10 +7,9 @@ from typing import Any
 
 import polars as pl
 
-from actuarial._codes import label
-from actuarial._columns import amount_text, column, counted, exposed_rows, floats, numbers
+from actuarial._columns import column, exposed_rows, floats, numbers
 from actuarial._common import Refusal, require_choice
-from actuarial._sums import total as add_up
+from actuarial._notes import Note
 from actuarial.rating._design import list_terms
 from actuarial.rating._glm import fit_glm
 from actuarial.rating._glm_result import GlmResult
@@ -18,7 +17,8 @@ from actuarial.rating._inference import normal_quantile
 from actuarial.rating._levels import require_factors
 from actuarial.rating._rate_table import RateTable
 from actuarial.rating._validation import Validation, validate_rates
-from actuarial.text import listing
+from actuarial.sums import total as add_up
+from actuarial.text import amount_text, counted, level_name, listing
 
 LEVEL = ["factor", "level"]
 POOR_BALANCE = 0.05
@@ -34,7 +34,7 @@ class Tariff:
     indicated_to_actual: float  # the total before rebalancing, over the actual cost
     rate_table: RateTable  # rebalanced
     current: RateTable | None  # on the same base levels, and rebalanced to the same total
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     _columns: tuple[str, str, str] = field(repr=False)  # exposure, claim count, claim cost
 
     def validate(self, held_out: pl.DataFrame, *, power: float = 1.5, bins: int = 10) -> dict[str, Validation]:
@@ -45,9 +45,12 @@ class Tariff:
         exposure, count, cost = self._columns
         usable = self.rate_table.can_score(held_out).to_numpy() & ~(floats(column(held_out, cost)) < 0)
         lost = held_out.filter(~usable)
-        note = f"Left out for an unpriced level or a negative cost: {_describe(lost, count, cost)}."
+        note = Note(
+            "rows_left_out", f"Left out for an unpriced level or a negative cost: {_describe(lost, count, cost)}."
+        )
         tables = {"frequency": self.frequency.rate_table, "pure_premium": self.rate_table, "current": self.current}
-        rows, results = held_out.filter(usable), {}
+        rows = held_out.filter(usable)
+        results = {}
         for name, rates in tables.items():
             if rates is not None:
                 response, p = (count, 1.0) if name == "frequency" else (cost, power)
@@ -87,7 +90,8 @@ def fit_tariff(
     list_terms(factors, numeric, interactions)
     require_factors("current", current, factors)
     frame, rows, notes = exposed_rows(policies, [exposure], [claim_count, claim_cost], [*factors, *numeric])
-    count, cost = numbers(frame[claim_count], rows, signed=False), numbers(frame[claim_cost], rows)
+    count = numbers(frame[claim_count], rows, signed=False)
+    cost = numbers(frame[claim_cost], rows)
     costed = (count > 0) & (cost > 0)
     if not costed.any():
         raise Refusal(f"no row with exposure has both a {claim_count} and a positive {claim_cost}")
@@ -103,12 +107,15 @@ def fit_tariff(
     except Refusal as refusal:
         raise Refusal(f"in the severity model, {refusal}") from None
     if sizes.dispersion is None:
-        notes.append("The severity model has as many coefficients as rows, so it and the tariff have no intervals.")
-    if (odd := frame.filter(~costed & ((count > 0) | (cost != 0)))).height:
-        notes.append(
+        message = "The severity model has as many coefficients as rows, so it and the tariff have no intervals."
+        notes.append(Note("no_intervals", message))
+    odd = frame.filter(~costed & ((count > 0) | (cost != 0)))
+    if odd.height:
+        message = (
             "Left out of the severity model for having claims without a positive cost, or a cost without a claim: "
             f"{_describe(odd, claim_count, claim_cost)}. The base rate allows for them, evenly over all levels."
         )
+        notes.append(Note("rows_left_out", message, "info"))
 
     relativities, comparison = _multiply(counts, sizes, normal_quantile(confidence))
     indicated = RateTable(
@@ -117,23 +124,25 @@ def fit_tariff(
     priced = indicated.can_score(frame).to_numpy()
     base_pure_premium = indicated.base_rate * add_up(count[costed]) / add_up(count[priced])
     if not priced.all():
-        notes.append(
+        message = (
             "The tariff has no rate for a level without a costed claim, and is balanced without its "
             f"{_describe(frame.filter(~priced), claim_count, claim_cost)}."
         )
-    frame, actual = frame.filter(priced), add_up(cost[priced])
+        # Where those rows have no claims at all, the frequency model has warned of their levels already.
+        notes.append(Note("no_estimate", message, "warning" if count[~priced].any() else "info"))
+    frame = frame.filter(priced)
+    actual = add_up(cost[priced])
     balanced = indicated.rebalanced(frame, actual, exposure=exposure)
     balance = base_pure_premium / balanced.base_rate
     if abs(balance - 1) > POOR_BALANCE:
-        notes.append(
-            f"Before rebalancing the rates collect {balance:.0%} of the actual cost; check the severity model."
-        )
+        message = f"Before rebalancing the rates collect {balance:.0%} of the actual cost; check the severity model."
+        notes.append(Note("poor_fit", message))
     target = actual if total is None else total
     in_force = None
     if current is not None:
         in_force = _current_table(current, counts).rebalanced(frame, target, exposure=exposure)
         if flat := [name for name in factors if name not in current]:
-            notes.append(f"The current tariff is taken to be flat in {listing(flat)}.")
+            notes.append(Note("flat_tariff", f"The current tariff is taken to be flat in {listing(flat)}.", "info"))
     rebased = in_force.relativities["relativity"] if in_force else pl.lit(None, dtype=pl.Float64)
     return Tariff(
         frequency=counts,
@@ -187,7 +196,9 @@ def _multiply(counts: GlmResult, sizes: GlmResult, z: float) -> tuple[pl.DataFra
 
 def _current_table(current: Mapping[str, Mapping[Any, float]], counts: GlmResult) -> RateTable:
     """The current relativities over those of the model's base levels, in the rows of its table."""
-    given = {factor: {label(level): value for level, value in levels.items()} for factor, levels in current.items()}
+    given = {
+        factor: {level_name(level): value for level, value in levels.items()} for factor, levels in current.items()
+    }
     rebased: list[float | None] = []
     for factor, level, status in counts.relativities.select(*LEVEL, "status").iter_rows():
         if factor not in given:

@@ -6,13 +6,11 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from actuarial import losses
-from actuarial.losses._discrete import MOST_POINTS
-from actuarial.losses._families import plain_name
 from actuarial.text import listing
 from assets.book.section import Day, Label, NotNegative, Positive, Section, Source, YearlyRate
 
 Method = Literal["fft", "panjer", "convolution", "normal", "normal_power", "simulation"]
-Family = Annotated[str, AfterValidator(plain_name)]
+Family = Annotated[str, AfterValidator(losses.family_name)]
 Counts = Annotated[list[Annotated[int, Field(ge=0, le=10**7)]], Field(min_length=2, max_length=200)]
 MOST_CLAIMS = 1e8  # expected in a year
 
@@ -32,7 +30,8 @@ class Frequency(Section):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        given, past = self.model_fields_set, self.model_fields_set & {"history", "policies_by_claims"}
+        given = self.model_fields_set
+        past = self.model_fields_set & {"history", "policies_by_claims"}
         if not past and ("family" not in given or "exposure" in given):
             raise ValueError("give family and its parameters; or history or policies_by_claims, with any exposure.")
         if past and (extra := given - {min(past), "exposure"}):
@@ -70,7 +69,7 @@ class Severity(Section):
         return losses.Discrete(self.amounts, self.probabilities)
 
 
-class Coverage(Section):
+class CoverageKeys(Section):
     deductible: float = 0.0
     franchise: bool = False
     limit: float = np.inf  # the largest loss covered
@@ -119,7 +118,7 @@ class AggregateStudy(Source):
     frequency: Frequency = Frequency(family="poisson")
     rating: Label = ""  # the study that supplies the frequency's mean
 
-    coverage: Coverage | None = None
+    coverage: CoverageKeys | None = None
     layer: Layer | None = None
     methods: list[Method] = ["fft", "normal", "normal_power"]
     draws: int = Field(default=100_000, ge=1_000, le=10**7)
@@ -157,12 +156,15 @@ class AggregateStudy(Source):
             raise ValueError('give the claim count: frequency = { family = "poisson", mean = 200 }, or rating = "...".')
         elif self.frequency.family and not self.frequency.count().mean <= MOST_CLAIMS:
             raise ValueError(f"frequency expects more than the limit of {MOST_CLAIMS:,.0f} claims a year.")
-        if self.points and self.points > MOST_POINTS:
-            raise ValueError(f"{self.points:,} points are past the limit of {MOST_POINTS:,}. Leave points out.")
+        if self.points and self.points > losses.MOST_GRID_POINTS:
+            raise ValueError(
+                f"{self.points:,} points are past the limit of {losses.MOST_GRID_POINTS:,}. Leave points out."
+            )
         return self
 
     def stated_severity(self) -> losses.Distribution:
-        parts, weights = [part.distribution() for part in self.severity], [part.weight for part in self.severity]
+        parts = [part.distribution() for part in self.severity]
+        weights = [part.weight for part in self.severity]
         if weights == [None]:
             return parts[0]
         if None in weights or abs(sum(filter(None, weights)) - 1) > 1e-9:

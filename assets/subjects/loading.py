@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
+from actuarial import Note
 from assets.book.book import Book, parse_book, read_settings
 from assets.book.errors import InputError
 from assets.book.periods import FIRST_QUARTER, quarter_before, quarter_end
@@ -25,7 +26,8 @@ Files = dict[str, list[Found]]  # by section
 
 def _recorded(quarter: Quarter) -> Output:
     """The book's files, each stored once under its content hash, with the rows read, used and set aside."""
-    output, findings = Output(), quarter.read(FINDINGS)
+    output = Output()
+    findings = quarter.read(FINDINGS)
     output.add(SOURCES, quarter.read(SOURCES))
     output.add(FINDINGS, findings.filter(asset="sources"))
     return output
@@ -64,7 +66,8 @@ def ingest(folder: Path, warehouse: Warehouse, end: date | None, catalog: Catalo
 @cache
 def code_version() -> str:
     """The release, and a hash of its source that tells edited checkouts apart."""
-    digest, root = hashlib.sha256(), Path(__file__).parents[2]
+    digest = hashlib.sha256()
+    root = Path(__file__).parents[2]
     for name in sorted(
         path.as_posix() for package in ("actuarial", "assets") for path in root.glob(f"{package}/**/*.py")
     ):
@@ -92,12 +95,14 @@ def _check_section(warehouse: Warehouse, section: list[Found]) -> None:
     for found, names in zip(filled, columns, strict=True):
         if differ := ", ".join(sorted(names ^ columns[0])):
             raise InputError(f"Only one of {filled[0].name} and {found.name} has {differ}. Give them the same columns.")
-        if (twin := seen.setdefault(found.sha256, found)) is not found:
+        twin = seen.setdefault(found.sha256, found)
+        if twin is not found:
             raise InputError(f"{twin.name} and {found.name} are copies, so their rows would count twice. Remove one.")
 
 
 def _newest_quarter(warehouse: Warehouse, files: Files) -> date:
-    last_ended, days = quarter_before(date.today()), []
+    last_ended = quarter_before(date.today())
+    days = []
     for section in files.values():
         if newest := section[0].input.newest:
             days.append(newest(warehouse, stored_rows([(found.name, found.stored_as) for found in section])))
@@ -109,7 +114,10 @@ def _account_for_rows(quarter: Quarter, files: Files) -> Output:
     listed = [(found.input.section, found.name, found.sha256, found.stored_as) for found in every]
     names = pl.DataFrame(listed, dict.fromkeys(["section", "file", "sha256", "stored_as"], pl.String), orient="row")
     replace_rows(quarter, SOURCES, names, "")  # so that `Quarter.rows` works for what follows
-    outside = {name: count(quarter) if (count := section[0].input.outside) else {} for name, section in files.items()}
+    outside = {}
+    for name, section in files.items():
+        count_outside = section[0].input.outside
+        outside[name] = count_outside(quarter) if count_outside else {}
 
     output = Output()
     for found, row in zip(every, names.iter_slices(1), strict=True):
@@ -120,11 +128,13 @@ def _account_for_rows(quarter: Quarter, files: Files) -> Output:
         beyond = outside[found.input.section].get(found.name, 0)
         counts = {"rows_used": stored - beyond, "rows_set_aside": len(set_aside), "rows_outside": beyond}
         output.add(SOURCES, row, rows_read=stored + len(set_aside), **counts)
-        output.note("warning", found.name, *notes, *([] if stored else ["The file has no rows that can be used."]))
+        output.add_notes(found.name, *(Note("file_reading", message) for message in notes))
+        if not stored:
+            output.add_notes(found.name, Note("missing_data", "The file has no rows that can be used."))
         for (is_total,), rows in set_aside.group_by(pl.col("reason") == TOTAL_ROW, maintain_order=True):
             first = describe_bad_row(found.name, *rows.row(0))
             message = f"Rows set aside, and in no figure: {len(rows):,}. The first is {first} See set_aside_rows."
-            output.note("info" if is_total else "warning", found.name, message)
+            output.add_notes(found.name, Note("rows_set_aside", message, "info" if is_total else "warning"))
     if every and not output.frame(SOURCES)["rows_used"].sum():
         raise InputError(
             f"No row of the book's files lies within the dates of {quarter.label}. Choose a later quarter."

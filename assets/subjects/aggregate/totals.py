@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from actuarial import Refusal
-from actuarial.losses import Aggregate, Count, Distribution, aggregate_loss
-from actuarial.losses._study import TOLERANCE
+from actuarial import Note, Refusal
+from actuarial.losses import GRID_TOLERANCE, Aggregate, Count, Distribution, aggregate_loss
 from actuarial.text import listing
 from assets.book.aggregate import AggregateStudy
 from assets.engine.step import Output, Quarter
@@ -31,7 +30,7 @@ CURVE_POINTS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class TotalLossModel:
     """All that a study's totals are computed from."""
 
     name: str
@@ -46,7 +45,8 @@ class Model:
 
 def aggregate_risk(quarter: Quarter) -> Output:
     """Next year's total loss of each study, gross, ceded and net, with VaR and TVaR by each method."""
-    output, models = Output(), []
+    output = Output()
+    models = []
     selections = dict(quarter.read(SEVERITY_FITS).filter("selected").select("study", "family").rows())
     for name, study in quarter.book.aggregate.items():
         if not study.severity and name not in selections:  # an earlier asset has said why
@@ -54,21 +54,26 @@ def aggregate_risk(quarter: Quarter) -> Output:
         try:
             count = claim_count(quarter, name, output)
         except Refusal as refusal:
-            output.note("error", name, f"The aggregate loss is withheld: {refusal}.")
+            output.add_notes(name, Note("withheld", f"The aggregate loss is withheld: {refusal}.", "error"))
             continue
-        family, sizes = selections.get(name), fitted_sizes(quarter, name)
+        family = selections.get(name)
+        sizes = fitted_sizes(quarter, name)
         loss = sizes.pop(family) if family else study.stated_severity()
         observed = load_sample(quarter, name).data.empirical() if family else None
-        models.append(Model(name, study, count, loss, quarter.seed("aggregate", name), family, sizes, observed))
+        models.append(
+            TotalLossModel(name, study, count, loss, quarter.seed("aggregate", name), family, sizes, observed)
+        )
     output.extend(*quarter.workers.map(_totals, models, "aggregate loss"))
     by_family = output.frame(AGGREGATE_BY_FAMILY)
     for name in (model.name for model in models if model.family):
-        output.note("warning", name, *beyond_the_data(quarter, name), *spread_of_families(quarter, name, by_family))
+        output.add_notes(name, *beyond_the_data(quarter, name), *spread_of_families(quarter, name, by_family))
     return output
 
 
-def _totals(model: Model) -> Output:
-    output, study, name = Output(), model.study, model.name
+def _totals(model: TotalLossModel) -> Output:
+    output = Output()
+    study = model.study
+    name = model.name
     observed = study.shares(model.observed) if model.observed and not model.observed.notes else {}
     skipped = defaultdict(list)
     for share, claim in study.shares(model.loss).items():
@@ -77,7 +82,7 @@ def _totals(model: Model) -> Output:
             assert isinstance(total, Aggregate)
             output.extend(_risk(model, share, "fft", total))
         except Refusal as refusal:
-            output.note("error", name, f"The {share} aggregate loss is withheld: {refusal}.")
+            output.add_notes(name, Note("withheld", f"The {share} aggregate loss is withheld: {refusal}.", "error"))
             continue
         seen = if_known(observed[share].moment, 1) if observed else None
         output.extend(_description(name, share, total, seen and seen * model.count.mean))
@@ -90,7 +95,7 @@ def _totals(model: Model) -> Output:
                 skipped[method, str(refusal)].append(share)
     for (method, reason), shares in skipped.items():
         message = f"The {title(method)} method is skipped for {' and '.join(shares)}: {reason}."
-        output.note("warning" if "methods" in study.model_fields_set else "info", name, message)
+        output.add_notes(name, Note("skipped", message, "warning" if "methods" in study.model_fields_set else "info"))
     moments = output.frame(AGGREGATE_MOMENTS)
     for moment, rest in {
         "mean": "So is its TVaR at every level; its VaR is finite.",
@@ -98,24 +103,27 @@ def _totals(model: Model) -> Output:
     }.items():
         if which := " and ".join(moments.filter(infinite=moment)["share"]):
             advice = "If claims have a limit, state it in coverage."
-            output.note("warning", name, f"The {moment} of the {which} total is infinite. {rest} {advice}")
+            message = f"The {moment} of the {which} total is infinite. {rest} {advice}"
+            output.add_notes(name, Note("infinite_moment", message))
     return output.extend(_rivals(model))
 
 
-def _rivals(model: Model) -> Output:
+def _rivals(model: TotalLossModel) -> Output:
     output = Output()
     for family, loss in model.rivals.items():
         for share, claim in model.study.shares(loss).items():
             try:
                 output.extend(_by_family(model.name, family, share, aggregate_loss(model.count, claim, levels=[TOP])))
             except Refusal as refusal:
-                output.note("info", model.name, f"The {title(family)} gives no {share} total to compare: {refusal}.")
+                message = f"The {title(family)} gives no {share} total to compare: {refusal}."
+                output.add_notes(model.name, Note("skipped", message, "info"))
     return output
 
 
-def _by_method(model: Model, method: str, claim: Distribution) -> Distribution:
+def _by_method(model: TotalLossModel, method: str, claim: Distribution) -> Distribution:
     """Each share starts the same random stream, so that the shares of a simulated year are of the same claims."""
-    study, rng = model.study, np.random.default_rng(model.seed)
+    study = model.study
+    rng = np.random.default_rng(model.seed)
     total = aggregate_loss(
         model.count, claim, method=method, step=study.step, points=study.points, draws=study.draws, seed=rng
     )
@@ -124,20 +132,20 @@ def _by_method(model: Model, method: str, claim: Distribution) -> Distribution:
     return total
 
 
-def _risk(model: Model, share: str, method: str, total: Distribution) -> Output:
+def _risk(model: TotalLossModel, share: str, method: str, total: Distribution) -> Output:
     """The rows of one method. A level beyond a stated grid has none, nor has one that is approximated below 0."""
-    output, errors = Output(), total.errors if isinstance(total, Aggregate) else {}
+    output = Output()
+    errors = total.errors if isinstance(total, Aggregate) else {}
     rows = total.risk(list(errors) or PROBABILITIES).filter(pl.col("var") >= 0)
     if method == "fft" and isinstance(total, Aggregate):
         if beyond := [f"{level:.1%}" for level in PROBABILITIES if level not in errors]:
             message = f"Probability {total.missing_mass:.6g} lies beyond the grid's end, {total.support[-1]:,.6g}"
-            advice = "Leave step and points out."
-            output.note(
-                "error", model.name, f"{message}, so the {share} VaR at {listing(beyond)} is withheld. {advice}"
-            )
-        if rough := [f"{error:.2%} at {level:.1%}" for level, error in errors.items() if error > TOLERANCE]:
+            message += f", so the {share} VaR at {listing(beyond)} is withheld. Leave step and points out."
+            output.add_notes(model.name, Note("short_grid", message, "error"))
+        if rough := [f"{error:.2%} at {level:.1%}" for level, error in errors.items() if error > GRID_TOLERANCE]:
             message = f"With a step of {total.step:.6g}, the {share} VaR or TVaR may be off by {listing(rough)}."
-            output.note("warning" if errors.get(TOP, 0) > TOLERANCE else "info", model.name, message)
+            at_top = errors.get(TOP, 0) > GRID_TOLERANCE
+            output.add_notes(model.name, Note("coarse_grid", message, "warning" if at_top else "info"))
     output.add(
         AGGREGATE_RISK,
         rows,
@@ -162,7 +170,8 @@ def _caution(method: str, total: Distribution) -> str | None:
 
 
 def _description(name: str, share: str, total: Aggregate, burning_cost: float | None) -> Output:
-    output, keys = Output(), {"study": name, "share": share}
+    output = Output()
+    keys = {"study": name, "share": share}
     output.add(
         AGGREGATE_MOMENTS,
         **keys,
@@ -185,7 +194,8 @@ def _description(name: str, share: str, total: Aggregate, burning_cost: float | 
 
 
 def _by_family(name: str, family: str, share: str, total: Distribution) -> Output:
-    output, (_, var, tvar) = Output(), total.risk([TOP]).row(0)
+    output = Output()
+    _, var, tvar = total.risk([TOP]).row(0)
     output.add(
         AGGREGATE_BY_FAMILY, study=name, family=family, share=share, mean=finite(total.mean), var=var, tvar=finite(tvar)
     )

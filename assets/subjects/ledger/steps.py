@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from actuarial import Note
 from actuarial.text import listing
 from assets.book.book import Book
 from assets.book.errors import InputError
@@ -23,7 +24,8 @@ RULES = [
 
 
 def inputs(book: Book) -> list[Input]:
-    if not (claims := book.claims):
+    claims = book.claims
+    if not claims:
         return []
     snapshots = claims.layout == "snapshots"
     fields = [
@@ -97,7 +99,8 @@ def ledger_sums(quarter: Quarter) -> Output:
     output = Output()
     if not quarter.book.claims:
         return output
-    columns, rows = ledger_columns(quarter), movements(quarter)
+    columns = ledger_columns(quarter)
+    rows = movements(quarter)
     case_reserve = "sum(case_reserve)" if "case_reserve" in columns else "NULL"
     keys = (  # whole numbers are quicker to group by than dates
         "segment, 12 * year(accident_date) + month(accident_date) - 1 AS month, "
@@ -121,7 +124,8 @@ def ledger_sums(quarter: Quarter) -> Output:
             for name in ("paid", "case_reserve", "claim_count")
             if name in (*columns, "claim_count")
         )
-    month, booked = pl.col("month"), pl.col("booked")
+    month = pl.col("month")
+    booked = pl.col("booked")
     sums = sums.sort("segment", month, booked).with_columns(
         accident_month=pl.date(month // 12, month % 12 + 1, 1),
         booked_in=pl.date(booked // 4, booked % 4 * 3 + 3, 1).dt.month_end(),
@@ -147,31 +151,34 @@ def review(quarter: Quarter) -> Output:
         message = (
             f"The ledger ends on {newest}, so nothing counts as paid since. If it is out of date, so are the reserves."
         )
-        output.note("warning", "claims", message)
+        output.add_notes("claims", Note("stale_data", message))
     if has_snapshots(quarter):
         return output.extend(_review_snapshots(quarter))
     if later is not None:
-        output.note(
-            "info", "claims", f"{later:,.2f} was paid after the valuation on accidents before it, and is left out."
-        )
+        message = f"{later:,.2f} was paid after the valuation on accidents before it, and is left out."
+        output.add_notes("claims", Note("outside_dates", message, "info"))
     if early is not None:
-        output.note("info", "claims", f"{early:,.2f} was paid on accidents before accidents_from, and is left out.")
+        message = f"{early:,.2f} was paid on accidents before accidents_from, and is left out."
+        output.add_notes("claims", Note("outside_dates", message, "info"))
     return output
 
 
 def _review_snapshots(quarter: Quarter) -> Output:
-    output, rows = Output(), ledger_rows(quarter)
+    output = Output()
+    rows = ledger_rows(quarter)
     repeated = quarter.query(f"""
         SELECT claim_id, transaction_date, string_agg(file || ', line ' || line, ' and ' ORDER BY file, line)
         FROM {quarter.rows("claims")} WHERE transaction_date <= $quarter
         GROUP BY segment, claim_id, transaction_date HAVING count(*) > 1 ORDER BY ALL LIMIT 1
     """)
-    for claim, day, places in repeated.iter_rows():
+    if len(repeated):
+        claim, day, places = repeated.row(0)
         raise InputError(f"{places}: claim {claim} has more than one snapshot on {day}. Keep one.")
     sql = f"SELECT claim_id FROM {rows} GROUP BY claim_id HAVING min(segment) <> max(segment) ORDER BY claim_id"
-    if len(moved := quarter.query(sql)["claim_id"]):
+    moved = quarter.query(sql)["claim_id"]
+    if len(moved):
         message = "is in several segments, and counts in each. If it moved, give all its snapshots one segment."
-        output.note("warning", "claims", f"Claim {listing(moved)} {message}")
+        output.add_notes("claims", Note("moved_claims", f"Claim {listing(moved)} {message}"))
     if "case_reserve" in ledger_columns(quarter):
         claims, balance = quarter.query(f"""
             SELECT count(*), sum(balance) FROM (
@@ -181,7 +188,8 @@ def _review_snapshots(quarter: Quarter) -> Output:
         """).row(0)
         if claims:
             message = f"{claims:,} claims are not in the newest snapshot, and keep case reserves of {balance:,.2f}."
-            output.note("warning", "claims", f"{message} If they have closed, add a snapshot with a balance of 0.")
+            advice = "If they have closed, add a snapshot with a balance of 0."
+            output.add_notes("claims", Note("missing_data", f"{message} {advice}"))
     return output
 
 

@@ -2,22 +2,20 @@
 
 import polars as pl
 
-from actuarial import Refusal
-from actuarial._codes import encode
-from actuarial._columns import amount_text, counted
-from actuarial._sums import total
+from actuarial import Note, Refusal
 from actuarial.rating import Experience
-from actuarial.text import listing
+from actuarial.sums import total
+from actuarial.text import amount_text, counted, listing
 from assets.book.rating import RatingStudy
 from assets.engine.step import Output, Quarter
 from assets.subjects.rating.claims import accident_days
 from assets.subjects.rating.files import POLICIES, columns_of, has_dates
-from assets.subjects.rating.policies import EMPTY, exclusions
+from assets.subjects.rating.policies import EMPTY, exclusions, level_order
 from assets.subjects.rating.tables import EXPERIENCE_TIES, REPEATED_POLICIES, UNMATCHED_CLAIMS
 
 SURELY_CLAIMS = 10  # where this many claims are expected, having none is no chance
 LARGE_RELEASE = 0.1
-STEPS = {
+TIE_STEPS = {
     "read": "Read",
     "other_segments": "Of other segments",
     "outside_dates": "Outside the dates",
@@ -31,7 +29,7 @@ STEPS = {
 }
 
 
-def added(rows: pl.DataFrame, column: str) -> float | None:
+def column_total(rows: pl.DataFrame, column: str) -> float | None:
     """A column's sum, the same in any order of the rows; None if there is no such column."""
     return total(rows[column].cast(pl.Float64).to_numpy()) if column in rows.columns else None
 
@@ -48,7 +46,8 @@ class Account:
     """Each step is measured on the rows or claims that it concerns, so that the steps' sum is a real test."""
 
     def __init__(self, study: str) -> None:
-        self.study, self.output = study, Output()
+        self.study = study
+        self.output = Output()
         self._steps: dict[str, list[float]] = {}
 
     def add(self, step: str, rows: int = 0, claims: float | None = None, cost: float | None = None) -> None:
@@ -65,52 +64,67 @@ class Account:
 
     def without(self, step: str, claims: pl.DataFrame, condition: pl.Expr) -> pl.DataFrame:
         dropped = claims.filter(condition)
-        self.add(step, claims=-len(dropped), cost=-(added(dropped, "amount") or 0))
+        self.add(step, claims=-len(dropped), cost=-(column_total(dropped, "amount") or 0))
         return claims.filter(~condition)
 
     def repeats(self, joined: Experience) -> None:
-        if len(rows := joined.repeated):
+        rows = joined.repeated
+        if len(rows):
             self.output.add(REPEATED_POLICIES, rows, study=self.study)
             ids = rows["policy_id"].unique().sort()
-            self._warn(
-                f"{counted(len(rows), 'policy row')}, with exposure of {amount_text(added(rows, 'exposure') or 0)}, "
+            exposure = amount_text(column_total(rows, "exposure") or 0)
+            message = (
+                f"{counted(len(rows), 'policy row')}, with exposure of {exposure}, "
                 f"repeat {counted(len(ids), 'policy id')} for the same period ({listing(ids, 3)}). Each keeps its "
                 "exposure, and no claim is joined twice. See repeated_policies."
             )
+            self._report(Note("repeated_policies", message))
 
     def claims(self, claims: pl.DataFrame, joined: Experience) -> None:
         """What became of the claims that were offered to the policies."""
-        lost, kept = joined.unmatched, joined.matched
+        lost = joined.unmatched
+        kept = joined.matched
         self.output.add(UNMATCHED_CLAIMS, lost, study=self.study)
         self.add("unmatched", claims=-len(lost), cost=-joined.unmatched_amount)
         for (reason,), own in lost.group_by("reason", maintain_order=True):
-            self._warn(
-                f"Unmatched, and in no rate: {_claims(len(own), added(own, 'amount'))} ({reason}). "
+            message = (
+                f"Unmatched, and in no rate: {_claims(len(own), column_total(own, 'amount'))} ({reason}). "
                 f"The first is {place(own)}. See unmatched_claims."
             )
-        amount, ultimate = pl.col("amount"), pl.col("amount") * pl.col("to_ultimate")
+            self._report(Note("unmatched_claims", message))
+        amount = pl.col("amount")
+        ultimate = pl.col("amount") * pl.col("to_ultimate")
         growth = kept.select(
             count=pl.col("claim_count") - 1, cost=ultimate - amount, inflation=ultimate * (pl.col("inflation") - 1)
         )
-        self.add("development", claims=added(growth, "count"), cost=added(growth, "cost"))
-        if (cut := -(added(growth, "cost") or 0)) > LARGE_RELEASE * (to_date := added(kept, "amount") or 0) > 0:
-            self._warn(
+        self.add("development", claims=column_total(growth, "count"), cost=column_total(growth, "cost"))
+        cut = -(column_total(growth, "cost") or 0)
+        to_date = column_total(kept, "amount") or 0
+        if cut > LARGE_RELEASE * to_date > 0:
+            message = (
                 f"Development takes {cut / to_date:.0%} off the claims' cost to date, as chain ladder's ultimate is "
                 "below it. Check the reserves, or set develop = false."
             )
-        self.add("inflation", cost=added(growth, "inflation"))
+            self._report(Note("implausible", message))
+        self.add("inflation", cost=column_total(growth, "inflation"))
         if "moved" in claims.columns:  # those of a ledger
-            if len(moved := claims.filter("moved")):
-                found = f"{_claims(len(moved), added(moved, 'amount'))}. The first is {place(moved)}"
-                self._warn(f"On several policies in the ledger, and given to the last one named: {found}.")
-        elif "claim_id" in claims.columns and len(
-            same := claims.drop_nulls("claim_id").filter(pl.col("claim_id").is_duplicated())
-        ):
-            self._warn(
-                f"{counted(len(same), 'claim row')}, amounting to {amount_text(added(same, 'amount') or 0)}, repeat "
+            moved = claims.filter("moved")
+            if len(moved):
+                found = f"{_claims(len(moved), column_total(moved, 'amount'))}. The first is {place(moved)}"
+                message = f"On several policies in the ledger, and given to the last one named: {found}."
+                self._report(Note("moved_claims", message))
+        elif "claim_id" in claims.columns:
+            self._repeated_claims(claims.drop_nulls("claim_id").filter(pl.col("claim_id").is_duplicated()))
+
+    def _repeated_claims(self, same: pl.DataFrame) -> None:
+        if len(same):
+            amount = amount_text(column_total(same, "amount") or 0)
+            message = (
+                f"{counted(len(same), 'claim row')}, amounting to {amount}, repeat "
                 f"{counted(same['claim_id'].n_unique(), 'claim id')}. Each row counts as a claim. The first is "
                 f"{place(same)}."
             )
+            self._report(Note("repeated_claims", message))
 
     def gap(self, rows: pl.DataFrame, claims: pl.DataFrame) -> None:
         """Warn where the policies reach further back than the claims, by more than chance allows."""
@@ -120,13 +134,15 @@ class Account:
         if has_dates(rows.columns) or "_year" in rows.columns:
             ended = pl.col("end_date") < first if has_dates(rows.columns) else pl.col("_year") < first.year
             early, whole = (
-                added(part, "exposure") or 0 for part in (rows.select("exposure", _ended=ended).filter("_ended"), rows)
+                column_total(part, "exposure") or 0
+                for part in (rows.select("exposure", _ended=ended).filter("_ended"), rows)
             )
             if early * len(claims) > SURELY_CLAIMS * whole:
-                self._warn(
+                message = (
                     f"Exposure of {amount_text(early)} ended before the first claim, in {first.year}. If the claims "
                     "of that time are missing, the rates are too low: set accidents_from."
                 )
+                self._report(Note("late_start", message))
 
     def usable(self, rows: pl.DataFrame, study: RatingStudy) -> pl.DataFrame:
         """The rows that have exposure, and a value for every numeric term."""
@@ -135,31 +151,38 @@ class Account:
             lacking = pl.any_horizontal(pl.col(name).is_null() for name in study.numeric)
             faults["no_value"] = (" or ".join(study.numeric), lacking)
         for step, (what, fault) in faults.items():
-            if len(lost := rows.filter(fault)):
-                rows, count, cost = rows.filter(~fault), added(lost, "claim_count"), added(lost, "claim_cost")
-                cost = cost and cost + (added(lost, "_excess") or 0)
+            lost = rows.filter(fault)
+            if len(lost):
+                rows = rows.filter(~fault)
+                count = column_total(lost, "claim_count")
+                cost = column_total(lost, "claim_cost")
+                cost = cost and cost + (column_total(lost, "_excess") or 0)
                 self.add(step, -len(lost), -(count or 0), -(cost or 0))
                 first = lost.sort(pl.col("claim_count") == 0, maintain_order=True)
                 message = (
                     f"Left out for having no {what}: {counted(len(lost), 'row')}, with {_claims(count, cost)}. "
                     f"One is {place(first)}."
                 )
-                self.output.note("warning" if count or cost or step == "no_value" else "info", self.study, message)
+                matters = count or cost or step == "no_value"
+                self._report(Note("rows_left_out", message, "warning" if matters else "info"))
         if rows.is_empty():
             raise Refusal(f"no policy row has {' and '.join(['earned exposure', *study.numeric])}")
         for factor in study.factors:
-            if EMPTY in encode(rows[factor])[1] and (blank := int((rows[factor] == EMPTY).sum())):
-                self._warn(f"{factor} is empty in {counted(blank, 'row')}, which make the level {EMPTY}.")
+            blank = int((rows[factor] == EMPTY).sum()) if EMPTY in level_order(rows[factor]) else 0
+            if blank:
+                message = f"{factor} is empty in {counted(blank, 'row')}, which make the level {EMPTY}."
+                self._report(Note("empty_level", message))
         return rows
 
     def close(self, rows: pl.DataFrame, excess: float, study: RatingStudy) -> None:
         self.add("capped", cost=-excess)
         if excess:
             message = f"The cap of {amount_text(study.cap or 0)} takes {amount_text(excess)} out of the models."
-            self.output.note("info", self.study, f"{message} The base rate and the forecast allow for it.")
-        self.add("modelled", len(rows), added(rows, "claim_count"), added(rows, "claim_cost"))
-        for step in STEPS:
-            if any(figures := self._steps.get(step, [])):
+            self._report(Note("capped_claims", f"{message} The base rate and the forecast allow for it.", "info"))
+        self.add("modelled", len(rows), column_total(rows, "claim_count"), column_total(rows, "claim_cost"))
+        for step in TIE_STEPS:
+            figures = self._steps.get(step, [])
+            if any(figures):
                 count, claims, cost = figures
                 known = cost if "claim_cost" in rows.columns else None
                 self.output.add(
@@ -171,5 +194,5 @@ class Account:
                     claim_cost=known,
                 )
 
-    def _warn(self, message: str) -> None:
-        self.output.note("warning", self.study, message)
+    def _report(self, note: Note) -> None:
+        self.output.add_notes(self.study, note)

@@ -1,51 +1,49 @@
 """A study's models: frequency and severity with their tests, any fitted for comparison, and next year's expectation."""
 
 import math
-import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
-from actuarial import Refusal
-from actuarial._columns import amount_text
-from actuarial._sums import total
+from actuarial import Note, Refusal
 from actuarial.rating import GlmResult, RateTable, Tariff, fit_glm, fit_tariff, minimum_bias
+from actuarial.sums import total
+from actuarial.text import amount_text
 from assets.engine.step import Output
-from assets.subjects.rating.account import added
+from assets.subjects.rating.account import column_total
 from assets.subjects.rating.experience import StudyRows
 from assets.subjects.rating.residuals import residuals
 from assets.subjects.rating.tables import GLM_COEFFICIENTS, GLM_TESTS, RATING_FORECASTS, RATING_MODELS, RELATIVITIES
 
-# The library's notes that ask nothing of the reader, or repeat another. All others are warnings.
-_ROUTINE = re.compile("The counts show no|The current tariff is|Left out of the severity|The tariff has no.* 0 claims")
 REMNANT = 0.5  # next year's exposure, as a share of an average past year's, below which policies may be missing
 _COST: dict[str, Any] = {"response": "claim_cost", "exposure": "exposure"}
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class FittedModels:
     frequency: GlmResult
     tariff: Tariff | None = None  # None without costs, or where the severity model is refused
     refusal: str = ""
 
 
-def fit_study(study: StudyRows, rows: pl.DataFrame) -> Fit:
+def fit_study(study: StudyRows, rows: pl.DataFrame) -> FittedModels:
     """The frequency and severity models of some of a study's rows. Frequency may stand alone."""
-    settings, why = study.settings, ""
+    settings = study.settings
+    why = ""
     if not rows["claim_count"].sum():
         raise Refusal("the policies have no claims")
     if study.has_costs:
         options = settings.model_dump(include={"frequency", "severity", "confidence"})
         try:
             tariff = fit_tariff(rows, **study.terms, **options, current=settings.current or None)
-            return Fit(tariff.frequency, tariff)
+            return FittedModels(tariff.frequency, tariff)
         except Refusal as refusal:
             why = str(refusal)
     law = {"dispersion": "pearson"} if settings.frequency == "quasi_poisson" else {"family": settings.frequency}
     options = {"response": "claim_count", "exposure": "exposure", "confidence": settings.confidence, **law}
-    return Fit(fit_glm(rows, **study.terms, **options), refusal=why)
+    return FittedModels(fit_glm(rows, **study.terms, **options), refusal=why)
 
 
 def collected(rates: RateTable, rows: pl.DataFrame, exposure: str = "exposure") -> float:
@@ -61,36 +59,38 @@ def loaded(tariff: Tariff, study: StudyRows) -> RateTable:
 
 
 def models(study: StudyRows) -> Output:
-    output, name = Output(), study.name
+    output = Output()
+    name = study.name
     try:
         fit = fit_study(study, study.rows)
     except Refusal as refusal:
-        output.note("error", name, f"The relativities are withheld: {refusal}.")
+        output.add_notes(name, Note("withheld", f"The relativities are withheld: {refusal}.", "error"))
         return output
-    for note in (fit.tariff or fit.frequency).notes:
-        output.note("info" if _ROUTINE.match(note) else "warning", name, note)
+    output.add_notes(name, *(fit.tariff or fit.frequency).notes)
     _store_glm(output, name, "frequency", fit.frequency, study.settings.frequency)
     if fit.tariff:
         _store_glm(output, name, "severity", fit.tariff.severity, study.settings.severity)
         base = {"base_value": fit.tariff.base_pure_premium, "fitted_to_actual": fit.tariff.indicated_to_actual}
         output.add(RATING_MODELS, study=name, model="pure_premium", **base)
     elif fit.refusal:
-        output.note("error", name, f"Severity and the tariff are withheld: {fit.refusal}.")
+        output.add_notes(name, Note("withheld", f"Severity and the tariff are withheld: {fit.refusal}.", "error"))
     else:
-        output.note("info", name, "The policies have no claim_cost, so only frequency is modelled.")
+        message = "The policies have no claim_cost, so only frequency is modelled."
+        output.add_notes(name, Note("frequency_only", message, "info"))
     output.add(RELATIVITIES, (fit.tariff or fit.frequency).relativities, study=name)
     _forecast(output, study, fit)
     for model in dict.fromkeys(study.settings.compare):
         try:
             _compare(output, study, model, study.terms | {"base": fit.frequency.base})
         except Refusal as refusal:
-            output.note("warning", name, f"The model {model} is skipped: {refusal}.")
+            output.add_notes(name, Note("skipped", f"The model {model} is skipped: {refusal}."))
     return output.extend(residuals(study, fit.tariff.severity if fit.tariff else None))
 
 
 def _store_glm(output: Output, study: str, model: str, fit: GlmResult, family: str) -> None:
     names = ("base_value", "deviance", "null_deviance", "dispersion", "pearson_dispersion", "theta", "aic", "bic")
-    figures = {name: value for name in names if (value := getattr(fit, name)) is not None and math.isfinite(value)}
+    every = {name: getattr(fit, name) for name in names}
+    figures = {name: value for name, value in every.items() if value is not None and math.isfinite(value)}
     keys = {"study": study, "model": model}
     output.add(RATING_MODELS, **keys, family=family, row_count=fit.rows, residual_df=fit.residual_df, **figures)
     output.add(GLM_COEFFICIENTS, fit.coefficients, **keys)
@@ -100,7 +100,8 @@ def _store_glm(output: Output, study: str, model: str, fit: GlmResult, family: s
 
 def _compare(output: Output, study: StudyRows, model: str, terms: dict[str, Any]) -> None:
     """One of the models that are shown beside the tariff, on its base levels."""
-    settings, keys = study.settings, {"study": study.name, "model": model}
+    settings = study.settings
+    keys = {"study": study.name, "model": model}
     glms: dict[str, dict[str, Any]] = {
         "tweedie": {**_COST, "family": "tweedie", "power": settings.power},
         "normal": {**_COST, "family": "normal"},
@@ -130,13 +131,15 @@ def _compare(output: Output, study: StudyRows, model: str, terms: dict[str, Any]
         raise Refusal("its iteration does not converge; merge thin levels")
     output.add(RATING_MODELS, **keys, base_value=result.base_rate, fitted_to_actual=result.fitted_to_actual)
     output.add(RELATIVITIES, result.relativities, **keys)
-    output.note("info", study.name, *(f"{model}: {note}" for note in result.notes))
+    output.add_notes(study.name, *(note.led_by(model).as_info() for note in result.notes))
 
 
-def _forecast(output: Output, study: StudyRows, fit: Fit) -> None:
+def _forecast(output: Output, study: StudyRows, fit: FittedModels) -> None:
     """A stated exposure has the mix of the one that the policies give, or of all rows if that one is only a remnant."""
-    rows, stated = study.rows.filter(pl.col("next_exposure") > 0), study.settings.next_exposure
-    coming, usual = added(rows, "next_exposure") or 0, (added(study.rows, "exposure") or 0) / (study.years or math.inf)
+    rows = study.rows.filter(pl.col("next_exposure") > 0)
+    stated = study.settings.next_exposure
+    coming = column_total(rows, "next_exposure") or 0
+    usual = (column_total(study.rows, "exposure") or 0) / (study.years or math.inf)
     if coming < REMNANT * usual and stated:
         rows = study.rows.with_columns(next_exposure="exposure")
     elif 0 < coming < REMNANT * usual:
@@ -144,8 +147,8 @@ def _forecast(output: Output, study: StudyRows, fit: Fit) -> None:
             f"Next year's exposure is taken as {amount_text(coming)}, that of the latest policies, but an average past "
             f"year had {amount_text(usual)}. If renewals are missing, the forecast is too low: state next_exposure."
         )
-        output.note("warning", study.name, message)
-    if exposure := added(rows, "next_exposure"):
+        output.add_notes(study.name, Note("missing_data", message))
+    if exposure := column_total(rows, "next_exposure"):
         scale = (stated or exposure) / exposure
         output.add(
             RATING_FORECASTS,

@@ -2,22 +2,24 @@
 
 import polars as pl
 
-from actuarial._codes import label
 from actuarial.rating import GlmResult, fit_glm, half_normal, sum_into_cells
+from actuarial.text import level_name
 from assets.engine.step import Output
 from assets.subjects.rating.experience import StudyRows
 from assets.subjects.rating.tables import GLM_RESIDUALS
 
-MOST_POINTS, EXTREMES = 500, 40
+MOST_POINTS = 500
+EXTREMES = 40
 
 
 def residuals(study: StudyRows, severity: GlmResult | None) -> Output:
     """Frequency is judged by a Poisson fit to the cells, as nearly all counts of single policies are 0."""
-    output, variables = Output(), study.settings.variables
+    output = Output()
+    variables = study.settings.variables
     cells = sum_into_cells(study.rows, factors=variables, amounts=["claim_count"])
     fit = fit_glm(cells, response="claim_count", exposure="exposure", **study.terms)
     points = _points(fit)
-    labels = [", ".join(map(label, cell)) for cell in cells[points["row"]][variables].rows()]
+    labels = [", ".join(map(level_name, cell)) for cell in cells[points["row"]][variables].rows()]
     output.add(GLM_RESIDUALS, points, study=study.name, model="frequency", label=labels)
     if severity:
         points = _points(severity)

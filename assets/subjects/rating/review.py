@@ -1,14 +1,11 @@
 """Whether the rating settings fit the files, before anything is committed or fitted."""
 
-import math
 import re
 from collections.abc import Iterator
 
-from actuarial import Refusal
-from actuarial._codes import encode, label
-from actuarial._columns import counted
-from actuarial.rating._design import MOST_SLOTS, list_terms
-from actuarial.text import listing, nearest
+from actuarial import Note, Refusal
+from actuarial.rating import check_terms
+from actuarial.text import counted, level_name, listing, nearest
 from assets.book.errors import InputError
 from assets.book.periods import quarter_before
 from assets.book.rating import RatingStudy
@@ -16,13 +13,14 @@ from assets.engine.step import Output, Quarter
 from assets.engine.warehouse import quoted
 from assets.subjects.ledger.steps import ledger_columns
 from assets.subjects.rating.files import LISTING, POLICIES, columns_of, has_dates, score_section, too_late
-from assets.subjects.rating.policies import claims_source, exclusions, levels_of, policy_settings
+from assets.subjects.rating.policies import claims_source, exclusions, level_order, levels_of, policy_settings
 
 MOST_LEVELS = 1_000  # of one factor
 
 
 def review(quarter: Quarter) -> Output:
-    output, book = Output(), quarter.book
+    output = Output()
+    book = quarter.book
     if not book.rating:
         return output
     if not book.policies:
@@ -31,19 +29,22 @@ def review(quarter: Quarter) -> Output:
     for name, study in book.rating.items():
         try:
             _require_claims(quarter, study)
-            _require_bands(quarter, study, [POLICIES, *[score_section(name)] * bool(study.score)])
-            output.note("warning", name, *_levels(quarter, study), *_doubtful_exposure(quarter, study))
+            _require_bands(quarter, study, [POLICIES, score_section(name)] if study.score else [POLICIES])
+            output.add_notes(name, *_levels(quarter, study), *_doubtful_exposure(quarter, study))
         except Refusal as refusal:
-            raise InputError(f"book.toml, rating.{name}: {refusal}" + "." * (str(refusal)[-1] not in ".?")) from None
+            full_stop = "" if str(refusal).endswith((".", "?")) else "."
+            raise InputError(f"book.toml, rating.{name}: {refusal}{full_stop}") from None
         if claims_source(quarter) == "ledger" and not study.develop:
             message = "Claims are at their cost to date, and those not yet reported are missing. See the key develop."
-            output.note("info", name, message)
-    output.note("warning", "policies", *_doubtful_claims(quarter))
+            output.add_notes(name, Note("undeveloped_claims", message, "info"))
+    output.add_notes("policies", *_doubtful_claims(quarter))
     return output
 
 
 def _require_columns(quarter: Quarter) -> None:
-    settings, columns, source = policy_settings(quarter), columns_of(quarter, POLICIES), claims_source(quarter)
+    settings = policy_settings(quarter)
+    columns = columns_of(quarter, POLICIES)
+    source = claims_source(quarter)
     fault = None
     if settings.exposure and "exposure" in columns:
         fault = "has a column of exposure, and the book declares one too. Remove the key exposure"
@@ -66,17 +67,20 @@ def _require_columns(quarter: Quarter) -> None:
 
 def _require_claims(quarter: Quarter, study: RatingStudy) -> None:
     """Each key that adjusts or selects claims has what it needs."""
-    source, policies = claims_source(quarter), columns_of(quarter, POLICIES)
+    source = claims_source(quarter)
+    policies = columns_of(quarter, POLICIES)
     section = {"rows": POLICIES, "listing": LISTING, "ledger": "claims"}[source]
     claims = columns_of(quarter, section)
-    is_timed, has_years = "accident_date" in claims, "year" in claims and not has_dates(policies)
+    is_timed = "accident_date" in claims
+    has_years = "year" in claims and not has_dates(policies)
     if study.develop and source != "ledger":
         raise Refusal("develop uses the reserving factors, so the claims must come from the ledger")
     if study.inflation and (source == "rows" or not (is_timed or "year" in claims)):
         raise Refusal("inflation needs a ledger or a listing of claims, with each one's accident_date or year")
     if source == "rows" and "claim_cost" not in claims and (study.cap or study.total or study.current):
         raise Refusal("cap, total and current need costs, but the policies have no claim_cost")
-    if (first := study.accidents_from) and not (has_dates(policies) or "year" in policies):
+    first = study.accidents_from
+    if first and not (has_dates(policies) or "year" in policies):
         raise Refusal("accidents_from needs policies with a year, or with start_date and end_date")
     if first and not (is_timed or (has_years and (first.month, first.day) == (1, 1))):
         raise Refusal("the claims have no accident_date, so accidents_from must be a 1 January, and the rows yearly")
@@ -94,16 +98,18 @@ def _require_bands(quarter: Quarter, study: RatingStudy, sections: list[str]) ->
     for section in sections:
         for name, (lowest, *_) in study.bands.items():
             sql = f"SELECT file, line, {quoted(name)} FROM {quarter.rows(section)} WHERE {quoted(name)} < $lowest"
-            for file, line, value in quarter.query(f"{sql} ORDER BY 3, 1, 2 LIMIT 1", lowest=lowest).rows():
+            below = quarter.query(f"{sql} ORDER BY 3, 1, 2 LIMIT 1", lowest=lowest)
+            if len(below):
+                file, line, value = below.row(0)
                 raise Refusal(
-                    f"{name} is {label(value)} in {file}, line {line}, which is below its first band. "
-                    f"Lower the bound {label(lowest)}, or correct the file"
+                    f"{name} is {level_name(value)} in {file}, line {line}, which is below its first band. "
+                    f"Lower the bound {level_name(lowest)}, or correct the file"
                 )
 
 
-def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[str]:
+def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
     """The levels that the book names exist, and there are not too many. Gives the warnings."""
-    sizes = dict.fromkeys(study.numeric, 1)
+    level_counts = {}
     for name in study.factors:
         other = exclusions(quarter, study)["other_segments"]
         distinct = f"SELECT DISTINCT {quoted(name)} FROM {quarter.rows(POLICIES)} WHERE NOT ({other})"
@@ -112,24 +118,26 @@ def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[str]:
         if count <= MOST_LEVELS + len(merged):
             values = quarter.query(distinct).to_series().alias(name)
             named = levels_of(values, study)
-            count = len(levels := encode(named)[1])
+            levels = level_order(named)
+            count = len(levels)
         if count > MOST_LEVELS:
             raise Refusal(
                 f"{name} has {count:,} levels, and the limit is {MOST_LEVELS:,}. Band or merge them, make it a numeric "
                 "term, or rate it by credibility"
             )
-        sizes[name], unmerged = count, encode(levels_of(values, study, merged=False))[1]
-        if (base := study.base.get(name)) is not None and base not in levels:
+        level_counts[name] = count
+        unmerged = level_order(levels_of(values, study, merged=False))
+        base = study.base.get(name)
+        if base is not None and base not in levels:
             raise Refusal(f'{name} has no level "{base}" to be its base. {nearest(base, levels)}')
         if name in study.current and (lacking := sorted(set(named) - study.current[name].keys(), key=levels.index)):
             raise Refusal(f"current gives no relativity for {name} {listing(lacking)}; add one for each level")
         if absent := [member for member in merged if member not in unmerged]:
-            yield f"{name} has no level {listing(absent)} to merge. {nearest(absent[0], unmerged)}"
+            yield Note("unused_key", f"{name} has no level {listing(absent)} to merge. {nearest(absent[0], unmerged)}")
         if alike := _look_alikes(levels):
-            yield f"{name} has levels that differ only in spelling: {listing(alike)}. If they are one, use merge."
-    terms = list_terms(study.factors, study.numeric, study.interactions)
-    if (slots := 1 + sum(math.prod(sizes[name] for name in term) for term in terms)) > MOST_SLOTS:
-        raise Refusal(f"its terms have {slots:,} levels in all, and the limit is {MOST_SLOTS:,}. Merge levels")
+            message = f"{name} has levels that differ only in spelling: {listing(alike)}. If they are one, use merge."
+            yield Note("similar_levels", message)
+    check_terms(level_counts, numeric=study.numeric, interactions=study.interactions)
 
 
 def _look_alikes(levels: list[str]) -> list[str]:
@@ -140,17 +148,19 @@ def _look_alikes(levels: list[str]) -> list[str]:
     return [" and ".join(group) for group in groups.values() if len(group) > 1]
 
 
-def _doubtful_exposure(quarter: Quarter, study: RatingStudy) -> Iterator[str]:
+def _doubtful_exposure(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
     """An exposure in the file may be that of the whole term or earned already, which matters for rows in force."""
-    settings, columns = policy_settings(quarter), columns_of(quarter, POLICIES)
+    settings = policy_settings(quarter)
+    columns = columns_of(quarter, POLICIES)
     if "exposure" in columns and settings.earned is None:
         excluded = " OR ".join(f"({condition})" for condition in exclusions(quarter, study).values())
         sql = f"SELECT count(*) FROM {quarter.rows(POLICIES)} WHERE NOT ({excluded}) AND {_in_force(quarter)}"
         if count := quarter.query(sql).item():
-            yield (
+            message = (
                 f"The cover of {counted(count, 'row')} runs past the valuation, and only the part up to it counts. If "
                 "their exposure is earned already, add earned = true to [policies]; if not, earned = false."
             )
+            yield Note("unexpired_cover", message)
 
 
 def _in_force(quarter: Quarter) -> str:
@@ -161,9 +171,11 @@ def _in_force(quarter: Quarter) -> str:
     return f"year = {quarter.end.year}" if "year" in columns and quarter.end.month < 12 else "false"
 
 
-def _doubtful_claims(quarter: Quarter) -> Iterator[str]:
+def _doubtful_claims(quarter: Quarter) -> Iterator[Note]:
     """Signs that the claims and the exposure do not stop on the same day."""
-    source, columns, before = claims_source(quarter), columns_of(quarter, POLICIES), quarter_before(quarter.end)
+    source = claims_source(quarter)
+    columns = columns_of(quarter, POLICIES)
+    before = quarter_before(quarter.end)
 
     def started(condition: str) -> int:
         late = too_late(columns, quarter.end)
@@ -173,12 +185,14 @@ def _doubtful_claims(quarter: Quarter) -> Iterator[str]:
         newest = quarter.query(f"SELECT max(accident_date) FROM {quarter.rows(LISTING)}").item()
         recent = f"end_date > DATE '{before}'" if has_dates(columns) else f"year = {quarter.end.year}"
         if newest <= before and (has_dates(columns) or "year" in columns) and started(recent):
-            yield (
+            message = (
                 f"The listed claims end on {newest}, but exposure is earned to {quarter.end}. If the listing is out "
                 "of date, the rates are too low."
             )
+            yield Note("stale_data", message)
     elif source != "ledger" and (count := started(_in_force(quarter))):
-        yield (
+        message = (
             f"The cover of {counted(count, 'row')} runs past the valuation, but their claims have no dates and all "
             "count. If any happened after the valuation, the rates are too high."
         )
+        yield Note("unexpired_cover", message)

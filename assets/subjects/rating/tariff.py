@@ -9,10 +9,10 @@ from pathlib import Path
 
 import polars as pl
 
-from actuarial import Refusal
-from actuarial._columns import counted
+from actuarial import Note, Refusal
 from actuarial.periods import YEARS, last_day
 from actuarial.rating import RateTable, earn_exposure, hold_out, validate_rates
+from actuarial.text import counted
 from assets.engine.step import Output, Quarter
 from assets.subjects.rating.account import place
 from assets.subjects.rating.experience import StudyRows, for_each_study
@@ -33,7 +33,8 @@ _RATE_COLUMNS = {"factor": pl.String, "level": pl.String, "relativity": pl.Float
 
 def tariff(quarter: Quarter) -> Output:
     """Each study's rate table, rebalanced and exported, with its hold-out test and the new policies it prices."""
-    studies, fitted = quarter.book.rating, set(quarter.read(RATING_MODELS)["study"])
+    studies = quarter.book.rating
+    fitted = set(quarter.read(RATING_MODELS)["study"])
     new = {name: _new_policies(quarter, name) for name, study in studies.items() if study.score}
     work = partial(_tariff, new=new, quarter=quarter.label)
     output = for_each_study(quarter, [name for name in studies if name in fitted], work, keep=["policy_id"])
@@ -47,7 +48,9 @@ def tariff(quarter: Quarter) -> Output:
 def rate_file(quarter: str, kind: str, study: str) -> Path:
     """From the output folder. Any two studies get different names, on any file system."""
     plain = re.sub("[^a-z0-9_]", "_", study.lower())[:60]
-    return Path("rates", quarter, f"{kind}-{plain}{f'-{zlib.crc32(study.encode()):08x}' * (plain != study)}.csv")
+    if plain != study:
+        plain += f"-{zlib.crc32(study.encode()):08x}"
+    return Path("rates", quarter, f"{kind}-{plain}.csv")
 
 
 def _csv(rows: pl.DataFrame) -> bytes:
@@ -59,12 +62,16 @@ def _csv(rows: pl.DataFrame) -> bytes:
 
 
 def _tariff(study: StudyRows, new: Mapping[str, pl.DataFrame], quarter: str) -> Output:
-    output, fit, rates = Output(), fit_study(study, study.rows), None
+    output = Output()
+    fit = fit_study(study, study.rows)
+    rates = None
     if fit.tariff:
-        rates, path = loaded(fit.tariff, study), rate_file(quarter, "tariff", study.name)
+        rates = loaded(fit.tariff, study)
+        path = rate_file(quarter, "tariff", study.name)
         cost = collected(rates, study.rows)
         total = study.settings.total or cost
-        rates, current = replace(rates, base_rate=rates.base_rate * (total / cost)), fit.tariff.current
+        rates = replace(rates, base_rate=rates.base_rate * (total / cost))
+        current = fit.tariff.current
         output.add(TARIFF, fit.tariff.comparison, study=study.name)
         output.add(
             BASE_RATES,
@@ -83,7 +90,8 @@ def _tariff(study: StudyRows, new: Mapping[str, pl.DataFrame], quarter: str) -> 
         try:
             _judge(output, study)
         except Refusal as refusal:
-            output.note("info", study.name, f"The hold-out test, which fits part of the rows, is skipped: {refusal}.")
+            message = f"The hold-out test, which fits part of the rows, is skipped: {refusal}."
+            output.add_notes(study.name, Note("skipped", message, "info"))
     return output
 
 
@@ -93,7 +101,8 @@ def _judge(output: Output, study: StudyRows) -> None:
     by = "policy_id" if "policy_id" in rows.columns and not rows["policy_id"].has_nulls() else None
     seed = zlib.crc32(repr(study.seed).encode())
     fitting, held = hold_out(rows, share=study.settings.hold_out, seed=seed, by=by)
-    if (fit := fit_study(study, fitting)).tariff:
+    fit = fit_study(study, fitting)
+    if fit.tariff:
         results = fit.tariff.validate(held, power=study.settings.power)
     else:
         priced = held.filter(fit.frequency.rate_table.can_score(held))
@@ -103,7 +112,7 @@ def _judge(output: Output, study: StudyRows) -> None:
         scores = {name: getattr(result, name) for name in ("deviance", "null_deviance", "actual_to_expected", "gini")}
         output.add(HOLD_OUT_SCORES, study=study.name, rates=rates, **scores)
         output.add(HOLD_OUT_LIFT, result.lift, study=study.name, rates=rates)
-        output.note("info", study.name, *(f"In the hold-out test: {note}" for note in result.notes))
+        output.add_notes(study.name, *(note.led_by("In the hold-out test").as_info() for note in result.notes))
 
 
 def _new_policies(quarter: Quarter, name: str) -> pl.DataFrame:
@@ -118,10 +127,12 @@ def _new_policies(quarter: Quarter, name: str) -> pl.DataFrame:
 def _score(output: Output, study: StudyRows, rows: pl.DataFrame, frequency: RateTable, rates: RateTable | None) -> None:
     """A policy that cannot be priced keeps its row, without figures."""
     assert study.settings.score
-    fallback, whole = study.settings.score.fallback, rows.with_row_index("_row")
+    fallback = study.settings.score.fallback
+    whole = rows.with_row_index("_row")
     complete = whole.drop_nulls(study.settings.numeric)
-    if len(blank := whole.join(complete, on="_row", how="anti", maintain_order="left")):
-        output.note("error", study.name, _unpriced(blank, "a numeric term is empty"))
+    blank = whole.join(complete, on="_row", how="anti", maintain_order="left")
+    if len(blank):
+        output.add_notes(study.name, _unpriced(blank, "a numeric term is empty"))
     for column, table in {"_frequency": frequency, "_rate": rates}.items():
         scored = pl.DataFrame(schema={"_row": pl.get_index_type(), column: pl.Float64})
         if table and len(complete):
@@ -133,12 +144,13 @@ def _score(output: Output, study: StudyRows, rows: pl.DataFrame, frequency: Rate
                 table.score(complete, fallback=fallback)
             except Refusal as refusal:
                 lost = complete.join(priced, on="_row", how="anti", maintain_order="left")
-                output.note("error", study.name, _unpriced(lost, str(refusal)))
+                output.add_notes(study.name, _unpriced(lost, str(refusal)))
         whole = whole.join(scored, on="_row", how="left", maintain_order="left")
     figures = {"frequency": whole["_frequency"], "rate": whole["_rate"]}
     totals = {"expected_claims": whole["_frequency"] * whole["exposure"], "premium": whole["_rate"] * whole["exposure"]}
     output.add(SCORED_POLICIES, whole, study=study.name, **figures, **totals)
 
 
-def _unpriced(rows: pl.DataFrame, why: str) -> str:
-    return f"No price for {counted(len(rows), 'row')} of the new policies: {why}. The first is {place(rows)}."
+def _unpriced(rows: pl.DataFrame, why: str) -> Note:
+    message = f"No price for {counted(len(rows), 'row')} of the new policies: {why}. The first is {place(rows)}."
+    return Note("unpriced_policies", message, "error")
