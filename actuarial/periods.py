@@ -31,15 +31,20 @@ def months_named(label: str, year_end: int = 12) -> range | None:
     text = re.sub(r"^(\d)[.,'](\d{3})$", r"\1\2", label.upper())  # a sheet may format years as amounts
     text = re.sub(r"^(AY|FY|UY)|[\s_]|[.,]0+$", "", text)
     if re.fullmatch(r"\d{4}", text):
-        end, length = 12 * int(text) + year_end, 12
+        end = 12 * int(text) + year_end
+        length = 12
     elif found := re.fullmatch(r"(\d{4})[-/]?Q([1-4])", text):
-        end, length = 12 * int(found[1]) + 3 * int(found[2]), 3
+        end = 12 * int(found[1]) + 3 * int(found[2])
+        length = 3
     elif found := re.fullmatch(r"Q([1-4])[-/]?(\d{4})", text):
-        end, length = 12 * int(found[2]) + 3 * int(found[1]), 3
+        end = 12 * int(found[2]) + 3 * int(found[1])
+        length = 3
     elif found := re.fullmatch(r"\d{4}-\d\d/(\d{4})-(0[1-9]|1[0-2])", text):
-        end, length = 12 * int(found[1]) + int(found[2]), 12
+        end = 12 * int(found[1]) + int(found[2])
+        length = 12
     elif (found := re.fullmatch(r"(\d{4})/(?:\d\d)?(\d\d)", text)) and (int(found[1]) + 1) % 100 == int(found[2]):
-        end, length = 12 * (int(found[1]) + 1) + year_end, 12
+        end = 12 * (int(found[1]) + 1) + year_end
+        length = 12
     else:
         return None
     return range(end - length, end) if (end - 1) // 12 in YEARS else None
@@ -47,7 +52,8 @@ def months_named(label: str, year_end: int = 12) -> range | None:
 
 def period_label(months: range) -> str:
     """`2024`, `2024Q3`, or `2023-07/2024-06` for a fiscal year."""
-    start, end = first_day(months[0]), last_day(months[-1])
+    start = first_day(months[0])
+    end = last_day(months[-1])
     if len(months) == 3:
         return f"{end.year}Q{(end.month + 2) // 3}"
     return str(end.year) if end.month == 12 else f"{start:%Y-%m}/{end:%Y-%m}"

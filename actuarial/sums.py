@@ -47,9 +47,11 @@ def _compiled() -> Callable[..., tuple[Floats, bool]]:
 
 def _add_on_grids(values: Floats, shifts: tuple[float, ...], groups: Ints | None, size: int) -> tuple[Floats, bool]:
     """Split each value into the parts that survive adding each shift in turn: their sums, and whether any is left."""
-    result, left = np.zeros((size, len(shifts))), False
+    result = np.zeros((size, len(shifts)))
+    left = False
     for i in range(len(values)):
-        rest, row = values[i], np.uint64(0 if groups is None else groups[i])
+        rest = values[i]
+        row = np.uint64(0 if groups is None else groups[i])
         if rest == 0:  # as most claim counts are
             continue
         for k in range(len(shifts)):

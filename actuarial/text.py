@@ -42,7 +42,8 @@ def nearest(word: str, choices: Iterable[str]) -> str:
     names = list(choices)
     if not names:
         return "There are none."
-    if close := closest(word, names):
+    close = closest(word, names)
+    if close:
         return f'Did you mean "{close}"?'
     rest = ", ..." if len(names) > MOST_CHOICES else ""
     return f"The choices are: {', '.join(names[:MOST_CHOICES])}{rest}."

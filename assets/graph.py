@@ -72,7 +72,8 @@ def _declared(step: Step) -> dict[str, object]:
 
 def _measured(step: Step, output: Output, runner: Runner) -> Iterator[tuple[str, Any]]:
     for table in [*step.tables, FINDINGS]:
-        rows, is_main = output.frame(table), table in step.tables[:1]
+        rows = output.frame(table)
+        is_main = table in step.tables[:1]
         yield "dagster/row_count" if is_main else f"{table.name} rows", len(rows)
         if len(rows) and (is_main or table is FINDINGS):
             yield "preview" if is_main else "findings", dg.MarkdownMetadataValue(_markdown(rows.head(PREVIEW_ROWS)))

@@ -92,6 +92,7 @@ def query(book: Path, sql: str, style: str) -> int:
     except duckdb.Error as error:
         raise InputError(f"The query failed. {error}") from None
     print_rows(header, rows, style)
-    if labels := ", ".join(map(quarter_label, stale["quarter"])):
+    labels = ", ".join(map(quarter_label, stale["quarter"]))
+    if labels:
         say(f"Not all assets are up to date for {labels}. See the tables quarters and steps.", "dim", error=True)
     return 0

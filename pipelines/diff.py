@@ -22,7 +22,8 @@ def diff(book: Path, opening: str, closing: str) -> int:
         raise InputError(f"{first.label} is not before {last.label}. Name the earlier quarter first.")
     with warehouse.reading():
         reserved = dict(reserved_quarters(last))
-        if unreserved := [quarter.label for quarter in (first, last) if quarter.end not in reserved]:
+        unreserved = [quarter.label for quarter in (first, last) if quarter.end not in reserved]
+        if unreserved:
             label = unreserved[0]
             raise InputError(f"{label} has no up-to-date reserves. Run it with `quarterend run --quarter {label}`.")
         output = compare(first, last)

@@ -30,7 +30,8 @@ def quarter_end_schedule(job: str, settings: Schedule, runner: Runner) -> dg.Sch
     def after_quarter_end(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         quarter = quarter_before(context.scheduled_execution_time.date())
         with suppress(InputError):  # the warehouse is busy; the run waits its turn, and meets the same guard
-            if reason := why_frozen(Quarter(runner.warehouse, quarter)):
+            reason = why_frozen(Quarter(runner.warehouse, quarter))
+            if reason:
                 return dg.SkipReason(reason)
         return dg.RunRequest(run_key=quarter.isoformat(), partition_key=quarter.isoformat())
 

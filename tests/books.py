@@ -57,7 +57,7 @@ class Book:
         with runner.warehouse.run_lock():
             self.quarter = runner.load(quarter and parse_quarter(quarter))
             with self.quarter.warehouse.writing():
-                for step in CATALOG.steps_for(only):
+                for step in CATALOG.steps_for(only) if only else CATALOG.steps:
                     runner.run(step, self.quarter.end)
                     if step.name == until:
                         break

@@ -129,7 +129,8 @@ def time_varying(
     x[panel.risk, panel.period], m[panel.risk, panel.period] = panel.ratio, panel.weight
     observed = m > 0
     weight, mean = panel._totals()
-    if thin := [period for period, count in zip(panel.periods, observed.sum(axis=0), strict=True) if count < 2]:
+    thin = [period for period, count in zip(panel.periods, observed.sum(axis=0), strict=True) if count < 2]
+    if thin:
         raise Refusal(f"period {listing(thin)} has fewer than two risks, so its effect cannot be estimated")
     start = buhlmann_straub(panel)
     risks = np.count_nonzero(weight)

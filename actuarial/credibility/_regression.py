@@ -113,7 +113,8 @@ def hachemeister(
         iterations = max(len(steps) for _, steps, _ in fits)
         converged = all(settled for _, _, settled in fits)
         trace = np.empty((0, q))
-        if flat := [name for name, at in zip(("the level", *names), levels, strict=True) if at.variance == 0]:
+        flat = [name for name, at in zip(("the level", *names), levels, strict=True) if at.variance == 0]
+        if flat:
             message = f"The risks show no variance in {listing(flat)}, so all take the collective coefficient."
             notes.append(Note("no_variance", message))
     shrunk = beta + np.einsum("ijk,ik->ij", z, np.nan_to_num(own - beta))

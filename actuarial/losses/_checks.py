@@ -74,9 +74,11 @@ def elementwise(formula: Callable[[Floats], Any], name: str, value: ArrayLike, r
 
 def first_true(holds: Callable[[Any], Any], top: int, shape: tuple[int, ...]) -> Any:
     """By bisection, the least integers in 0..top at which a condition that stays true once true holds."""
-    low, high = np.full(shape, -1), np.full(shape, top)
+    low = np.full(shape, -1)
+    high = np.full(shape, top)
     while (high - low > 1).any():
         middle = high - (high - low) // 2
         found = holds(middle)
-        low, high = np.where(found, low, middle), np.where(found, middle, high)
+        low = np.where(found, low, middle)
+        high = np.where(found, middle, high)
     return high

@@ -32,7 +32,8 @@ class CountAverage:
     @cached_property
     def table(self) -> pl.DataFrame:
         """Claims, observed, and the policies that each model and their average expect, over the posterior."""
-        claims, expected = np.arange(len(self.policies)), {}
+        claims = np.arange(len(self.policies))
+        expected = {}
         for name, log_pmf in _MODELS.items():
             _, posterior, mean, odds = _integrate(log_pmf, self.policies)
             shares = [(posterior * np.exp(log_pmf(int(k), mean, odds))).sum() for k in claims]
@@ -86,7 +87,8 @@ def average_claim_counts(policies_by_claim_count: ArrayLike) -> CountAverage:
     policies = vector("policies_by_claim_count", policies_by_claim_count, "a whole number")
     if not policies[1:].any():
         raise Refusal("no policy has a claim, so the models cannot be told apart")
-    evidence, dispersion = {}, {}
+    evidence = {}
+    dispersion = {}
     for name, log_pmf in _MODELS.items():
         evidence[name], posterior, _, odds = _integrate(log_pmf, policies)
         marginal = posterior.sum(axis=0)
@@ -101,7 +103,8 @@ def _integrate(log_pmf: LogPmf, policies: Floats) -> tuple[float, Floats, Floats
     centre = np.log((policies * np.arange(len(policies))).sum() / policies.sum())
     box = np.array([[centre - 30, centre + 30], [-30.0, 30.0]])
     while True:
-        log_mean, odds = np.linspace(box[0, 0], box[0, 1], 161)[:, None], np.linspace(box[1, 0], box[1, 1], 321)[None]
+        log_mean = np.linspace(box[0, 0], box[0, 1], 161)[:, None]
+        odds = np.linspace(box[1, 0], box[1, 1], 321)[None]
         density = special.log_expit(odds) + special.log_expit(-odds)  # the uniform prior, on this scale
         for k in np.flatnonzero(policies):
             density = density + policies[k] * log_pmf(int(k), np.exp(log_mean), odds)

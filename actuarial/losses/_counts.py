@@ -53,7 +53,8 @@ class Count(ABC):
 
     def _quantile(self, p: Floats) -> Ints:
         def reached(k: Ints) -> Any:
-            below, above = self._tail(k.astype(float), False), self._tail(k.astype(float), True)
+            below = self._tail(k.astype(float), False)
+            above = self._tail(k.astype(float), True)
             return np.where(p < 0.5, below >= p * (1 - SLACK), above <= (1 - p) * (1 + SLACK))
 
         top = 16

@@ -21,11 +21,13 @@ class Payment(Distribution):
     """
 
     def __init__(self, ground_up: Distribution, pieces: Sequence[tuple[float, float, float]], per_loss: bool) -> None:
-        self.ground_up, self._per_loss = ground_up, per_loss
+        self.ground_up = ground_up
+        self._per_loss = per_loss
         self._starts, self._values, self._slopes = np.array([piece for piece in pieces if piece[0] < np.inf], float).T
         self._ends = np.append(self._starts[1:], np.inf)
         self.maximum = np.inf if self._slopes[-1] else float(self._values[-1])
-        self._unpaid, self._paid = ground_up.cdf(self._starts[0]), ground_up.survival(self._starts[0])
+        self._unpaid = ground_up.cdf(self._starts[0])
+        self._paid = ground_up.survival(self._starts[0])
         self._given = 1.0 if per_loss else self._paid
         if not self._given > 1e-290:
             raise Refusal(f"no loss exceeds {self._starts[0]:g}, so there is no payment to describe: lower that amount")
@@ -69,7 +71,8 @@ class Payment(Distribution):
 
     def _quantile(self, p: Floats, q: Floats) -> Floats:
         if not self._per_loss:
-            p, q = self._unpaid + p * self._paid, q * self._paid
+            p = self._unpaid + p * self._paid
+            q = q * self._paid
         return self._pay(self.ground_up._quantile(p.clip(0, 1), q))
 
     def _draw(self, rng: np.random.Generator, size: int) -> Floats:
@@ -93,7 +96,8 @@ class Payment(Distribution):
 
     def _layers(self, edges: Floats, k: float) -> Floats:
         if k == 1:  # each piece pays its slope times a layer of the loss
-            layers, losses = self._paid * np.diff(np.minimum(edges, self._values[0])), self._loss(edges)
+            layers = self._paid * np.diff(np.minimum(edges, self._values[0]))
+            losses = self._loss(edges)
             for start, end, slope in zip(self._starts, self._ends, self._slopes, strict=True):
                 inside = losses.clip(start, end)
                 if slope and inside[-1] > inside[0]:
@@ -134,7 +138,9 @@ class Coverage:
             )
 
     def _pieces(self) -> list[tuple[float, float, float]]:
-        growth, share, kept = 1 + self.inflation, self.coinsurance, 0.0 if self.franchise else self.deductible
+        growth = 1 + self.inflation
+        share = self.coinsurance
+        kept = 0.0 if self.franchise else self.deductible
         return [
             (self.deductible / growth, share * (self.deductible - kept), share * growth),
             (self.limit / growth, share * (self.limit - kept), 0.0),
@@ -169,7 +175,8 @@ def split_layer(
 
     All three are per gross claim, so one claim count serves them all.
     """
-    low, share = checked("attachment", attachment, "zero or more"), checked("share", share, "above 0 and at most 1")
+    low = checked("attachment", attachment, "zero or more")
+    share = checked("share", share, "above 0 and at most 1")
     if checked("width", width, "a number") <= 0:
         raise Refusal(f"the width of a layer must be positive, not {width:g}")
     ceded = [(low, 0.0, share), (low + width, share * width, 0.0)]

@@ -22,8 +22,10 @@ def negative_log_likelihood(data: Data) -> Criterion:
     grouped:    sum of n_j ln(S(c_(j-1)) - S(c_j)) - n ln S(d)
     """
     if isinstance(data, GroupedLosses):
-        counts, edges = data._column(None), data.boundaries
-        points, signs = np.array([data.truncation]), np.array([-counts.sum()])
+        counts = data._column(None)
+        edges = data.boundaries
+        points = np.array([data.truncation])
+        signs = np.array([-counts.sum()])
 
         def observed(model: Distribution) -> float:
             return (counts * np.log(model._between(edges)))[counts > 0].sum()
@@ -56,7 +58,8 @@ def _condensed(values: Floats, repeats: Floats) -> tuple[Floats, Floats]:
     """
     if len(values) <= 50_000:
         return values, repeats
-    logs, weights = np.log(values[1000:-1000]), repeats[1000:-1000]
+    logs = np.log(values[1000:-1000])
+    weights = repeats[1000:-1000]
     cuts = np.searchsorted(logs, np.linspace(logs[0], logs[-1], 4096))
     starts = np.union1d(cuts, np.arange(0, len(logs), len(logs) // 4096))
     counts = np.add.reduceat(weights, starts)

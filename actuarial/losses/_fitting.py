@@ -183,7 +183,8 @@ def _ranges(
     }
     if not ranges:
         raise Refusal("there is no parameter to fit: give starting values, and leave at least one free")
-    if wrong := [key for key, span in ranges.items() if not span.lower < span.upper]:
+    wrong = [key for key, span in ranges.items() if not span.lower < span.upper]
+    if wrong:
         raise Refusal(f"the bounds of {listing(wrong)} must be (lower, upper); hold a parameter still with fixed")
     return ranges
 

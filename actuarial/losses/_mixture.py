@@ -62,7 +62,8 @@ class Mixture(Distribution):
         return np.unique(np.concatenate([part._breaks for part in self.components]))
 
     def _draw(self, rng: np.random.Generator, size: int) -> Floats:
-        chosen, draws = rng.choice(len(self.weights), size, p=self.weights), np.empty(size)
+        chosen = rng.choice(len(self.weights), size, p=self.weights)
+        draws = np.empty(size)
         for index, part in enumerate(self.components):
             draws[chosen == index] = part._draw(rng, int(np.count_nonzero(chosen == index)))
         return draws

@@ -52,7 +52,8 @@ def minimise(objective: Objective, start: Floats, options: Mapping[str, Any]) ->
     """
     from scipy.optimize import minimize
 
-    point, bounds = start, list(zip(start - _REACH, start + _REACH, strict=True))
+    point = start
+    bounds = list(zip(start - _REACH, start + _REACH, strict=True))
     for size in (0.5, 0.1):  # a fresh simplex gets out of a collapsed one
         simplex = np.vstack([point, point + size * np.eye(len(point))])
         settings = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": np.inf, "maxfev": 300 * len(point), **options}
@@ -66,9 +67,11 @@ def minimise(objective: Objective, start: Floats, options: Mapping[str, Any]) ->
 
 def _newton(objective: Objective, point: Floats) -> tuple[Floats, Floats | None]:
     """Differences are taken along the Hessian's own axes, each with a step that suits its curvature."""
-    axes, value = 1e-3 * np.eye(len(point)), objective(point)
+    axes = 1e-3 * np.eye(len(point))
+    value = objective(point)
     for iteration in range(12):
-        near, far = _differences(objective, point, axes), _differences(objective, point, 2 * axes)
+        near = _differences(objective, point, axes)
+        far = _differences(objective, point, 2 * axes)
         inverse = np.linalg.inv(axes)
         gradient = inverse.T @ (8 * near[0] - far[0]) / 6  # Richardson's extrapolation, of both
         hessian = inverse.T @ (16 * near[1] - far[1]) @ inverse / 12
@@ -89,7 +92,8 @@ def _newton(objective: Objective, point: Floats) -> tuple[Floats, Floats | None]
         better = next((trial for trial in trials if objective(trial) <= value + 1e-13 * abs(value)), None)
         if better is None:
             break
-        point, value = better, objective(better)
+        point = better
+        value = objective(better)
     return point, None
 
 

@@ -50,7 +50,8 @@ def _beta_tail(a: float, b: float, log_x: Floats, log_y: Floats) -> Floats:
         return np.exp(a * np.where(log_y < -1, np.log1p(-np.exp(log_y)), log_x))
     if a == 1:
         return -np.expm1(b * np.where(log_x < -1, np.log1p(-np.exp(log_x)), log_y))
-    result, high = np.empty(log_x.shape), log_y < -5
+    result = np.empty(log_x.shape)
+    high = log_y < -5
     result[~high] = special.betainc(a, b, np.exp(log_x[~high]))
     result[high] = special.betaincc(b, a, np.exp(log_y[high]))
     result[log_x < _TINY] = np.exp(a * log_x[log_x < _TINY] - np.log(a) - special.betaln(a, b))
@@ -88,9 +89,11 @@ class TransformedBeta(Parametric):
         return constant + special.xlogy(self.tau * self.gamma - 1, x / self.scale) - tail
 
     def _tail(self, x: Floats, upper: bool, k: float = 0) -> Floats:
-        a, b = self.tau + k / self.gamma, self.alpha - k / self.gamma
+        a = self.tau + k / self.gamma
+        b = self.alpha - k / self.gamma
         log_v = self.gamma * np.log(x / self.scale)
-        low, high = special.log_expit(log_v), special.log_expit(-log_v)
+        low = special.log_expit(log_v)
+        high = special.log_expit(-log_v)
         return _beta_tail(b, a, high, low) if upper else _beta_tail(a, b, low, high)
 
     def _moment(self, k: float) -> float:
@@ -122,8 +125,10 @@ class TransformedGamma(Parametric):
         return np.where(np.isinf(v), -np.inf, constant + special.xlogy(self.alpha * self.tau - 1, x / self.scale) - v)
 
     def _tail(self, x: Floats, upper: bool, k: float = 0) -> Floats:
-        a, log_v = self.alpha + k / self.tau, self.tau * np.log(x / self.scale)
-        first_term, v = a * log_v - special.gammaln(a + 1), (x / self.scale) ** self.tau
+        a = self.alpha + k / self.tau
+        log_v = self.tau * np.log(x / self.scale)
+        first_term = a * log_v - special.gammaln(a + 1)
+        v = (x / self.scale) ** self.tau
         if upper == (self.tau > 0):
             return np.where(log_v < _TINY, -np.expm1(first_term), special.gammaincc(a, v))
         return np.where(log_v < _TINY, np.exp(first_term), special.gammainc(a, v))
@@ -173,7 +178,8 @@ class GeneralisedBeta(Parametric):
         return np.where(x > self.scale, -np.inf, constant + ends)
 
     def _tail(self, x: Floats, upper: bool, k: float = 0) -> Floats:
-        a, (low, high) = self.a + k / self.tau, self._logs(x)
+        a = self.a + k / self.tau
+        (low, high) = self._logs(x)
         return _beta_tail(self.b, a, high, low) if upper else _beta_tail(a, self.b, low, high)
 
     def _moment(self, k: float) -> float:
@@ -260,7 +266,8 @@ class InverseGaussian(Parametric):
     def _tail(self, x: Floats, upper: bool, k: float = 0) -> Floats:
         if k == 1:
             return self._tail(self.mu * (self.mu / x), not upper)
-        rising, falling = np.sqrt(self.shape / 2) * np.sqrt(x) / self.mu, np.sqrt(self.shape / 2) / np.sqrt(x)
+        rising = np.sqrt(self.shape / 2) * np.sqrt(x) / self.mu
+        falling = np.sqrt(self.shape / 2) / np.sqrt(x)
         minus, plus = rising - falling, rising + falling  # z-/√2 and z+/√2
         near = np.exp(-minus * minus) / 2 * (special.erfcx(abs(minus)) - np.copysign(special.erfcx(plus), minus))
         return np.where((minus >= 0) == upper, near, 1 - near)

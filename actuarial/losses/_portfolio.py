@@ -94,7 +94,8 @@ class Portfolio:
         """Each entity's claims in period order, padded with nulls: those outside the `split` periods, and those in."""
         period = self.levels[-1]
         kept = self._kept(self.levels[:-1] if by is None else by)
-        if unknown := set(split) - set(self.cells[period]):
+        unknown = set(split) - set(self.cells[period])
+        if unknown:
             raise Refusal(f"split names {period} {listing(sorted(unknown))}, which the portfolio does not have")
 
         def table(claims: pl.DataFrame) -> pl.DataFrame:
@@ -115,7 +116,8 @@ class Portfolio:
 
     def _wide(self, table: pl.DataFrame, value: str, classification: bool, prefix: str) -> pl.DataFrame:
         """One column for each period, if the periods were kept."""
-        period, rows = self.levels[-1], [level for level in self.levels[:-1] if level in table.columns]
+        period = self.levels[-1]
+        rows = [level for level in self.levels[:-1] if level in table.columns]
         if period in table.columns:
             table = table.sort(period).with_columns(pl.col(period).cast(pl.String), _all=0)
             table = table.pivot(period, index=[*rows, "_all"], values=value).drop("_all")
@@ -139,10 +141,12 @@ def simulate_portfolio(
     at that ancestor. Any count or claim-size family serves, and "normal" (mean, sd). The last level's draw is the
     number of claims, or their size; without the model, it is 1.
     """
-    levels, rng = tuple(nodes), np.random.default_rng(seed)
+    levels = tuple(nodes)
+    rng = np.random.default_rng(seed)
     if not levels or {"weight", "amount", "claim_count", "claim_cost"} & set(levels):
         raise Refusal("give at least one level, and name none of them weight, amount, claim_count or claim_cost")
-    cells, parents = pl.DataFrame(), []
+    cells = pl.DataFrame()
+    parents = []
     for level, children in nodes.items():
         above = cells.height or 1
         sizes = vector(f"nodes of {level}", np.atleast_1d(children), "a whole number above 0").astype(np.int64)
@@ -180,16 +184,19 @@ def simulate_portfolio(
 
 
 def _repeat(sizes: Any) -> Any:
-    if (total := sizes.sum(dtype=float)) > MOST_ROWS:
+    total = sizes.sum(dtype=float)
+    if total > MOST_ROWS:
         raise Refusal(f"{total:,.0f} nodes or claims are past the limit of {MOST_ROWS:,}: simulate a smaller portfolio")
     return np.repeat(np.arange(len(sizes)), sizes)
 
 
 def _draw(level: str, draw: Mapping[str, Any], known: dict[str, Floats], size: int, rng: np.random.Generator) -> Floats:
-    family, parameters = _families.spelling(draw.get("family", "")), {}
+    family = _families.spelling(draw.get("family", ""))
+    parameters = {}
     for key, value in draw.items():
         if isinstance(value, pl.Expr):
-            if unknown := set(value.meta.root_names()) - set(known):
+            unknown = set(value.meta.root_names()) - set(known)
+            if unknown:
                 raise Refusal(f"{key} of {level} uses {listing(sorted(unknown))}, but can use only: {listing(known)}")
             value = pl.DataFrame(known or {"_": np.zeros(size)}).with_columns(_value=value)["_value"].to_numpy()
         if key != "family":

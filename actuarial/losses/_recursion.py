@@ -5,7 +5,8 @@ import numpy as np
 
 from actuarial._common import Floats
 
-_HUGE, _TINY = 1e150, 1e-290
+_HUGE = 1e150
+_TINY = 1e-290
 
 
 @numba.njit(cache=True, fastmath={"reassoc", "contract"})
@@ -16,7 +17,8 @@ def _four_sums(g: Floats, backward: Floats, x: int) -> tuple[float, float, float
     """
     last = len(backward) - 1
     size = min(x, last - 3)
-    known, f = g[x - size : x], backward[last - size - 3 :]
+    known = g[x - size : x]
+    f = backward[last - size - 3 :]
     first = second = third = fourth = 0.0
     for j in range(size):
         first += known[j] * f[j + 3]
@@ -33,7 +35,8 @@ def recurse(f: Floats, a: float, b: float, extra: float, first: float, points: i
     Returns g / e^scale and the scale: the values are divided down whenever they grow large.
     """
     f = np.append(f, np.zeros(3))
-    backward, weighted = f[::-1].copy(), (f * np.arange(len(f)))[::-1].copy()
+    backward = f[::-1].copy()
+    weighted = (f * np.arange(len(f)))[::-1].copy()
     g = np.zeros(points + 3)
     g[0], scale, live = first, 0.0, 0  # g is 0 below live
     for start in range(1, points, 4):
@@ -48,7 +51,8 @@ def recurse(f: Floats, a: float, b: float, extra: float, first: float, points: i
         if g[start : start + 4].max() > _HUGE:
             held = g[live : start + 4]
             held[:] = np.where(held > _TINY * _HUGE, held / _HUGE, 0.0)
-            scale, live = scale + np.log(_HUGE), live + int(np.argmax(held > 0))
+            scale = scale + np.log(_HUGE)
+            live = live + int(np.argmax(held > 0))
     return g[:points], scale
 
 
@@ -56,7 +60,8 @@ def recurse(f: Floats, a: float, b: float, extra: float, first: float, points: i
 def convolve_once(g: Floats, f: Floats) -> Floats:
     """The sum over y of f_y g_(x-y), for as many x as g has."""
     f = np.append(f, np.zeros(3))
-    backward, result = f[::-1].copy(), np.zeros(len(g))
+    backward = f[::-1].copy()
+    result = np.zeros(len(g))
     for start in range(0, len(g), 4):
         earlier = _four_sums(g, backward, start)
         for i in range(min(4, len(g) - start)):

@@ -197,7 +197,8 @@ class _CompoundModel:
             rest = f" and {result.mean_error:.2%} of the mean, which TVaR includes" if result.mean < np.inf else ""
             message = f"Beyond the end of the grid, {end:,.6g}, lie probability {result.missing_mass:.2g}{rest}."
             notes.append(Note("short_grid", message))
-        if rough := [f"{error:.2%} at {level:g}" for level, error in result.errors.items() if error > GRID_TOLERANCE]:
+        rough = [f"{error:.2%} at {level:g}" for level, error in result.errors.items() if error > GRID_TOLERANCE]
+        if rough:
             message = f"With a step of {result.step:.6g}, VaR or TVaR may be off by {listing(rough)}."
             notes.append(Note("coarse_grid", message))
         return tuple(notes)

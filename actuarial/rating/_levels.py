@@ -54,7 +54,8 @@ def merge_levels(values: pl.Series, groups: Mapping[str, Sequence[object]], *, s
     """
     codes, levels = encode(values)
     members = [level_name(member) for group_members in groups.values() for member in group_members]
-    if twice := sorted({member for member in members if members.count(member) > 1}):
+    twice = sorted({member for member in members if members.count(member) > 1})
+    if twice:
         raise Refusal(f"{values.name} {listing(twice)} is in more than one group")
     if strict and (absent := [member for member in members if member not in levels]):
         raise Refusal(f"{values.name} has no level {listing(absent)} to merge; its levels are {listing(levels, 20)}")
@@ -94,7 +95,8 @@ def match_levels(series: pl.Series, known: Sequence[str], fallback: Mapping[str,
 
 def require_factors(argument: str, names: Iterable[str] | None, factors: Iterable[str]) -> None:
     known = list(factors)
-    if strangers := [name for name in names or () if name not in known]:
+    strangers = [name for name in names or () if name not in known]
+    if strangers:
         raise Refusal(f"{argument} names {listing(strangers)}, but the factors are {listing(known, 20) or 'none'}")
 
 

@@ -58,7 +58,8 @@ def falling_root(function: Callable[[float], float], guess: float, largest: floa
 
     low = high = min(guess, largest)
     while function(high) > 0:
-        low, high = high, high * 4
+        low = high
+        high = high * 4
         if high > largest:
             return math.inf
     while function(low) <= 0:

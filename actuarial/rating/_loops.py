@@ -51,7 +51,8 @@ def one_way_table(code: Patterns, value: Floats, weights: Floats, size: int) -> 
 @njit(cache=True)
 def two_way_table(code: Patterns, value: Floats, weights: Floats, size: int) -> Floats:
     """H such that H + H' is the weights summed by pair of patterns."""
-    result, own = np.zeros((size, size)), np.zeros((1, size))
+    result = np.zeros((size, size))
+    own = np.zeros((1, size))
     for a in range(len(code)):
         partial = weights * value[a] if a < len(value) else weights
         _tally(own, code[a], None, partial * value[a] if a < len(value) else partial)

@@ -98,7 +98,9 @@ class Problem:
         return beta
 
     def direction(self, point: Point, free: Sequence[int]) -> Floats:
-        family, residual, fisher = self.family, self.y - point.mu, self.working_weight(point)
+        family = self.family
+        residual = self.y - point.mu
+        fisher = self.working_weight(point)
         lever = self.weight if family.canonical else fisher / family.link.slope(point.eta, point.mu)
         score = self.design.transposed_times(lever * residual)[free]
         lower = None
@@ -145,7 +147,8 @@ class Problem:
             if trial is point:
                 break
             point = trial
-        ones, plain = np.ones(len(self.y)), replace(self.design, value=self.design.value[:0])
+        ones = np.ones(len(self.y))
+        plain = replace(self.design, value=self.design.value[:0])
         pull = np.abs(step) * np.sqrt(self.design.gram(ones).diagonal() / plain.transposed_times(ones))  # on η
         moving = [name for name, size in zip(self.names, pull, strict=True) if size >= pull.max() / 10]
         raise Refusal(

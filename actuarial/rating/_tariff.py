@@ -141,7 +141,8 @@ def fit_tariff(
     in_force = None
     if current is not None:
         in_force = _current_table(current, counts).rebalanced(frame, target, exposure=exposure)
-        if flat := [name for name in factors if name not in current]:
+        flat = [name for name in factors if name not in current]
+        if flat:
             notes.append(Note("flat_tariff", f"The current tariff is taken to be flat in {listing(flat)}.", "info"))
     rebased = in_force.relativities["relativity"] if in_force else pl.lit(None, dtype=pl.Float64)
     return Tariff(

@@ -8,6 +8,7 @@ from actuarial.reserving._backtest import Score, Scorecard, score_run_off, score
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._book_total import BookTotal, book_total
 from actuarial.reserving._cash_flows import cash_flows
+from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._drift import drift
 from actuarial.reserving._expected import ActualVsExpected, actual_vs_expected
 from actuarial.reserving._fitting import methods_of
@@ -24,7 +25,6 @@ from actuarial.reserving._methods.bootstrap import (
     regional_bootstrap,
 )
 from actuarial.reserving._methods.calibrated import calibrated
-from actuarial.reserving._methods.chain_ladder import chain_ladder
 from actuarial.reserving._methods.exposure import ExposureResult, benktander, bornhuetter_ferguson, cape_cod
 from actuarial.reserving._methods.growth import GrowthOptions, GrowthResult, growth_average, growth_curve
 from actuarial.reserving._methods.lognormal import LognormalResult, lognormal

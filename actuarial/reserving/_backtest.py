@@ -77,7 +77,9 @@ def score_run_off(predicted: Reserves, triangle: Triangle, later: Triangle, choi
     to_come = predicted.ultimate - predicted.latest  # the reserve of an incurred triangle has case reserves too
     flows = cash_flows(replace(predicted, reserve=to_come), triangle, choices)
     seen = np.arange(flows.shape[1]) < (reached - triangle.latest_index)[:, None]
-    expected, share, narrowing = float(to_come.sum()), 1.0, 1.0
+    expected = float(to_come.sum())
+    share = 1.0
+    narrowing = 1.0
     if choices.tail != 1 or (reached < triangle.cumulative.shape[1] - 1).any():
         expected = float(flows[seen].sum())
         share = float(np.abs(flows[seen]).sum() / np.abs(flows).sum()) if flows.any() else 1.0
@@ -93,7 +95,8 @@ def scorecard(scores: Sequence[Score], *, size: ArrayLike) -> Scorecard:
 
     For sorted percentiles u[1..n], the Kolmogorov-Smirnov distance is max(i / n - u[i], u[i] - (i - 1) / n).
     """
-    sizes, count = np.asarray(size, dtype=float), len(scores)
+    sizes = np.asarray(size, dtype=float)
+    count = len(scores)
     if not count or sizes.shape != (count,) or not (np.isfinite(sizes) & (sizes > 0)).all():
         raise Refusal("a scorecard needs at least one score, and a positive size for each")
     levels = np.sort([level for score in scores if (level := score.percentile) is not None])
@@ -103,7 +106,8 @@ def scorecard(scores: Sequence[Score], *, size: ArrayLike) -> Scorecard:
         crps=float(np.sum([score.crps for score in scores] / sizes)),
         bias=float(np.mean([score.expected - score.outcome for score in scores] / sizes)),
     )
-    if not (count := len(levels)):
+    count = len(levels)
+    if not count:
         return card
     from scipy.stats import kstwo  # slow to import
 
@@ -119,23 +123,28 @@ def scorecard(scores: Sequence[Score], *, size: ArrayLike) -> Scorecard:
 
 def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, float, tuple[Note, ...]]:
     """The last column of the triangle in which each origin is now known; the development up to there, and beyond."""
-    if missing := [origin for origin in triangle.origins if origin not in later.origins]:
+    missing = [origin for origin in triangle.origins if origin not in later.origins]
+    if missing:
         raise Refusal(f"the later triangle lacks origin {listing(missing)}; give one with all the earlier origins")
     if later.periods_per_year != triangle.periods_per_year or abs(later.elapsed - triangle.elapsed) > 0.01:
         raise Refusal("the later triangle has other ages; cut it at the same grain and the same time of year")
-    rows, origins = [later.origins.index(origin) for origin in triangle.origins], np.array(triangle.origins)
-    cells, columns = later.cumulative[rows], triangle.cumulative.shape[1]
+    rows = [later.origins.index(origin) for origin in triangle.origins]
+    origins = np.array(triangle.origins)
+    cells = later.cumulative[rows]
+    columns = triangle.cumulative.shape[1]
     notes = []
     if triangle.elapsed < 1 and triangle.latest_index[-1] == 0:
         cells[-1] = np.nan if later.same_months is None else later.same_months[rows[-1]]
         if later.same_months is None:
             message = f"Origin {origins[-1]} is not scored, as its later cells include later accidents."
             notes.append(Note("not_scored", message))
-    if older := [later.origins[row] for row in range(rows[0]) if np.nan_to_num(later.cumulative[row]).any()]:
+    older = [later.origins[row] for row in range(rows[0]) if np.nan_to_num(later.cumulative[row]).any()]
+    if older:
         message = f"Origin {listing(older)} had no claims to predict from, and its later ones are not scored."
         notes.append(Note("not_scored", message))
     late = (row[~np.isnan(row)] for row in cells[:, columns - 1 :])
-    if beyond := float(sum(row[-1] - row[0] for row in late if len(row))):
+    beyond = float(sum(row[-1] - row[0] for row in late if len(row)))
+    if beyond:
         message = (
             f"Another {beyond:,.2f} followed development {columns}, the last that the prediction saw. It is not "
             "scored, and only a tail allows for it."
@@ -148,7 +157,8 @@ def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, float, tup
     if not new.any():
         raise Refusal("the later triangle has no cell that the prediction had not seen; give a later one")
     restated = known & ~np.isclose(cells[:, :columns], triangle.cumulative[:, column], rtol=1e-9, atol=0)
-    if (restated := (restated & (column == triangle.latest_index[:, None])).any(axis=1)).any():
+    restated = (restated & (column == triangle.latest_index[:, None])).any(axis=1)
+    if restated.any():
         message = f"Origin {listing(origins[restated])} has been restated since, which counts as development."
         notes.append(Note("restated", message))
     reached = np.where(new, column, triangle.latest_index[:, None]).max(axis=1)
@@ -166,7 +176,8 @@ def _narrowing(triangle: Triangle, choices: Choices, reached: Ints) -> float | N
     except Refusal:
         return None
     assert whole.pattern is not None
-    ldf, power = whole.pattern.ldf, 2 - WEIGHT_POWER[choices.average]
+    ldf = whole.pattern.ldf
+    power = 2 - WEIGHT_POWER[choices.average]
     weight = open_origin(triangle, whole.pattern).weight
     variance = 0.0
     for step in range(triangle.latest_index.min(), reached.max()):

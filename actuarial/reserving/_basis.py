@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from actuarial._common import Bools, Floats, Refusal
-from actuarial.reserving._by_age import choices_without_tail, excluded_ratios, tail_beyond
+from actuarial.reserving._by_age import choices_without_tail, excluded_ratios, same_months_tail_ratio, tail_beyond
 from actuarial.reserving._judgement import Judgement, PatternJudgement
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._result import Reserves
@@ -69,7 +69,10 @@ class Basis:
     def choices(self) -> Choices:
         """The judgement in terms of this triangle's columns. It is refused if the tail cannot be placed."""
         choices = choices_without_tail(self.segment, self.name, self.keys)
-        return replace(choices, tail=tail_beyond(self.segment, self.name, self.keys, choices))
+        tail = tail_beyond(self.segment, self.name, self.keys, choices)
+        if isinstance(self.keys.tail, float | int):  # it has no age, and goes on top of every accident alike
+            return replace(choices, tail=tail)
+        return replace(choices, tail=tail, same_months_tail_ratio=same_months_tail_ratio(self.segment, self.name))
 
     @cached_property
     def selected(self) -> list[str]:

@@ -95,7 +95,8 @@ def _checked(rho: Floats, names: np.ndarray) -> Floats:
             raise Refusal(
                 f"the correlation of segment {names[row]} with {names[column]} {rule}, not {rho[row, column]}"
             )
-    if (smallest := np.linalg.eigvalsh(rho)[0]) < -TOLERANCE * count:
+    smallest = np.linalg.eigvalsh(rho)[0]
+    if smallest < -TOLERANCE * count:
         weight = np.abs(np.linalg.eigh(rho)[1][:, 0])
         raise Refusal(
             f"the correlations contradict each other (the matrix has the eigenvalue {smallest:.3g}); look first at "

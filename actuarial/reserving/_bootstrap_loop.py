@@ -57,7 +57,8 @@ def simulate(
 
     def pseudo_fits(size: int) -> tuple[Floats, Floats, Bools]:
         start, paid = np.zeros((2, len(steps.growth), size))
-        level, unstable = np.zeros((len(origins.latest), size)), np.zeros(size, dtype=bool)
+        level = np.zeros((len(origins.latest), size))
+        unstable = np.zeros(size, dtype=bool)
         _resample(rng, cells, start, paid, level)
         _refit(steps, start, paid, unstable)
         return paid, level, unstable
@@ -100,9 +101,16 @@ def _resample(rng: np.random.Generator, cells: PastCells, start: Floats, paid: F
     """Pseudo triangles: the starting amounts and increments behind each factor, and each origin's latest amount."""
     pool = cells.pool
     for cell in range(len(cells.mean)):
-        mean, spread, first, size = cells.mean[cell], cells.spread[cell], cells.pool_start[cell], cells.pool_size[cell]
-        row, step, linked = cells.row[cell], cells.column[cell] - 1, cells.linked[cell]
-        amount, started, added = level[row], start[max(step, 0)], paid[max(step, 0)]
+        mean = cells.mean[cell]
+        spread = cells.spread[cell]
+        first = cells.pool_start[cell]
+        size = cells.pool_size[cell]
+        row = cells.row[cell]
+        step = cells.column[cell] - 1
+        linked = cells.linked[cell]
+        amount = level[row]
+        started = start[max(step, 0)]
+        added = paid[max(step, 0)]
         for draw in range(len(amount)):
             value = mean + spread * pool[np.uint64(first + int(rng.random() * size))]
             if linked:
@@ -117,7 +125,9 @@ def _resample(rng: np.random.Generator, cells: PastCells, start: Floats, paid: F
 def _refit(steps: Steps, start: Floats, paid: Floats, unstable: Bools) -> None:
     """Turn ``paid`` into the factors less 1, each moved by the error of its pseudo average. Mark the unstable draws."""
     for step in range(len(steps.growth)):
-        growth, average, fitted = steps.growth[step], steps.average_growth[step], steps.fitted_volume[step]
+        growth = steps.growth[step]
+        average = steps.average_growth[step]
+        fitted = steps.fitted_volume[step]
         for draw in range(len(unstable)):
             if fitted > 0:
                 unstable[draw] |= start[step, draw] <= SMALLEST_VOLUME * fitted
@@ -142,10 +152,16 @@ def _develop(
 
     After next year, payments of one sign and one dispersion add up, and so need only one draw.
     """
-    last, size = len(steps.growth), len(ultimate)
-    expected, amount, rises, falls = scratch[0], scratch[1], scratch[2], scratch[3]
+    last = len(steps.growth)
+    size = len(ultimate)
+    expected = scratch[0]
+    amount = scratch[1]
+    rises = scratch[2]
+    falls = scratch[3]
     for row in range(len(origins.latest)):
-        latest, weight, offset = origins.latest[row], origins.weight[row], origins.offset[row]
+        latest = origins.latest[row]
+        weight = origins.weight[row]
+        offset = origins.offset[row]
         year_end = origins.latest_index[row] + steps.per_year
         for draw in range(size):
             expected[draw] = level[row, draw]
@@ -192,11 +208,16 @@ def _first_gammas(rng: np.random.Generator, means: Floats, dispersion: float) ->
     Marsaglia and Tsang (2000), ACM Transactions on Mathematical Software 26(3), 363-372.
     """
     size = len(means)
-    z, u, cubes, done = rng.standard_normal(size), rng.random(size), np.empty(size), np.zeros(size, np.bool_)
+    z = rng.standard_normal(size)
+    u = rng.random(size)
+    cubes = np.empty(size)
+    done = np.zeros(size, np.bool_)
     for draw in range(size):
         cubes[draw] = (1 + z[draw] / np.sqrt(9 * means[draw] / dispersion - 3)) ** 3
     for draw in range(size):
-        d, v, square = means[draw] / dispersion - 1 / 3, cubes[draw], z[draw] ** 2
+        d = means[draw] / dispersion - 1 / 3
+        v = cubes[draw]
+        square = z[draw] ** 2
         if not (2 / 3 <= d < 1e15 and v > 0):
             continue
         if u[draw] < 1 - 0.0331 * square**2 or np.log(u[draw]) < square / 2 + d * (1 - v + np.log(v)):
@@ -207,12 +228,14 @@ def _first_gammas(rng: np.random.Generator, means: Floats, dispersion: float) ->
 @compiled
 def _re_reserve(steps: Steps, origins: Origins, closing: Floats, start: Floats, paid: Floats, one_year: Floats) -> None:
     """Project the year-end amounts. Each factor is today's, averaged by volume with the year's link ratios."""
-    last, size = len(steps.growth), len(one_year)
+    last = len(steps.growth)
+    size = len(one_year)
     onward = paid  # overwritten, from the last step back, by the factors to ultimate
     for draw in range(size):
         onward[last, draw] = 1.0
     for step in range(last - 1, -1, -1):
-        growth, volume = steps.growth[step], steps.volume[step]
+        growth = steps.growth[step]
+        volume = steps.volume[step]
         for draw in range(size):
             total = volume + start[step, draw]
             change = (
@@ -220,7 +243,9 @@ def _re_reserve(steps: Steps, origins: Origins, closing: Floats, start: Floats, 
             )
             onward[step, draw] = onward[step + 1, draw] * (1 + growth + change)
     for row in range(len(origins.latest)):
-        latest, weight, offset = origins.latest[row], origins.weight[row], origins.offset[row]
+        latest = origins.latest[row]
+        weight = origins.weight[row]
+        offset = origins.offset[row]
         step = min(origins.latest_index[row] + steps.per_year, last)
         for draw in range(size):
             one_year[draw, row] = weight * (closing[row, draw] * onward[step, draw] - latest) + offset

@@ -74,6 +74,25 @@ def tail_beyond(segment: Segment, measure: str, keys: PatternJudgement, choices:
     return tail
 
 
+def same_months_tail_ratio(segment: Segment, measure: str) -> float:
+    """The tail of the oldest origin's first months over that of the whole origin; 1 where no ledger shows it.
+
+    It is those months' share of the origin when all its accidents are taken at one age, over their share today.
+    """
+    triangle = segment.triangles[measure]
+    if segment.ledger is None or triangle.same_months is None:
+        return 1.0
+    origin = segment.periods[segment.origins[0]]
+    quarters = segment.valued // 3 - origin[-1] // 3
+    first_months = segment.ledger.after_quarters(measure, origin[: segment.accident_months], quarters)
+    whole = segment.ledger.after_quarters(measure, origin, quarters)
+    first_months_today = triangle.same_months[0, -1]
+    whole_today = triangle.cumulative[0, -1]
+    if not (0 < first_months < whole and 0 < first_months_today < whole_today):
+        return 1.0
+    return float((first_months / whole) / (first_months_today / whole_today))
+
+
 def _fitted(
     segment: Segment, measure: str, keys: PatternJudgement, choices: Choices, curve: Curve, fit_from: int
 ) -> TailFit:

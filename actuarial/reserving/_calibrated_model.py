@@ -165,7 +165,9 @@ def _effects(cells: ModelCells, pattern: Floats, constants: Constants) -> tuple[
 
 def _variance_curve(squares: Floats, single: Bools, size: Floats) -> Floats:
     """v[k]: the power 1.5 of the usual increment, moved towards the development's own squared residuals."""
-    curve, total, freedom = size**1.5, squares.sum(axis=0, where=single), np.maximum(single.sum(axis=0) - 1, 0)
+    curve = size**1.5
+    total = squares.sum(axis=0, where=single)
+    freedom = np.maximum(single.sum(axis=0) - 1, 0)
     phi = (total / curve).sum() / freedom.sum() + PHI_GRID[0]
     return (POOLING * curve + total / phi) / (POOLING + freedom)
 
@@ -180,12 +182,18 @@ def _posterior(design: Floats, observed: Floats, priors: Floats) -> tuple[Floats
 
     so that one decomposition serves every phi. All rows and all phi are averaged by their posterior weights.
     """
-    gram, moment, phi = design.T @ design, design.T @ observed, PHI_GRID[:, None]
-    log_evidence, means, covariances, phis = [], [], [], []
+    gram = design.T @ design
+    moment = design.T @ observed
+    phi = PHI_GRID[:, None]
+    log_evidence = []
+    means = []
+    covariances = []
+    phis = []
     for prior in priors:
         values, vectors = np.linalg.eigh(gram * np.outer(prior, prior))
         vectors = prior[:, None] * vectors
-        total, signal = np.maximum(values, 0) + phi, moment @ vectors
+        total = np.maximum(values, 0) + phi
+        signal = moment @ vectors
         misfit = np.maximum(observed @ observed - (signal**2 / total).sum(axis=1), 0)
         deviance = misfit / PHI_GRID + np.log(total / phi).sum(axis=1) + len(observed) * np.log(PHI_GRID)
         weight, log_total = _normalised(LOG_PHI_PRIOR - deviance / 2)

@@ -58,13 +58,16 @@ def as_counts(triangle: Triangle, choices: Choices | None, *, dispersed: bool = 
     notes = list(ignored(pattern.choices, "average", "n_periods", "factors"))
     developments = np.arange(1, used.shape[1] + 1)
     for line, labels, axis in (("development", developments, 0), ("origin", np.array(triangle.origins), 1)):
-        ahead, empty = (~triangle.past).any(axis=axis), ~amounts.any(axis=axis)
-        if (falling := ~empty & (amounts.sum(axis=axis) <= 1e-12 * np.abs(amounts).sum(axis=axis))).any():
+        ahead = (~triangle.past).any(axis=axis)
+        empty = ~amounts.any(axis=axis)
+        falling = ~empty & (amounts.sum(axis=axis) <= 1e-12 * np.abs(amounts).sum(axis=axis))
+        if falling.any():
             raise Refusal(
                 f"the increments of {line} {listing(labels[falling])} sum to zero or less, so a Poisson model has no "
                 "fit; exclude the link ratios that fall, or use another method"
             )
-        if (unseen := ahead & ~used.any(axis=axis)).any():
+        unseen = ahead & ~used.any(axis=axis)
+        if unseen.any():
             raise Refusal(
                 f"{line} {listing(labels[unseen])} has no increment to fit; supply its cells, or exclude less"
             )
@@ -73,7 +76,8 @@ def as_counts(triangle: Triangle, choices: Choices | None, *, dispersed: bool = 
             notes.append(Note("nil_increments", message))
     if not amounts.any():
         raise Refusal("every increment is zero, so there is nothing to fit")
-    if (left_out := triangle.past & ~used).any():
+    left_out = triangle.past & ~used
+    if left_out.any():
         message = (
             f"The fit leaves out increments that are unknown or excluded: {triangle.name_cells(left_out)}. Unlike "
             "in chain ladder, they do not count towards their origin's level."

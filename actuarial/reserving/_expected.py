@@ -26,7 +26,8 @@ class ActualVsExpected:
 def actual_vs_expected(opening: Segment, closing: Segment, cash_flows: Floats) -> ActualVsExpected:
     """``cash_flows`` are those of the opening projection. Part of a year takes the share that older origins paid."""
     route = current_route(opening, closing)
-    start, run_off = route.start, route.run_off
+    start = route.start
+    run_off = route.run_off
     if not route.months or start.period_months != opening.period_months or "paid" not in closing.triangles:
         raise Refusal("the closing segment has no new paid diagonal at the opening grain")
     paid_then = dict(zip(start.origins, start.triangles["paid"].latest, strict=True))
@@ -61,7 +62,8 @@ def _early_shares(opening: Segment, years: int, months: int) -> Floats:
     shows that, payments are taken to fall evenly.
     """
     even = months / 12
-    ledger, paid = opening.ledger, opening.triangles["paid"]
+    ledger = opening.ledger
+    paid = opening.triangles["paid"]
     if ledger is None:
         return np.full(len(opening.origins), even)
     starts = np.array(opening.ages("paid")[:-1], dtype=int)

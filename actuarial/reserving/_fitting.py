@@ -8,9 +8,9 @@ from actuarial._common import Refusal
 from actuarial._notes import Note
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._by_age import ratios_of
+from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._judgement import Judgement, Tail
 from actuarial.reserving._methods import METHODS
-from actuarial.reserving._methods.chain_ladder import chain_ladder
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._suspects import find_suspects
 from actuarial.reserving._triangle import Triangle
@@ -93,7 +93,7 @@ def method_notes(basis: Basis, results: dict[str, Reserves], skipped: dict[str, 
         if "chain_ladder" in skipped or reason not in of_the_pattern:
             by_reason.setdefault(reason, []).append(name)
     for reason, names in by_reason.items():
-        note = Note("method_skipped", f"Skipped {_titles(basis, names)}: {reason}.")
+        note = Note("skipped", f"Skipped {_titles(basis, names)}: {reason}.")
         yield note if basis.booked else note.as_info()
 
 
@@ -119,7 +119,8 @@ def _about_the_judgement(basis: Basis) -> Iterator[Note]:
             place = ", ".join(f"{key} {value}" for key, value in stated.items())
             yield Note("exclusion_unused", f"The exclusion of {place} meets no link ratio at this valuation.", "info")
 
-    tail, rest = keys.tail, basis.choices.tail
+    tail = keys.tail
+    rest = basis.choices.tail
     if isinstance(tail, Tail) and tail.factor and isinstance(rest, float) and rest < 1 <= tail.factor:
         message = (
             f"The triangle already shows {tail.factor / rest:.4f} after {tail.from_age} months, which is more than the "

@@ -60,6 +60,12 @@ class Ledger:
         ends_a_quarter = (starts[:, None] + ages) % 3 == 0
         return np.where(ends_a_quarter, movements.cumsum(axis=1) / MILLIONTHS, np.nan)
 
+    def after_quarters(self, measure: str, accidents: range, quarters: int) -> float:
+        """The amount of some months' accidents, each taken so many quarters after its own."""
+        counted = (self.accident >= accidents.start) & (self.accident < accidents.stop)
+        counted &= self.booked // 3 - self.accident // 3 <= quarters
+        return float(self.millionths[measure][counted].sum() / MILLIONTHS)
+
     def first_accident(self, valued: int, last_accident: int) -> int | None:
         """The month of the oldest accident that had a movement by then."""
         known = self.accident[(self.booked <= valued) & (self.accident <= last_accident)]
@@ -105,7 +111,8 @@ class Cells:
         """These cells up to the age that each origin was ``seen_to``, and a later version's increments since."""
         columns = {}
         for measure, ages_seen in seen_to.items():
-            old, new = self.columns[measure], later.columns[measure]
+            old = self.columns[measure]
+            new = later.columns[measure]
             restatement = np.array([new[age][row] - old[age][row] for row, age in enumerate(ages_seen)])
             carried = {age: column.copy() for age, column in new.items()}
             for age, column in carried.items():

@@ -39,7 +39,8 @@ def importance_sample(
         rounds.append(propose(size))
         log_weights = np.concatenate([part for part, _ in rounds])
         weights, log_total = normalised(log_weights)
-        if (effective := 1 / (weights**2).sum()) >= size / 2:
+        effective = 1 / (weights**2).sum()
+        if effective >= size / 2:
             break
     if not effective >= LEAST_EFFICIENCY * len(weights):
         raise Refusal(
@@ -87,7 +88,8 @@ class StudentMixture:
         random: np.random.Generator,
     ) -> Self:
         """Start with three components along each peak (a mode and its covariance), and adapt them to the density."""
-        centres, spreads = [], []
+        centres = []
+        spreads = []
         for mode, covariance in peaks:
             widest = covariance.diagonal().argmax()
             step = covariance[widest] / np.sqrt(covariance[widest, widest])

@@ -73,7 +73,10 @@ class Laplace:
     """The normal approximation at the mode, which Newton's method finds from the log means ``start``."""
 
     def __init__(self, grid: CountGrid, sigma_u: float, sigma_v: float, start: Floats) -> None:
-        self.grid, self.sigma_u, self.sigma_v, self.log_means = grid, sigma_u, sigma_v, start
+        self.grid = grid
+        self.sigma_u = sigma_u
+        self.sigma_v = sigma_v
+        self.log_means = start
         for _ in range(100):
             self._factorise()
             step = self._newton_target() - self.log_means
@@ -118,7 +121,8 @@ class Laplace:
     def _newton_target(self) -> Floats:
         grid = self.grid
         working = (self.means * (self.log_means - 1) + grid.counts) * self.kept
-        pull, u = grid.margins(working), 0.0
+        pull = grid.margins(working)
+        u = 0.0
         if self.sigma_u:
             pull_u = dtbtrs(self.root_u, working.ravel(), trans="T")[0]
             pull -= np.einsum("ca,c->a", self.cross, pull_u)
@@ -135,7 +139,8 @@ class Laplace:
         if not self.sigma_v:
             return np.zeros(shape)
         parameters = dtbtrs(self.root_fixed, random.standard_normal((size, len(self.parameters))).T)[0].T
-        fixed, u = self.grid.spread(parameters), 0.0
+        fixed = self.grid.spread(parameters)
+        u = 0.0
         if self.sigma_u:
             normal = random.standard_normal((size, self.means.size)).T
             normal -= dtbtrs(self.root_u, (fixed * self.means * self.kept).reshape(size, -1).T, trans="T")[0]
@@ -153,7 +158,8 @@ class Laplace:
         The effects come from the normal approximation, and the columns from ``Steps``. Given both, a row's expected
         total is exactly gamma with its observed total as shape, so the rows integrate out of the weight.
         """
-        grid, root = self.grid, self.steps.root
+        grid = self.grid
+        root = self.steps.root
         offsets = self._effect_offsets(size, random)
         pull = dtbtrs(root, grid.margins(self.means * offsets).T, trans="T")[0]
         quadratic = (offsets * (self.residuals - self.means * offsets / 2)).sum(axis=(1, 2)) + (pull**2).sum(axis=0) / 2

@@ -47,7 +47,8 @@ def calendar_year_test(triangle: Triangle, *, confidence: float = 0.95) -> Assum
     ratios = triangle.link_ratios
     side = np.zeros(ratios.shape)
     for step, column in enumerate(ratios.T):
-        if (known := ~np.isnan(column)).any():
+        known = ~np.isnan(column)
+        if known.any():
             side[known, step] = np.sign(column[known] - np.median(column[known]))
     diagonal = np.indices(side.shape).sum(axis=0).ravel()
     small, large = (np.bincount(diagonal, side.ravel() == sign).astype(int) for sign in (-1, 1))
@@ -74,7 +75,8 @@ def factor_correlation_test(triangle: Triangle, *, confidence: float = 0.5) -> A
     for step in range(ratios.shape[1] - 1):
         pairs = ratios[:, step : step + 2]
         first, second = (_centred_ranks(column) for column in pairs[~np.isnan(pairs).any(axis=1)].T)
-        if spread := np.sqrt((first @ first) * (second @ second)):
+        spread = np.sqrt((first @ first) * (second @ second))
+        if spread:
             total += (len(first) - 1) * float(first @ second / spread)
             weight += len(first) - 1
     if not weight:

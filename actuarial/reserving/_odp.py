@@ -7,7 +7,7 @@ import numpy as np
 
 from actuarial._common import Bools, Floats, Refusal, require_choice
 from actuarial._notes import Note
-from actuarial.reserving._methods.chain_ladder import chain_ladder
+from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import Choices, Pattern
 from actuarial.reserving._result import Reserves
@@ -230,7 +230,8 @@ def _cast_back(triangle: Triangle, pattern: Pattern) -> tuple[Bools, Floats, Flo
 
 
 def _dispersions(pearson: Floats, freedom: int, dispersion: Dispersion) -> Floats:
-    squares, count = np.nansum(pearson**2, axis=0), (~np.isnan(pearson)).sum(axis=0)
+    squares = np.nansum(pearson**2, axis=0)
+    count = (~np.isnan(pearson)).sum(axis=0)
     phi = np.full(len(count), squares.sum() / freedom)
     if dispersion == "by_development":
         for column, cells in enumerate(count):

@@ -22,6 +22,9 @@ class Choices:
     ``n_periods`` keeps the newest ratios of each column. ``exclude`` then removes (origin, development) pairs, and the
     window is not refilled. ``factors`` replaces the average of a development. ``tail`` is a factor, a curve to
     fit, or a curve that is fitted already. These hold for one triangle; a ``Judgement`` says the same by age.
+
+    Inside a year, the accidents of an origin's first months are older than the rest, and have less of the tail to come.
+    Their tail is ``same_months_tail_ratio`` times that of whole origins, held between 1 and that tail.
     """
 
     average: Literal["volume", "simple", "regression"] = "volume"
@@ -29,6 +32,7 @@ class Choices:
     exclude: Sequence[tuple[object, int]] = ()
     factors: Mapping[int, float] = field(default_factory=dict)
     tail: float | Curve | TailFit = 1.0
+    same_months_tail_ratio: float = 1.0
 
     def __post_init__(self) -> None:
         require_choice("average", self.average, WEIGHT_POWER)
@@ -50,6 +54,7 @@ class PartYear:
     same_months_averages: Floats | None = None
     whole_year_ldf: Floats | None = None
     same_months_ldf: Floats | None = None
+    same_months_tail: float = 1.0
 
     @property
     def share(self) -> float:
@@ -167,7 +172,8 @@ def average_ratios(cumulative: Floats, used: Bools, choices: Choices) -> Floats:
 
 def _require_factors(triangle: Triangle, used: Bools, ldf: Floats) -> None:
     for step in np.flatnonzero(np.isnan(ldf)):
-        if waiting := [triangle.origins[row] for row in np.flatnonzero(triangle.latest_index <= step)]:
+        waiting = [triangle.origins[row] for row in np.flatnonzero(triangle.latest_index <= step)]
+        if waiting:
             cause = "its starting amounts sum to zero or less" if used[:, step].any() else "no link ratio is left"
             raise Refusal(
                 f"development {step + 1} has no factor, as {cause}, so origin {listing(waiting)} and the total "
@@ -216,10 +222,12 @@ def _by_same_months(same_months: Floats, pattern: Pattern, step: int) -> PartYea
     averages = average_ratios(same_months, pattern.used, pattern.choices)
     whole_year_ldf = np.where(np.isnan(pattern.averages), pattern.ldf, pattern.averages)
     same_months_ldf = np.where(np.isnan(averages), whole_year_ldf, averages)
+    same_months_tail = float(np.median([1, pattern.tail * pattern.choices.same_months_tail_ratio, pattern.tail]))
     return PartYear(
         whole_year=float(_to_ultimate(whole_year_ldf, pattern.tail)[step]),
-        so_far=float(_to_ultimate(same_months_ldf, pattern.tail)[step]),
+        so_far=float(_to_ultimate(same_months_ldf, same_months_tail)[step]),
         same_months_averages=averages,
         whole_year_ldf=whole_year_ldf,
         same_months_ldf=same_months_ldf,
+        same_months_tail=same_months_tail,
     )

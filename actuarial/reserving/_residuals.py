@@ -133,10 +133,14 @@ def morans_i(
     known = ~np.isnan(residuals)
     z = np.where(known, residuals - np.nansum(residuals) / max(known.sum(), 1), 0.0)
     degree = known * _neighbour_sum(known * 1.0)
-    n, pairs, squares = int(known.sum()), degree.sum(), (z**2).sum()
+    n = int(known.sum())
+    pairs = degree.sum()
+    squares = (z**2).sum()
     if n < 4 or not pairs or not squares:
         raise Refusal("Moran's I needs four residuals or more that differ, and two of them side by side")
-    s1, s2, kurtosis = 2 * pairs, 4 * (degree**2).sum(), n * ((z**2 / squares) ** 2).sum()
+    s1 = 2 * pairs
+    s2 = 4 * (degree**2).sum()
+    kurtosis = n * ((z**2 / squares) ** 2).sum()
     second_moment = (
         n * ((n**2 - 3 * n + 3) * s1 - n * s2 + 3 * pairs**2) - kurtosis * ((n**2 - n) * s1 - 2 * n * s2 + 6 * pairs**2)
     ) / ((n - 1) * (n - 2) * (n - 3) * pairs**2)

@@ -110,7 +110,8 @@ def _comparable(opening: Segment, restated: Segment) -> bool:
     if opening.origins != restated.origins:
         return False
     for name in set(opening.bases) & set(restated.bases):
-        old, new = opening.triangles[name], restated.triangles[name]
+        old = opening.triangles[name]
+        new = restated.triangles[name]
         if (old.latest_index != new.latest_index).any():
             return False
         if not np.abs(old.diagonal - new.diagonal).sum() <= REWRITTEN * np.abs(old.diagonal).sum():
@@ -120,7 +121,8 @@ def _comparable(opening: Segment, restated: Segment) -> bool:
 
 def _same(one: Segment, other: Segment) -> bool:
     for name in set(one.bases) & set(other.bases):
-        first, second = one.triangles[name], other.triangles[name]
+        first = one.triangles[name]
+        second = other.triangles[name]
         if not np.array_equal(first.cumulative, second.cumulative, equal_nan=True):
             return False
         both_split = first.same_months is not None and second.same_months is not None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from actuarial._common import Floats
-from actuarial.reserving._methods.chain_ladder import chain_ladder
+from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._triangle import Triangle
 
@@ -95,11 +95,13 @@ def _is_in(same_months: Floats, increment: bool, row: int, column: int, excess: 
 
 def _log_errors_of_increments(cells: Floats) -> tuple[Floats, Floats]:
     """The log of each increment over its starting amount, less its column's median; and its score."""
-    start, step = cells[:, :-1], np.diff(cells)
+    start = cells[:, :-1]
+    step = np.diff(cells)
     logs = np.log(np.where((start > 0) & (step > 0), step, np.nan) / np.abs(start))
     error, score = np.zeros((2, *cells.shape))
     for column, values in enumerate(logs.T, start=1):
-        if (known := ~np.isnan(values)).sum() >= 5:
+        known = ~np.isnan(values)
+        if known.sum() >= 5:
             distance = values[known] - np.median(values[known])
             large = (distance >= np.log(LEAST_FACTOR)) & (values[known] >= np.log(LEAST_JUMP))
             error[known, column], score[known, column] = distance, large * distance / max(_robust_spread(distance), 0.1)
@@ -113,7 +115,8 @@ def _log_errors(cells: Floats) -> tuple[Floats, Floats]:
     """Each cell's estimate of d, and its score; the score is 0 where the sizes or signs do not fit a typing error."""
     logs = np.log(np.where(cells > 0, cells, np.nan))
     ratios = np.diff(logs, prepend=0.0)
-    distance, spread = np.full(cells.shape, np.nan), np.full(cells.shape[1], np.inf)
+    distance = np.full(cells.shape, np.nan)
+    spread = np.full(cells.shape[1], np.inf)
     distance[:, 0], spread[0] = _first_amounts(logs[:, 0])
     centre = 0.0
     for column in range(1, cells.shape[1]):
@@ -135,7 +138,8 @@ def _log_errors(cells: Floats) -> tuple[Floats, Floats]:
 
 def _first_amounts(logs: Floats) -> tuple[Floats, float]:
     """Each log first amount less the median of its nearest origins', which allows for growth; and their spread."""
-    distance, rows = np.full(len(logs), np.nan), np.flatnonzero(~np.isnan(logs))
+    distance = np.full(len(logs), np.nan)
+    rows = np.flatnonzero(~np.isnan(logs))
     if len(rows) < 4:
         return distance, np.inf
     nearest = rows[np.abs(rows[:, None] - rows).argsort(axis=1, kind="stable")[:, 1 : NEIGHBOURS + 1]]

@@ -96,7 +96,8 @@ def _near_one(age: Floats, growth: Floats, rising: Bools) -> Bools:
     near_one = np.zeros(len(growth), dtype=bool)
     if rising.sum() < 3:
         return near_one
-    x, y = age[rising], np.log(growth[rising])
+    x = age[rising]
+    y = np.log(growth[rising])
     first, second = np.triu_indices(len(x), 1)
     slope = np.median((y[second] - y[first]) / (x[second] - x[first]))
     level = y - slope * x

@@ -126,7 +126,8 @@ class Triangle:
     @property
     def link_ratios(self) -> Floats:
         """C[i, k+1] / C[i, k]; NaN where a cell is not known or the ratio starts from zero."""
-        start, end = self.cumulative[:, :-1], self.cumulative[:, 1:]
+        start = self.cumulative[:, :-1]
+        end = self.cumulative[:, 1:]
         return np.divide(end, start, out=np.full(start.shape, np.nan), where=start != 0)
 
     def name_cells(self, cells: Bools) -> str:

@@ -133,7 +133,8 @@ class AggregateStudy(Source):
             raise ValueError(f"claim sizes come from exactly one of the keys severity, file and segment.{hint}")
         unused = {"severity": _FOR_FITS | _FOR_FILES, "segment": _FOR_FILES, "file": set()}[given[0]]
         grouped = self.layout == "grouped"
-        if strays := sorted(self.model_fields_set & (unused | (_FOR_SINGLE_LOSSES if grouped else set()))):
+        strays = sorted(self.model_fields_set & (unused | (_FOR_SINGLE_LOSSES if grouped else set())))
+        if strays:
             form = "grouped losses" if grouped and self.file else f"claim sizes from {given[0]}"
             raise ValueError(f"{listing(strays)} cannot apply to {form}. Take it out.")
         if self.estimator in ("chi_square", "las") and not grouped:
@@ -149,7 +150,8 @@ class AggregateStudy(Source):
     @model_validator(mode="after")
     def _claim_count(self) -> Self:
         if self.rating:
-            if strays := sorted(self.frequency.model_fields_set - {"family", "size"}):
+            strays = sorted(self.frequency.model_fields_set - {"family", "size"})
+            if strays:
                 raise ValueError(f"rating gives the expected count, so frequency takes no {listing(strays)}.")
             self.frequency.count(mean=1e-6)
         elif "frequency" not in self.model_fields_set:

@@ -80,7 +80,8 @@ class CredibilityStudy(Source):
                 raise ValueError(f'name the risk of a file among its columns: columns = {{ risk = "{self.risk}" }}.')
             reader = f"The model {self.model}"
             read = {*Source.model_fields, "keep", *OPTIONS[self.model]}
-        if unread := sorted(self.model_fields_set - read - {"model"}):
+        unread = sorted(self.model_fields_set - read - {"model"})
+        if unread:
             raise ValueError(f"{reader} does not read {listing(unread)}. Remove that, or change the model.")
         if self.model in _REQUIRED and not getattr(self, _REQUIRED[self.model][0]):
             raise ValueError(f"{reader} needs {_REQUIRED[self.model][1]}.")

@@ -23,7 +23,8 @@ def quarter_label(day: date) -> str:
 
 def parse_quarter(text: str) -> date:
     """The last day of a quarter written `2025Q4` or `2025-12-31`."""
-    if (months := months_named(text)) and len(months) == 3:
+    months = months_named(text)
+    if months and len(months) == 3:
         return last_day(months[-1])
     try:
         day = date.fromisoformat(text)

@@ -84,11 +84,13 @@ class RatingStudy(Section):
                 raise ValueError(f'"{name}" cannot be the name of a factor or numeric term. {advice}')
         by_factor = {key: getattr(self, key) for key in ("bands", "merge", "base", "current")}
         for key, named in (by_factor | {"score.fallback": self.score.fallback if self.score else {}}).items():
-            if strays := named.keys() - set(self.factors):
+            strays = named.keys() - set(self.factors)
+            if strays:
                 name = min(strays)
                 raise ValueError(f'{key} names "{name}", which is not in factors. {nearest(name, self.factors)}')
         for pair in self.interactions:
-            if strays := set(pair) - set(self.variables):
+            strays = set(pair) - set(self.variables)
+            if strays:
                 name = min(strays)
                 raise ValueError(f'interactions names "{name}", which is no term. {nearest(name, self.variables)}')
         return self

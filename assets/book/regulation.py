@@ -7,10 +7,10 @@ from pydantic import Field
 
 from assets.book.section import QuarterEnd, Section, YearlyRate
 
-Curve = Annotated[list[YearlyRate], Field(min_length=1)]
+SpotRates = Annotated[list[YearlyRate], Field(min_length=1)]
 
 
-class Policy(Section):
+class RegulatorySettings(Section):
     lines: dict[str, str] = {}  # each segment's line in the standard formula, with an optional `default`
     capital: Literal["standard_formula", "modelled"] = "standard_formula"  # the one behind the risk margin
     rules: Literal["2015/35", "2026/269"] | None = None  # by default, those in force at the valuation
@@ -21,12 +21,14 @@ class Policy(Section):
         return self.lines.get(segment, self.lines.get("default"))
 
 
-class Regulation(Policy):
-    curves: dict[QuarterEnd, Curve] = {}  # annual spot rates for 1, 2, ... years
-    since: dict[QuarterEnd, Policy] = Field(default={}, alias="from")
+class Regulation(RegulatorySettings):
+    curves: dict[QuarterEnd, SpotRates] = {}  # annual spot rates for 1, 2, ... years
+    since: dict[QuarterEnd, RegulatorySettings] = Field(default={}, alias="from")
 
-    def in_force(self, quarter: date) -> Policy:
+    def in_force(self, quarter: date) -> RegulatorySettings:
         layers = [self, *(self.since[start] for start in sorted(self.since) if start <= quarter)]
         stated = {key: value for layer in layers for key, value in layer if key in layer.model_fields_set}
         stated["lines"] = {segment: line for layer in layers for segment, line in layer.lines.items()}
-        return Policy(**{key: value for key, value in stated.items() if key in Policy.model_fields})
+        return RegulatorySettings(
+            **{key: value for key, value in stated.items() if key in RegulatorySettings.model_fields}
+        )

@@ -14,7 +14,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import polars as pl
 
-from actuarial import Note, Severity
+from actuarial import Note
 from assets.book.book import Book, parse_book
 from assets.book.errors import InputError
 from assets.book.periods import quarter_label
@@ -35,7 +35,8 @@ class Output:
     def add(self, table: Table, frame: pl.DataFrame | None = None, /, **columns: Any) -> None:
         """Add rows from a frame, from columns, or from both. A scalar fills its column; a column left out is null."""
         schema = table.schema
-        if unknown := columns.keys() - schema.keys():
+        unknown = columns.keys() - schema.keys()
+        if unknown:
             raise KeyError(f"{table.name} has no column {unknown}")
         given: dict[str, Any] = {} if frame is None else {name: frame[name] for name in frame.columns if name in schema}
         given |= {
@@ -45,11 +46,6 @@ class Output:
         if len(lengths) > 1:
             raise ValueError(f"the columns for {table.name} have the lengths {lengths}")
         self._rows.setdefault(table, []).append((lengths.pop(), given))
-
-    def note(self, severity: Severity, subject: str, *messages: str) -> None:
-        """Add findings."""
-        if messages:
-            self.add(FINDINGS, severity=severity, subject=subject, message=messages)
 
     def add_notes(self, subject: str, *notes: Note) -> None:
         """Add findings about a segment, a study or a file."""
@@ -69,7 +65,8 @@ class Output:
 
     def frame(self, table: Table) -> pl.DataFrame:
         """All rows of a table, in the order added. A finding that was made twice appears once."""
-        if not (parts := self._rows.get(table)):
+        parts = self._rows.get(table)
+        if not parts:
             return pl.DataFrame(schema=table.schema)
         lengths = [length for length, _ in parts]
         rows = pl.DataFrame(

@@ -31,7 +31,8 @@ def why_frozen(quarter: Quarter) -> str | None:
 
 def require_open(quarter: Quarter) -> None:
     """Every write to a quarter passes here."""
-    if message := why_frozen(quarter):
+    message = why_frozen(quarter)
+    if message:
         raise InputError(message)
 
 
@@ -48,7 +49,8 @@ def run_step(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> tuple[O
     """
     with quarter.warehouse.reading():  # one connection for all of the step's queries
         current = up_to_date(quarter)
-        if stale := ", ".join(sorted({earlier.name for earlier in step.after} - current)):
+        stale = ", ".join(sorted({earlier.name for earlier in step.after} - current))
+        if stale:
             raise StepError(f"{step.name} needs {stale} for {quarter.label}. Materialise that first.")
         output = step.compute(quarter)
     with quarter.warehouse.transaction():
@@ -58,7 +60,8 @@ def run_step(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> tuple[O
                 replace_rows(quarter, STEPS, pl.DataFrame(), name)
         store(quarter, step, output)
         failures = {check: check.failures(quarter) for check in step.checks}
-        if blocking := [text for check in step.checks if check.blocking for text in failures[check]]:
+        blocking = [text for check in step.checks if check.blocking for text in failures[check]]
+        if blocking:
             output.add_notes(step.name, *(Note("check_failed", text, "error") for text in blocking))
             replace_rows(quarter, FINDINGS, output.frame(FINDINGS), step.name)
             replace_rows(quarter, STEPS, pl.DataFrame(), step.name)

@@ -159,9 +159,11 @@ class Warehouse:
     @contextmanager
     def _connected(self, read_only: bool, **config: Any) -> Iterator[duckdb.DuckDBPyConnection]:
         with self._connect(read_only, CONFIG | config) as connection:
-            self._open, self._writable = connection, not read_only
+            self._open = connection
+            self._writable = not read_only
             try:
-                if (version := self._version()) > FORMAT:
+                version = self._version()
+                if version > FORMAT:
                     raise InputError(f"{self.path} has format {version}, from a newer release. Upgrade quarterend.")
                 yield connection
             finally:

@@ -30,7 +30,8 @@ class Workers:
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
         """The results, in the order of the items."""
-        console, results = Console(stderr=True), self._results(function, items)
+        console = Console(stderr=True)
+        results = self._results(function, items)
         return list(
             track(
                 results,

@@ -90,7 +90,8 @@ class _Layout:
         ratios = replace(self.basis.triangle, cumulative=values).link_ratios
 
         def ratio(at: int, k: int) -> Formula:
-            start, end = cell(top + at, k + 1), cell(top + at, k + 2)
+            start = cell(top + at, k + 1)
+            end = cell(top + at, k + 2)
             return live(f'IF(AND(COUNT({start},{end})=2,{start}<>0),{end}/{start},"{NONE}")', ratios[at, k])
 
         return _Rows(top, self._by_step(ratios_title, "factor", ratio))
@@ -99,12 +100,14 @@ class _Layout:
         """The window, and the flags that say which link ratios count."""
         choice = [["Newest ratios kept", Entry(self.basis.choices.n_periods or "all")]]
         window = cell(self._add(Grid("Window", ["Choice", "Number"], choice, ("text", "count"))), 1, fixed=True)
-        origins, excluded = self.basis.triangle.origins, self.basis.exclusions
+        origins = self.basis.triangle.origins
+        excluded = self.basis.exclusions
 
         def flag(at: int, k: int) -> Formula | Entry:
             if (origins[at], k + 1) in excluded:
                 return Entry(0)
-            start, end = cell(amounts.top + at, k + 1), cell(amounts.top + at, k + 2)
+            start = cell(amounts.top + at, k + 1)
+            end = cell(amounts.top + at, k + 2)
             rank = f"COUNTA({end}:{xl_rowcol_to_cell(amounts.top + len(origins) - 1, k + 2, row_abs=True)})"
             kept = f'OR({window}="all",{rank}<={window})'
             return live(f"IF(AND(COUNT({start},{end})=2,{kept}),1,0)", self.pattern.used[at, k])
@@ -133,7 +136,9 @@ class _Layout:
         return formulas
 
     def factors(self, amounts: _Rows, used: int) -> int:
-        top, pattern, steps = self.sheet.next_body, self.pattern, len(self._steps)
+        top = self.sheet.next_body
+        pattern = self.pattern
+        steps = len(self._steps)
         chosen = [*(pattern.choices.factors.get(k + 1) for k in range(steps)), pattern.tail]
         applied = [_first_number(top + 1, top, k, pattern.ldf[k]) for k in range(steps)]
         rows: list[list[object]] = [
@@ -190,16 +195,19 @@ class _Layout:
         title = f"Cumulative {self.basis.name}, for accidents in the first {months} months of each origin"
         amounts = self.triangle(title, cells, "Link ratios of those months")
         top = self.sheet.next_body
-        tail = live(cell(factors + 2, len(self._steps) + 1), self.pattern.tail)
+        tail = cell(factors + 2, len(self._steps) + 1)
+        ratio = self.pattern.choices.same_months_tail_ratio
+        same_months_tail = tail if ratio == 1 else f"MEDIAN(1,{tail}*{ratio!r},{tail})"
         whole = [_first_number(factors, factors + 2, k, value) for k, value in enumerate(part_year.whole_year_ldf)]
         same = [_first_number(top, top + 1, k, value) for k, value in enumerate(part_year.same_months_ldf)]
         rows: list[list[object]] = [
             ["Average, those months", *self._averages(amounts, used, part_year.same_months_averages)],
-            ["Whole origins", *whole, tail],
-            ["Those months", *same, tail],
+            ["Whole origins", *whole, live(tail, self.pattern.tail)],
+            ["Those months", *same, live(same_months_tail, part_year.same_months_tail)],
         ]
         header = ["Age in months", *self._steps, "Tail"]
-        self._add(Grid("Factors for the share, without selections", header, rows, ("text", "factor")))
+        note = "" if ratio == 1 else "Those months' accidents are the oldest, so less of the tail is left for them."
+        self._add(Grid("Factors for the share, without selections", header, rows, ("text", "factor"), note=note))
         return self._product(top + 1, 0, part_year.whole_year), self._product(top + 2, 0, part_year.so_far)
 
     def reserves(self, result: Reserves, amounts: int, factors: int, share: str | None, stored: Floats) -> None:

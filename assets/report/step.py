@@ -105,9 +105,11 @@ def _provenance(quarter: Quarter, pages: list[Chapter]) -> Chapter:
         blocks += [Heading("Input"), sources_table(sources)]
         blocks.append(Grid("Hashes of the files' content", ["File", "SHA-256"], hashes.rows(), ["text"]))
     with_their_own = {chapter.title for chapter in pages if chapter.kind in ("Segment", "Aggregate study")}
-    if notes := findings(quarter.read(FINDINGS).filter(~pl.col("subject").is_in(with_their_own)), "info"):
+    notes = findings(quarter.read(FINDINGS).filter(~pl.col("subject").is_in(with_their_own)), "info")
+    if notes:
         blocks += [Heading("Notes"), *_notices(notes)]
-    if settings := list(_settings(tomllib.loads(record["settings"]))):
+    settings = list(_settings(tomllib.loads(record["settings"])))
+    if settings:
         more = f"{len(settings) - MOST_SETTINGS:,} more tables of settings are in the warehouse's table of quarters."
         blocks += [Heading("Settings"), Text("As book.toml stated them. Every other key has its default.")]
         blocks.append(Notices(settings[:MOST_SETTINGS]))
@@ -118,7 +120,8 @@ def _provenance(quarter: Quarter, pages: list[Chapter]) -> Chapter:
 
 def _settings(table: dict[str, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[str, str, str]]:
     """A notice for each table of book.toml that has keys of its own."""
-    if own := [f"{key} = {written(value)}" for key, value in table.items() if not isinstance(value, dict)]:
+    own = [f"{key} = {written(value)}" for key, value in table.items() if not isinstance(value, dict)]
+    if own:
         yield "info", " › ".join(path) or "book", "; ".join(own)
     for key, value in table.items():
         if isinstance(value, dict):

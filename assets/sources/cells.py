@@ -15,7 +15,8 @@ from assets.sources.numbers import currencies, decimal_votes, finite, parse_numb
 
 Kind = Literal["text", "date", "money", "number"]
 DTYPES: dict[Kind, pl.DataType] = {"text": pl.String(), "date": pl.Date(), "money": MONEY, "number": pl.Float64()}
-_FIRST, _LAST = date(YEARS[0], 1, 1), date(YEARS[-1], 12, 31)
+_FIRST = date(YEARS[0], 1, 1)
+_LAST = date(YEARS[-1], 12, 31)
 _SAMPLE = 5_000
 _PADDING = " \t\n\0\xa0\u200b\u3000\ufeff"
 
@@ -39,7 +40,10 @@ class Convention:
         columns: Callable[[], Iterator[pl.DataFrame]],
         doubt: Callable[[int, str], str],
     ) -> None:
-        self._choice, self._votes, self._columns, self._doubt = stated, votes, columns, doubt
+        self._choice = stated
+        self._votes = votes
+        self._columns = columns
+        self._doubt = doubt
 
     def choice(self) -> str:
         self._choice = self._choice or self._decide()
@@ -114,7 +118,8 @@ class CellReader:
         if all_plain and decimal == ".":
             return numbers
         self._currencies |= currencies(text)
-        if len(signs := sorted(self._currencies)) > 1:
+        signs = sorted(self._currencies)
+        if len(signs) > 1:
             raise InputError(f"{self._name} has amounts in {' and '.join(signs)}. Convert them to one currency.")
         return parse_numbers(text, decimal, dtype)
 

@@ -19,7 +19,8 @@ def order_votes(text: pl.Series) -> dict[str, int]:
     """How many spellings are dates only day first, only month first, or both ways with different results."""
     votes = {"day_first": 0, "month_first": 0, "either": 0}
     for spelling in _spellings(text).drop_nulls().unique():
-        day_first, month_first = parse_date(spelling, "day_first"), parse_date(spelling, "month_first")
+        day_first = parse_date(spelling, "day_first")
+        month_first = parse_date(spelling, "month_first")
         if day_first != month_first:
             votes["month_first" if not day_first else "either" if month_first else "day_first"] += 1
     return votes
@@ -38,7 +39,8 @@ def parse_date(spelling: str, order: str) -> date | None:
     text = re.sub(_TIME, "", unicodedata.normalize("NFKC", spelling).strip()).lower()
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         return _EXCEL_ZERO + timedelta(days=int(text[:5]))
-    if found := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0)?", text) or re.fullmatch(r"(\d{4})\W(\d\d?)\W(\d\d?)", text):
+    found = re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0)?", text) or re.fullmatch(r"(\d{4})\W(\d\d?)\W(\d\d?)", text)
+    if found:
         year, month, day = found.groups()
     elif found := re.fullmatch(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)", text):
         day, mark, month, year = found.groups()

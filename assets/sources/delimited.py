@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from assets.book.errors import InputError
-from assets.sources.grid import HEADER_ROWS, Grid, HeaderFit, best_header, numbered
+from assets.sources.raw_table import HEADER_ROWS, HeaderFit, RawTable, best_header, numbered
 
 SEPARATORS = ",;\t|"
 BATCH_BYTES = 30_000_000  # above 32 MB the C library maps fresh memory for every block, which is slow
@@ -27,8 +27,8 @@ _MARKS = {
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-def delimited_grid(path: Path, name: str, encoding: str | None, fit: HeaderFit, ragged: bool) -> Grid:
-    """The grid under the separator that gives the best header. `ragged` allows rows that stop short."""
+def delimited_table(path: Path, name: str, encoding: str | None, fit: HeaderFit, ragged: bool) -> RawTable:
+    """The table under the separator that gives the best header. `ragged` allows rows that stop short."""
     notes: list[str] = []
     with _open(path, encoding) as file:
         top = [_mended(line) for line in islice(iter(lambda: file.readline(LONGEST_LINE), ""), HEADER_ROWS)]
@@ -57,7 +57,7 @@ def delimited_grid(path: Path, name: str, encoding: str | None, fit: HeaderFit, 
                     yield numbered(regular, line)
                 line += lines
 
-    return Grid(header, batches, notes)
+    return RawTable(header, batches, notes)
 
 
 def _open(path: Path, encoding: str | None) -> io.TextIOWrapper:
@@ -103,7 +103,8 @@ def _whole_rows(blocks: Iterator[bytes], skip: int) -> Iterator[bytes]:
         while skip and block:
             _, found, block = block.partition(b"\n")
             skip -= len(found)
-        if end := _last_row_end(block, rest.count(b'"'), len(rest)):
+        end = _last_row_end(block, rest.count(b'"'), len(rest))
+        if end:
             yield b"".join([rest, memoryview(block)[:end]])
             rest = b""
         rest += block[end:]

@@ -39,7 +39,8 @@ def currencies(text: pl.Series) -> set[str]:
 
 def parse_numbers(text: pl.Series, decimal: str, kind: pl.DataType) -> pl.Series:
     """The numbers, with null for what is none. An amount of money is never a percentage."""
-    bare, hundredths = _bare(pl.col("text")), pl.lit("e-2" if kind.is_float() else None, pl.String)
+    bare = _bare(pl.col("text"))
+    hundredths = pl.lit("e-2" if kind.is_float() else None, pl.String)
     digits = bare.str.replace_all(r"[, '’]" if decimal == "." else r"[. '’]", "").str.replace(",", ".", literal=True)
     scale = pl.when(~pl.col("text").str.contains(_PERCENT)).then(pl.lit("")).otherwise(hundredths)
     plain = pl.when(bare.str.contains(_pattern(decimal))).then(digits + scale)

@@ -1,4 +1,4 @@
-"""Typed rows from a grid. Every row below the header is read, set aside with its reason, or stops the run."""
+"""Typed rows from a raw table. Every row below the header is read, set aside with its reason, or stops the run."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ from actuarial.text import listing, nearest
 from assets.book.errors import InputError
 from assets.book.section import Source
 from assets.sources.cells import DTYPES, CellReader, Kind, as_text
-from assets.sources.formats import open_grid
-from assets.sources.grid import Grid, HeaderFit, header_key, read_ahead
+from assets.sources.formats import open_table
 from assets.sources.numbers import NO_NUMBER
+from assets.sources.raw_table import HeaderFit, RawTable, header_key, read_ahead
 
 BAD_ROWS = pl.Schema({"line": pl.Int64(), "column_name": pl.String(), "value": pl.String(), "reason": pl.String()})
 TOTAL_ROW = "is a total row"
@@ -55,8 +55,8 @@ class File:
 
 def read_rows(file: File, fields: Sequence[Field], rules: Sequence[Rule] = ()) -> Iterator[pl.DataFrame]:
     """Batches with the column `line` and one for each field that the file has. There is at least one batch."""
-    grid = open_grid(file.path, file.name, file.source, header_fit(file.source, fields))
-    return typed_rows(file, grid, locate(file, grid, fields), rules)
+    raw = open_table(file.path, file.name, file.source, header_fit(file.source, fields))
+    return typed_rows(file, raw, locate(file, raw, fields), rules)
 
 
 def header_fit(source: Source, fields: Sequence[Field]) -> HeaderFit:
@@ -74,31 +74,32 @@ def _keys(source: Source, field: Field) -> list[str]:
     return [header_key(name) for name in names]
 
 
-def locate(file: File, grid: Grid, fields: Sequence[Field]) -> dict[Field, int]:
+def locate(file: File, raw: RawTable, fields: Sequence[Field]) -> dict[Field, int]:
     """The position of each field in the header."""
     names = [field.name for field in fields]
-    if unread := file.source.columns.keys() - set(names):
+    unread = file.source.columns.keys() - set(names)
+    if unread:
         name = min(unread)
         raise InputError(f'book.toml: "{name}" in the columns of {file.name} is not read. {nearest(name, names)}')
-    if not any(grid.header):
+    if not any(raw.header):
         raise InputError(f"{file.name} is empty. Export it again, or take it out of book.toml.")
-    keys = [header_key(title) for title in grid.header]
+    keys = [header_key(title) for title in raw.header]
     positions = {}
     for wanted in fields:
         key = next((key for key in _keys(file.source, wanted) if key in keys), None)
         if key is not None:
             if keys.count(key) > 1:
-                raise InputError(f'{file.name} has two columns "{grid.header[keys.index(key)]}". Rename one of them.')
+                raise InputError(f'{file.name} has two columns "{raw.header[keys.index(key)]}". Rename one of them.')
             positions[wanted] = keys.index(key)
         elif not wanted.optional or wanted.name in file.source.columns:
-            titles = listing((title[:40] for title in grid.header if title), 30)
+            titles = listing((title[:40] for title in raw.header if title), 30)
             raise InputError(
                 f'{file.name} has no column "{file.source.columns.get(wanted.name, wanted.name)}"; its columns are '
                 f'{titles}. Name the right one in book.toml: columns = {{ {wanted.name} = "..." }}.'
             )
     unused = {
         key: title
-        for index, (key, title) in enumerate(zip(keys, grid.header, strict=True))
+        for index, (key, title) in enumerate(zip(keys, raw.header, strict=True))
         if index not in positions.values()
     }
     for absent in (field for field in fields if field not in positions):
@@ -108,12 +109,12 @@ def locate(file: File, grid: Grid, fields: Sequence[Field]) -> dict[Field, int]:
     return positions
 
 
-def typed_rows(file: File, grid: Grid, positions: dict[Field, int], rules: Sequence[Rule]) -> Iterator[pl.DataFrame]:
+def typed_rows(file: File, raw: RawTable, positions: dict[Field, int], rules: Sequence[Rule]) -> Iterator[pl.DataFrame]:
     """As `read_rows`, for fields whose positions are known."""
 
     def texts(kinds: set[Kind]) -> Iterator[pl.DataFrame]:
         wanted = [str(position) for field, position in positions.items() if field.kind in kinds]
-        for batch in grid.batches():
+        for batch in raw.batches():
             columns = [name for name in wanted if name in batch and batch[name].dtype == pl.String]
             if columns:
                 yield batch.select("line", text=pl.concat_list(columns)).explode("text").drop_nulls()
@@ -122,20 +123,25 @@ def typed_rows(file: File, grid: Grid, positions: dict[Field, int], rules: Seque
     names = {field.name for field in positions}
     rules = [rule for rule in rules if names.issuperset(rule.broken.meta.root_names())]
     yield pl.DataFrame(schema={"line": pl.Int64, **{field.name: DTYPES[field.kind] for field in positions}})
-    for batch in read_ahead(grid.batches()):
+    for batch in read_ahead(raw.batches()):
         if len(batch):
-            yield _good_rows(file, grid, batch, positions, rules, reader)
-    file.notes += grid.notes
+            yield _good_rows(file, raw, batch, positions, rules, reader)
+    file.notes += raw.notes
 
 
 def _good_rows(
-    file: File, grid: Grid, batch: pl.DataFrame, positions: dict[Field, int], rules: Sequence[Rule], reader: CellReader
+    file: File,
+    raw: RawTable,
+    batch: pl.DataFrame,
+    positions: dict[Field, int],
+    rules: Sequence[Rule],
+    reader: CellReader,
 ) -> pl.DataFrame:
     rows = batch.select("line")
     faults = [_faults(batch, batch["problem"].is_not_null(), None, None, pl.col("problem"))]
     for wanted, position in positions.items():
         cells = batch[str(position)]
-        title = grid.header[position]
+        title = raw.header[position]
         if cells.dtype.is_nested() or cells.dtype == pl.Binary:
             raise InputError(f'{file.name}: the column "{title}" holds {cells.dtype}. Export it as plain values.')
         values = reader.parse(cells, wanted.kind)
@@ -153,7 +159,7 @@ def _good_rows(
     for rule in rules:
         position = next(position for field, position in positions.items() if field.name == rule.column)
         broken = rows.select(rule.broken).to_series()
-        faults.append(_faults(batch, broken, grid.header[position], batch[str(position)], pl.lit(rule.reason)))
+        faults.append(_faults(batch, broken, raw.header[position], batch[str(position)], pl.lit(rule.reason)))
 
     bad = pl.concat(faults).unique("line", keep="first", maintain_order=True)
     blank, totals = _blank_and_total_lines(batch, bad["line"])

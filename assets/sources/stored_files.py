@@ -14,8 +14,8 @@ from assets.book.section import Source
 from assets.engine.warehouse import Warehouse, quoted
 from assets.engine.workers import counted
 from assets.sources.formats import UNREADABLE
-from assets.sources.grid import read_ahead
 from assets.sources.inputs import Input
+from assets.sources.raw_table import read_ahead
 from assets.sources.rows import BAD_ROWS, File
 
 READER_VERSION = 1  # raise it when a release reads the same file differently, so that files are loaded again
@@ -59,7 +59,8 @@ def file_state(path: Path) -> tuple[int, ...]:
 
 def find(folder: Path, wanted: Input) -> list[Found]:
     """The files of a section, hashed."""
-    pattern, found = wanted.source.file, []
+    pattern = wanted.source.file
+    found = []
     for name, path in matching_files(folder, pattern).items():
         try:
             state = file_state(path)
@@ -74,7 +75,8 @@ def find(folder: Path, wanted: Input) -> list[Found]:
 
 @cache
 def _sha256(path: Path, state: tuple[int, ...]) -> str:
-    digest, block = hashlib.sha256(), memoryview(bytearray(min(state[0] + 1, 1 << 25)))
+    digest = hashlib.sha256()
+    block = memoryview(bytearray(min(state[0] + 1, 1 << 25)))
     with path.open("rb") as file:  # in large blocks, since each may have to wait for another thread's turn to end
         while size := file.readinto(block):
             digest.update(block[:size])
@@ -85,7 +87,9 @@ def store_file(warehouse: Warehouse, found: Found) -> None:
     """Load a file inside the open transaction, unless it is there already."""
     if len(warehouse.query("SELECT 1 FROM stored_files WHERE stored_as = $name", name=found.stored_as)):
         return
-    file, table, rows = File(found.path, found.name, found.input.source), f"inputs.{quoted(found.stored_as)}", 0
+    file = File(found.path, found.name, found.input.source)
+    table = f"inputs.{quoted(found.stored_as)}"
+    rows = 0
     try:
         for number, batch in enumerate(counted(read_ahead(found.input.read(file)), found.name)):
             warehouse.execute(

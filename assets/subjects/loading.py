@@ -93,7 +93,8 @@ def _check_section(warehouse: Warehouse, section: list[Found]) -> None:
     columns = [set(warehouse.query(f"FROM inputs.{found.stored_as} LIMIT 0").columns) for found in filled]
     seen: dict[str, Found] = {}
     for found, names in zip(filled, columns, strict=True):
-        if differ := ", ".join(sorted(names ^ columns[0])):
+        differ = ", ".join(sorted(names ^ columns[0]))
+        if differ:
             raise InputError(f"Only one of {filled[0].name} and {found.name} has {differ}. Give them the same columns.")
         twin = seen.setdefault(found.sha256, found)
         if twin is not found:
@@ -104,7 +105,8 @@ def _newest_quarter(warehouse: Warehouse, files: Files) -> date:
     last_ended = quarter_before(date.today())
     days = []
     for section in files.values():
-        if newest := section[0].input.newest:
+        newest = section[0].input.newest
+        if newest:
             days.append(newest(warehouse, stored_rows([(found.name, found.stored_as) for found in section])))
     return max(FIRST_QUARTER, min(last_ended, quarter_end(max(filter(None, days), default=last_ended))))
 

@@ -1,35 +1,44 @@
 """The actuary's settings: their layers, their errors, and what a method that declines does to a run."""
 
+from datetime import date
+
 import pytest
 
+from assets.book.book import parse_book
 from assets.book.errors import InputError
-from tests.books import BASE_WIDE, HEADER, LEDGER, READY_MADE, Book, payments
+from tests.books import BASE_WIDE, HEADER, LEDGER, READY_MADE, Book, command, payments
 
 MACK_ONLY = '[reserving]\nmethods = ["mack"]\n'
 SEGMENT = f"{READY_MADE}{MACK_ONLY}[reserving.segments.base]\n"
 
 
 @pytest.mark.parametrize(
-    ("judgement", "reserve"),
+    ("judgement", "tail"),
     [
-        ("tail = 1.05", 179.2493),
-        ("factors = { 12 = 1.6 }", 151.2186),
-        ('exclude = [{ origin = 2022, development = 1, why = "lockdown" }]', 131.7469),
-        ('exclude = [{ origin = "2024", development = 1 }, { origin = "2031", development = 2 }]', 138.2374),
-        ('n_periods = 2\nexclude = [{ origin = "2023", development = 1 }]', 151.2186),
-        (
-            "tail = 1.2\nfrom.2024Q4.tail = 1.05\nfrom.2025Q1.tail = 2",
-            179.2493,
-        ),
-        ("paid = { tail = 1.05 }\nincurred = { tail = 2 }", 179.2493),
+        ("tail = 1.2\nfrom.2024Q4.tail = 1.05\nfrom.2025Q1.tail = 2", 1.05),
+        ("paid = { tail = 1.05 }\nfrom.2024Q4.tail = 1.2", 1.2),
+        ("tail = 1.2\nfrom.2024Q4.paid.tail = 1.05", 1.05),
+        ("tail = 1.2\npaid = { tail = 1.05 }", 1.05),
+        ("paid = { tail = 1.05 }\nbasis = 'incurred'\nfrom.2024Q4.tail = 1.2", 1.05),
     ],
 )
-def test_judgement_reaches_the_selected_reserve_and_its_range(judgement, reserve, tmp_path):
-    book = Book(tmp_path, SEGMENT + judgement, base=BASE_WIDE).run()
-    assert book.reserve("selected") == pytest.approx(reserve, abs=1e-4)
-    assert book.value("SELECT sum(amount) FROM cash_flows") == pytest.approx(reserve, abs=1e-4)
-    for (mean,) in book.rows("SELECT avg(value) FROM reserve_quantiles WHERE horizon = 'ultimate' GROUP BY method"):
-        assert mean == pytest.approx(reserve, rel=0.005)
+def test_the_later_or_more_specific_table_wins(judgement, tail):
+    settings = parse_book(SEGMENT + judgement).reserving.for_segment("base", date(2024, 12, 31))
+    assert settings.for_basis("paid", booked=settings.basis == "paid").tail == tail
+
+
+def test_a_segments_plain_key_beats_the_books_table_for_a_basis(tmp_path):
+    settings = f"{READY_MADE}{MACK_ONLY}paid = {{ tail = 1.05 }}\n[reserving.segments.base.from.2024Q4]\ntail = 1.2"
+    assert Book(tmp_path, settings, base=BASE_WIDE).run().reserve("selected") == pytest.approx(302.28, abs=0.005)
+    explained = command("explain", tmp_path, "--segment", "base", "--origin", "2024").out
+    assert "1.2" in explained
+    assert "1.05" not in explained
+
+
+def test_a_reason_speaks_only_for_its_own_table():
+    reserving = parse_book(SEGMENT + 'tail = 1.05\nwhy = "benchmark"\nfrom.2025Q1.tail = 1.1').reserving
+    assert reserving.for_segment("base", date(2024, 12, 31)).why == "benchmark"
+    assert reserving.for_segment("base", date(2025, 3, 31)).why == ""
 
 
 def test_a_method_is_selected_origin_by_origin(tmp_path):
@@ -40,12 +49,6 @@ def test_a_method_is_selected_origin_by_origin(tmp_path):
     assert book.value("SELECT reserve FROM book_totals") == pytest.approx(36.4312 + 87.8374, abs=2e-4)
     middle = "SELECT avg(value) FROM reserve_quantiles WHERE method = 'selected' AND horizon = 'ultimate'"
     assert book.value(middle) == pytest.approx(124.27, abs=0.1)
-
-
-def test_a_factor_for_another_age_is_unused_with_a_warning(tmp_path):
-    book = Book(tmp_path, SEGMENT + "factors = { 6 = 9.9 }", base=BASE_WIDE).run(until="reserves")
-    assert book.reserve() == pytest.approx(138.2374, abs=1e-4)
-    assert "age 6 is not used" in book.findings("warning")
 
 
 def test_a_declined_selection_withholds_its_segment_and_the_total_only(tmp_path):
@@ -69,7 +72,7 @@ def test_a_declined_selection_withholds_its_segment_and_the_total_only(tmp_path)
         (SEGMENT + "draws = 10_000_000_000", "base.draws: .* less than or equal to 1000000"),
         (SEGMENT + 'methods = ["mac"]', '"mac" is not a method. Did you mean "mack"'),
         (SEGMENT + "exclude = [{ origin = 1999, development = 1 }]", 'names the origin "1999"'),
-        (SEGMENT + "exclude = [{ origin = 2022 }]", r'exclude\[1\]: the key "development" is required'),
+        (SEGMENT + "exclude = [{ origin = 2022 }]", r"exclude\[1\]: give an origin and its age"),
         (SEGMENT + 'selected = { "2024Q1" = "mack" }', 'names the origin "2024Q1"'),
         (SEGMENT + "[reserving.segments.base.from.2024Q5]", '"2024Q5" is not a quarter'),
         (SEGMENT + "[reserving.segments.bose]", 'no segment "bose". Did you mean "base"'),

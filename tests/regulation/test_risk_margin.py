@@ -104,7 +104,7 @@ def test_one_late_recovery_leaves_the_book_its_margin(tmp_path):
     assert not book.codes("warning") & {"negative_best_estimate", "no_risk_margin"}
 
 
-def test_segments_share_the_margin_by_their_highest_capital(tmp_path):
+def test_a_segment_with_no_capital_today_shares_the_margin_by_its_highest(tmp_path):
     """Only the newest origins have anything left: -50 and then 50 in `late`, and 150 next year in `plain`."""
     claims = "segment," + HEADER + payments("100 -50 50 / 0 0 / 100", 2022, "late,")
     claims += payments("100 150 0 / 0 0 / 100", 2022, "plain,")

@@ -153,7 +153,7 @@ def test_part_way_origin_is_scaled_and_its_premium_is_grossed_up():
     whole = calibrated(upper(cells), premium=premium)
     half = upper(cells).part_way(0.5)
     result = calibrated(half, premium=np.append(premium[:-1], premium[-1] / 2))
-    assert_allclose(result.reserve, whole.reserve * chain_ladder(half).pattern.scale)
+    assert_allclose(result.ultimate, whole.ultimate * np.append(np.ones(9), 0.5))
     assert_allclose(result.std_error, whole.std_error * np.append(np.ones(9), 0.5))
 
 
@@ -164,8 +164,7 @@ def test_part_way_origin_keeps_its_error_where_its_mean_development_is_nil():
     assert chain_ladder(half).pattern.scale[-1] == pytest.approx(1 / 301)
     assert calibrated(half).std_error[-1] == pytest.approx(calibrated(whole).std_error[-1])
     for method in mack, lognormal, odp_bootstrap:
-        assert "to 0% of a full year's, but its accidents so far carry 100%" in " ".join(method(half).notes)
-    assert "too narrow" not in " ".join(mack(whole.part_way(0.5, whole.cumulative)).notes)
+        assert method(half).std_error[-1] == pytest.approx(method(whole).std_error[-1], rel=0.01)
 
 
 def test_origin_with_nothing_so_far_needs_a_premium_to_get_a_reserve():

@@ -136,7 +136,8 @@ def test_part_way_scales_the_newest_origins_error_and_a_selected_factor():
     june = triangle().part_way(0.75, rows("100 120 130 130 / 110 132 143 / 120 144 / 130"))
     scale = 130 * 0.3 / 101.8062
     assert mack(june).std_error[-1] == pytest.approx(15.1185 * scale, rel=1e-5)
-    assert chain_ladder(june, Choices(factors={1: 1.6})).reserve[-1] == pytest.approx(114.7874 * scale, rel=1e-5)
+    selected = chain_ladder(june, Choices(factors={1: 1.6}))
+    assert selected.ultimate[-1] == pytest.approx(130 * 1.3 * 1.6 / (500 / 330))
 
 
 def test_lognormal_quantiles_have_macks_moments():

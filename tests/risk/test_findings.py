@@ -13,7 +13,7 @@ from tests.risk.books import EVERY_METHOD, TRIANGLES, book_of, figure, noisy, st
 from tests.support import real_data
 
 NAMES = """chain_ladder mack bornhuetter_ferguson benktander cape_cod lognormal bootstrap regional_bootstrap poisson
-    poisson_effects car loglogistic weibull growth_average tail_average calibrated"""
+    poisson_effects car loglogistic weibull growth_average tail_average calibrated expected_claims"""
 AWKWARD = {
     "sound": noisy(8),
     "trapezoid": [row[:4] for row in noisy(8)],
@@ -134,12 +134,10 @@ def drifting():
     return [[round(cell + 20_000 * (at > 7), 2) for cell in row] for at, row in enumerate(noisy(20))]
 
 
-@pytest.mark.parametrize(("segments", "subjects"), [("ab", ["a", "b"]), ("abcdef", ["book"])])
-def test_many_flagged_segments_share_one_warning(segments, subjects, tmp_path):
-    book = book_of(tmp_path, 'methods = ["bootstrap"]\ndraws = 100', **dict.fromkeys(segments, drifting()))
+def test_flagged_residuals_are_a_remark_on_each_segment(tmp_path):
+    book = book_of(tmp_path, 'methods = ["bootstrap"]\ndraws = 100', **dict.fromkeys("ab", drifting()))
     found = stored(book.run(until="residual_tests"), "findings", asset="residual_tests")
-    assert found.filter(severity="warning")["subject"].to_list() == subjects
-    assert set(found["subject"]) >= set(segments)
+    assert found["subject", "severity", "code"].rows() == [(name, "info", "dependent_residuals") for name in "ab"]
 
 
 @pytest.mark.parametrize("drifts", [False, True])

@@ -164,24 +164,28 @@ def _cells(model: OdpModel, regions: Ints, bias_correction: bool) -> tuple[np.nd
     residuals = model.residuals
     if bias_correction:
         residuals = residuals * np.sqrt((~np.isnan(model.pearson)).sum() / model.degrees_of_freedom)
-    pooled, inside = ~np.isnan(residuals), ~np.isnan(model.fitted)
+    pooled = ~np.isnan(residuals)
+    inside = ~np.isnan(model.fitted)
     pool = np.append(residuals[pooled][np.argsort(regions[pooled], kind="stable")], 0.0)
     size = np.bincount(regions[pooled], minlength=regions.max() + 1)
     start = np.where(size > 0, size.cumsum() - size, len(pool) - 1)
     row, column = np.indices(inside.shape)[:, inside].copy()
-    spread, region = np.sqrt(model.cell_variance[inside]), regions[inside]
+    spread = np.sqrt(model.cell_variance[inside])
+    region = regions[inside]
     return row, column, model.linked[inside], model.fitted[inside], spread, start[region], size[region] * 1.0, pool
 
 
 def _steps(triangle: Triangle, model: OdpModel) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """The arrays of ``Steps``. A tail has the volume that its error implies; a certain factor, an infinite one."""
     volume = np.where(model.linked[:, 1:], triangle.cumulative[:, :-1], 0.0).sum(axis=0)
-    average, fitted_volume = model.average_growth, model.fitted_volume
+    average = model.average_growth
+    fitted_volume = model.fitted_volume
     volume[volume == 0] = np.inf
     if len(model.growth) > len(volume):
         variance = model.step_dispersion[-1] * abs(model.growth[-1])
         volume = np.append(volume, variance / model.tail_std_error**2 if model.tail_std_error else np.inf)
-        average, fitted_volume = np.append(average, 0.0), np.append(fitted_volume, 0.0)
+        average = np.append(average, 0.0)
+        fitted_volume = np.append(fitted_volume, 0.0)
     return model.growth, average, fitted_volume, volume, model.step_dispersion
 
 

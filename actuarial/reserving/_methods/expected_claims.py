@@ -12,9 +12,9 @@ from pydantic import Field
 
 from actuarial._notes import Note
 from actuarial.reserving._basis import Basis
+from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._judgement import Options
 from actuarial.reserving._method import Method, money
-from actuarial.reserving._methods.chain_ladder import chain_ladder
 from actuarial.reserving._result import Reserves
 from actuarial.text import listing
 

@@ -69,7 +69,8 @@ def growth_curve(
     notes = list(ignored(choices, *unheeded))
     pattern = fit_pattern(triangle, replace(choices, tail=1.0) if tail else choices)
     rows = _origins_with_claims(triangle)
-    origins, latest = np.array(triangle.origins), triangle.latest
+    origins = np.array(triangle.origins)
+    latest = triangle.latest
     observed = np.log(np.where(rows[:, None], triangle.cumulative, np.nan))
     model = _Posterior(curve, observed[rows] - np.log(latest[rows][0]), triangle.elapsed)
     proposal = StudentMixture.fitted(model.log_posterior, model.peaks(), random)
@@ -97,7 +98,8 @@ def growth_curve(
     noise = np.sqrt(variance)[:, None] * random.standard_normal(at_last.shape)
     if (at_last + noise).max() > np.log(latest.max()) + 50:
         raise Refusal(f"the {curve} curve leaves the ultimates without bound on this triangle; use another method")
-    future, fitted = np.zeros((draws, len(rows))), np.zeros(observed.shape)
+    future = np.zeros((draws, len(rows)))
+    fitted = np.zeros(observed.shape)
     log_developed = log_growth[:, -1:] if tail else 0.0
     future[:, rows] = np.exp(at_last + noise - log_developed) - latest[rows]
     if not tail:
@@ -156,7 +158,8 @@ def _cautions(origins: np.ndarray, rows: Bools, future: Floats, squared_misses: 
 
 def _origins_with_claims(triangle: Triangle) -> Bools:
     rows = np.nansum(np.abs(triangle.cumulative), axis=1) > 0
-    if (no_logarithm := rows[:, None] & (triangle.cumulative <= 0)).any():
+    no_logarithm = rows[:, None] & (triangle.cumulative <= 0)
+    if no_logarithm.any():
         raise Refusal(
             f"a growth curve needs positive cumulative amounts, unlike {triangle.name_cells(no_logarithm)}; mark "
             "such cells as unknown, or use a coarser grain or another method"
@@ -183,10 +186,13 @@ class _Posterior:
         cells = cells.copy()
         cells[:, 0] -= np.log(elapsed)  # part-way through a period, the first cell holds only that share of accidents
         known = ~np.isnan(cells)
-        self.per_origin, self.per_development = known.sum(axis=1), known.sum(axis=0)
-        self.averaging, self.row_means = known / self.per_origin[:, None], np.nanmean(cells, axis=1)
+        self.per_origin = known.sum(axis=1)
+        self.per_development = known.sum(axis=0)
+        self.averaging = known / self.per_origin[:, None]
+        self.row_means = np.nanmean(cells, axis=1)
         centred = np.where(known, cells - self.row_means[:, None], 0.0)
-        self.column_sums, self.squares = centred.sum(axis=0), (centred**2).sum()
+        self.column_sums = centred.sum(axis=0)
+        self.squares = (centred**2).sum()
 
     def log_growth(self, points: Floats) -> Floats:
         """log G, by point and development."""
@@ -215,7 +221,8 @@ class _Posterior:
         """The log of likelihood times prior, with every constant, as a density of the points."""
         log_shape, log_scale, variance, ultimate_variance = _parameters(points)
         within, levels, precisions, centre, precision = self._levels(points)
-        cells, prior_precision = self.per_origin.sum(), LEVEL_PRECISION / ultimate_variance
+        cells = self.per_origin.sum()
+        prior_precision = LEVEL_PRECISION / ultimate_variance
         squares = within / variance + (precisions * (levels - centre[:, None]) ** 2).sum(axis=1)
         log_determinant = (cells - len(self.per_origin)) * np.log(variance) + np.log(precision / prior_precision)
         log_determinant += np.log(self.per_origin / precisions).sum(axis=1)
@@ -248,7 +255,8 @@ class _Posterior:
 
 def _peak(log_density: Callable[[Floats], Floats], point: Floats) -> tuple[Floats, Floats]:
     """The nearest mode and its covariance, by Newton's method on finite differences, with a search along each step."""
-    size, nudge = len(point), 1e-3
+    size = len(point)
+    nudge = 1e-3
     axes = nudge * np.eye(size)
     corners = np.array([first * axes[:, None] + second * axes for first in (1, -1) for second in (1, -1)])
     for _ in range(100):

@@ -11,9 +11,9 @@ from actuarial._notes import Note
 from actuarial._settings import NotNegative, Positive
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._blocks import Seed, in_blocks, require_draws
+from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._judgement import Options
 from actuarial.reserving._method import Method, by_model
-from actuarial.reserving._methods.chain_ladder import chain_ladder
 from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import Choices, Pattern
 from actuarial.reserving._result import OneYear, Reserves
@@ -112,7 +112,8 @@ def lognormal(
     future = _future(triangle, mean, mean_variance, variance)
     ahead = future.next_year | future.later
     whole = future.covariance(ahead, future.mean_variance)
-    if (wide := whole.diagonal() > WIDEST).any():
+    wide = whole.diagonal() > WIDEST
+    if wide.any():
         raise Refusal(
             f"the link ratios ahead of origin {listing(np.array(best.origins)[wide])} vary too widely for a lognormal "
             "mean to be of use; exclude the wild ones, or use a coarser grain"
@@ -150,13 +151,16 @@ def lognormal(
 
 def _log_ratios(triangle: Triangle, pattern: Pattern) -> tuple[Floats, tuple[Note, ...]]:
     """e[i,j], with NaN where it is not used."""
-    start, end = triangle.cumulative[:, :-1], triangle.cumulative[:, 1:]
+    start = triangle.cumulative[:, :-1]
+    end = triangle.cumulative[:, 1:]
     used = pattern.used & (start != 0)
-    if (bad := used & ((start < 0) | (end <= 0))).any():
+    bad = used & ((start < 0) | (end <= 0))
+    if bad.any():
         cells = triangle.name_cells(bad)
         raise Refusal(f"the lognormal model needs positive amounts; exclude the link ratios that start at {cells}")
     notes = []
-    if (from_zero := pattern.used & (start == 0) & (end != 0)).any():
+    from_zero = pattern.used & (start == 0) & (end != 0)
+    if from_zero.any():
         message = f"The lognormal model leaves out ratios that start from zero: {triangle.name_cells(from_zero)}."
         notes.append(Note("ratio_from_zero", message))
     if pattern.choices.average != "volume":
@@ -223,12 +227,14 @@ def _errors(ultimate: Floats, covariance: Floats) -> tuple[Floats, float]:
 
 def _simulate(future: _Future, start: Floats, offset: Floats, draws: int, seed: Seed) -> tuple[Floats, Floats]:
     """Draws of the reserve to ultimate, and of next year's payments plus the closing reserve."""
-    samples, one_year = np.empty((draws, len(start))), np.empty((draws, len(start)))
+    samples = np.empty((draws, len(start)))
+    one_year = np.empty((draws, len(start)))
     row, step = np.nonzero(future.next_year)
     first_later = len(future.mean) - future.later.sum(axis=1)
     later_sigma = np.sqrt((future.later * future.variance).sum(axis=1))[:, None]
     closing_margin = (future.later * (future.closing_variance + future.variance)).sum(axis=1)[:, None] / 2
-    credibility, sigma = future.credibility, np.sqrt(future.variance)
+    credibility = future.credibility
+    sigma = np.sqrt(future.variance)
 
     def over_later_steps(by_step: Floats) -> Floats:
         sums = np.zeros((len(by_step) + 1, by_step.shape[1]))
@@ -241,7 +247,8 @@ def _simulate(future: _Future, start: Floats, offset: Floats, draws: int, seed: 
         true_mean = future.mean[:, None] + np.sqrt(future.mean_variance)[:, None] * rng.standard_normal(
             (len(sigma), size)
         )
-        closing_mean, seen = future.mean[:, None].repeat(size, axis=1), np.zeros((len(start), size))
+        closing_mean = future.mean[:, None].repeat(size, axis=1)
+        seen = np.zeros((len(start), size))
         for origin, column in zip(row, step, strict=True):
             log_ratio = true_mean[column] + sigma[column] * rng.standard_normal(size)
             seen[origin] += log_ratio

@@ -7,9 +7,9 @@ import numpy as np
 from actuarial._common import Floats, Refusal, require_choice
 from actuarial._notes import Note
 from actuarial.reserving._basis import Basis
+from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._mack_tests import calendar_year_test
 from actuarial.reserving._method import Method, by_factor
-from actuarial.reserving._methods.chain_ladder import chain_ladder
 from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import WEIGHT_POWER, Choices
 from actuarial.reserving._result import OneYear, Reserves
@@ -56,7 +56,9 @@ def mack(
     pattern = best.pattern
     assert pattern is not None
     steps = variation(triangle, pattern, sigma_rule, tail_sigma, tail_std_error)
-    ldf, sigma, factor_error = steps.ldf, steps.sigma, steps.factor_error
+    ldf = steps.ldf
+    sigma = steps.sigma
+    factor_error = steps.factor_error
     weight = open_origin(triangle, pattern).weight
     alpha = WEIGHT_POWER[pattern.choices.average]
 

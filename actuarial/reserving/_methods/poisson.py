@@ -69,7 +69,8 @@ def bayesian_poisson(
     require_draws(draws, seed)
     random = np.random.default_rng(seed)
     counts = as_counts(triangle, choices, dispersed=prior == "default")
-    rows, columns = counts.values.sum(axis=1) > 0, counts.values.sum(axis=0) > 0
+    rows = counts.values.sum(axis=1) > 0
+    columns = counts.values.sum(axis=0) > 0
     moving = np.ix_(rows, columns)
     grid = CountGrid(counts.values[moving], counts.used[moving], ~triangle.past[moving])
     if columns.sum() < 2:
@@ -126,8 +127,11 @@ class _Proposal:
         self.grid = plain.grid
         self.batches: list[tuple[float, float, Floats]] = []  # log weight, mean deviance, mean of the log means
         sizes = len(prior_u[0]), len(prior_v[0])
-        modes, scores, widened = {}, {}, set()
-        centre, start = (max(sizes[0] - 5, 0), max(sizes[1] - 5, 0)), plain.log_means
+        modes = {}
+        scores = {}
+        widened = set()
+        centre = (max(sizes[0] - 5, 0), max(sizes[1] - 5, 0))
+        start = plain.log_means
         while True:
             for u, v in product(*(range(max(at - 1, 0), min(at + 2, n)) for at, n in zip(centre, sizes, strict=True))):
                 if (u, v) not in scores and (u == centre[0] or v == centre[1]):
@@ -143,7 +147,8 @@ class _Proposal:
 
     def draw(self, size: int, random: np.random.Generator) -> tuple[Floats, Floats]:
         """Log weights, and for each the two sigmas and every origin's expected future count."""
-        log_weights, values = [], []
+        log_weights = []
+        values = []
         batch = max(CELLS_AT_ONCE // self.grid.counts.size, 1)
         for index, count in zip(*np.unique(resample(self.shares, size, random), return_counts=True), strict=True):
             sigma_u, sigma_v, log_prior, mode = self.pairs[index]

@@ -51,7 +51,9 @@ class _Decay:
     """
 
     def __init__(self, triangle: Triangle, counts: Counts, start: int, random: np.random.Generator) -> None:
-        self.triangle, self.counts, self.start = triangle, counts, start
+        self.triangle = triangle
+        self.counts = counts
+        self.start = start
         cdf = np.append(counts.averages, 1.0)[::-1].cumprod()[::-1]
         self.rows = triangle.latest > 0
         self.prior_ultimates = (triangle.latest * cdf[triangle.latest_index] / counts.unit)[self.rows]
@@ -62,7 +64,8 @@ class _Decay:
         self.periods = np.arange(start, len(cdf))
 
         ultimates, decay, precision = self._mode()
-        self.log_mode, size = np.log(ultimates), len(ultimates)
+        self.log_mode = np.log(ultimates)
+        size = len(ultimates)
         self.exposure = np.einsum("i,ij->j", ultimates, self.used[:, start:])
         self.root = np.linalg.inv(np.linalg.cholesky(precision[:size, :size]))
         self.decay_at_mode = np.exp(decay[0] - decay[1] * self.periods)
@@ -75,15 +78,18 @@ class _Decay:
 
     def _mode(self) -> tuple[Floats, Floats, Floats]:
         """U, then alpha and beta, and the precision of log U, alpha and beta together; by Newton's method."""
-        size, free_used = len(self.used), self.used[:, : self.start]
+        size = len(self.used)
+        free_used = self.used[:, : self.start]
         design = np.column_stack([np.ones(len(self.periods)), -self.periods])
         point = np.append(np.log(self.prior_ultimates), [np.log(1 / len(self.periods)), 0.0])
         for _ in range(200):
-            ultimates, decay = np.exp(point[:size]), point[size:]
+            ultimates = np.exp(point[:size])
+            decay = point[size:]
             rates = self._free_scales(ultimates[None])[0]
             free = ultimates[:, None] * free_used * rates
             decaying = ultimates[:, None] * self.used[:, self.start :] * np.exp(design @ decay)
-            expected_free, columns = free * (self.free_counts + 1), decaying.sum(axis=0)
+            expected_free = free * (self.free_counts + 1)
+            columns = decaying.sum(axis=0)
             rows = expected_free.sum(axis=1) + decaying.sum(axis=1) + ULTIMATE_SHAPE * ultimates / self.prior_ultimates
             pull = (self.decay_counts - columns) @ design - (decay - DECAY_MEAN) / DECAY_SD**2
             precision = np.block(
@@ -120,7 +126,8 @@ class _Decay:
         log_ultimates = self.log_mode + np.einsum("ab,na->nb", self.root, centre + normal)
         log_proposal = -(normal**2 + np.log(2 * np.pi)).sum(axis=1) / 2 - np.log(self.root.diagonal()).sum()
 
-        ultimates, rates = np.exp(log_ultimates), ULTIMATE_SHAPE / self.prior_ultimates
+        ultimates = np.exp(log_ultimates)
+        rates = ULTIMATE_SHAPE / self.prior_ultimates
         of_rows = self.row_shapes * log_ultimates - rates * ultimates + ULTIMATE_SHAPE * np.log(rates)
         exposure = np.einsum("ni,ij->nj", ultimates, self.used)
         of_free = xlogy(self.free_counts, self.prior_free) + gammaln(self.free_counts + 1)

@@ -51,7 +51,8 @@ def _compare_with_run(quarter: Quarter, output: Output) -> None:
         for rows in (quarter.read(RESERVES), output.frame(BACKTEST_RESERVES))
     )
     both = booked.join(predicted, on="segment").sort("segment")
-    if len(changed := both.filter(~pl.col("ultimate").is_close(pl.col("ultimate_right")))["segment"]):
+    changed = both.filter(~pl.col("ultimate").is_close(pl.col("ultimate_right")))["segment"]
+    if len(changed):
         message = (
             f"The selected ultimate of {listing(changed)} is not that of the stored run, since files, settings or code "
             "have changed. What is scored is the book as it now stands, cut at the quarter, and not what was booked."

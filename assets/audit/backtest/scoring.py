@@ -148,7 +148,8 @@ def _figures(name: str, scored: Sequence[Trial]) -> dict[str, float | None]:
 
     if not scored:
         return {"with_range": 0}
-    whole, with_mack = card(name, scored), [trial for trial in scored if "mack" in trial.scores]
+    whole = card(name, scored)
+    with_mack = [trial for trial in scored if "mack" in trial.scores]
     names = ("with_range", "inside_90", "above_995", "ks_distance", "ks_critical", "crps", "bias")
     base = card("mack", with_mack).crps if with_mack else 0
     return {each: getattr(whole, each) for each in names} | {

@@ -57,7 +57,8 @@ def _obstacles(quarter: Quarter, folder: Path, catalog: Catalog) -> Iterator[str
         changed = sorted({name for name, _ in hashes ^ set(quarter.read(SOURCES).select("file", "sha256").rows())})
         yield f"Since its run, there are changes to {listing(changed) if book == quarter.book else 'book.toml'}."
     current = up_to_date(quarter)
-    if missing := [step.name for step in catalog.steps if step.name not in current]:
+    missing = [step.name for step in catalog.steps if step.name not in current]
+    if missing:
         yield f"Its run is not complete: it lacks {listing(missing)}."
     for _, subject, message in findings(quarter.read(FINDINGS), "error"):
         yield f"It has an error, which must be put right first. {subject}: {message}"

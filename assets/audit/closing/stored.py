@@ -24,6 +24,7 @@ def stored_quarter(warehouse: Warehouse, name: str | None) -> Quarter:
         raise InputError("No quarter of this book has been run. Run one with `quarterend run`.")
     end = parse_quarter(name) if name is not None else ends[-1]
     if end not in ends:
-        label, others = quarter_label(end), ", ".join(map(quarter_label, ends.tail(8)))
+        label = quarter_label(end)
+        others = ", ".join(map(quarter_label, ends.tail(8)))
         raise InputError(f"{label} has not been run, unlike {others}. Run it with `quarterend run --quarter {label}`.")
     return Quarter(warehouse, end)

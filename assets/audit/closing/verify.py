@@ -39,7 +39,9 @@ class Verdict:
 
 def verify(quarter: Quarter, catalog: Catalog) -> Verdict:
     """Check a closed quarter's seal; and for any complete quarter, its fingerprint, report files and every step."""
-    verdict, entry, record = Verdict(), closing_entry(quarter), quarter.read(QUARTERS)
+    verdict = Verdict()
+    entry = closing_entry(quarter)
+    record = quarter.read(QUARTERS)
     if entry is not None:
         verdict.differences += broken_seals(quarter, entry, catalog)
     elif "complete" not in record["status"]:
@@ -50,7 +52,8 @@ def verify(quarter: Quarter, catalog: Catalog) -> Verdict:
     except InputError as error:
         verdict.differences.append(f"The stored settings cannot be read, so nothing is recomputed. {error}")
         return verdict
-    if (version := record["code_version"][0]) != code_version():
+    version = record["code_version"][0]
+    if version != code_version():
         verdict.notes.append(f"It was run by quarterend {version}, and is recomputed by {code_version()}.")
         verdict.notes.append("So figures are compared to nine digits, and findings are left to the seal.")
         verdict.exact = False
@@ -127,7 +130,8 @@ def _as_another_release_stored_it(table: Table, stored: pl.DataFrame, computed: 
         if f"{table.name}.{old.name}" in ADDED_IN_FORMAT_2 and old.is_null().all():
             new = old
         elif old.dtype.is_float() or old.dtype.is_decimal():
-            then, now = old.cast(pl.Float64), new.cast(pl.Float64)
+            then = old.cast(pl.Float64)
+            now = new.cast(pl.Float64)
             noise = RELATIVE_NOISE * np.abs(then.drop_nulls().to_numpy()).max(initial=0)
             is_rounding = then.is_close(
                 now, rel_tol=1e-9, abs_tol=max(noise, MONEY_NOISE if old.dtype.is_decimal() else 0)
@@ -140,7 +144,8 @@ def _as_another_release_stored_it(table: Table, stored: pl.DataFrame, computed: 
 def _row_differences(table: Table, stored: pl.DataFrame, computed: pl.DataFrame) -> Iterator[str]:
     if stored.equals(computed):
         return
-    only_stored, only_computed = _lacking(stored, computed), _lacking(computed, stored)
+    only_stored = _lacking(stored, computed)
+    only_computed = _lacking(computed, stored)
     if len(only_stored) == len(only_computed):
         for old, new in zip(*(rows.head(MOST_ROWS).to_dicts() for rows in (only_stored, only_computed)), strict=True):
             changed = [name for name in old if old[name] != new[name]]
@@ -150,14 +155,16 @@ def _row_differences(table: Table, stored: pl.DataFrame, computed: pl.DataFrame)
         for rows, fault in ((only_stored, "stored, but not recomputed"), (only_computed, "recomputed, but not stored")):
             for row in rows.head(MOST_ROWS).to_dicts():
                 yield f"{table.name}: this row is {fault}: {', '.join(f'{name} {row[name]}' for name in row)}."
-    if (count := max(len(only_stored), len(only_computed))) > MOST_ROWS:
+    count = max(len(only_stored), len(only_computed))
+    if count > MOST_ROWS:
         yield f"{table.name}: {count:,} rows differ in all."
 
 
 def _lacking(rows: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
     """The rows that the others lack. A repeated row counts each time."""
     repeat = pl.int_range(pl.len()).over(rows.columns).alias("_repeat")
-    left, right = rows.with_columns(repeat), others.with_columns(repeat)
+    left = rows.with_columns(repeat)
+    right = others.with_columns(repeat)
     return left.join(right, on=left.columns, how="anti", nulls_equal=True, maintain_order="left").drop("_repeat")
 
 

@@ -28,7 +28,8 @@ class Explanation:
 
 def require_current(quarter: Quarter, table: Table, *steps: str) -> pl.DataFrame:
     """A table's rows, provided that they come from the files and settings that the quarter now records."""
-    if missing := [step for step in steps if step not in up_to_date(quarter)]:
+    missing = [step for step in steps if step not in up_to_date(quarter)]
+    if missing:
         raise InputError(
             f"{quarter.label} has no up-to-date {listing(missing)}. Use `quarterend run --quarter {quarter.label}`."
         )
@@ -58,7 +59,8 @@ def line_runs(lines: pl.Series) -> str:
 
 def files_beneath(quarter: Quarter, rows: pl.DataFrame, sums: Mapping[str, tuple[str, Format]]) -> Iterator[Block]:
     """For each file, its hash, the lines of these rows, and their sums."""
-    hashes, files = dict(quarter.read(SOURCES).select("file", "sha256").rows()), rows.sort("file").partition_by("file")
+    hashes = dict(quarter.read(SOURCES).select("file", "sha256").rows())
+    files = rows.sort("file").partition_by("file")
     if files:
         yield Grid(
             "Files and lines",
@@ -72,5 +74,6 @@ def files_beneath(quarter: Quarter, rows: pl.DataFrame, sums: Mapping[str, tuple
 
 def remarks(quarter: Quarter, *subjects: str) -> Iterator[Block]:
     """The quarter's errors and warnings about a segment, a study or their files."""
-    if found := findings(quarter.read(FINDINGS).filter(pl.col("subject").is_in(subjects)), "error", "warning"):
+    found = findings(quarter.read(FINDINGS).filter(pl.col("subject").is_in(subjects)), "error", "warning")
+    if found:
         yield from (Heading("Warnings"), Notices(found))

@@ -53,7 +53,8 @@ def _money(value: object) -> str:
 def _figure(view: StoredSegment, origin: str) -> Iterator[Block]:
     basis = view.booked
     results = view.read(RESERVES, origin=origin)
-    if not len(selections := view.read(SELECTIONS, origin=origin)):
+    selections = view.read(SELECTIONS, origin=origin)
+    if not len(selections):
         yield Tiles([Tile("Reserve", "Withheld")])
     else:
         selection = selections.row(0, named=True)
@@ -69,7 +70,8 @@ def _figure(view: StoredSegment, origin: str) -> Iterator[Block]:
         if booked["std_error"] is not None:
             source = method_title(selection["range_method"])
             yield Text(f"Its standard error is {_money(booked['std_error'])}, by {source}.")
-    if len(others := results.filter(pl.col("method") != SELECTED)):
+    others = results.filter(pl.col("method") != SELECTED)
+    if len(others):
         order = pl.col("method").cast(pl.Enum(list(METHODS)))
         yield Grid.of(
             "This origin by each method",
@@ -107,7 +109,8 @@ def _factors(view: StoredSegment, origin: str) -> Iterator[Block]:
     rows = []
     factors = view.read(FACTORS, basis=basis.name)
     for factor in factors.slice(reached).iter_rows(named=True):
-        step, age = factor["development"], factor["age_months"]
+        step = factor["development"]
+        age = factor["age_months"]
         positions = [basis.triangle.origins.index(each) for each in used.filter(development=step)["origin"]]
         sums = (
             basis.triangle.cumulative[positions, step - 1 : step + 1].sum(axis=0).tolist() if positions else [None] * 2

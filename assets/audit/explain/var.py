@@ -45,7 +45,8 @@ def explain_var(quarter: Quarter, study: str | None, probability: str | None, sh
         blocks.append(Text(f"\nTo trace the count, use --rating {view.study.rating}."))
     sums = {name: column for name, column in _SUMS.items() if name in rows}
     blocks += files_beneath(quarter, rows.filter("used"), sums)
-    if notices := list(view.notices()):
+    notices = list(view.notices())
+    if notices:
         blocks += [Heading("Findings"), *notices]
     return Explanation(f"{view.name}, {share} VaR at {percent(level)}", blocks, rows)
 

@@ -29,7 +29,8 @@ _TITLE = pl.col("method").map_elements(method_title, return_dtype=pl.String)
 
 def summary_blocks(quarter: Quarter) -> list[Block]:
     """What was compared, and each method's scores."""
-    scores, summary = quarter.read(BACKTEST_SCORES), quarter.read(BACKTEST_SUMMARY)
+    scores = quarter.read(BACKTEST_SCORES)
+    summary = quarter.read(BACKTEST_SUMMARY)
     blocks: list[Block] = [Text(" ".join(_scope(quarter, scores)))]
     for (basis,), rows in summary.group_by("basis", maintain_order=True):
         blocks.append(
@@ -60,7 +61,8 @@ def _scope(quarter: Quarter, scores: pl.DataFrame) -> Iterator[str]:
     if scores.is_empty():
         yield "No prediction could be scored."
         return
-    count, partial = scores["segment"].n_unique(), scores.filter(pl.col("share_seen") < 1)
+    count = scores["segment"].n_unique()
+    partial = scores.filter(pl.col("share_seen") < 1)
     yield (
         f"Predictions for {count:,} segment{'s' * (count > 1)}, from the data and judgement of {quarter.label}, are "
         f"compared with the development up to {shown(scores['seen_to'].max())}."
@@ -81,12 +83,14 @@ def _scope(quarter: Quarter, scores: pl.DataFrame) -> Iterator[str]:
 
 def segment_blocks(quarter: Quarter) -> list[Block]:
     """Every score of a small book; of a large one, the selected reserve's furthest misses."""
-    scores, title = quarter.read(BACKTEST_SCORES), "Prediction and outcome"
+    scores = quarter.read(BACKTEST_SCORES)
+    title = "Prediction and outcome"
     note = "Amounts are the development in the cells seen since: payments, or on incurred, the change in incurred."
     if scores["segment"].n_unique() >= FEW_SEGMENTS:
         miss = [(pl.col("percentile") - 0.5).abs().round(4), pl.col("crps") / pl.col("size")]
         scores = scores.filter(method="selected").sort(miss, descending=True, nulls_last=True, maintain_order=True)
-        scores, title = scores.head(FEW_SEGMENTS), "The selected reserve's furthest misses"
+        scores = scores.head(FEW_SEGMENTS)
+        title = "The selected reserve's furthest misses"
         note += " Every score is in the warehouse's table backtest_scores."
     columns: dict[str, tuple[str, Format]] = {
         "segment": ("Segment", "text"),
@@ -112,12 +116,14 @@ def _pp_plots(quarter: Quarter) -> Iterator[Figure]:
 
 def _pp_plot(basis: str, methods: pl.DataFrame, scores: pl.DataFrame) -> Figure:
     def draw(axes: "Axes") -> None:
-        limit, ends = methods["ks_critical"].to_numpy().min(), np.array([0.0, 1.0])
+        limit = methods["ks_critical"].to_numpy().min()
+        ends = np.array([0.0, 1.0])
         axes.fill_between(ends, ends - limit, ends + limit, color=GREY, alpha=0.15, linewidth=0)
         axes.plot(ends, ends, color=GREY, linewidth=0.8)
         for name, colour, marker in zip(methods["method"], COLOURS, "osD^v", strict=False):
             levels = scores.filter(method=name)["percentile"].sort().to_numpy()
-            uniform, size = (np.arange(len(levels)) + 0.5) / len(levels), 4 * (len(levels) < FEW_SEGMENTS)
+            uniform = (np.arange(len(levels)) + 0.5) / len(levels)
+            size = 4 * (len(levels) < FEW_SEGMENTS)
             axes.plot(uniform, levels, color=colour, marker=marker, ms=size, label=method_title(name), clip_on=False)
         axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Percentile if the range holds", ylabel="Percentile of the outcome")
         for axis in (axes.xaxis, axes.yaxis):
@@ -133,7 +139,8 @@ def _pp_plot(basis: str, methods: pl.DataFrame, scores: pl.DataFrame) -> Figure:
 
 def backtest_chapters(quarter: Quarter) -> list[Chapter]:
     """The summary, and then the detail."""
-    record, found = quarter.read(BACKTESTS).row(0, named=True), quarter.read(BACKTEST_FINDINGS)
+    record = quarter.read(BACKTESTS).row(0, named=True)
+    found = quarter.read(BACKTEST_FINDINGS)
     made = (
         f"On {shown(record['made_at'].date())} by quarterend {record['code_version']}, with the fingerprint "
         f"{record['fingerprint']}. To make it again: quarterend backtest BOOK --quarter {quarter.label}."

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_ROWS = 30
-QUARTERS_DRAWN, QUARTERS_LISTED, ORIGINS_DRAWN = 12, 5, 10
+QUARTERS_DRAWN = 12
+QUARTERS_LISTED = 5
+ORIGINS_DRAWN = 10
 MEANINGS = (
     "Payments and experience are for accidents up to the opening date; experience is the change in their ultimate "
     "cost under the opening judgement. New accidents are shown net of their payments. A positive step raises the "
@@ -40,7 +42,8 @@ def _largest_first(movements: pl.DataFrame) -> list[str]:
 
 def movement_grid(movements: pl.DataFrame, closing: date, most: int = MOST_ROWS) -> Grid:
     """The steps of the largest segments, and of all together."""
-    totals, names = _totals(movements), _largest_first(movements)
+    totals = _totals(movements)
+    names = _largest_first(movements)
     amounts = {(name, step): amount for name, step, amount in movements.select("segment", "step", "amount").rows()}
     note = MEANINGS + "".join(OCCASIONAL_MEANINGS.get(step, "") for step in totals["step"])
     if len(names) > most:
@@ -82,7 +85,8 @@ def headline(quarter: Quarter) -> Chapter | None:
     movements = quarter.read(MOVEMENTS_TABLE)
     if movements.is_empty():
         return None
-    totals, since = _totals(movements), quarter_label(movements["opening_quarter"][0])
+    totals = _totals(movements)
+    since = quarter_label(movements["opening_quarter"][0])
     header = [STEP_TITLES[step] for step in totals["step"]]
     segments = quarter.query("SELECT segment FROM segments WHERE quarter = $quarter AND valued_at = $quarter")
     missing = len(set(segments["segment"]) - set(movements["segment"]))
@@ -92,14 +96,16 @@ def headline(quarter: Quarter) -> Chapter | None:
 
 
 def chapters(quarter: Quarter) -> list[Chapter]:
-    movements, versus = quarter.read(MOVEMENTS_TABLE), quarter.read(ACTUAL_VS_EXPECTED)
+    movements = quarter.read(MOVEMENTS_TABLE)
+    versus = quarter.read(ACTUAL_VS_EXPECTED)
     if movements.is_empty():
         return []
     blocks: list[Block] = [_waterfall(movements, quarter), movement_grid(movements, quarter.end)]
     if len(versus):
         blocks.append(expected_grid(versus))
     for segment in _largest_first(movements)[: quarter.book.report.segments]:
-        if own := list(_segment_blocks(quarter, segment, versus.filter(segment=segment))):
+        own = list(_segment_blocks(quarter, segment, versus.filter(segment=segment)))
+        if own:
             blocks += [Heading(segment), *own]
     return [Chapter("Why the reserve moved", blocks)]
 
@@ -108,7 +114,8 @@ def _waterfall(movements: pl.DataFrame, quarter: Quarter) -> Figure:
     totals = _totals(movements)
     amounts = totals["amount"].cast(pl.Float64).to_numpy()
     levels = np.append(amounts[:-1].cumsum(), amounts[-1])
-    lowest, highest = levels.min(), levels.max()
+    lowest = levels.min()
+    highest = levels.max()
     floor = lowest - (highest - lowest) if lowest > 2 * (highest - lowest) > 0 else 0.0
     labels = [STEP_TITLES[step].replace(" ", "\n", 1) for step in totals["step"]]
     labels[0] = f"Reserve at\n{quarter_label(movements['opening_quarter'][0])}"
@@ -120,9 +127,12 @@ def _waterfall(movements: pl.DataFrame, quarter: Quarter) -> Figure:
         axes.bar(labels, levels - bottoms, bottom=bottoms, color=colours, width=0.62)
         axes.hlines(levels[:-1], np.arange(len(levels) - 1) - 0.31, np.arange(1, len(levels)) + 0.31, GREY, lw=0.7)
         for at, amount in enumerate(amounts):
-            text = "+" * bool(0 < at < len(amounts) - 1 and amount > 0) + shown(amount, cents=abs(levels).max() < 1e3)
+            is_a_rise = 0 < at < len(amounts) - 1 and amount > 0
+            sign = "+" if is_a_rise else ""
+            text = sign + shown(amount, cents=abs(levels).max() < 1e3)
             axes.annotate(text, (at, max(levels[at], bottoms[at])), (0, 3), textcoords="offset points", ha="center")
-        low, high = min(floor, lowest), max(highest, 0)
+        low = min(floor, lowest)
+        high = max(highest, 0)
         axes.set(ylabel="Selected reserve", ylim=(low, high + 0.1 * (high - low or 1)))
         axes.yaxis.set_major_formatter(compact)
         axes.grid(axis="x", visible=False)
@@ -150,7 +160,8 @@ def _segment_blocks(quarter: Quarter, segment: str, versus: pl.DataFrame) -> Ite
     paid = {origin: _versus(expected, float(actual))[:3] for origin, expected, actual in versus[:, 1:4].rows()}
     payments = ["Expected payments", "Actual payments", "Actual less expected"]
     if len(ends) > 1:
-        beside, listed = paid.keys() <= set(origins) and bool(paid), ends[-QUARTERS_LISTED:]
+        beside = paid.keys() <= set(origins) and bool(paid)
+        listed = ends[-QUARTERS_LISTED:]
         rows = [
             [name, *(ultimates.get((end, name)) for end in listed), *paid.get(name, [None] * 3)] for name in origins
         ]

@@ -75,7 +75,8 @@ def _newest(warehouse: Warehouse, rows: str) -> date | None:
 
 def within_dates(quarter: Quarter, study: AggregateStudy, column: str) -> str:
     """An SQL condition: the accident is in the study's period, and not after the valuation."""
-    first, last = study.accidents_from or date.min, min(study.accidents_to or date.max, quarter.end)
+    first = study.accidents_from or date.min
+    last = min(study.accidents_to or date.max, quarter.end)
     return f"{column} BETWEEN DATE '{first}' AND DATE '{last}'"
 
 
@@ -83,7 +84,8 @@ def _within(quarter: Quarter, name: str) -> str:
     study = quarter.book.aggregate[name]
     if _is_dated(quarter.warehouse, quarter.rows(section(name))):
         return within_dates(quarter, study, "date")
-    if dated_keys := study.model_fields_set & {"inflation", "accidents_from", "accidents_to"}:
+    dated_keys = study.model_fields_set & {"inflation", "accidents_from", "accidents_to"}
+    if dated_keys:
         key = min(dated_keys)
         advice = 'Name it with columns = { date = "..." }, or take the key out.'
         raise InputError(f"book.toml, {section(name)}: {key} needs a column of dates in {study.file}. {advice}")

@@ -52,7 +52,8 @@ def ledger_claims(quarter: Quarter, name: str, output: Output) -> pl.DataFrame:
         output.add_notes(name, Note("rows_left_out", message))
     if claims.is_empty():
         return claims
-    if repeated := len(claims) - claims["claim_id"].n_unique():
+    repeated = len(claims) - claims["claim_id"].n_unique()
+    if repeated:
         message = f"A claim_id comes again with another accident date {repeated:,} times, and counts as another claim."
         output.add_notes(name, Note("repeated_claims", message))
     advice = "Large claims tend to be reported and settled late, so end the period earlier with accidents_to."
@@ -75,7 +76,8 @@ def ledger_claims(quarter: Quarter, name: str, output: Output) -> pl.DataFrame:
         else:
             output.add_notes(name, Note("undeveloped_claims", message, "info"))
     if study.inflation is None:
-        first, last = claims["date"][0].year, claims["date"][-1].year
+        first = claims["date"][0].year
+        last = claims["date"][-1].year
         years = f"{first} to {last}" if first < last else first
         message = f"The claims of {years} are in the money of their day, not next year's."
         advice = "State the yearly claims inflation, as in inflation = 0.03, or 0."

@@ -58,7 +58,8 @@ def load_sample(quarter: Quarter, name: str, output: Output | None = None) -> Lo
     which = f"below the truncation point {study.truncation:,.12g}" if study.truncation else "nil or negative"
     if not used["count"].sum():
         raise Refusal(f"every loss is {which}" if left["count"].sum() else "no loss lies within the dates")
-    if count := left["count"].sum():
+    count = left["count"].sum()
+    if count:
         amount = f", for {left['loss'].sum():,.2f}" if "loss" in left else ""
         scaled = bool(study.rating)
         rest = "The expected count is cut in proportion" if scaled else "The claim count must leave such losses out too"

@@ -101,7 +101,8 @@ def _totals(model: TotalLossModel) -> Output:
         "mean": "So is its TVaR at every level; its VaR is finite.",
         "variance": "TVaR is finite.",
     }.items():
-        if which := " and ".join(moments.filter(infinite=moment)["share"]):
+        which = " and ".join(moments.filter(infinite=moment)["share"])
+        if which:
             advice = "If claims have a limit, state it in coverage."
             message = f"The {moment} of the {which} total is infinite. {rest} {advice}"
             output.add_notes(name, Note("infinite_moment", message))
@@ -138,11 +139,13 @@ def _risk(model: TotalLossModel, share: str, method: str, total: Distribution) -
     errors = total.errors if isinstance(total, Aggregate) else {}
     rows = total.risk(list(errors) or PROBABILITIES).filter(pl.col("var") >= 0)
     if method == "fft" and isinstance(total, Aggregate):
-        if beyond := [f"{level:.1%}" for level in PROBABILITIES if level not in errors]:
+        beyond = [f"{level:.1%}" for level in PROBABILITIES if level not in errors]
+        if beyond:
             message = f"Probability {total.missing_mass:.6g} lies beyond the grid's end, {total.support[-1]:,.6g}"
             message += f", so the {share} VaR at {listing(beyond)} is withheld. Leave step and points out."
             output.add_notes(model.name, Note("short_grid", message, "error"))
-        if rough := [f"{error:.2%} at {level:.1%}" for level, error in errors.items() if error > GRID_TOLERANCE]:
+        rough = [f"{error:.2%} at {level:.1%}" for level, error in errors.items() if error > GRID_TOLERANCE]
+        if rough:
             message = f"With a step of {total.step:.6g}, the {share} VaR or TVaR may be off by {listing(rough)}."
             at_top = errors.get(TOP, 0) > GRID_TOLERANCE
             output.add_notes(model.name, Note("coarse_grid", message, "warning" if at_top else "info"))

@@ -13,8 +13,8 @@ from assets.book.credibility import CredibilityStudy
 from assets.book.errors import InputError
 from assets.engine.step import Output, Quarter
 from assets.engine.warehouse import Warehouse
-from assets.sources.grid import header_key
 from assets.sources.inputs import Input
+from assets.sources.raw_table import header_key
 from assets.sources.rows import Field, File, Rule, read_rows
 from assets.subjects.credibility.periods import Period, periods_named
 
@@ -120,7 +120,8 @@ def experience(quarter: Quarter, name: str) -> tuple[pl.DataFrame, Output]:
     rows, periods, later = _stored(quarter, name)
     for column, (key, wanted) in zip(numbered(study, "keep"), study.keep.items(), strict=True):
         present = rows[column].drop_nulls().unique(maintain_order=True).to_list()
-        if absent := [value for value in wanted if value not in present]:
+        absent = [value for value in wanted if value not in present]
+        if absent:
             value = absent[0]
             raise InputError(
                 f'book.toml, credibility.{name}.keep: no row has {key} "{value}". {nearest(value, present)}'
@@ -133,7 +134,8 @@ def experience(quarter: Quarter, name: str) -> tuple[pl.DataFrame, Output]:
     if periods:
         rows = _in_time(rows.filter(~pl.col("period").is_in(later)) if later else rows, periods, study)
         _require_distinct(rows, study)
-    if begun := [periods[label].label for label in later if (periods[label].first or date.max) <= quarter.end]:
+    begun = [periods[label].label for label in later if (periods[label].first or date.max) <= quarter.end]
+    if begun:
         message = f"The period {begun[0]} is left out, as it ends after the valuation."
         output.add_notes(name, Note("outside_dates", message))
     output.add_notes(name, *_doubtful_columns(study, rows))

@@ -103,7 +103,8 @@ def _tree(run: StudyRun, panel: Panel) -> None:
     levels = list(result.between_variances)
     complements = list[pl.Series]()
     run.parameters("between_variance", result.between_variances.values(), levels)
-    if negative := {level: value for level, value in result.untruncated_variances.items() if value < 0}:
+    negative = {level: value for level, value in result.untruncated_variances.items() if value < 0}
+    if negative:
         run.parameters("untruncated_variance", negative.values(), list(negative))
     premiums = pl.Series([result.collective_mean])
     for depth, level in enumerate(levels):
@@ -126,7 +127,8 @@ def _regressors(run: StudyRun) -> tuple[pl.DataFrame, str, list[Note]]:
     if not len(steps):
         raise Refusal("a regression needs several periods")
     priced = run.study.regressors or {"time": past["time"][-1] + steps.min()}
-    if taken := priced.keys() & {"risk", "period", "ratio", "weight", "individual", "collective", "premium"}:
+    taken = priced.keys() & {"risk", "period", "ratio", "weight", "individual", "collective", "premium"}
+    if taken:
         raise Refusal(f"a regressor cannot be called {listing(sorted(taken))}; rename its column")
     frame = past.select("period", *(pl.col(columns[name]).alias(name) for name in priced))
     words = ", ".join(f"{name} = {value:.10g}" for name, value in priced.items())

@@ -49,7 +49,8 @@ def periods_named(places: Mapping[str, str], date_order: str | None, year_end: i
 
 
 def _span(label: str, year_end: int) -> Period | None:
-    if months := months_named(label, year_end):
+    months = months_named(label, year_end)
+    if months:
         return Period(period_label(months), None, first_day(months[0]), last_day(months[-1]))
     found = re.fullmatch(r"(\d{4})[-M]?(0[1-9]|1[0-2])", label)
     if found and int(found[1]) in YEARS:
@@ -63,7 +64,8 @@ def _timed(dated: Mapping[str, Period], places: Mapping[str, str]) -> dict[str, 
     spans = {label: (period.first, period.last) for label, period in dated.items() if period.first and period.last}
     lengths = {label: month_of(last) - month_of(first) + (last > first) for label, (first, last) in spans.items()}
     length = next(iter(lengths.values()), 0)
-    if odd := [label for label in lengths if lengths[label] != length]:
+    odd = [label for label in lengths if lengths[label] != length]
+    if odd:
         label = odd[0]
         raise InputError(f'{places[label]}: the period "{label}" is not as long as "{next(iter(dated))}". Correct it.')
     ends = {label: last for label, (_, last) in spans.items()}

@@ -67,7 +67,8 @@ def development_factors(claims: pl.DataFrame, quarter: Quarter) -> pl.DataFrame:
         measure = "incurred" if "incurred" in cells["measure"] else "paid"
         to_date = cells.filter(measure=measure).group_by("origin").agg(to_date=pl.col("value").last().cast(float))
         counts = _count_factors(cells)
-        if len(same_months := quarter.read(SAME_MONTHS).filter(segment=segment)):
+        same_months = quarter.read(SAME_MONTHS).filter(segment=segment)
+        if len(same_months):
             counts[-1] = _count_factors(same_months)[-1]  # the newest origin's later accidents have not happened
         origins = (
             quarter.read(ORIGINS)
@@ -79,7 +80,8 @@ def development_factors(claims: pl.DataFrame, quarter: Quarter) -> pl.DataFrame:
                 factor=pl.when(ultimate=0, to_date=0).then(1).otherwise(pl.col("ultimate") / pl.col("to_date"))
             )
         )
-        if len(odd := origins.filter(~(pl.col("factor").is_finite() & (pl.col("factor") >= 0)))["origin"]):
+        odd = origins.filter(~(pl.col("factor").is_finite() & (pl.col("factor") >= 0)))["origin"]
+        if len(odd):
             raise Refusal(
                 f"the claims of {segment} {listing(odd)} add up to nothing, or to less, so no factor takes them to "
                 "their ultimate; set develop = false"
@@ -98,7 +100,8 @@ def development_factors(claims: pl.DataFrame, quarter: Quarter) -> pl.DataFrame:
 
 def _count_factors(cells: pl.DataFrame) -> np.ndarray:
     """By origin, from a plain chain ladder of reported claims; 1 where the ledger counts none."""
-    size, counts = cells["origin"].n_unique(), cells.filter(measure="claim_count")
+    size = cells["origin"].n_unique()
+    counts = cells.filter(measure="claim_count")
     if counts.is_empty():
         return np.ones(size)
     values = counts.with_columns(pl.col("value").cast(float)).pivot("development", index="origin", values="value")

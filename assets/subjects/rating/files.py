@@ -12,11 +12,12 @@ from assets.book.errors import InputError
 from assets.book.rating import RESERVED, RatingStudy
 from assets.engine.step import Quarter
 from assets.engine.warehouse import Warehouse
-from assets.sources.grid import header_key
 from assets.sources.inputs import Input, rows_where
+from assets.sources.raw_table import header_key
 from assets.sources.rows import Field, Rule, read_rows
 
-POLICIES, LISTING = "policies", "policies.claims"
+POLICIES = "policies"
+LISTING = "policies.claims"
 _YEAR = Field("year", "number", optional=True)
 _SEGMENT = Field("segment", "text", optional=True)
 _COVER = [
@@ -48,7 +49,8 @@ def score_section(study: str) -> str:
 
 def inputs(book: Book) -> list[Input]:
     """Only the columns that some study uses are read."""
-    if not (policies := book.policies):
+    policies = book.policies
+    if not policies:
         return []
     risks = [study.risk for study in book.credibility.values() if study.rating and study.risk]
     variables = _variables(book.rating.values(), risks)
@@ -68,7 +70,8 @@ def inputs(book: Book) -> list[Input]:
     ]
     if policies.claims:
         read = partial(read_rows, fields=_LISTED, rules=_RULES)
-        newest, outside = _newest if dates_the_book else None, partial(_outside, section=LISTING)
+        newest = _newest if dates_the_book else None
+        outside = partial(_outside, section=LISTING)
         found.append(Input(LISTING, "policy_claims", policies.claims, read, newest=newest, outside=outside))
     for name, study in book.rating.items():
         if study.score:  # a level is spelt as in the policy files, so each column is read as it is there
@@ -79,7 +82,8 @@ def inputs(book: Book) -> list[Input]:
 
 
 def _variables(studies: Iterable[RatingStudy], risks: Sequence[str]) -> list[Field]:
-    numbers, names = set(), set(risks)
+    numbers = set()
+    names = set(risks)
     for study in studies:
         numbers |= {*study.bands, *study.numeric}
         names |= set(study.variables)

@@ -148,7 +148,8 @@ def _forecast(output: Output, study: StudyRows, fit: FittedModels) -> None:
             f"year had {amount_text(usual)}. If renewals are missing, the forecast is too low: state next_exposure."
         )
         output.add_notes(study.name, Note("missing_data", message))
-    if exposure := column_total(rows, "next_exposure"):
+    exposure = column_total(rows, "next_exposure")
+    if exposure:
         scale = (stated or exposure) / exposure
         output.add(
             RATING_FORECASTS,

@@ -132,9 +132,11 @@ def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
             raise Refusal(f'{name} has no level "{base}" to be its base. {nearest(base, levels)}')
         if name in study.current and (lacking := sorted(set(named) - study.current[name].keys(), key=levels.index)):
             raise Refusal(f"current gives no relativity for {name} {listing(lacking)}; add one for each level")
-        if absent := [member for member in merged if member not in unmerged]:
+        absent = [member for member in merged if member not in unmerged]
+        if absent:
             yield Note("unused_key", f"{name} has no level {listing(absent)} to merge. {nearest(absent[0], unmerged)}")
-        if alike := _look_alikes(levels):
+        alike = _look_alikes(levels)
+        if alike:
             message = f"{name} has levels that differ only in spelling: {listing(alike)}. If they are one, use merge."
             yield Note("similar_levels", message)
     check_terms(level_counts, numeric=study.numeric, interactions=study.interactions)
@@ -155,7 +157,8 @@ def _doubtful_exposure(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
     if "exposure" in columns and settings.earned is None:
         excluded = " OR ".join(f"({condition})" for condition in exclusions(quarter, study).values())
         sql = f"SELECT count(*) FROM {quarter.rows(POLICIES)} WHERE NOT ({excluded}) AND {_in_force(quarter)}"
-        if count := quarter.query(sql).item():
+        count = quarter.query(sql).item()
+        if count:
             message = (
                 f"The cover of {counted(count, 'row')} runs past the valuation, and only the part up to it counts. If "
                 "their exposure is earned already, add earned = true to [policies]; if not, earned = false."

@@ -25,7 +25,9 @@ def experience(quarter: Quarter) -> Output:
 
 
 def _one_way(study: StudyRows) -> Output:
-    output, rows, settings = Output().extend(study.account), study.rows, study.settings
+    output = Output().extend(study.account)
+    rows = study.rows
+    settings = study.settings
     cost, premium = (name if name in rows.columns else None for name in ("claim_cost", "premium"))
     with suppress(Refusal):  # no factor, or a base level without claims, which the models report
         result = one_way(rows, factors=settings.factors, base=settings.base, claim_cost=cost, premium=premium)

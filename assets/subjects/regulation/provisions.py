@@ -9,7 +9,7 @@ import polars as pl
 
 from actuarial import Floats, Note, Refusal, regulation
 from actuarial.text import listing
-from assets.book.regulation import Policy
+from assets.book.regulation import RegulatorySettings
 from assets.engine.step import Output, Quarter
 from assets.subjects.regulation.tables import DISCOUNTED_RESERVES, PROVISION_TOTALS, PROVISIONS, RISK_MARGINS, RUN_OFF
 from assets.subjects.reserving.tables import BOOK_TOTALS, CASH_FLOWS
@@ -84,13 +84,14 @@ def provisions(quarter: Quarter) -> Output:
         output.add(PROVISION_TOTALS, **book.columns())
     for segment in segments:
         output.add(PROVISIONS, segment=segment.name, line=segment.line, **segment.columns())
-    if lacking := [segment.name for segment in segments if segment.std_error is None]:
+    lacking = [segment.name for segment in segments if segment.std_error is None]
+    if lacking:
         message = f"Without a standard error, {listing(lacking)} has no risk adjustment."
         output.add_notes("regulation", Note("no_risk_adjustment", message, "info"))
     return output
 
 
-def _selected_reserves(quarter: Quarter, settings: Policy) -> list[Provision]:
+def _selected_reserves(quarter: Quarter, settings: RegulatorySettings) -> list[Provision]:
     rows = quarter.query("""
         SELECT segment, reserve, totals.std_error, capital
         FROM segments JOIN reserve_totals totals USING (quarter, segment)
@@ -207,15 +208,16 @@ def _modelled_basis(book: Provision, segments: Sequence[Provision]) -> MarginBas
 
 
 def _standard_basis(segments: Sequence[Provision], valuation: date) -> MarginBasis:
-    """A segment counts at its highest capital, which is today's unless its best estimate has yet to rise."""
-    if lacking := listing(segment.name for segment in segments if not segment.line):
+    """A segment counts at today's capital; or at its highest, if recoveries leave it none today."""
+    lacking = listing(segment.name for segment in segments if not segment.line)
+    if lacking:
         raise Refusal(f'{lacking} has no line of business; give it one in lines, or set capital = "modelled"')
     by_line = _run_offs_by_line(segments)
     capital = regulation.standard_capital_by_year(by_line, valuation=valuation)
-    by_segment = [
-        regulation.standard_formula({str(segment.line): highest}, valuation=valuation).capital
-        for segment, highest in zip(segments, _run_offs(segments).max(axis=1), strict=True)
-    ]
+    by_segment = []
+    for segment, run_off in zip(segments, _run_offs(segments), strict=True):
+        volume = run_off[0] if run_off[0] > 0 else run_off.max()
+        by_segment.append(regulation.standard_formula({str(segment.line): volume}, valuation=valuation).capital)
     return MarginBasis(np.array(list(by_line.values())), capital, by_segment)
 
 

@@ -29,9 +29,11 @@ def review(quarter: Quarter) -> Output:
     for line in (line for layer in (settings, *settings.since.values()) for line in layer.lines.values()):
         if line not in LINES:
             raise InputError(f'book.toml, regulation.lines: "{line}" is not a line of business. {nearest(line, LINES)}')
-    if named := settings.in_force(quarter.end).lines.keys() - {"default"}:
+    named = settings.in_force(quarter.end).lines.keys() - {"default"}
+    if named:
         segments = list(segments_in_files(quarter)[0])
-        if strays := sorted(named - set(segments)):
+        strays = sorted(named - set(segments))
+        if strays:
             message = f"The line of {listing(strays)} is not used, as this quarter has no such segment."
             output.add_notes("regulation", Note("unused_key", f"{message} {nearest(strays[0], segments)}"))
     rate = max(settings.curves.get(quarter.end, [0]), key=abs)

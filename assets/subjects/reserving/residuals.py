@@ -31,7 +31,7 @@ def _test(basis: Basis) -> Output:
         tests = runs_tests(basis.triangle, basis.choices, dispersion=dispersion, split=options.split, fdr=options.fdr)
     except Refusal as refusal:
         message = f"The {basis.name} residuals are not tested: {refusal}."
-        output.add_notes(segment.name, Note("method_skipped", message, "info"))
+        output.add_notes(segment.name, Note("skipped", message, "info"))
         return output
     output.add_notes(segment.name, *(note.led_by(f"Runs tests on {basis.name}") for note in tests.notes))
     output.add(RESIDUAL_TESTS, tests.table, **keys, place=tests.table["index"] + 1)

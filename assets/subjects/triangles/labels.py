@@ -68,10 +68,12 @@ def development_counts(places: Places, source: ReadyMade) -> tuple[dict[str, int
     """Each development label as a count of periods from 1, or as an age in months; and whether they are months."""
     numbers = {}
     for label, place in places.items():
-        if (number := development_number(label)) is None:
+        number = development_number(label)
+        if number is None:
             raise InputError(f'{place}: the development "{label}" is not a count, an age in months or a date.')
         numbers[label] = number
-    lowest, step = min(numbers.values()), math.gcd(*numbers.values())
+    lowest = min(numbers.values())
+    step = math.gcd(*numbers.values())
     kind = source.developments or ("months" if step and step % 3 == 0 else {0: "from_0", 1: "from_1"}.get(lowest))
     if kind is None or (kind == "from_1" and lowest == 0):
         label = min(numbers, key=numbers.__getitem__)

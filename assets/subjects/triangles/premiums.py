@@ -40,7 +40,8 @@ def _later(quarter: Quarter) -> dict[str, int]:
     later: dict[str, int] = {}
     for row in quarter.query(f"FROM {quarter.rows('premiums')}").iter_rows(named=True):
         year_end = quarter.book.reserving.for_segment(row.get("segment", ""), quarter.end).year_end
-        if (months := months_named(row["origin"], year_end)) and months.start > month_of(quarter.end):
+        months = months_named(row["origin"], year_end)
+        if months and months.start > month_of(quarter.end):
             later[row["file"]] = later.get(row["file"], 0) + 1
     return later
 

@@ -9,8 +9,8 @@ import polars as pl
 from actuarial.periods import months_named
 from assets.book.errors import InputError
 from assets.sources.dates import parse_date
-from assets.sources.formats import open_grid
-from assets.sources.grid import Grid, header_key
+from assets.sources.formats import open_table
+from assets.sources.raw_table import RawTable, header_key
 from assets.sources.rows import Field, File, header_fit, locate, typed_rows
 
 SEGMENT = Field("segment", "text", optional=True)
@@ -29,17 +29,17 @@ def development_number(label: str) -> int | None:
 def read_cells(file: File) -> Iterator[pl.DataFrame]:
     """Batches of line, origin, development, value and perhaps segment. An empty cell has a null value."""
     long_fit = header_fit(file.source, LONG)
-    grid = open_grid(file.path, file.name, file.source, long_fit)
-    if long_fit(grid.header) < 1:
-        wide = open_grid(file.path, file.name, file.source, lambda row: float(bool(_wide_columns(row))), ragged=True)
+    raw = open_table(file.path, file.name, file.source, long_fit)
+    if long_fit(raw.header) < 1:
+        wide = open_table(file.path, file.name, file.source, lambda row: float(bool(_wide_columns(row))), ragged=True)
         if _wide_columns(wide.header) and not {"development", "value"} & file.source.columns.keys():
             return _wide_cells(file, wide)
-        if long_fit(grid.header) < 0.5 and any(grid.header):
+        if long_fit(raw.header) < 0.5 and any(raw.header):
             raise InputError(
                 f"{file.name} has no header of a triangle. Give it the columns origin, development and value, or a "
                 "column of origins followed by one for each development, headed 1, 2, 3 or 12, 24, 36."
             )
-    return typed_rows(file, grid, locate(file, grid, LONG), ())
+    return typed_rows(file, raw, locate(file, raw, LONG), ())
 
 
 def _names_development(label: str) -> bool:
@@ -57,25 +57,27 @@ def _wide_columns(header: Sequence[str]) -> list[int]:
     return positions if in_a_run and len(numbers) in (0, len(positions)) and min(steps, default=1) > 0 else []
 
 
-def _wide_cells(file: File, grid: Grid) -> Iterator[pl.DataFrame]:
-    developments = _wide_columns(grid.header)
-    keys = [header_key(title) for title in grid.header[: developments[0]]]
+def _wide_cells(file: File, raw: RawTable) -> Iterator[pl.DataFrame]:
+    developments = _wide_columns(raw.header)
+    keys = [header_key(title) for title in raw.header[: developments[0]]]
 
     def position(field: Field) -> int | None:
         names = [file.source.columns.get(field.name, field.name), *field.also]
         return next((keys.index(key) for key in map(header_key, names) if key in keys), None)
 
-    segment, origin = position(SEGMENT), position(ORIGIN)
+    segment = position(SEGMENT)
+    origin = position(ORIGIN)
     if origin is None:  # its header is often blank, or a caption such as "Year \ Age"
         others = [index for index in range(len(keys)) if index != segment]
         origin = next((index for index in others if keys[index]), developments[0] - 1)
     positions = {ORIGIN: origin} | ({} if segment is None else {SEGMENT: segment})
     labels = ["line", *(field.name for field in positions)]
     positions |= {Field(str(index), "money", may_be_empty=True): index for index in developments}
-    others = [index for index in range(len(grid.header)) if index not in positions.values()]
-    if unread := [grid.header[at] or f"number {at + 1}" for at in others if grid.header[at] or origin < at < len(keys)]:
+    others = [index for index in range(len(raw.header)) if index not in positions.values()]
+    unread = [raw.header[at] or f"number {at + 1}" for at in others if raw.header[at] or origin < at < len(keys)]
+    if unread:
         file.notes.append(f"Columns that name no development are not read: {', '.join(unread)}.")
-    titles = {str(index): grid.header[index] for index in developments}
-    for rows in typed_rows(file, grid, positions, ()):
+    titles = {str(index): raw.header[index] for index in developments}
+    for rows in typed_rows(file, raw, positions, ()):
         cells = rows.unpivot(list(titles), index=labels, variable_name="development")
         yield cells.with_columns(pl.col("development").replace(titles)).sort("line", maintain_order=True)

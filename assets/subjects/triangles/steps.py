@@ -60,7 +60,8 @@ def ready_made(quarter: Quarter, *names: str) -> Iterator[FileTriangle]:
     for name in names or quarter.book.triangles:
         rows = quarter.query(f"FROM {quarter.rows(f'triangles.{name}')}")
         for triangle in file_triangles(quarter.book, name, rows, quarter.end):
-            if cut := triangle.at(quarter.end):
+            cut = triangle.at(quarter.end)
+            if cut:
                 yield cut
 
 
@@ -71,7 +72,8 @@ def segments_in_files(quarter: Quarter) -> tuple[dict[str, Segment], list[FileTr
     triangles = list(ready_made(quarter))
     measures = set()
     for triangle in triangles:
-        own, measure = triangle.segment, triangle.source.measure
+        own = triangle.segment
+        measure = triangle.source.measure
         other = segments.setdefault(own.name, own)
         section = sections.setdefault(own.name, triangle.section)
         where = f"book.toml: {section} and {triangle.section}"
@@ -110,7 +112,8 @@ def triangles(quarter: Quarter) -> Output:
 
 
 def _add_cells(output: Output, triangle: FileTriangle) -> None:
-    segment, measure = triangle.segment, triangle.source.measure
+    segment = triangle.segment
+    measure = triangle.source.measure
     keys = {"segment": segment.name, "measure": measure}
     origins, ages, values = zip(*triangle.anniversary_cells(), strict=True)
     developments = [(age - segment.first_age) // segment.period_months + 1 for age in ages]

@@ -46,7 +46,8 @@ def _study(view: AggregateView) -> Iterator[Block]:
         yield from total_charts(view)
         yield from (_methods(view, share) for share in shares)
         yield view.grids(*shares)
-    if by_family := list(view.by_family(*shares)):
+    by_family = list(view.by_family(*shares))
+    if by_family:
         yield Heading("How far the answer depends on the family")
         yield from by_family
         yield family_chart(view)
@@ -57,7 +58,8 @@ def _study(view: AggregateView) -> Iterator[Block]:
         yield from fit_charts(view)
         yield _groups(groups)
     yield from view.count_models()
-    if notices := list(view.notices()):
+    notices = list(view.notices())
+    if notices:
         yield from (Heading("Findings"), *notices)
 
 

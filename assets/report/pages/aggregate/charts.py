@@ -77,7 +77,8 @@ def total_charts(view: AggregateView) -> Iterator[Figure]:
 
 def _legend(axes: "Axes") -> None:
     """Above the chart, where it hides nothing."""
-    if entries := len(axes.get_legend_handles_labels()[1]):
+    entries = len(axes.get_legend_handles_labels()[1])
+    if entries:
         columns = 2 if entries == 4 else entries
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0, handlelength=1.4)
 

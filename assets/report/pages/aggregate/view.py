@@ -48,7 +48,8 @@ class AggregateView(StoredStudy):
         return self.quarter.book.aggregate[self.name]
 
     def notices(self) -> Iterator[Block]:
-        if found := self.findings("error", "warning", "info"):
+        found = self.findings("error", "warning", "info")
+        if found:
             yield Notices([(kind, "Note" if kind == "info" else subject, text) for kind, subject, text in found])
 
     def model(self) -> Notices:
@@ -71,7 +72,8 @@ class AggregateView(StoredStudy):
             terms = study.coverage.model_dump(exclude_unset=True).items()
             said = (f"{key} {shown(value) if isinstance(value, bool) else number(value)}" for key, value in terms)
             lines.append(("Coverage", f"Gross is what is paid with {', '.join(said) or 'no terms'}."))
-        if layer := study.layer:
+        layer = study.layer
+        if layer:
             width = number(layer.width) if layer.width < np.inf else "everything"
             text = f"{percent(layer.share)} of {width} in excess of {number(layer.attachment)} on each claim is ceded"
             lines.append(("Layer", f"{text}, with unlimited reinstatements."))

@@ -73,7 +73,8 @@ class CredibilityView(StoredStudy):
         words = [self.model]
         if study.model == "hachemeister":
             words.append(f"with the intercept at the {study.intercept}")
-        if estimator := record["estimator"]:
+        estimator = record["estimator"]
+        if estimator:
             words.append(f"by the {ESTIMATORS.get(estimator, estimator)} estimator")
         source = (
             f"the {study.response.replace('_', ' ')} model of the rating study {study.rating}"

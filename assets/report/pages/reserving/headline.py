@@ -38,10 +38,12 @@ def booked_segments(quarter: Quarter) -> pl.DataFrame:
 
 
 def headline(quarter: Quarter) -> Chapter | None:
-    segments, total = booked_segments(quarter), quarter.read(BOOK_TOTALS)
+    segments = booked_segments(quarter)
+    total = quarter.read(BOOK_TOTALS)
     if segments.is_empty():
         return None
-    inside, outside = segments.filter("in_total"), segments.filter(~pl.col("in_total"))
+    inside = segments.filter("in_total")
+    outside = segments.filter(~pl.col("in_total"))
     blocks: list[Block] = []
     if len(total):
         book = total.row(0, named=True)
@@ -86,7 +88,8 @@ def _table(title: str, segments: pl.DataFrame) -> Grid:
     by_source = rows.drop_nulls("range_method").group_by("range_method", maintain_order=True).agg("segment").rows()
     for at, (source, names) in enumerate(sorted(by_source, key=lambda pair: -len(pair[1]))):
         note += f"For {listing(names)}, the {method_title(source)} method gives it. " if at else range_source(source)
-    if len(rest := segments.slice(MOST_ROWS)):
+    rest = segments.slice(MOST_ROWS)
+    if len(rest):
         note += (
             f"{len(rest):,} smaller segments, with a reserve of {rest['reserve'].sum():,.0f}, are in reserve_totals."
         )

@@ -20,7 +20,8 @@ def method_blocks(view: StoredSegment) -> Iterator[Block]:
     yield from _by_origin(view)
     if len(view.bases) > 1 and len(totals := view.read(RESERVE_TOTALS).filter(pl.col("method") != "selected")):
         yield _both_bases(totals)
-    if len(found := view.quarter.read(FINDINGS).filter(subject=view.booked.segment.name)):
+    found = view.quarter.read(FINDINGS).filter(subject=view.booked.segment.name)
+    if len(found):
         yield from (Heading("Warnings and notes"), _gravest_first(found))
 
 
@@ -33,7 +34,8 @@ def _by_origin(view: StoredSegment) -> Iterator[Grid]:
     """On the booked basis. Mack's reserve is chain ladder's, so it has no column."""
     basis = view.booked
     amount, name = ("reserve", "Reserve") if "paid" in basis.segment.triangles else ("ibnr", "IBNR")
-    by_origin, totals = view.read(RESERVES, basis=basis.name), view.read(RESERVE_TOTALS, basis=basis.name)
+    by_origin = view.read(RESERVES, basis=basis.name)
+    totals = view.read(RESERVE_TOTALS, basis=basis.name)
     total = dict(totals["method", amount].rows())
     methods = [method for method in ("selected", *METHODS) if method in total and method != "mack"]
     for at, part in enumerate(np.array_split(methods, -(-len(methods) // METHODS_ACROSS)) if methods else []):

@@ -39,7 +39,8 @@ def _titled(title: str, blocks: Iterator[Block]) -> list[Block]:
 
 
 def _ranges(view: StoredSegment, basis: str, range_method: str | None, reserve: float) -> Iterator[Block]:
-    ranges, quantiles = view.read(RESERVE_TOTALS, basis=basis).sort(_ORDER), view.read(RESERVE_QUANTILES, basis=basis)
+    ranges = view.read(RESERVE_TOTALS, basis=basis).sort(_ORDER)
+    quantiles = view.read(RESERVE_QUANTILES, basis=basis)
     if quantiles.is_empty():
         return
     one_year = view.read(CDR_TOTALS, basis=basis).select("method", "capital", one_year="std_error")
@@ -50,7 +51,8 @@ def _ranges(view: StoredSegment, basis: str, range_method: str | None, reserve: 
     for columns in (one_year, *points):
         ranges = ranges.join(columns, on="method", how="left", maintain_order="left")
     yield figures.ranges_chart(ranges)
-    if chart := figures.distribution_chart(quantiles.filter(method="selected"), reserve):
+    chart = figures.distribution_chart(quantiles.filter(method="selected"), reserve)
+    if chart:
         yield chart
     grid = Grid.of(
         f"Ranges by method, on {basis} amounts",
@@ -71,8 +73,10 @@ def _ranges(view: StoredSegment, basis: str, range_method: str | None, reserve: 
 
 
 def _checks(view: StoredSegment, basis: str) -> Iterator[Block]:
-    residuals, tests = view.read(RESIDUALS, basis=basis), view.read(RESIDUAL_TESTS, basis=basis)
-    flagged, sentences = tests.filter("flagged"), []
+    residuals = view.read(RESIDUALS, basis=basis)
+    tests = view.read(RESIDUAL_TESTS, basis=basis)
+    flagged = tests.filter("flagged")
+    sentences = []
     if len(tests):
         ages = view.booked.ages
         lines = listing(
@@ -91,7 +95,8 @@ def _checks(view: StoredSegment, basis: str) -> Iterator[Block]:
         yield Text(" ".join(sentences))
     if len(residuals):
         yield figures.residual_chart(view.booked, residuals, flagged)
-    if len(runoff := view.read(CDR_RUNOFF_TOTALS, basis=basis)) > 1:
+    runoff = view.read(CDR_RUNOFF_TOTALS, basis=basis)
+    if len(runoff) > 1:
         yield figures.runoff_chart(runoff)
 
 
@@ -117,7 +122,8 @@ def _models(view: StoredSegment, basis: str) -> Iterator[Block]:
         },
         "Higher evidence and a lower DIC are better, but only among models that describe the same thing.",
     )
-    if len(curves := view.read(GROWTH_CURVES, basis=basis)):
+    curves = view.read(GROWTH_CURVES, basis=basis)
+    if len(curves):
         yield figures.growth_chart(view.booked, curves)
     for _, weights in view.read(MODEL_WEIGHTS, basis=basis).group_by("average", maintain_order=True):
         yield figures.weights_chart(view.booked, weights)

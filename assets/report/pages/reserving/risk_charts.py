@@ -21,7 +21,8 @@ ORIGINS_DRAWN = 5
 def ranges_chart(ranges: pl.DataFrame) -> Figure:
     """From a row per method, with its reserve and its quantiles to ultimate, named by their probabilities."""
 
-    spans, reserves = (ranges["0.995"] - ranges["0.005"]).drop_nulls().to_numpy(), ranges["reserve"].to_numpy()
+    spans = (ranges["0.995"] - ranges["0.005"]).drop_nulls().to_numpy()
+    reserves = ranges["reserve"].to_numpy()
     edge = reserves.max() + 2 * max(spans[0], np.median(spans))  # so that one wild method does not flatten the rest
     cut = bool(spans[0] and (ranges["0.995"] > edge).any())
 
@@ -87,10 +88,12 @@ def _smoothed(quantiles: Floats, amounts: Floats) -> Floats:
 
 def residual_chart(basis: Basis, residuals: pl.DataFrame, flagged: pl.DataFrame) -> Figure:
     origins = basis.triangle.origins
-    values, regions = np.full(basis.triangle.cumulative.shape, np.nan), np.zeros(basis.triangle.cumulative.shape)
+    values = np.full(basis.triangle.cumulative.shape, np.nan)
+    regions = np.zeros(basis.triangle.cumulative.shape)
     cells = [origins.index(origin) for origin in residuals["origin"]], residuals["development"].to_numpy() - 1
     values[cells], regions[cells] = residuals["residual"], residuals["region"]
-    rows, columns = len(origins), len(basis.ages)
+    rows = len(origins)
+    columns = len(basis.ages)
 
     def draw(axes: "Axes") -> None:
         image = axes.imshow(values, cmap="RdBu_r", vmin=-3, vmax=3, aspect="auto", interpolation="none")
@@ -103,7 +106,8 @@ def residual_chart(basis: Basis, residuals: pl.DataFrame, flagged: pl.DataFrame)
         for line, place in flagged.select("line", pl.col("place") - 1).iter_rows():
             along = {"origin": cells[0], "development": cells[1], "calendar": np.add(*cells)}[line] == np.array(place)
             axes.plot(cells[1][along], np.array(cells[0])[along], color=INK, lw=0.8, ls=(0, (2, 2)))
-        across, down = range(0, columns, -(-columns // 10)), range(0, rows, -(-rows // 12))
+        across = range(0, columns, -(-columns // 10))
+        down = range(0, rows, -(-rows // 12))
         axes.set_xticks(across, [str(basis.ages[at]) for at in across])
         axes.set_yticks(down, [short(origins[at], 16) for at in down])
         axes.set(xlabel="Age in months", xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5))

@@ -18,7 +18,8 @@ def triangle_blocks(view: StoredSegment) -> Iterator[Block]:
         yield _triangle(view, basis.name, f"Cumulative {basis.name}")
         if len(basis.ages) > 1:
             yield _link_ratios(view, basis)
-        if len(tests := view.read(ASSUMPTION_TESTS, basis=basis.name)):
+        tests = view.read(ASSUMPTION_TESTS, basis=basis.name)
+        if len(tests):
             yield _tests(tests)
     if len(view.read(TRIANGLES, measure="claim_count")):
         yield Heading("Claim counts")
@@ -42,7 +43,9 @@ def _triangle(view: StoredSegment, measure: str, title: str) -> Grid:
 
 def _link_ratios(view: StoredSegment, basis: Basis) -> Grid:
     """The heat of a ratio is its rank within its column."""
-    ratios, origins, ages = basis.triangle.link_ratios, basis.triangle.origins, basis.ages
+    ratios = basis.triangle.link_ratios
+    origins = basis.triangle.origins
+    ages = basis.ages
     stored = view.read(LINK_RATIOS, basis=basis.name).filter(~pl.col("used"))
     unused = {(origins.index(origin), step - 1) for origin, step in stored.select("origin", "development").iter_rows()}
     marks = {}

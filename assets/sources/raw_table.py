@@ -15,7 +15,7 @@ HeaderFit = Callable[[Sequence[str]], float]
 
 
 @dataclass(frozen=True)
-class Grid:
+class RawTable:
     """A batch has the columns `line`, `problem` (null unless the row is misshapen), and "0", "1", ... for the cells.
 
     Cells are text, or numbers and dates where the format has them. `batches` starts from the top at each call.
