@@ -17,6 +17,7 @@ from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing, nearest
 
 RANGE_METHODS = ("calibrated", "bootstrap", "mack", "lognormal")  # in order of preference
+IMMATERIAL = 1e-6  # of the reserve: what is left of a suspect cell's effect once its link ratios are excluded
 
 
 def methods_of(judgement: Judgement) -> list[str]:
@@ -138,4 +139,5 @@ def _suspects(basis: Basis) -> Iterator[Note]:
 
     with suppress(Refusal):  # chain ladder has no answer without the cell
         for cell in find_suspects(basis.triangle, reserve):
-            yield Note("suspect_cell", cell.message)
+            matters = abs(cell.reserve_without - cell.reserve) > IMMATERIAL * abs(cell.reserve)
+            yield Note("suspect_cell", cell.message, "warning" if matters else "info")

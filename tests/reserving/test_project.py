@@ -140,6 +140,13 @@ def test_a_suspect_cell_gives_the_reserve_without_it_inside_a_year():
     assert "would be 144, not 344" in warnings(projected(segment))["suspect_cell"]
 
 
+def test_a_suspect_cell_whose_ratios_are_excluded_is_only_a_remark():
+    segment = ready_made([[100, 150, 175, 180], [110, 176, 198], [1.2, 174], [130]])
+    assert "suspect_cell" in warnings(projected(segment))
+    notes = projected(segment, exclude=[{"origin": 2023, "age": 12}]).notes
+    assert [note.severity for note in notes if note.code == "suspect_cell"] == ["info"]
+
+
 def test_macks_capital_does_not_collapse_as_the_reserve_passes_nil():
     def capital(nudge):
         rows = [[100, 130, 130], [100, 70 + nudge, 70 + nudge], [100, 100], [100]]
