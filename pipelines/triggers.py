@@ -64,7 +64,7 @@ def _state_of_files(folder: Path) -> str:
     with suppress(InputError):  # the run will fail on it, which is where an engineer looks
         book = parse_book(read_settings(folder))
         for wanted in CATALOG.inputs(book):
-            paths |= matching_files(folder, wanted.source.file)
+            paths |= matching_files(folder, wanted.source.patterns[0])
     return hashlib.sha256(repr({name: file_state(path) for name, path in paths.items()}).encode()).hexdigest()[:16]
 
 

@@ -7,7 +7,8 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 
 from actuarial import losses
 from actuarial.text import listing
-from assets.book.section import Day, Label, NotNegative, Positive, Section, Source, YearlyRate
+from assets.book.section import Day, Label, NotNegative, Positive, Section, YearlyRate
+from assets.book.source import Source
 
 Method = Literal["fft", "panjer", "convolution", "normal", "normal_power", "simulation"]
 Family = Annotated[str, AfterValidator(losses.family_name)]
@@ -100,7 +101,6 @@ _FOR_SINGLE_LOSSES = {"censored_at", "inflation", "accidents_from", "accidents_t
 class AggregateStudy(Source):
     # Claim sizes: one of these three.
     severity: Annotated[list[Severity], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)] = []
-    file: str = ""
     segment: Label = ""
 
     layout: Literal["individual", "grouped"] = "individual"
@@ -125,9 +125,13 @@ class AggregateStudy(Source):
     step: Positive | None = None
     points: Annotated[int, Field(ge=2)] | None = None
 
+    def needs_rows(self) -> bool:
+        return False
+
     @model_validator(mode="after")
     def _claim_sizes(self) -> Self:
-        given = [key for key in ("severity", "file", "segment") if getattr(self, key)]
+        origins = {"severity": self.severity, "file": self.place, "segment": self.segment}
+        given = [key for key, value in origins.items() if value]
         if len(given) != 1:
             hint = ' To choose the family that is fitted, write selected = "...".' if "severity" in given else ""
             raise ValueError(f"claim sizes come from exactly one of the keys severity, file and segment.{hint}")
@@ -135,7 +139,7 @@ class AggregateStudy(Source):
         grouped = self.layout == "grouped"
         strays = sorted(self.model_fields_set & (unused | (_FOR_SINGLE_LOSSES if grouped else set())))
         if strays:
-            form = "grouped losses" if grouped and self.file else f"claim sizes from {given[0]}"
+            form = "grouped losses" if grouped and self.place else f"claim sizes from {given[0]}"
             raise ValueError(f"{listing(strays)} cannot apply to {form}. Take it out.")
         if self.estimator in ("chi_square", "las") and not grouped:
             raise ValueError(f'{self.estimator} needs grouped losses. Use estimator = "cvm" or "mle".')

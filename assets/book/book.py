@@ -5,36 +5,29 @@ import tomllib
 import unicodedata
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from actuarial.text import closest
 from assets.book.aggregate import AggregateStudy
-from assets.book.claims import Claims, Premiums, ReadyMade
+from assets.book.claims import Claims
 from assets.book.credibility import CredibilityStudy
 from assets.book.errors import InputError
 from assets.book.periods import FIRST_QUARTER
 from assets.book.rating import Policies, RatingStudy
 from assets.book.regulation import Regulation
 from assets.book.reserving import Reserving
-from assets.book.section import QuarterEnd, Section
+from assets.book.section import QuarterEnd, Section, TimeZone
+from assets.book.segments import Segments
+from assets.book.triangles import Premiums, ReadyMade
 
 
 class Schedule(Section):
     days_after: int = Field(default=10, ge=1, le=59)  # up to 28 February, so that a leap year moves nothing
     hour: int = Field(default=6, ge=0, le=23)
-    timezone: str = "UTC"
+    timezone: TimeZone = "UTC"
     first_quarter: QuarterEnd = FIRST_QUARTER
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            return ZoneInfo(name).key
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f'"{name}" is not a time zone. Write it like "Europe/Dublin".') from None
 
 
 class Report(Section):
@@ -48,6 +41,7 @@ class Book(Section):
     claims: Claims | None = None
     triangles: dict[str, ReadyMade] = {}
     premiums: Premiums | None = None
+    segments: Segments = Segments()
     reserving: Reserving = Reserving()
     regulation: Regulation = Regulation()
     policies: Policies | None = None
@@ -86,6 +80,8 @@ def parse_book(text: str) -> Book:
     except tomllib.TOMLDecodeError as error:
         hint = 'Text goes in straight quotes, and paths take forward slashes: file = "claims/2025.csv".'
         raise InputError(f"book.toml is not valid TOML: {error}. {hint}") from None
+    except RecursionError:
+        raise InputError("book.toml nests its brackets too deeply to be read. Correct it.") from None
     except ValidationError as error:
         raise InputError(_describe(error.errors(), given)) from None
 

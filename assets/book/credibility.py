@@ -5,7 +5,8 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from actuarial.text import listing
-from assets.book.section import Label, NotNegative, Positive, Section, Source
+from assets.book.section import NotNegative, Positive, Section
+from assets.book.source import Source
 
 Model = Literal["buhlmann_straub", "buhlmann", "hierarchical", "hachemeister", "time_varying", "limited_fluctuation"]
 _ITERATION = ("tolerance", "max_iterations")
@@ -34,8 +35,6 @@ class Standard(Section):
 
 
 class CredibilityStudy(Source):
-    file: str = ""
-    keep: dict[str, list[Label]] = {}  # only the rows with one of these values in each of these columns
     model: Model = "buhlmann_straub"
     estimator: Literal["unbiased", "iterative", "buhlmann_gisler", "ohlsson"] | None = None
     levels: list[str] = []
@@ -61,12 +60,15 @@ class CredibilityStudy(Source):
             return ("iterative",)
         return ("unbiased", "iterative") if "estimator" in OPTIONS[self.model] else ()
 
+    def needs_rows(self) -> bool:
+        return False
+
     def stated(self, *keys: str) -> dict[str, Any]:
         return {key: getattr(self, key) for key in keys if key in self.model_fields_set}
 
     @model_validator(mode="after")
     def _keys_fit_together(self) -> Self:
-        if bool(self.file) == bool(self.rating):
+        if bool(self.place) == bool(self.rating):
             raise ValueError('give either a file of experience, file = "...", or a rating study, rating = "...".')
         if self.rating:
             if not self.risk:
@@ -79,7 +81,7 @@ class CredibilityStudy(Source):
             if self.risk:
                 raise ValueError(f'name the risk of a file among its columns: columns = {{ risk = "{self.risk}" }}.')
             reader = f"The model {self.model}"
-            read = {*Source.model_fields, "keep", *OPTIONS[self.model]}
+            read = {*Source.model_fields, *OPTIONS[self.model]}
         unread = sorted(self.model_fields_set - read - {"model"})
         if unread:
             raise ValueError(f"{reader} does not read {listing(unread)}. Remove that, or change the model.")

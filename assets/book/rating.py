@@ -3,10 +3,11 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from actuarial.text import nearest
-from assets.book.section import Day, Label, Positive, Section, Source, YearlyRate
+from assets.book.section import Day, Label, Positive, Section, YearlyRate
+from assets.book.source import OrFile, Source
 
 # Columns that the warehouse or a study's rows have already, so that no factor may take their names.
 RESERVED = (
@@ -26,9 +27,6 @@ def _rising(bounds: list[float]) -> list[float]:
     if not bounds or any(low >= high for low, high in pairwise(bounds)):
         raise ValueError("give each band's lower bound, in rising order, as in [0, 2, 5].")
     return bounds
-
-
-OrFile = BeforeValidator(lambda given: {"file": given} if isinstance(given, str) else given)
 
 
 class Policies(Source):

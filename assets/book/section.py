@@ -1,10 +1,10 @@
 """The building blocks of book.toml. Each subject declares its own sections from them."""
 
-import codecs
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated
+from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from actuarial import Settings
 from assets.book.errors import InputError
@@ -28,6 +28,14 @@ def _yearly(rate: float) -> float:
     return rate
 
 
+def _known_zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f'"{name}" is not a time zone. Write it like "Europe/Dublin".') from None
+
+
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 YearlyRate = Annotated[float, AfterValidator(_yearly)]
@@ -38,25 +46,3 @@ Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) i
 
 class Section(Settings):
     """A table of book.toml."""
-
-
-class Source(Section):
-    """A section that names input files. The keys after `columns` settle what a file leaves open."""
-
-    file: str
-    columns: dict[str, str] = {}
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["day_first", "month_first"] | None = None
-    empty_amounts: Literal["unknown", "zero"] = "unknown"
-    on_bad_rows: Literal["stop", "set_aside"] = "stop"
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str) -> str:
-        try:
-            "".encode(name)
-            return codecs.lookup(name).name
-        except LookupError:
-            raise ValueError(f'"{name}" is not a text encoding. Try "utf-8", "cp1252" or "cp1250".') from None

@@ -131,7 +131,19 @@ class Quarter:
         return rows.select(*columns, "asset") if table.shared else rows.select(columns)
 
     def rows(self, section: str) -> str:
-        """SQL for the stored rows of the files of a section, such as `claims`, each with its `file` and `line`."""
+        """SQL for the stored rows of the files of a section, such as `claims`, each with its `file` and `line`.
+
+        Segments have the names that [segments] gives them.
+        """
+        rows = self.rows_as_read(section)
+        renamed = self.book.segments.renamed
+        if not renamed or "segment" not in self.query(f"FROM {rows} LIMIT 0"):
+            return rows
+        cases = " ".join(f"WHEN {literal(old)} THEN {literal(new)}" for old, new in renamed.items())
+        return f"(SELECT * REPLACE (CASE segment {cases} ELSE segment END AS segment) FROM {rows})"
+
+    def rows_as_read(self, section: str) -> str:
+        """As `rows`, with each segment's name as the files have it."""
         sql = "SELECT file, stored_as FROM sources WHERE quarter = $quarter AND section = $section ORDER BY file"
         return stored_rows(self.query(sql, section=section).rows())
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from actuarial.periods import YEARS
 from assets.book.errors import InputError
-from assets.book.section import Source
+from assets.book.source import Source
 from assets.engine.tables import MONEY
 from assets.sources.dates import order_votes, parse_dates
 from assets.sources.numbers import currencies, decimal_votes, finite, parse_numbers

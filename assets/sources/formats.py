@@ -9,7 +9,7 @@ import polars as pl
 
 from actuarial.text import nearest
 from assets.book.errors import InputError
-from assets.book.section import Source
+from assets.book.source import Source
 from assets.sources.delimited import delimited_table
 from assets.sources.raw_table import HEADER_ROWS, HeaderFit, RawTable, best_header, numbered
 

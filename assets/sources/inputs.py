@@ -6,7 +6,7 @@ from datetime import date
 
 import polars as pl
 
-from assets.book.section import Source
+from assets.book.source import Source
 from assets.engine.step import Quarter
 from assets.engine.warehouse import Warehouse
 from assets.sources.rows import File

@@ -10,7 +10,7 @@ import polars as pl
 from actuarial.periods import YEARS
 from actuarial.text import listing, nearest
 from assets.book.errors import InputError
-from assets.book.section import Source
+from assets.book.source import Source
 from assets.sources.cells import DTYPES, CellReader, Kind, as_text
 from assets.sources.formats import open_table
 from assets.sources.numbers import NO_NUMBER

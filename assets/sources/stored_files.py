@@ -10,7 +10,7 @@ import polars as pl
 
 from actuarial.text import nearest
 from assets.book.errors import InputError
-from assets.book.section import Source
+from assets.book.source import Source
 from assets.engine.warehouse import Warehouse, quoted
 from assets.engine.workers import counted
 from assets.sources.formats import UNREADABLE
@@ -59,7 +59,7 @@ def file_state(path: Path) -> tuple[int, ...]:
 
 def find(folder: Path, wanted: Input) -> list[Found]:
     """The files of a section, hashed."""
-    pattern = wanted.source.file
+    pattern = wanted.source.patterns[0]
     found = []
     for name, path in matching_files(folder, pattern).items():
         try:

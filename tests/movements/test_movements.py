@@ -265,7 +265,7 @@ def test_real_claims_tie_for_five_quarters(tmp_path, grain):
         opening, opened = book.reserve("selected"), book.quarter.end
         found = steps(run(book, quarter))
         paid = book.value(f"""
-            SELECT sum(paid)::DOUBLE FROM {book.quarter.rows("claims")} WHERE transaction_date > '{opened}'
+            SELECT sum(paid)::DOUBLE FROM {book.all_rows(quarter)} WHERE transaction_date > '{opened}'
             AND transaction_date <= $quarter AND accident_date BETWEEN '1993-07-01' AND '{opened}'
         """)
         assert (found["opening"], found["closing"]) == approx((opening, book.reserve("selected")), abs=1e-4)

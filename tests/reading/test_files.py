@@ -8,7 +8,7 @@ import pytest
 import xlsxwriter
 
 from assets.book.errors import InputError
-from assets.book.section import Source
+from assets.book.source import Source
 from assets.sources import delimited
 from assets.sources.rows import Field, File, read_rows
 

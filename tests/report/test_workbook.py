@@ -38,6 +38,7 @@ SETTINGS = (
     )
     + "".join(f"[reserving.segments.{name}]\n{keys}\n" for name, keys in CHOICES.items())
     + '[reserving.segments.ledger]\nbasis = "incurred"\nfactors = { 6 = 3.0 }\nn_periods = 2\n'
+    + "tail = { factor = 1.2, from_age = 36 }\n"
 )
 CLAIMS = f"segment,{HEADER.strip()},case_reserve\n" + "".join(
     f"ledger,{year}-{month:02}-01,{year + lag}-{month + 1:02}-15,{(90 + year % 7 * month) // (lag + 1)},{9 - 5 * lag}\n"

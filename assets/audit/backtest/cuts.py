@@ -16,6 +16,7 @@ from assets.engine.step import Output, Quarter
 from assets.engine.store import run_step
 from assets.engine.tables import FINDINGS
 from assets.engine.warehouse import Warehouse
+from assets.subjects.ledger.rows import all_rows
 from assets.subjects.ledger.steps import LEDGER
 from assets.subjects.loading import ingest
 from assets.subjects.reserving.backtest_tables import BACKTEST_FINDINGS
@@ -48,7 +49,7 @@ def cut_twice(folder: Path, scratch: Warehouse, end: date) -> tuple[list[tuple[B
     newest = ingest(folder, scratch, None, _DATA)
     last_entry = None
     if then.book.claims:
-        last_entry = then.query(f"SELECT max(transaction_date) FROM {then.rows('claims')}").item()
+        last_entry = then.query(f"SELECT max(transaction_date) FROM {all_rows(then)}").item()
 
     @cache
     def segments_at(later: date) -> dict[str, Segment]:

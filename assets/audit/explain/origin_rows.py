@@ -8,7 +8,7 @@ from actuarial.periods import first_day, last_day
 from actuarial.reserving import Basis
 from assets.engine.step import Quarter
 from assets.engine.tables import MONEY
-from assets.subjects.ledger.steps import has_snapshots, ledger_columns, movements
+from assets.subjects.ledger.rows import all_rows, has_snapshots, ledger_columns, movements
 from assets.subjects.triangles.steps import ready_made
 
 
@@ -30,7 +30,7 @@ def _from_ledger(quarter: Quarter, basis: Basis, origin: str) -> pl.DataFrame:
         WHERE segment = $segment AND accident_date BETWEEN $first AND $last
     """
     if has_snapshots(quarter):
-        balances = f"SELECT file, line, paid AS as_read FROM {quarter.rows('claims')}"
+        balances = f"SELECT file, line, paid AS as_read FROM {all_rows(quarter)}"
         rows = f"FROM ({rows}) JOIN ({balances}) USING (file, line)"
     dates = {"first": first_day(months.start), "last": last_day(months[-1])}
     return quarter.query(f"{rows} ORDER BY file, line", segment=segment.name, **dates)

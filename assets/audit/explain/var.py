@@ -96,7 +96,7 @@ def _rows(view: AggregateView) -> pl.DataFrame:
     if study.layout == "grouped":
         return file_rows(quarter, view.name).with_columns(used=pl.col("lower").cast(pl.Float64) >= study.truncation)
     losses = load_sample(quarter, view.name).rows
-    if study.file:
+    if study.place:
         return losses.drop("count", "point")
     rows = quarter.query(f"FROM {claim_movements(quarter, study)} ORDER BY file, line")
     claims = losses.select("claim_id", "date", "size", "used")

@@ -44,7 +44,7 @@ def _from_rating(quarter: Quarter, name: str, output: Output) -> tuple[Count, st
         claims *= used / (used + left)
         if left:
             basis += f", times the {used / (used + left):.2%} of claims that are fitted"
-        if study.file and point:
+        if study.place and point:
             message = "The rating study is taken to count only such losses as the file could hold."
             advice = "If it counts smaller ones that the file lacks, the totals are too high: state a frequency."
             output.add_notes(name, Note("count_mismatch", f"{message} {advice}"))

@@ -56,7 +56,7 @@ def inputs(book: Book) -> list[Input]:
             outside=partial(_outside, name),
         )
         for name, study in book.aggregate.items()
-        if study.file
+        if study.place
     ]
 
 
@@ -88,7 +88,7 @@ def _within(quarter: Quarter, name: str) -> str:
     if dated_keys:
         key = min(dated_keys)
         advice = 'Name it with columns = { date = "..." }, or take the key out.'
-        raise InputError(f"book.toml, {section(name)}: {key} needs a column of dates in {study.file}. {advice}")
+        raise InputError(f"book.toml, {section(name)}: {key} needs a column of dates in {study.place}. {advice}")
     return "true"
 
 

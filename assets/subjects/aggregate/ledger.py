@@ -9,7 +9,7 @@ from assets.book.errors import InputError
 from assets.engine.step import Output, Quarter
 from assets.engine.warehouse import literal
 from assets.subjects.aggregate.files import section, within_dates
-from assets.subjects.ledger.steps import ledger_columns, movements
+from assets.subjects.ledger.rows import all_rows, ledger_columns, movements
 
 MUCH_ESTIMATED = 0.1  # the share of case reserves in the amounts from which they get a warning
 
@@ -21,7 +21,7 @@ def require_claims(quarter: Quarter, name: str) -> None:
         raise InputError(f"{place}: the book has no ledger. Add a section [claims], or give the study a file.")
     if "claim_id" not in ledger_columns(quarter):
         raise InputError(f"{place}: the ledger has no claim_id, so its payments cannot be added up by claim. Add one.")
-    segments = quarter.query(f"SELECT DISTINCT segment FROM {quarter.rows('claims')} ORDER BY segment")["segment"]
+    segments = quarter.query(f"SELECT DISTINCT segment FROM {all_rows(quarter)} ORDER BY segment")["segment"]
     if segment not in segments:
         raise InputError(f'{place}: the ledger has no segment "{segment}". {nearest(segment, segments)}')
 

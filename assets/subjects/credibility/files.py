@@ -51,7 +51,7 @@ def inputs(book: Book) -> list[Input]:
             outside=partial(_later, name),
         )
         for name, study in book.credibility.items()
-        if study.file
+        if study.place
     ]
 
 

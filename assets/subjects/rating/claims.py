@@ -7,7 +7,7 @@ from actuarial import Refusal
 from actuarial.reserving import Triangle, chain_ladder
 from actuarial.text import listing
 from assets.engine.step import Quarter
-from assets.subjects.ledger.steps import ledger_columns, movements
+from assets.subjects.ledger.rows import ledger_columns, movements
 from assets.subjects.rating.files import LISTING
 from assets.subjects.reserving.tables import RESERVES
 from assets.subjects.triangles.tables import ORIGINS, SAME_MONTHS, TRIANGLES

@@ -10,7 +10,7 @@ from actuarial.rating import as_levels, band, earn_exposure, merge_levels
 from assets.book.rating import Policies, RatingStudy
 from assets.engine.step import Quarter
 from assets.engine.warehouse import literal, quoted
-from assets.subjects.ledger.steps import first_accident
+from assets.subjects.ledger.rows import first_accident
 from assets.subjects.rating.files import POLICIES, columns_of, has_dates, too_late
 
 EMPTY = "(empty)"  # the level of a row that has none

@@ -11,7 +11,7 @@ from assets.book.periods import quarter_before
 from assets.book.rating import RatingStudy
 from assets.engine.step import Output, Quarter
 from assets.engine.warehouse import quoted
-from assets.subjects.ledger.steps import ledger_columns
+from assets.subjects.ledger.rows import ledger_columns
 from assets.subjects.rating.files import LISTING, POLICIES, columns_of, has_dates, score_section, too_late
 from assets.subjects.rating.policies import claims_source, exclusions, level_order, levels_of, policy_settings
 
@@ -62,7 +62,7 @@ def _require_columns(quarter: Quarter) -> None:
             'with the key columns, or a listing of claims, as in claims = "claims.csv"'
         )
     if fault:
-        raise InputError(f"book.toml, policies: {settings.file} {fault}.")
+        raise InputError(f"book.toml, policies: {settings.place} {fault}.")
 
 
 def _require_claims(quarter: Quarter, study: RatingStudy) -> None:

@@ -11,7 +11,7 @@ from actuarial import Note
 from actuarial.periods import last_day, month_of
 from actuarial.reserving import Segment
 from actuarial.text import listing
-from assets.book.claims import ReadyMade
+from assets.book.triangles import ReadyMade
 from assets.subjects.triangles.labels import consecutive_origins
 
 

@@ -9,8 +9,8 @@ from itertools import pairwise
 import polars as pl
 
 from actuarial.periods import YEARS, month_of, months_named, period_label
-from assets.book.claims import ReadyMade
 from assets.book.errors import InputError
+from assets.book.triangles import ReadyMade
 from assets.sources.dates import order_votes, parse_date
 from assets.subjects.triangles.reader import development_number
 

@@ -81,7 +81,7 @@ class AggregateView(StoredStudy):
 
     def _losses(self, sample: dict[str, Any]) -> str:
         study = self.study
-        source = f"claims of {study.segment}" if study.segment else f"losses in {study.file}"
+        source = f"claims of {study.segment}" if study.segment else f"losses in {study.place}"
         text = f"{sample['losses']:,.0f} {source}"
         if sample["truncation"]:
             text += f" above {number(sample['truncation'])}"

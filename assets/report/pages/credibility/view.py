@@ -79,7 +79,7 @@ class CredibilityView(StoredStudy):
         source = (
             f"the {study.response.replace('_', ' ')} model of the rating study {study.rating}"
             if study.rating
-            else study.file
+            else study.place
         )
         text = f"{', '.join(words)}, on {record['observations']:,} observations from {source}."
         if record["iterations"]:
