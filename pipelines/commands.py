@@ -8,6 +8,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
+from actuarial.text import listing
 from assets.book.book import book_folder, parse_book, read_settings
 from assets.book.errors import InputError
 from assets.book.periods import parse_quarter, quarter_label
@@ -41,6 +42,9 @@ def check(book: Path, quarter: str | None) -> int:
     end, sources, found = trial_load(book_folder(book), parse_quarter(quarter) if quarter else None)
     if len(sources):
         print_blocks([sources_table(sources)])
+    unread = sources.drop_nulls("unread_columns").group_by("unread_columns", maintain_order=True).agg("file")
+    for columns, files in unread.iter_rows():
+        say(f"Columns not read in {listing(dict.fromkeys(files), 3)}: {columns}.")
     print_findings(findings(found, "error", "warning", "info"), most=len(found))
     if "error" in found["severity"]:
         return 1

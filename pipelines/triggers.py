@@ -14,7 +14,7 @@ from assets.catalog import CATALOG
 from assets.engine.step import Quarter
 from assets.engine.store import require_open, why_frozen
 from assets.runner import Runner, trial_load
-from assets.sources.stored_files import file_state, matching_files
+from assets.sources.finding import file_state, matching_files
 
 
 def quarter_end_schedule(job: str, settings: Schedule, runner: Runner) -> dg.ScheduleDefinition:
@@ -64,7 +64,8 @@ def _state_of_files(folder: Path) -> str:
     with suppress(InputError):  # the run will fail on it, which is where an engineer looks
         book = parse_book(read_settings(folder))
         for wanted in CATALOG.inputs(book):
-            paths |= matching_files(folder, wanted.source.patterns[0])
+            for pattern in wanted.source.patterns:
+                paths |= matching_files(folder, pattern)
     return hashlib.sha256(repr({name: file_state(path) for name, path in paths.items()}).encode()).hexdigest()[:16]
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from datetime import UTC, date, datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -10,6 +11,12 @@ from assets.book.section import Label, Section, TimeZone
 
 Labels = Annotated[list[Label], BeforeValidator(lambda given: given if isinstance(given, list) else [given])]
 Headers = str | Annotated[list[str], Field(min_length=1)]
+DAY_ZERO = {
+    "excel": date(1899, 12, 30),
+    "excel_1904": date(1904, 1, 1),
+    "sas": date(1960, 1, 1),
+    "unix": date(1970, 1, 1),
+}
 _RANGE = re.compile(r"([A-Z]{1,3})([1-9]\d*)?:([A-Z]{1,3})([1-9]\d*)?")
 
 
@@ -99,6 +106,20 @@ class Source(Section):
         if mark.isalnum() or mark in ("\n", "\r"):
             raise ValueError(f"{mark!r} cannot separate or quote cells.")
         return mark
+
+    @field_validator("date_format")
+    @classmethod
+    def _is_a_date_format(cls, text: str) -> str:
+        if text not in DAY_ZERO:
+            try:
+                is_sound = datetime.strptime(datetime(2025, 4, 13, tzinfo=UTC).strftime(text), text).year == 2025
+            except (ValueError, re.error):
+                is_sound = False
+            if not is_sound:
+                raise ValueError(
+                    f'"{text}" is not a date format. Write it like "%d/%m/%Y", or name one of {", ".join(DAY_ZERO)}.'
+                )
+        return text
 
     @field_validator("encoding")
     @classmethod

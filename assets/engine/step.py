@@ -93,9 +93,24 @@ def _column(name: str, value: Any, kind: pl.DataType, length: int) -> pl.Series:
     return pl.Series(name, list(value) if _is_column(value) else [value] * length, dtype=kind)
 
 
-def stored_rows(files: Sequence[tuple[str, ...]]) -> str:
-    """SQL for the rows of stored files, given as (file, stored_as)."""
-    selects = [f"SELECT {literal(file)} AS file, * FROM inputs.{quoted(stored_as)}" for file, stored_as in files]
+def stored_rows(warehouse: Warehouse, files: Sequence[tuple[str, ...]]) -> str:
+    """SQL for the rows of stored files, given as (file, stored_as). A pool of small files is read once for them all."""
+    has_pools = len(files) > 1 and warehouse.has_table("pooled_files")
+    pools = dict(warehouse.query("FROM pooled_files").iter_rows()) if has_pools else {}
+    selects = []
+    pooled: dict[str, list[str]] = {}
+    for file, stored_as in files:
+        if stored_as in pools:
+            pooled.setdefault(pools[stored_as], []).append(f"{stored_as} {file}")
+        else:
+            selects.append(f"SELECT {literal(file)} AS file, * FROM inputs.{quoted(stored_as)}")
+    for pool, entries in pooled.items():
+        listed = literal("\n".join(entries))  # one long text is far quicker to parse than a list of values
+        names = f"""
+            SELECT split_part(entry, ' ', 1) AS _stored_as, entry[strpos(entry, ' ') + 1:] AS file
+            FROM unnest(string_split({listed}, chr(10))) AS entries(entry)
+        """
+        selects.append(f"SELECT * EXCLUDE (_stored_as) FROM ({names}) JOIN inputs.{pool} USING (_stored_as)")
     return f"({' UNION ALL BY NAME '.join(selects)})"
 
 
@@ -145,7 +160,7 @@ class Quarter:
     def rows_as_read(self, section: str) -> str:
         """As `rows`, with each segment's name as the files have it."""
         sql = "SELECT file, stored_as FROM sources WHERE quarter = $quarter AND section = $section ORDER BY file"
-        return stored_rows(self.query(sql, section=section).rows())
+        return stored_rows(self.warehouse, self.query(sql, section=section).rows())
 
     def seed(self, *names: str) -> tuple[int, ...]:
         """A random stream of its own for a segment or study, whatever else is in the book."""

@@ -5,10 +5,14 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import zip_longest
+from typing import NamedTuple
 
 import polars as pl
 
 HEADER_ROWS = 50  # how far down a header may lie
+MIXED = pl.Struct({"text": pl.String, "number": pl.Float64, "date": pl.Date})  # a sheet's column of several types
 
 # How well a row serves as the header: 1 if it does, and otherwise the share of the needed columns that it has.
 HeaderFit = Callable[[Sequence[str]], float]
@@ -24,25 +28,64 @@ class RawTable:
     header: list[str]
     batches: Callable[[], Iterator[pl.DataFrame]]
     notes: list[str] = field(default_factory=list)  # warnings, complete once the batches have been read
+    day_numbers: str | None = None  # the `date_format` of a bare number, where the file says
 
 
+class Header(NamedTuple):
+    """The greater of two is the likelier."""
+
+    fit: float
+    filled: int  # how many titles it has
+    titles: list[str]
+    end: int  # the rows down to its last
+
+    @property
+    def score(self) -> tuple[float, int]:
+        return self.fit, self.filled
+
+
+@lru_cache(maxsize=10_000)
 def header_key(text: str) -> str:
     """A header without its case, spaces, underscores and hyphens."""
     return re.sub(r"[\s_\-\ufeff\u200b]", "", unicodedata.normalize("NFKC", text)).casefold()
 
 
-def best_header(rows: Sequence[Sequence[str]], fit: HeaderFit) -> tuple[tuple[float, int], int]:
-    """The score and position of the first row that fits, or else of the likeliest, to be named in a message."""
-    scores = [(fit(row), sum(bool(cell.strip()) for cell in row)) for row in rows] or [(0.0, 0)]
-    position = next((index for index, score in enumerate(scores) if score[0] == 1), scores.index(max(scores)))
-    return scores[position], position
+def header_of(titles: Sequence[str], end: int, fit: HeaderFit) -> Header:
+    tidy = [" ".join(title.split()) for title in titles]
+    return Header(fit(tidy), sum(map(bool, tidy)), tidy, end)
+
+
+def best_header(rows: Sequence[Sequence[str]], fit: HeaderFit | None) -> Header:
+    """The first row that fits, or two rows that fit together, or else the likeliest, to be named in a message.
+
+    Without `fit` the table has no header, and every row is data.
+    """
+    if fit is None:
+        return Header(1.0, max(map(len, rows), default=0), [""] * max(map(len, rows), default=0), 0)
+    likeliest = Header(0.0, 0, [], 0)
+    for end, row in enumerate(rows, 1):
+        header = header_of(row, end, fit)
+        if header.fit == 1:
+            return header
+        if header.score > likeliest.score:
+            likeliest = header
+    for end in range(2, len(rows) + 1):
+        pairs = list(zip_longest(rows[end - 2], rows[end - 1], fillvalue=""))
+        if any(re.search(r"\d", upper + lower) for upper, lower in pairs):  # titles over data, or data over data
+            continue
+        for titles in ([lower or upper for upper, lower in pairs], [f"{upper} {lower}" for upper, lower in pairs]):
+            header = header_of(titles, end, fit)
+            if header.fit == 1:
+                return header
+    return likeliest
 
 
 def numbered(cells: pl.DataFrame, first_line: int) -> pl.DataFrame:
     """Well-shaped rows on consecutive lines, as a batch."""
-    renamed = cells.rename({name: str(position) for position, name in enumerate(cells.columns)})
-    lines = pl.int_range(first_line, first_line + len(cells), dtype=pl.Int64)
-    return renamed.with_columns(line=lines, problem=pl.lit(None, pl.String))
+    batch = cells.clone()
+    batch.columns = [str(position) for position in range(cells.width)]
+    lines = pl.Series("line", range(first_line, first_line + len(cells)), pl.Int64)
+    return batch.hstack([lines, pl.Series("problem", dtype=pl.String).clear(len(cells))])
 
 
 def read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import polars as pl
 
-from actuarial import Note
 from assets.book.book import Book, parse_book, read_settings
 from assets.book.errors import InputError
 from assets.book.periods import FIRST_QUARTER, quarter_before, quarter_end
@@ -16,8 +15,9 @@ from assets.engine.step import Output, Quarter, Step, stored_rows
 from assets.engine.store import now, replace_rows, require_open, store, up_to_date
 from assets.engine.tables import FINDINGS, QUARTERS
 from assets.engine.warehouse import Warehouse
-from assets.sources.rows import TOTAL_ROW, describe_bad_row
-from assets.sources.stored_files import Found, find, store_file, tidy
+from assets.sources.accounting import Stored, account_for, check_section
+from assets.sources.finding import Found, find
+from assets.sources.stored_files import store_files, stored_facts, tidy
 from assets.sources.tables import FILE_TABLES, SOURCES
 from assets.subjects.subject import Catalog
 
@@ -47,9 +47,10 @@ def ingest(folder: Path, warehouse: Warehouse, end: date | None, catalog: Catalo
         warehouse.prepare(catalog.tables)
         warehouse.execute(FILE_TABLES)
         for section in files.values():
-            for found in section:
-                store_file(warehouse, found)
-            _check_section(warehouse, section)
+            store_files(warehouse, section)
+        stored = stored_facts(warehouse)
+        for section in files.values():
+            check_section(warehouse, section, stored)
         quarter = Quarter(warehouse, end or _newest_quarter(warehouse, files))
         require_open(quarter)
         fingerprint = fingerprint_of(book, files)
@@ -57,7 +58,7 @@ def ingest(folder: Path, warehouse: Warehouse, end: date | None, catalog: Catalo
         if fingerprint not in recorded or SOURCES_STEP.name not in up_to_date(quarter):
             record = {"settings": settings, "code_version": code_version(), "fingerprint": fingerprint}
             replace_rows(quarter, QUARTERS, pl.DataFrame({"status": "incomplete", "loaded_at": now(), **record}), "")
-            output = _account_for_rows(quarter, files)
+            output = _account_for_rows(quarter, files, stored)
             store(quarter, SOURCES_STEP, output.extend(*(subject.review(quarter) for subject in catalog.subjects)))
             tidy(warehouse)
     return quarter
@@ -82,61 +83,23 @@ def fingerprint_of(book: Book, files: Files) -> str:
     return hashlib.sha256(f"{code_version()} {settings} {stored}".encode()).hexdigest()[:16]
 
 
-def _check_section(warehouse: Warehouse, section: list[Found]) -> None:
-    """The files of a section have rows, have the same columns, and are not copies of each other."""
-    sizes = dict(warehouse.query("SELECT stored_as, rows_stored FROM stored_files").iter_rows())
-    filled = [found for found in section if sizes[found.stored_as]]
-    if not filled:
-        raise InputError(
-            f"{section[0].name} has no rows that can be used. Export it again, or take it out of book.toml."
-        )
-    columns = [set(warehouse.query(f"FROM inputs.{found.stored_as} LIMIT 0").columns) for found in filled]
-    seen: dict[str, Found] = {}
-    for found, names in zip(filled, columns, strict=True):
-        differ = ", ".join(sorted(names ^ columns[0]))
-        if differ:
-            raise InputError(f"Only one of {filled[0].name} and {found.name} has {differ}. Give them the same columns.")
-        twin = seen.setdefault(found.sha256, found)
-        if twin is not found:
-            raise InputError(f"{twin.name} and {found.name} are copies, so their rows would count twice. Remove one.")
-
-
 def _newest_quarter(warehouse: Warehouse, files: Files) -> date:
     last_ended = quarter_before(date.today())
     days = []
     for section in files.values():
         newest = section[0].input.newest
         if newest:
-            days.append(newest(warehouse, stored_rows([(found.name, found.stored_as) for found in section])))
+            rows = stored_rows(warehouse, [(found.name, found.stored_as) for found in section])
+            days.append(newest(warehouse, rows))
     return max(FIRST_QUARTER, min(last_ended, quarter_end(max(filter(None, days), default=last_ended))))
 
 
-def _account_for_rows(quarter: Quarter, files: Files) -> Output:
+def _account_for_rows(quarter: Quarter, files: Files, stored: Stored) -> Output:
     every = [found for section in files.values() for found in section]
     listed = [(found.input.section, found.name, found.sha256, found.stored_as) for found in every]
     names = pl.DataFrame(listed, dict.fromkeys(["section", "file", "sha256", "stored_as"], pl.String), orient="row")
     replace_rows(quarter, SOURCES, names, "")  # so that `Quarter.rows` works for what follows
-    outside = {}
-    for name, section in files.items():
-        count_outside = section[0].input.outside
-        outside[name] = count_outside(quarter) if count_outside else {}
-
-    output = Output()
-    for found, row in zip(every, names.iter_slices(1), strict=True):
-        sql = "SELECT rows_stored, notes FROM stored_files WHERE stored_as = $name"
-        stored, notes = quarter.query(sql, name=found.stored_as).row(0)
-        sql = "SELECT line, column_name, value, reason FROM set_aside_rows WHERE stored_as = $name ORDER BY line"
-        set_aside = quarter.query(sql, name=found.stored_as)
-        beyond = outside[found.input.section].get(found.name, 0)
-        counts = {"rows_used": stored - beyond, "rows_set_aside": len(set_aside), "rows_outside": beyond}
-        output.add(SOURCES, row, rows_read=stored + len(set_aside), **counts)
-        output.add_notes(found.name, *(Note("file_reading", message) for message in notes))
-        if not stored:
-            output.add_notes(found.name, Note("missing_data", "The file has no rows that can be used."))
-        for (is_total,), rows in set_aside.group_by(pl.col("reason") == TOTAL_ROW, maintain_order=True):
-            first = describe_bad_row(found.name, *rows.row(0))
-            message = f"Rows set aside, and in no figure: {len(rows):,}. The first is {first} See set_aside_rows."
-            output.add_notes(found.name, Note("rows_set_aside", message, "info" if is_total else "warning"))
+    output = Output().extend(*(account_for(quarter, section, stored) for section in files.values()))
     if every and not output.frame(SOURCES)["rows_used"].sum():
         raise InputError(
             f"No row of the book's files lies within the dates of {quarter.label}. Choose a later quarter."

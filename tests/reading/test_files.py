@@ -9,7 +9,7 @@ import xlsxwriter
 
 from assets.book.errors import InputError
 from assets.book.source import Source
-from assets.sources import delimited
+from assets.sources import text_files
 from assets.sources.rows import Field, File, read_rows
 
 FIELDS = [Field("claim_id", "text"), Field("paid_on", "date"), Field("paid", "money")]
@@ -56,7 +56,7 @@ def test_lines_and_conventions_carry_across_batches(path, monkeypatch, line_brea
     text = 'Claims\nclaim_id,paid_on,paid\n"ä\n\nb",03/04/2025,1.234\n\nc,13/04/2025,"0,5"\n'
     expected = [("ä\n\nb", date(2025, 4, 3), 1234), ("c", date(2025, 4, 13), 0.5)], [3, 7]
     for size in (1, 2, 3, 10, 33, 1000):
-        monkeypatch.setattr(delimited, "BATCH_BYTES", size)
+        monkeypatch.setattr(text_files, "BATCH_BYTES", size)
         assert read(path, text.replace("\n", line_break).encode(encoding))[:2] == expected
 
 

@@ -23,7 +23,7 @@ SPELLINGS = {
     **dict.fromkeys(
         ["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d.%m.%Y", "%d/%m/%y", "%d-%b-%y", "%Y-%m-%dT23:59:59Z"], "day_first"
     ),
-    **dict.fromkeys(["%m/%d/%Y", "%m-%d-%Y 11:00 PM", "%B %d, %Y", "%d %b %Y", "%d.%m.%y"], "month_first"),
+    **dict.fromkeys(["%m/%d/%Y", "%m-%d-%Y 11:00 PM", "%B %d, %Y", "%d %b %Y", "%m.%d.%y"], "month_first"),
 }
 
 

@@ -49,7 +49,8 @@ def cut_twice(folder: Path, scratch: Warehouse, end: date) -> tuple[list[tuple[B
     newest = ingest(folder, scratch, None, _DATA)
     last_entry = None
     if then.book.claims:
-        last_entry = then.query(f"SELECT max(transaction_date) FROM {all_rows(then)}").item()
+        sql = f"SELECT max(transaction_date) FROM {all_rows(then)} WHERE transaction_date <= $today"
+        last_entry = then.query(sql, today=date.today()).item()
 
     @cache
     def segments_at(later: date) -> dict[str, Segment]:

@@ -15,7 +15,7 @@ from assets.engine.store import now, replace_file, require_open, up_to_date
 from assets.engine.tables import CLOSINGS, FINDINGS, QUARTERS, REPORT_FILES, SEALS, Table
 from assets.report.findings import findings
 from assets.report.step import SIGN_OFF, report_folder
-from assets.sources.stored_files import find
+from assets.sources.finding import find
 from assets.sources.tables import SOURCES
 from assets.subjects.loading import code_version, fingerprint_of
 from assets.subjects.movements.steps import is_stale

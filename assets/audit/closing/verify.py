@@ -17,7 +17,7 @@ from assets.audit.closing.sign_off import closing_entry
 from assets.book.errors import InputError
 from assets.engine.step import Quarter, Step
 from assets.engine.tables import FINDINGS, QUARTERS, REPORT_FILES, SEALS, STEPS, Table
-from assets.sources.stored_files import Found
+from assets.sources.finding import Found
 from assets.sources.tables import SOURCES
 from assets.subjects.loading import code_version, fingerprint_of
 from assets.subjects.movements.steps import MOVEMENTS, is_stale

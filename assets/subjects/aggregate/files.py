@@ -70,7 +70,8 @@ def _is_dated(warehouse: Warehouse, rows: str) -> bool:
 
 
 def _newest(warehouse: Warehouse, rows: str) -> date | None:
-    return warehouse.query(f"SELECT max(date) FROM {rows}").item() if _is_dated(warehouse, rows) else None
+    sql = f"SELECT max(date) FROM {rows} WHERE date <= $today"
+    return warehouse.query(sql, today=date.today()).item() if _is_dated(warehouse, rows) else None
 
 
 def within_dates(quarter: Quarter, study: AggregateStudy, column: str) -> str:

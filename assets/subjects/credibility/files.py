@@ -34,8 +34,7 @@ RULES = [
 def numbered(study: CredibilityStudy, kind: str) -> dict[str, str]:
     """The headers that `levels`, `keep` or `regressors` name, by their stored names, such as `levels_1`."""
     headers = [header for header in getattr(study, kind) if (kind, header) != ("regressors", "time")]
-    own = study.columns if kind == "keep" else {}  # `keep` may say risk for the column that is the risk
-    return {f"{kind}_{number}": own.get(header, header) for number, header in enumerate(headers, 1)}
+    return {f"{kind}_{number}": header for number, header in enumerate(headers, 1)}
 
 
 def inputs(book: Book) -> list[Input]:
@@ -70,8 +69,10 @@ def _read(study: CredibilityStudy, file: File) -> Iterator[pl.DataFrame]:
         *(Field(name, "text", may_be_empty=True) for name in extra["keep"]),
         *(Field(name, "number") for name in extra["regressors"]),
     ]
-    headers = {name: header for names in extra.values() for name, header in names.items()}
-    file.source = study.model_copy(update={"columns": headers | study.columns})
+    headers: dict[str, str | list[str]] = {name: header for names in extra.values() for name, header in names.items()}
+    for name, header in extra["keep"].items():  # `keep` may say risk for the column that is the risk
+        headers[name] = study.columns.get(header, header)
+    file.source = study.model_copy(update={"columns": headers | study.columns, "keep": {}})
     for batch in read_rows(file, fields, RULES):
         if ("ratio" in batch) == ("loss" in batch):
             raise InputError(
@@ -189,7 +190,7 @@ def _doubtful_columns(study: CredibilityStudy, rows: pl.DataFrame) -> Iterator[N
             'Name one with columns = { period = "..." }.'
         )
         yield Note("missing_column", message)
-    header = study.columns.get("ratio", "")
+    header = " ".join(study.headers("ratio"))
     if "weight" in rows and header_key(header) in _TOTALS:
         message = (
             f'The column "{header}" is read as an amount per unit of weight. If it is a total, say '

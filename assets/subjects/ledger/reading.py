@@ -1,16 +1,31 @@
-"""Reading the claims ledger, as transactions or as snapshots."""
+"""Reading the claims ledger, as transactions or as snapshots, and its register of claims."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from functools import partial
 
 import polars as pl
 
 from assets.book.book import Book
-from assets.sources.inputs import Input, rows_where
-from assets.sources.rows import Field, File, Rule, read_rows
-from assets.subjects.ledger.rows import (
-    within_dates,
-)
+from assets.book.errors import InputError
+from assets.engine.step import Quarter
+from assets.engine.warehouse import Warehouse
+from assets.sources.files import Field, File, Rule
+from assets.sources.inputs import Input
+from assets.sources.rows import read_rows
+from assets.subjects.ledger.rows import REGISTER, all_rows, ledger_columns, within_dates
 
+CLAIM_ID = Field("claim_id", "text")
+SEGMENT = Field("segment", "text", optional=True, perhaps=("line_of_business", "lob", "line", "class", "product"))
+POLICY_ID = Field("policy_id", "text", optional=True, may_be_empty=True)
+ACCIDENT_DATE = Field("accident_date", "date", period_day="first")
+REPORT_DATE = Field("report_date", "date", optional=True, may_be_empty=True, period_day="last")
+MOVEMENT = [
+    Field("transaction_date", "date", period_day="last"),
+    Field("paid", "money"),
+    Field("case_reserve", "money", optional=True, perhaps=("outstanding", "reserve", "os", "case_estimate")),
+]
 RULES = [
     Rule(name, pl.col(name) < pl.col("accident_date"), "is before the accident date")
     for name in ("transaction_date", "report_date")
@@ -21,30 +36,36 @@ def inputs(book: Book) -> list[Input]:
     claims = book.claims
     if not claims:
         return []
-    snapshots = claims.layout == "snapshots"
-    fields = [
-        Field("claim_id", "text", optional=not snapshots, may_be_empty=not snapshots),
-        Field("segment", "text", optional=True),
-        Field("policy_id", "text", optional=True, may_be_empty=True),
-        Field("accident_date", "date"),
-        Field("report_date", "date", optional=True, may_be_empty=True),
-        Field("transaction_date", "date"),
-        Field("paid", "money"),
-        Field("case_reserve", "money", optional=True),
-    ]
+    register = claims.register_of_claims
+    needs_ids = claims.layout == "snapshots" or bool(register)
+    claim_id = replace(CLAIM_ID, optional=not needs_ids, may_be_empty=not needs_ids)
+    about_the_claim = [SEGMENT, POLICY_ID, replace(ACCIDENT_DATE, optional=bool(register)), REPORT_DATE]
 
     def read(file: File) -> Iterator[pl.DataFrame]:
-        for rows in read_rows(file, fields, RULES):
-            yield rows if "segment" in rows else rows.with_columns(segment=pl.lit("all"))
+        for rows in read_rows(file, [claim_id, *about_the_claim, *MOVEMENT], RULES):
+            yield rows if "segment" in rows or register else rows.with_columns(segment=pl.lit("all"))
 
-    return [
-        Input(
-            "claims",
-            "claims",
-            claims,
-            read,
-            variant=claims.layout,
-            newest=lambda warehouse, rows: warehouse.query(f"SELECT max(transaction_date) FROM {rows}").item(),
-            outside=lambda quarter: rows_where(quarter, "claims", f"NOT ({within_dates(quarter)})"),
-        )
-    ]
+    variant = f"{claims.layout} {bool(register)}"
+    ledger = Input("claims", "claims", claims, read, variant, newest=_newest, outside=_outside)
+    if not register:
+        return [ledger]
+    read_register = partial(read_rows, fields=[CLAIM_ID, *about_the_claim], rules=RULES)
+    return [ledger, Input(REGISTER, "claim_register", register, read_register)]
+
+
+def _newest(warehouse: Warehouse, rows: str) -> date | None:
+    """A date in the future is a slip, and chooses no valuation."""
+    sql = f"SELECT max(transaction_date) FROM {rows} WHERE transaction_date <= $today"
+    return warehouse.query(sql, today=date.today()).item()
+
+
+def _outside(quarter: Quarter) -> dict[str, int]:
+    _require_accident_dates(quarter)
+    sql = f"SELECT file, count(*) FROM {all_rows(quarter)} WHERE NOT ({within_dates(quarter)}) GROUP BY file"
+    return dict(quarter.query(sql).iter_rows())
+
+
+def _require_accident_dates(quarter: Quarter) -> None:
+    if "accident_date" not in ledger_columns(quarter):
+        advice = 'Name it under register: columns = { accident_date = "..." }.'
+        raise InputError(f'Neither the ledger nor its register has a column "accident_date". {advice}')

@@ -3,11 +3,31 @@
 from datetime import date
 
 from assets.engine.step import Quarter
+from assets.engine.warehouse import literal
+
+REGISTER = "claims.register"
 
 
 def all_rows(quarter: Quarter) -> str:
-    """SQL for the ledger's rows at any date."""
-    return quarter.rows("claims")
+    """SQL for the ledger's rows at any date, with the columns that the register adds to them."""
+    rows = quarter.rows("claims")
+    if not has_register(quarter):
+        return rows
+    added = register_columns(quarter)
+    register = f"SELECT DISTINCT ON (claim_id) {', '.join(['claim_id', *added])} FROM {quarter.rows(REGISTER)}"
+    has_segment = "segment" in added or "segment" in quarter.query(f"FROM {rows} LIMIT 0")
+    segment = "" if has_segment else f", {literal(quarter.book.segments.renamed.get('all', 'all'))} AS segment"
+    return f"(SELECT *{segment} FROM {rows} JOIN ({register}) USING (claim_id))"
+
+
+def has_register(quarter: Quarter) -> bool:
+    return bool(quarter.book.claims and quarter.book.claims.register_of_claims)
+
+
+def register_columns(quarter: Quarter) -> list[str]:
+    """Those that the ledger lacks."""
+    own = quarter.query(f"FROM {quarter.rows('claims')} LIMIT 0").columns
+    return [name for name in quarter.query(f"FROM {quarter.rows(REGISTER)} LIMIT 0").columns if name not in own]
 
 
 def first_accident(quarter: Quarter) -> date:

@@ -7,6 +7,7 @@ from actuarial.reserving import Judgement, Segment, book_total, methods_of
 from actuarial.text import nearest
 from assets.book.errors import InputError
 from assets.engine.step import Output, Quarter
+from assets.subjects.ledger.rows import all_rows
 from assets.subjects.reserving.totals import correlations, named_pairs, stated_correlation
 from assets.subjects.triangles.premiums import monthly_premiums
 from assets.subjects.triangles.steps import segments_in_files
@@ -104,7 +105,7 @@ def _segments_ever(quarter: Quarter) -> set[str]:
     names: set[str] = set()
     sections = {f"triangles.{name}": source.segment or name for name, source in book.triangles.items()}
     for section, default in (sections | ({"claims": "all"} if book.claims else {})).items():
-        rows = quarter.rows(section)
+        rows = all_rows(quarter) if section == "claims" else quarter.rows(section)
         has_column = "segment" in quarter.query(f"FROM {rows} LIMIT 0")
         names |= set(quarter.query(f"SELECT DISTINCT segment FROM {rows}")["segment"]) if has_column else {default}
     return names

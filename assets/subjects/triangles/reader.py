@@ -62,7 +62,7 @@ def _wide_cells(file: File, raw: RawTable) -> Iterator[pl.DataFrame]:
     keys = [header_key(title) for title in raw.header[: developments[0]]]
 
     def position(field: Field) -> int | None:
-        names = [file.source.columns.get(field.name, field.name), *field.also]
+        names = [*(file.source.headers(field.name) or [field.name]), *field.also]
         return next((keys.index(key) for key in map(header_key, names) if key in keys), None)
 
     segment = position(SEGMENT)
