@@ -4,9 +4,12 @@ At yearly grain the columns lie at 12, 24, 36 months in December, but at 3, 15, 
 period is matched to the link ratios that overlap it, and a tail is carried from its own age to the triangle's last.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from actuarial._common import Bools, Floats, Refusal
+from actuarial._notes import Note
 from actuarial.periods import months_named
 from actuarial.reserving._judgement import Exclusion, PatternJudgement, Tail
 from actuarial.reserving._pattern import Choices, average_ratios, step_factors
@@ -14,6 +17,9 @@ from actuarial.reserving._segment import Segment
 from actuarial.reserving._tail import TAIL_YEARS, Curve, TailFit, fit_tail
 
 ROUNDING = 1e-9  # a tail this near 1 is none
+SLOW_FALL = 0.12  # a year, in what a factor adds: a quarter of such a tail comes over ten years later
+LARGE_TAIL = 1.02
+ABSURD_TAIL = 100
 
 
 def ratios_of(exclusion: Exclusion, segment: Segment, measure: str) -> Bools:
@@ -31,8 +37,9 @@ def ratios_of(exclusion: Exclusion, segment: Segment, measure: str) -> Bools:
     if exclusion.age is not None:
         return meant & (np.abs(starts - exclusion.age) < months)
     assert exclusion.calendar
+    year_end = segment.year_end if months == 12 else segment.fiscal_end
     is_fiscal = exclusion.calendar.upper().startswith("FY")
-    period = months_named(exclusion.calendar, segment.year_end if is_fiscal else 12)
+    period = months_named(exclusion.calendar, year_end if is_fiscal else 12)
     assert period
     first_month = np.array([origin.start for origin in segment.periods.values()])[:, None] + starts
     if not segment.dated:
@@ -119,16 +126,27 @@ def _fitted(
             ages[first - 1] = fit_from
             factors[first - 1] = factor
             weights[first - 1] = months_short / months
-    return fit_tail(factors, curve, periods=TAIL_YEARS * 12 // months, ages=ages / months, weights=weights)
+    fit = fit_tail(factors, curve, periods=TAIL_YEARS * 12 // months, ages=ages / months, weights=weights)
+    if not fit.tail < ABSURD_TAIL:
+        raise Refusal(f"the {curve} curve hardly falls, and gives a tail of {fit.tail:.3g}; state the tail as a factor")
+    yearly_fall = 1 - np.exp(fit.slope * 12 / months)
+    if curve == "exponential" and yearly_fall < SLOW_FALL and fit.tail > LARGE_TAIL:
+        message = (
+            f"The tail curve falls by only {yearly_fall:.1%} a year, so its tail of {fit.tail:.4f} is mostly a guess "
+            "about the far future. Fit it from an earlier age, or state the tail."
+        )
+        return replace(fit, notes=(*fit.notes, Note("tail_fit", message)))
+    return fit
 
 
 def _factor_from(age: int, segment: Segment, measure: str, keys: PatternJudgement) -> float:
-    """The factor of the step that starts from an age; NaN if the segment has none."""
+    """The average of the step that starts from an age; NaN if the segment has none."""
     starts = segment.ages(measure)[:-1]
     if age not in starts:
         return np.nan
     try:
-        _, _, factors = step_factors(segment.triangles[measure], choices_without_tail(segment, measure, keys))
+        choices = replace(choices_without_tail(segment, measure, keys), factors={})
+        _, _, factors = step_factors(segment.triangles[measure], choices)
     except Refusal:  # an exclusion by position names a cell that was not known then
         return np.nan
     return float(factors[starts.index(age)])
@@ -141,6 +159,12 @@ def _shown_after(segment: Segment, measure: str, choices: Choices, tail: float, 
         raise Refusal(
             f"the tail starts at {from_age} months, but the {measure} triangle ends at {ages[-1]}, so nothing covers "
             f"the months between; give the tail from {ages[-1]} months or earlier"
+        )
+    accident_months = segment.period_months if len(segment.origins) > 1 else segment.accident_months
+    if from_age < accident_months:
+        raise Refusal(
+            f"the tail starts at {from_age} months, when some of an origin's accidents have yet to happen; give it "
+            f"from {min(segment.period_months, ages[-1])} months or later"
         )
     used, _, factors = step_factors(segment.triangles[measure], choices)
     column = int(np.searchsorted(ages, from_age))
@@ -200,3 +224,21 @@ def pinned(keys: PatternJudgement, segment: Segment, measure: str) -> PatternJud
     if isinstance(tail, float | int) and tail != 1:
         tail = Tail(factor=tail, from_age=ages[-1])
     return keys.model_copy(update={"exclude": exclude, "tail": tail})
+
+
+def widened(keys: PatternJudgement, segment: Segment) -> PatternJudgement:
+    """The same keys, with each exclusion by position turned into all the ages that it means in the course of a year."""
+    months = segment.period_months
+    exclude = []
+    for exclusion in keys.exclude:
+        if exclusion.development is None:
+            exclude.append(exclusion)
+            continue
+        for periods in {max(exclusion.development - 1, 1), exclusion.development}:
+            exclude.append(Exclusion(origin=exclusion.origin, age=periods * months, why=exclusion.why))
+    return keys.model_copy(update={"exclude": exclude})
+
+
+def starts_in_first_period(tail: object, segment: Segment) -> bool:
+    """Such a tail holds only for the accidents that had happened by its age."""
+    return isinstance(tail, Tail) and (tail.from_age or segment.period_months) < segment.period_months

@@ -8,7 +8,7 @@ from typing import Literal
 from actuarial._common import Refusal
 from actuarial._notes import Note
 from actuarial.reserving._basis import Basis
-from actuarial.reserving._by_age import pinned
+from actuarial.reserving._by_age import pinned, starts_in_first_period
 from actuarial.reserving._judgement import Exclusion, Tail
 from actuarial.reserving._project import selected_reserves
 from actuarial.reserving._segment import Segment
@@ -28,6 +28,14 @@ def drift(basis: Basis, key: Literal["exclude", "tail"], earlier: Sequence[Segme
         by_age = getattr(pinned(basis.keys, then, basis.name), key)
         if by_age == getattr(basis.keys, key):
             return None
+        if starts_in_first_period(by_age, then):
+            if by_age.from_age == basis.ages[-1]:
+                continue
+            message = (
+                f"The tail has no age. It started at {by_age.from_age} months at {then.valued_at}, and now starts at "
+                f"{basis.ages[-1]}, with less left to come. In a line's first year, choose it again each quarter."
+            )
+            return Note("drift", message)
         keys = basis.keys.model_copy(update={key: by_age})
         held = replace(basis, judgement=basis.judgement.model_copy(update={basis.name: keys}))
         held_reserve = _reserve(held)

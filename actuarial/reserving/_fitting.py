@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from actuarial._common import Refusal
 from actuarial._notes import Note
+from actuarial.periods import months_named
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._by_age import ratios_of
 from actuarial.reserving._chain_ladder import chain_ladder
@@ -118,7 +119,11 @@ def _about_the_judgement(basis: Basis) -> Iterator[Note]:
         if not ratios_of(exclusion, basis.segment, basis.name).any():
             stated = exclusion.model_dump(exclude_none=True, exclude={"why"})
             place = ", ".join(f"{key} {value}" for key, value in stated.items())
-            yield Note("exclusion_unused", f"The exclusion of {place} meets no link ratio at this valuation.", "info")
+            period = months_named(exclusion.calendar or "")
+            first_origin = basis.segment.periods[basis.segment.origins[0]]
+            is_past = period and basis.segment.dated and period.stop <= first_origin.start
+            message = f"The exclusion of {place} meets no link ratio at this valuation."
+            yield Note("exclusion_unused", message, "warning" if is_past else "info")
 
     tail = keys.tail
     rest = basis.choices.tail

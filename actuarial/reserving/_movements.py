@@ -1,14 +1,14 @@
 """Why a segment's reserve moved. Every step is the difference between two projections that differ in one thing."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache, partial
 
 from actuarial._common import Refusal
 from actuarial._notes import Note
 from actuarial.reserving._basis import Basis
-from actuarial.reserving._by_age import pinned
+from actuarial.reserving._by_age import pinned, starts_in_first_period, widened
 from actuarial.reserving._judgement import Judgement
 from actuarial.reserving._project import selected_reserves
 from actuarial.reserving._routes import Route, current_route, recorded_route
@@ -75,8 +75,10 @@ def movement(
                 first = estimate(opening, held)
                 start = estimate(route.start, held)
                 run_off = estimate(route.run_off, held, route.share)
-                end = estimate(route.end, held)
-                last = estimate(current.end, held)
+                later = held if held.suits_new_accidents else _Held(after)
+                before_new = estimate(route.run_off, later, route.share)
+                end = estimate(route.end, later)
+                last = estimate(current.end, later)
             except Refusal as refusal:
                 refusals.append(refusal)
                 continue
@@ -94,8 +96,10 @@ def movement(
                 payments=start.paid - run_off.paid,
                 restated_data=(start.reserve - first.reserve) + (last.reserve - end.reserve),
                 experience=run_off.ultimate - start.ultimate,
-                changed_judgement=(first.reserve - booked[0]) + (booked[1] - last.reserve),
-                new_accidents=end.reserve - run_off.reserve,
+                changed_judgement=(first.reserve - booked[0])
+                + (before_new.reserve - run_off.reserve)
+                + (booked[1] - last.reserve),
+                new_accidents=end.reserve - before_new.reserve,
                 closing=booked[1],
                 notes=tuple(notes),
             )
@@ -108,6 +112,7 @@ class _Held:
 
     judgement: Judgement
     is_new: bool = False
+    suits_new_accidents: bool = True
 
 
 def _estimate(segment: Segment, held: _Held, newest_share: float = 1.0, *, seed: int) -> _Estimate:
@@ -123,13 +128,16 @@ def _judgements(
 ) -> Iterator[_Held]:
     """In order of preference."""
     before = _with_new_loss_ratios(before, after)
-    yield _Held(_same_at_both(before, opening, route))
+    if route.months % opening.period_months:  # the columns have moved, and an exclusion by position with them
+        basis = Basis.booked_for(opening, before)
+        yield _same_at_both(before.model_copy(update={basis.name: widened(basis.keys, opening)}), opening, route)
+    yield _same_at_both(before, opening, route)
     if closing.origins == route.end.origins:  # or else it is for another grain
-        yield _Held(_same_at_both(after, opening, route), is_new=True)
-        yield _Held(_same_at_both(after, closing, route), is_new=True)
+        yield replace(_same_at_both(after, opening, route), is_new=True)
+        yield replace(_same_at_both(after, closing, route), is_new=True)
 
 
-def _same_at_both(judgement: Judgement, meant_for: Segment, route: Route) -> Judgement:
+def _same_at_both(judgement: Judgement, meant_for: Segment, route: Route) -> _Held:
     """Keys by position become ages. A selected factor is kept only if a step starts from its age at both dates."""
     basis = Basis.booked_for(meant_for, judgement)
     keys = pinned(basis.keys, meant_for, basis.name)
@@ -137,7 +145,8 @@ def _same_at_both(judgement: Judgement, meant_for: Segment, route: Route) -> Jud
     for segment in (route.start, route.end):
         starts = segment.ages(basis.name)[:-1] if basis.name in segment.triangles else []
         factors = {age: factor for age, factor in factors.items() if age in starts}
-    return judgement.model_copy(update={basis.name: keys.model_copy(update={"factors": factors})})
+    held = judgement.model_copy(update={basis.name: keys.model_copy(update={"factors": factors})})
+    return _Held(held, suits_new_accidents=not starts_in_first_period(keys.tail, meant_for))
 
 
 def _with_new_loss_ratios(before: Judgement, after: Judgement) -> Judgement:

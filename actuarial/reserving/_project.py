@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from actuarial._common import Floats, Refusal
 from actuarial._notes import Note
 from actuarial.reserving._basis import Basis
@@ -45,8 +47,13 @@ class Projection:
             to_ultimate=[name for name, result in results.items() if result.total_std_error is not None],
             one_year=[name for name, result in results.items() if result.one_year],
         )
+        notes = [*self.notes, *_about_the_bases(basis)]
+        if source and _sees_no_risk(basis, results[source], select(by_origin)):
+            source = None
+            notes.append(Note("no_range", "The selected reserve has no range, as the triangle shows no development."))
+        else:
+            notes += _about_the_range(basis, source)
         selected = select(by_origin, range_from=results[source].tabulated() if source else None)
-        notes = [*self.notes, *_about_the_range(basis, source), *_about_the_bases(basis)]
         flows = None
         if "paid" in basis.segment.triangles:
             try:
@@ -94,6 +101,16 @@ def _by_origin(basis: Basis, results: Mapping[str, Reserves], skipped: Mapping[t
             reason = skipped.get((basis.name, method), "it has not been run")
             raise Refusal(f"the selected method, {METHODS[method].title}, does not suit it, as {reason}")
     return [results[method] for method in basis.selected]
+
+
+def _sees_no_risk(basis: Basis, source: Reserves, selected: Reserves) -> bool:
+    """Whether the method of the range expects nothing more, and is sure of it, where the selected reserve does."""
+    latest = basis.triangle.latest
+    return (
+        not source.total_std_error
+        and np.allclose(source.ultimate, latest)
+        and not np.allclose(selected.ultimate, latest)
+    )
 
 
 def _timing(booked: Basis) -> Choices:

@@ -30,6 +30,7 @@ class Segment:
     premium: Floats = field(default_factory=lambda: np.empty(0))  # earned by each origin; NaN if not given
     dated: bool = True  # whether the origins' labels name their months
     lag: int = 0  # the real month of the latest diagonal less ``valued``, where the origins' months are nominal
+    fiscal_end: int = 12  # the month that ends the book's year, which origins shorter than a year do not show
     ledger: Ledger | None = None  # the movements behind the triangles, which can be cut at any quarter-end
     interim: Mapping[str, Mapping[int, Floats]] = field(default_factory=dict)  # by measure and age: other columns
     monthly_premium: Mapping[int, float] | None = None  # by default, an origin's premium is earned evenly
@@ -49,9 +50,10 @@ class Segment:
         require_choice("grain", grain, GRAINS)
         valued = _quarter_end(valued_at)
         newest = origin_periods(valued, valued, GRAINS[grain], year_end)
-        segment = cls(name=name, periods=_labelled(newest), valued=valued, ledger=ledger, monthly_premium={}).cut(
-            valued
+        uncut = cls(
+            name=name, periods=_labelled(newest), valued=valued, fiscal_end=year_end, ledger=ledger, monthly_premium={}
         )
+        segment = uncut.cut(valued)
         return replace(segment, premium=_premiums(premium, segment.origins), monthly_premium=None)
 
     @classmethod

@@ -157,4 +157,6 @@ def test_the_default_quarter_is_the_newest_that_has_ended(tmp_path):
     book = Book(tmp_path, LEDGER, claims=AROUND_A_YEAR_END)
     assert book.run(only="ingest").quarter.label == "2024Q2"
     book.write(claims=AROUND_A_YEAR_END + "2024-01-01,2199-01-01,1\n")
+    assert book.run(only="ingest").quarter.label == "2024Q2"
+    book.write(claims=AROUND_A_YEAR_END + f"2024-01-01,{date.today()},1\n")
     assert book.run(only="ingest").quarter.end == quarter_before(date.today())

@@ -114,6 +114,15 @@ def test_a_segment_with_no_capital_today_shares_the_margin_by_its_highest(tmp_pa
     assert shares == approx({"late": COST * 50, "plain": COST * 150})
 
 
+def test_a_share_of_the_margin_does_not_jump_as_the_best_estimate_passes_nil(tmp_path):
+    claims = "segment," + HEADER + payments("100 -50 50.1 / 0 0 / 100", 2022, "above,")
+    claims += payments("100 -50.1 50 / 0 0 / 100", 2022, "below,")
+    book = Book(tmp_path, LEDGER + MOTOR + NIL_RATES, claims=claims).run("2024Q4")
+    assert dict(book.rows("SELECT segment, risk_margin FROM provisions")) == approx(
+        {"above": COST * 50, "below": COST * 50}, rel=0.01
+    )
+
+
 def test_a_book_whose_best_estimate_is_nil_today_has_a_margin_for_the_later_years(tmp_path):
     claims = HEADER + payments("100 -50 50 / 0 0 / 100", 2022)
     book = Book(tmp_path, LEDGER + MOTOR + NIL_RATES, claims=claims).run("2024Q4")

@@ -196,3 +196,60 @@ def test_a_segment_is_refused_at_a_date_that_does_not_fit_it():
         Segment.from_triangles(ready_made().triangles, date(2025, 12, 31))
     with pytest.raises(Refusal, match="knows nothing of"):
         ready_made().at(date(2025, 3, 31))
+
+
+def with_factors(*factors):
+    row = 1000 * np.cumprod([1, *factors])
+    return ready_made([list(row[:length]) for length in range(len(row), 0, -1)], first=2020)
+
+
+def test_a_curve_that_hardly_falls_is_queried_or_refused():
+    flat = projected(with_factors(1.5, 1.1, 1.031, 1.030), tail={"curve": "exponential", "fit_from": 36})
+    assert "falls by only 3.2% a year" in warnings(flat)["tail_fit"]
+    assert "tail_fit" not in warnings(projected(with_factors(1.5, 1.1, 1.031, 1.030), tail="exponential"))
+    assert "hardly falls" in warnings(projected(with_factors(2, 1.999, 1.998), tail="exponential"))["withheld"]
+
+
+def test_a_tail_from_inside_the_first_year_holds_only_for_the_accidents_by_then():
+    new_line = Account(STEADY, first="2025Q1")
+    tail = {"factor": 2.0, "from_age": 6}
+    assert reserve(new_line.segment("2025Q2"), tail=tail) == approx(110)
+    assert "from 9 months or later" in warnings(projected(new_line.segment("2025Q3"), tail=tail))["withheld"]
+
+
+def test_a_new_lines_bare_tail_is_judgement_and_not_experience():
+    opening, closing = (Account(STEADY, first="2025Q1").segment(quarter) for quarter in ("2025Q2", "2025Q3"))
+    moved = movement(opening, closing, Judgement(tail=2.0))
+    assert (moved.experience, moved.new_accidents) == approx((0, 40), abs=1e-4)
+    assert "choose it again" in drift(Basis.booked_for(closing, Judgement(tail=2.0)), "tail", [opening])
+
+
+def test_a_fiscal_year_is_the_books_own_at_quarterly_grain_too():
+    segment = LARGE_LOSS.segment("2025Q4", grain="quarter", year_end=6)
+    assert reserve(segment, exclude=[{"calendar": "FY2022"}]) == approx(144)
+
+
+@pytest.mark.parametrize(("opening", "closing"), list(pairwise(YEAR)))
+@pytest.mark.parametrize("paid_on", ["2021-02-15", "2021-05-15", "2021-11-15"])
+def test_an_exclusion_by_position_gives_no_experience_at_any_quarter(opening, closing, paid_on):
+    account = Account(STEADY, extra=[("2020-02-01", paid_on, 120)])
+    judgement = Judgement(exclude=[{"origin": 2020, "development": 1}])
+    moved = movement(account.segment(opening), account.segment(closing), judgement)
+    assert abs(moved.experience) < 1  # the loss is worth 48; it still dilutes its origin's later ratios a little
+
+
+def test_a_factor_that_is_not_used_does_not_reach_the_tail_curve():
+    segment = Account(SLOW).segment("2025Q1")
+    tail = {"curve": "exponential", "fit_from": 36}
+    assert reserve(segment, tail=tail, factors={36: 1.5}) == reserve(segment, tail=tail)
+
+
+def test_a_reserve_on_a_triangle_without_development_has_no_range_rather_than_none_of_risk():
+    segment = ready_made([[150]], premium=[400])
+    projection = projected(segment, methods=["mack"], selected="expected_claims", loss_ratio=0.75)
+    assert (projection.selected.total_reserve, projection.selected.total_std_error) == (150, None)
+    assert "no_range" in warnings(projection)
+
+
+def test_an_exclusion_of_a_year_before_the_data_is_queried():
+    assert "exclusion_unused" in warnings(projected(ready_made(), exclude=[{"calendar": 2012}]))

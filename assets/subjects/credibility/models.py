@@ -90,7 +90,7 @@ def _panel(study: CredibilityStudy, rows: pl.DataFrame) -> Panel:
         panel = read(observations(study, rows), ratio="ratio")
     else:  # the panel says how much loss had no weight
         panel = read(rows.with_columns(pl.col("weight").fill_null(0)), loss="loss")
-    names = [*study.levels, study.columns.get("risk", "risk")]
+    names = [*study.levels, "/".join(study.headers("risk")) or "risk"]
     if len(set(names)) < len(names) or panel.labels.is_duplicated().any():
         raise Refusal("its levels must be different columns above the risk, and give each risk a path of its own")
     return replace(panel, risks=panel.risks.rename(dict(zip(tree, names, strict=True))))

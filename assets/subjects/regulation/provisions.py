@@ -208,7 +208,7 @@ def _modelled_basis(book: Provision, segments: Sequence[Provision]) -> MarginBas
 
 
 def _standard_basis(segments: Sequence[Provision], valuation: date) -> MarginBasis:
-    """A segment counts at today's capital; or at its highest, if recoveries leave it none today."""
+    """A segment counts at today's best estimate; or at its later rise, where early recoveries make that the larger."""
     lacking = listing(segment.name for segment in segments if not segment.line)
     if lacking:
         raise Refusal(f'{lacking} has no line of business; give it one in lines, or set capital = "modelled"')
@@ -216,7 +216,8 @@ def _standard_basis(segments: Sequence[Provision], valuation: date) -> MarginBas
     capital = regulation.standard_capital_by_year(by_line, valuation=valuation)
     by_segment = []
     for segment, run_off in zip(segments, _run_offs(segments), strict=True):
-        volume = run_off[0] if run_off[0] > 0 else run_off.max()
+        today = max(run_off[0], 0)
+        volume = max(today, run_off.max() - today)
         by_segment.append(regulation.standard_formula({str(segment.line): volume}, valuation=valuation).capital)
     return MarginBasis(np.array(list(by_line.values())), capital, by_segment)
 

@@ -54,6 +54,7 @@ def load_segments(quarter: Quarter, names: Iterable[str] | None = None) -> list[
             premium=own["premium"].to_numpy(),
             dated=dated,
             lag=month_of(valued_at) - valued,
+            fiscal_end=quarter.book.reserving.for_segment(name, quarter.end).year_end,
             ledger=_ledger(sums[name]) if name in sums else None,
         )
         triangles = _triangles(segment, _matrices(cells[name]), _matrices(same_months.get(name)))
