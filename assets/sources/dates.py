@@ -65,7 +65,7 @@ def may_be_year_first(spellings: list[str], this_year: int) -> bool:
         return False
     lasts = [_year(found[4]) for found in short]
     is_tighter = max(firsts) - min(firsts) < max(lasts) - min(lasts)
-    return is_tighter or not max(firsts) < max(lasts) <= this_year + 1
+    return is_tighter or not max(firsts) < max(lasts) <= this_year
 
 
 @lru_cache(maxsize=100_000)

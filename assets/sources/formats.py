@@ -37,7 +37,7 @@ def open_table(path: Path, name: str, source: Source, fit: HeaderFit | None, rag
 def _table(path: Path, name: str, source: Source, fit: HeaderFit | None, ragged: bool) -> RawTable:
     with unpacked(path) as file:
         start = file.read(1000)
-        is_plain = isinstance(file, io.BufferedReader) and file.name == str(path)
+        is_plain = type(file) is io.BufferedReader
     if start.startswith(b"PAR1"):
         if source.range:
             raise InputError(f"{name} is Parquet, which has no range of cells. Take the key range out of book.toml.")

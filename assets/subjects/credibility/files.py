@@ -135,6 +135,7 @@ def experience(quarter: Quarter, name: str) -> tuple[pl.DataFrame, Output]:
     if periods:
         rows = _in_time(rows.filter(~pl.col("period").is_in(later)) if later else rows, periods, study)
         _require_distinct(rows, study)
+        _refuse_a_total_risk(rows)
     begun = [periods[label].label for label in later if (periods[label].first or date.max) <= quarter.end]
     if begun:
         message = f"The period {begun[0]} is left out, as it ends after the valuation."
@@ -177,6 +178,25 @@ def _require_distinct(rows: pl.DataFrame, study: CredibilityStudy) -> None:
                 f'{_places(odd)[0]}: "{header}" differs from the earlier rows of the period "{odd["period"][0]}". '
                 "A regressor has one value in each period, for all risks."
             )
+
+
+def _refuse_a_total_risk(rows: pl.DataFrame) -> None:
+    """A risk whose weight and loss are those of all the others together, in every period."""
+    amounts = [name for name in ("weight", "loss") if name in rows]
+    if not amounts or rows["period"].n_unique() < 2:
+        return
+    columns = [pl.col(name).cast(pl.Float64) for name in amounts]
+    is_half = [(2 * column).is_close(column.sum().over("period"), rel_tol=1e-6) & (column != 0) for column in columns]
+    if "ratio" in rows:
+        mean = (pl.col("ratio") * _WEIGHT).sum().over("period") / _WEIGHT.sum().over("period")
+        is_half.append(pl.col("ratio").is_close(mean, rel_tol=0.01))
+    marked = rows.with_columns(is_total=pl.all_horizontal(*is_half, pl.len().over("period") > 2).fill_null(False))
+    totals = marked.filter(pl.col("is_total").all().over("path") & (pl.len().over("path") > 1))
+    if len(totals):
+        raise InputError(
+            f'{_places(totals)[0]}: "{totals["path"][0]}" is the sum of the other risks in every period, and would be '
+            "priced as a risk. Delete its rows, or list the risks in keep."
+        )
 
 
 def _doubtful_columns(study: CredibilityStudy, rows: pl.DataFrame) -> Iterator[Note]:
