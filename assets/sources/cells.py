@@ -55,12 +55,9 @@ def text_part(cells: pl.Series) -> pl.Series | None:
 
 def trimmed(text: pl.Series) -> pl.Series:
     """Without the padding that exports leave, and with one spelling for each accent."""
-    text = text.str.strip_chars()  # far quicker than naming the characters
-    if text.str.len_bytes().sum() != text.str.len_chars().sum():
-        return text.str.strip_chars(_PADDING).str.normalize("NFC")
-    if (text.str.ends_with("\0") | text.str.starts_with("\0")).any():
-        return text.str.strip_chars(_PADDING)
-    return text
+    if not text.str.contains(r"^ | $|[^ -~]").any():
+        return text
+    return text.str.strip_chars().str.strip_chars(_PADDING).str.normalize("NFC")
 
 
 def _first_of(columns: list[pl.Series]) -> pl.Series:
