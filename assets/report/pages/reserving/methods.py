@@ -62,5 +62,5 @@ def _both_bases(totals: pl.DataFrame) -> Grid:
         "Paid against incurred",
         ["Method", "Reserve on paid", "On incurred", "Difference", "Standard error on paid", "On incurred"],
         rows,
-        note="Each reserve is ultimate less paid, so that on incurred amounts includes the basis reserves.",
+        note="Each reserve is ultimate less paid, so that on incurred amounts includes the case reserves.",
     )
