@@ -7,13 +7,14 @@ To book a reserve, build a ``Segment``, state a ``Judgement``, and call ``projec
 from actuarial.reserving._backtest import Score, Scorecard, score_run_off, scorecard
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._book_total import BookTotal, book_total
+from actuarial.reserving._booking import Booking
 from actuarial.reserving._cash_flows import cash_flows
 from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._drift import drift
 from actuarial.reserving._expected import ActualVsExpected, actual_vs_expected
 from actuarial.reserving._fitting import methods_of
 from actuarial.reserving._history import Cells, Ledger
-from actuarial.reserving._judgement import Exclusion, Judgement, PatternJudgement, Tail
+from actuarial.reserving._judgement import Drop, Exclusion, Judgement, PatternJudgement, Tail
 from actuarial.reserving._mack_tests import AssumptionTest, calendar_year_test, factor_correlation_test
 from actuarial.reserving._method import Method
 from actuarial.reserving._methods import METHODS
@@ -35,11 +36,13 @@ from actuarial.reserving._model_average import ModelAverage, ModelFit, average_m
 from actuarial.reserving._movements import Movement, exact_total, movement
 from actuarial.reserving._odp import OdpResult, odp
 from actuarial.reserving._pattern import Choices, PartYear, Pattern
-from actuarial.reserving._project import Projection, project, run_methods
+from actuarial.reserving._project import Projection, booking_of, project, run_methods
 from actuarial.reserving._residuals import MoranTest, RunsTests, morans_i, runs_tests
 from actuarial.reserving._result import LEVELS, OneYear, Reserves
 from actuarial.reserving._segment import Segment
 from actuarial.reserving._selection import select
+from actuarial.reserving._selection_keys import Adjustment, Hold, Pick
+from actuarial.reserving._stated_pattern import share_developed
 from actuarial.reserving._suspects import SuspectCell, suspect_cells
 from actuarial.reserving._tail import TailFit, fit_tail
 from actuarial.reserving._triangle import Triangle
@@ -48,17 +51,21 @@ __all__ = [
     "LEVELS",
     "METHODS",
     "ActualVsExpected",
+    "Adjustment",
     "AssumptionTest",
     "Basis",
     "BookTotal",
+    "Booking",
     "BootstrapOptions",
     "BootstrapResult",
     "Cells",
     "Choices",
+    "Drop",
     "Exclusion",
     "ExposureResult",
     "GrowthOptions",
     "GrowthResult",
+    "Hold",
     "Judgement",
     "Ledger",
     "LognormalResult",
@@ -73,6 +80,7 @@ __all__ = [
     "PartYear",
     "Pattern",
     "PatternJudgement",
+    "Pick",
     "PoissonResult",
     "Projection",
     "Reserves",
@@ -90,6 +98,7 @@ __all__ = [
     "bayesian_poisson",
     "benktander",
     "book_total",
+    "booking_of",
     "bornhuetter_ferguson",
     "calendar_year_test",
     "calibrated",
@@ -116,6 +125,7 @@ __all__ = [
     "score_run_off",
     "scorecard",
     "select",
+    "share_developed",
     "suspect_cells",
     "tail_average",
 ]

@@ -11,9 +11,10 @@ import numpy as np
 from actuarial._common import Bools, Floats, Refusal
 from actuarial.reserving._by_age import choices_without_tail, excluded_ratios, same_months_tail_ratio, tail_beyond
 from actuarial.reserving._judgement import Judgement, PatternJudgement
-from actuarial.reserving._pattern import Choices
+from actuarial.reserving._pattern import Choices, step_factors
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._segment import Segment
+from actuarial.reserving._selection_keys import NEWEST, Pick, weights_of
 from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing
 
@@ -66,6 +67,16 @@ class Basis:
         return excluded_ratios(self.segment, self.name, self.keys)
 
     @cached_property
+    def dropped(self) -> set[tuple[str, int]]:
+        """The link ratios that are left out as the highest or lowest, by origin and development."""
+        choices = choices_without_tail(self.segment, self.name, self.keys)
+        if not any(choices.drop):
+            return set()
+        used, _, _ = step_factors(self.triangle, choices)
+        undropped, _, _ = step_factors(self.triangle, replace(choices, drop=(0, 0)))
+        return {(self.segment.origins[row], step + 1) for row, step in np.argwhere(undropped & ~used).tolist()}
+
+    @cached_property
     def choices(self) -> Choices:
         """The judgement in terms of this triangle's columns. It is refused if the tail cannot be placed."""
         choices = choices_without_tail(self.segment, self.name, self.keys)
@@ -75,20 +86,52 @@ class Basis:
         return replace(choices, tail=tail, same_months_tail_ratio=same_months_tail_ratio(self.segment, self.name))
 
     @cached_property
+    def weights(self) -> list[dict[Pick, float]]:
+        """For each origin, the weight of each selected method on its basis."""
+        booked = Basis.booked_for(self.segment, self.judgement).name
+        selected = self.judgement.selected
+        table = {"default": selected} if isinstance(selected, str) else selected
+        weights = {label: weights_of(choice, booked) for label, choice in table.items()}
+        return self.by_origin(weights, {Pick(booked, "chain_ladder"): 1.0})
+
+    @cached_property
+    def picks(self) -> list[Pick]:
+        """Every method and basis that has weight for some origin."""
+        return list(dict.fromkeys(pick for weights in self.weights for pick in weights))
+
+    @property
+    def bases_in_use(self) -> set[str]:
+        """The booked basis, and any other that a method is selected on."""
+        return {Basis.booked_for(self.segment, self.judgement).name, *(pick.basis for pick in self.picks)}
+
+    @cached_property
     def selected(self) -> list[str]:
-        """The selected method of each origin."""
-        return self.by_origin(self.judgement.selected, "chain_ladder")
+        """The selected method of each origin; of several, the one with the most weight."""
+        return [max(weights, key=weights.__getitem__).method for weights in self.weights]
 
     def by_origin(self, setting: Value | Mapping[str, Value], default: Value) -> list[Value]:
-        """Each origin's value of a key that is one value, or a table by origin with an optional ``default``."""
+        """Each origin's value of a key that is one value, or a table by origin.
+
+        An origin's own name comes before that of its year, then the narrowest ``newest_N``, and then ``default``.
+        """
         table = setting if isinstance(setting, Mapping) else {"default": setting}
-        named = {self.segment.origin_named(label): value for label, value in table.items()}
-        return [named.get(origin, named.get("default", default)) for origin in self.segment.origins]
+        segment = self.segment
+        values = [table.get("default", default)] * len(segment.origins)
+        newest = {int(found[1]): value for label, value in table.items() if (found := NEWEST.fullmatch(label))}
+        for count in sorted(newest, reverse=True):
+            values[-count:] = [newest[count]] * min(count, len(values))
+        for label in sorted(table, key=lambda label: segment.origin_named(label) in segment.periods):
+            for origin in segment.origins_in(label):
+                values[segment.origins.index(origin)] = table[label]
+        return values
 
     def rests_on(self, method: str) -> Bools:
         """The origins for which a method is selected; all of them, if it is only shown beside the others."""
-        chosen = np.array(self.selected) == method
-        return chosen if chosen.any() else ~chosen
+        for bases in ([self.name], self.segment.bases):
+            chosen = np.array([any((name, method) in weights for name in bases) for weights in self.weights])
+            if chosen.any():
+                return chosen
+        return ~chosen
 
     def premiums(self, needed: Bools | bool = True) -> Floats:
         """Each origin's earned premium. It is refused where one that is needed is not given."""

@@ -4,7 +4,9 @@ At yearly grain the columns lie at 12, 24, 36 months in December, but at 3, 15, 
 period is matched to the link ratios that overlap it, and a tail is carried from its own age to the triangle's last.
 """
 
+import math
 from dataclasses import replace
+from itertools import count, takewhile
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from actuarial.periods import months_named
 from actuarial.reserving._judgement import Exclusion, PatternJudgement, Tail
 from actuarial.reserving._pattern import Choices, average_ratios, step_factors
 from actuarial.reserving._segment import Segment
+from actuarial.reserving._stated_pattern import pattern_factors, share_developed
 from actuarial.reserving._tail import TAIL_YEARS, Curve, TailFit, fit_tail
 
 ROUNDING = 1e-9  # a tail this near 1 is none
@@ -57,28 +60,67 @@ def excluded_ratios(segment: Segment, measure: str, keys: PatternJudgement) -> d
 
 
 def choices_without_tail(segment: Segment, measure: str, keys: PatternJudgement) -> Choices:
-    """A selected factor is used only where a step starts from its very age."""
+    """A selected factor is used only where a step starts from its very age, and there it replaces the pattern's."""
     starts = segment.ages(measure)[:-1]
+    stated = _stated_factors(segment, measure, keys)
     return Choices(
         average=keys.average,
         n_periods=None if keys.n_periods == "all" else keys.n_periods,
         exclude=list(excluded_ratios(segment, measure, keys)),
-        factors={starts.index(age) + 1: factor for age, factor in keys.factors.items() if age in starts},
+        drop=(keys.drop.high, keys.drop.low),
+        factors={starts.index(age) + 1: factor for age, factor in stated.items() if age in starts},
+        even_accidents=bool(keys.pattern) or (not starts and bool(factors_beyond(segment, measure, keys))),
     )
 
 
+def _stated_factors(segment: Segment, measure: str, keys: PatternJudgement) -> dict[int, float]:
+    """By the age that each starts from."""
+    ages = segment.ages(measure)
+    months = segment.period_months
+    factors = pattern_factors(keys.pattern, ages[0], len(ages) - 1, months).tolist() if keys.pattern else []
+    return {ages[0] + step * months: factor for step, factor in enumerate(factors)} | keys.factors
+
+
+def factors_beyond(segment: Segment, measure: str, keys: PatternJudgement) -> dict[int, float]:
+    """The stated factors that follow on from the triangle's last age without a gap."""
+    stated = _stated_factors(segment, measure, keys)
+    ages = takewhile(stated.__contains__, count(segment.ages(measure)[-1], segment.period_months))
+    return {age: stated[age] for age in ages}
+
+
 def tail_beyond(segment: Segment, measure: str, keys: PatternJudgement, choices: Choices) -> float | TailFit:
-    """The tail from the triangle's last age."""
-    tail = keys.tail
+    """All development after the triangle's last age: any stated factors, and then the tail."""
+    beyond = list(factors_beyond(segment, measure, keys).values())
     if keys.tail_curve:
-        fit_from = tail.fit_from if isinstance(tail, Tail) else None
-        return _fitted(segment, measure, keys, choices, keys.tail_curve, fit_from or 0)
-    if isinstance(tail, Tail):
-        assert tail.factor and tail.from_age
-        rest = tail.factor / _shown_after(segment, measure, choices, tail.factor, tail.from_age)
-        return 1.0 if abs(rest - 1) < ROUNDING else rest
-    assert not isinstance(tail, str)
-    return tail
+        if keys.pattern:
+            raise Refusal("a stated pattern has its own tail, so none can be fitted; set tail = 1, or state the tail")
+        fit_from = keys.tail.fit_from if isinstance(keys.tail, Tail) else None
+        fit = _fitted(segment, measure, keys, choices, keys.tail_curve, fit_from or 0)
+        return replace(fit, factors=np.concatenate([beyond, fit.factors[len(beyond) :]])) if beyond else fit
+    rest = last_step(segment, measure, keys, choices)
+    return TailFit.stated([*beyond, *([] if rest == 1 else [rest])]) if beyond else rest
+
+
+def last_step(segment: Segment, measure: str, keys: PatternJudgement, choices: Choices) -> float:
+    """What a stated tail leaves to come after the triangle and the stated factors."""
+    tail = keys.tail
+    if not isinstance(tail, Tail):
+        assert not isinstance(tail, str)
+        return tail
+    assert tail.factor and tail.from_age
+    ages = segment.ages(measure)
+    beyond = factors_beyond(segment, measure, keys)
+    if keys.pattern and tail.from_age <= max(*keys.pattern, ages[-1]):
+        shown = 1 / share_developed(keys.pattern, tail.from_age, origin_months=segment.period_months).item()
+        of_the_pattern = _stated_factors(segment, measure, keys.model_copy(update={"factors": {}}))
+        replaced = [age for age in keys.factors if age in of_the_pattern and age >= tail.from_age]
+        shown *= math.prod(keys.factors[age] / of_the_pattern[age] for age in replaced)
+    elif tail.from_age - segment.period_months in beyond:
+        shown = math.prod(factor for age, factor in beyond.items() if age >= tail.from_age)
+    else:
+        shown = _shown_after(segment, measure, choices, tail.factor, tail.from_age) * math.prod(beyond.values())
+    rest = tail.factor / shown
+    return 1.0 if abs(rest - 1) < ROUNDING else rest
 
 
 def same_months_tail_ratio(segment: Segment, measure: str) -> float:
@@ -221,8 +263,9 @@ def pinned(keys: PatternJudgement, segment: Segment, measure: str) -> PatternJud
             age = ages[0] + (exclusion.development - 1) * segment.period_months
             exclude.append(Exclusion(origin=exclusion.origin, age=age, why=exclusion.why))
     tail = keys.tail
-    if isinstance(tail, float | int) and tail != 1:
-        tail = Tail(factor=tail, from_age=ages[-1])
+    if isinstance(tail, float | int) and tail != 1 and not keys.pattern:
+        last_age = ages[-1] + segment.period_months * len(factors_beyond(segment, measure, keys))
+        tail = Tail(factor=tail, from_age=last_age)
     return keys.model_copy(update={"exclude": exclude, "tail": tail})
 
 

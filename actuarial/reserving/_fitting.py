@@ -8,23 +8,24 @@ from actuarial._common import Refusal
 from actuarial._notes import Note
 from actuarial.periods import months_named
 from actuarial.reserving._basis import Basis
-from actuarial.reserving._by_age import ratios_of
+from actuarial.reserving._by_age import factors_beyond, last_step, ratios_of
 from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._judgement import Judgement, Tail
 from actuarial.reserving._methods import METHODS
 from actuarial.reserving._result import Reserves
+from actuarial.reserving._selection_keys import names_in
 from actuarial.reserving._suspects import find_suspects
 from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing, nearest
 
 RANGE_METHODS = ("calibrated", "bootstrap", "mack", "lognormal")  # in order of preference
+YOUNG_MONTHS = 24  # of development between a triangle's first column and its last
 IMMATERIAL = 1e-6  # of the reserve: what is left of a suspect cell's effect once its link ratios are excluded
 
 
 def methods_of(judgement: Judgement) -> list[str]:
     """The methods that a judgement calls for: chain ladder, those listed or selected, and that of the range."""
-    selected = judgement.selected.values() if isinstance(judgement.selected, dict) else [judgement.selected]
-    named = ["chain_ladder", *judgement.methods, *selected]
+    named = ["chain_ladder", *judgement.methods, *names_in(judgement.selected)]
     if judgement.range:
         named.append(judgement.range)
     unknown = [name for name in named if name not in METHODS]
@@ -42,8 +43,8 @@ def range_method(basis: Basis, to_ultimate: Collection[str], one_year: Collectio
     """
     if basis.judgement.range:
         order = [basis.judgement.range]
-    elif len(set(basis.selected)) == 1:
-        order = [basis.selected[0], *RANGE_METHODS]
+    elif len(basis.picks) == 1:
+        order = [basis.picks[0].method, *RANGE_METHODS]
     else:
         order = list(RANGE_METHODS)
     return next((name for horizon in (one_year, to_ultimate) for name in order if name in horizon), None)
@@ -52,7 +53,16 @@ def range_method(basis: Basis, to_ultimate: Collection[str], one_year: Collectio
 def relied_on(basis: Basis) -> set[str | None]:
     """The methods that a booked figure rests on: chain ladder, the selected ones, and the first choice of range."""
     offered = [name for name in methods_of(basis.judgement) if name in (*RANGE_METHODS, basis.judgement.range)]
-    return {"chain_ladder", *basis.selected, range_method(basis, offered, offered)}
+    picked = {pick.method for pick in basis.picks if pick.basis == basis.name}
+    if basis.booked:
+        return {"chain_ladder", *picked, range_method(basis, offered, offered)}
+    return {"chain_ladder", *picked} if picked else set()
+
+
+def rests_on_a_benchmark(basis: Basis) -> bool:
+    """Whether the pattern is stated beyond a triangle that is too young for any method to measure a range."""
+    is_young = (len(basis.ages) - 1) * basis.segment.period_months < YOUNG_MONTHS
+    return is_young and bool(basis.keys.pattern or factors_beyond(basis.segment, basis.name, basis.keys))
 
 
 def fit_methods(basis: Basis, names: Collection[str]) -> tuple[dict[str, Reserves], dict[str, str]]:
@@ -85,7 +95,7 @@ def method_notes(basis: Basis, results: dict[str, Reserves], skipped: dict[str, 
             notes = [note for note in result.notes if note not in of_the_pattern]
         for note in notes:
             speakers.setdefault(note, []).append(name)
-    relied = relied_on(basis) if basis.booked else set()
+    relied = relied_on(basis)
     for note, names in speakers.items():
         led = note.led_by(_titles(basis, names))
         yield led.as_info() if relied.isdisjoint(names) else led
@@ -96,7 +106,9 @@ def method_notes(basis: Basis, results: dict[str, Reserves], skipped: dict[str, 
             by_reason.setdefault(reason, []).append(name)
     for reason, names in by_reason.items():
         note = Note("skipped", f"Skipped {_titles(basis, names)}: {reason}.")
-        yield note if basis.booked else note.as_info()
+        is_expected = rests_on_a_benchmark(basis) and {pick.method for pick in basis.picks}.isdisjoint(names)
+        matters = basis.booked or not relied.isdisjoint(names)
+        yield note if matters and not is_expected else note.as_info()
 
 
 def _titles(basis: Basis, names: list[str]) -> str:
@@ -107,11 +119,12 @@ def _titles(basis: Basis, names: list[str]) -> str:
 def _about_the_judgement(basis: Basis) -> Iterator[Note]:
     keys = basis.keys
     starts = basis.ages[:-1]
-    unused = [age for age in keys.factors if age not in starts]
+    beyond = factors_beyond(basis.segment, basis.name, keys)
+    unused = [age for age in keys.factors if age not in starts and age not in beyond]
     if unused:
         message = (
             f"The factor selected for age {listing(unused)} is not used, since at this valuation the factors start "
-            f"from ages {listing(starts, 4) or 'none'}."
+            f"from ages {listing(basis.ages, 4)}."
         )
         yield Note("factor_unused", message)
 
@@ -126,8 +139,8 @@ def _about_the_judgement(basis: Basis) -> Iterator[Note]:
             yield Note("exclusion_unused", message, "warning" if is_past else "info")
 
     tail = keys.tail
-    rest = basis.choices.tail
-    if isinstance(tail, Tail) and tail.factor and isinstance(rest, float) and rest < 1 <= tail.factor:
+    rest = 1.0 if keys.tail_curve else last_step(basis.segment, basis.name, keys, basis.choices)
+    if isinstance(tail, Tail) and tail.factor and rest < 1 <= tail.factor and not beyond:
         message = (
             f"The triangle already shows {tail.factor / rest:.4f} after {tail.from_age} months, which is more than the "
             f"tail of {tail.factor:g}. So the oldest origins are projected to fall, by "

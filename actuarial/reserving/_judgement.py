@@ -7,11 +7,12 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from actuarial._settings import NotNegative, Positive, Settings
 from actuarial.periods import months_named
+from actuarial.reserving._selection_keys import Adjustment, HoldKey, Label, Selected
 from actuarial.reserving._tail import Curve
 
+MOST_DEVELOPED = 2.0  # incurred amounts may overshoot the ultimate, but not by so much
 Age = Annotated[int, Field(ge=1)]  # in months from the start of an origin
 AgeKey = Annotated[int, BeforeValidator(lambda key: int(key) if isinstance(key, str) and key.isdigit() else key)]
-Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]  # 2020 or "2020"
 
 
 class Exclusion(Settings):
@@ -59,14 +60,32 @@ class Tail(Settings):
         return self
 
 
+class Drop(Settings):
+    """How many of the highest and lowest link ratios each column loses, provided that one is left."""
+
+    high: int = Field(default=0, ge=0)
+    low: int = Field(default=0, ge=0)
+
+
 class PatternJudgement(Settings):
     """The keys that shape one development pattern."""
 
     average: Literal["volume", "simple", "regression"] = "volume"
     n_periods: Annotated[int, Field(ge=1)] | Literal["all"] = "all"
     exclude: list[Exclusion] = []
+    drop: Drop = Drop()
+    pattern: dict[AgeKey, Positive] = {}  # the share of the ultimate at each age
     factors: dict[AgeKey, Positive] = {}
     tail: Positive | Curve | Tail = 1.0
+
+    @field_validator("pattern")
+    @classmethod
+    def _is_in_shares(cls, pattern: dict[int, float]) -> dict[int, float]:
+        if pattern and min(pattern) < 1:
+            raise ValueError("its ages are months from the start of an origin, so the first year ends at 12.")
+        if pattern and max(pattern.values()) > MOST_DEVELOPED:
+            raise ValueError("its values are shares of the ultimate, not percentages or factors. Write 25% as 0.25.")
+        return pattern
 
     @property
     def tail_curve(self) -> Curve | None:
@@ -91,7 +110,12 @@ class Judgement(PatternJudgement):
     model_config = ConfigDict(extra="allow")
 
     methods: list[str] = ["chain_ladder", "mack", "bootstrap", "lognormal", "calibrated"]
-    selected: str | dict[str, str] = "chain_ladder"
+    selected: Selected = "chain_ladder"
+    ultimates: dict[str, float] = {}  # typed in, by origin
+    adjustments: list[Adjustment] = []
+    floor: Literal["none", "case_reserves"] = "none"
+    hold: HoldKey = None
+    benchmark_cv: float | None = Field(default=None, gt=0, le=3)  # of a reserve whose triangle gives no range
     range: str | None = None  # the method whose range is moved onto the selected reserve
     basis: Literal["paid", "incurred"] = "paid"
     paid: PatternJudgement = PatternJudgement()
@@ -127,11 +151,12 @@ class Judgement(PatternJudgement):
     def for_basis(self, basis: str, booked: bool) -> PatternJudgement:
         """The keys in force for one basis: its own table over the plain keys.
 
-        Plain ``factors`` and a plain stated ``tail`` are for the booked basis alone.
+        A plain ``pattern``, ``factors`` and stated ``tail`` are for the booked basis alone.
         """
         keys = {name: getattr(self, name) for name in PatternJudgement.model_fields}
         if not booked:
             keys["factors"] = {}
+            keys["pattern"] = {}
             keys["tail"] = self.tail if self.tail_curve else 1.0
         own = getattr(self, basis)
         keys |= {name: getattr(own, name) for name in own.model_fields_set}

@@ -143,8 +143,8 @@ def _same_at_both(judgement: Judgement, meant_for: Segment, route: Route) -> _He
     keys = pinned(basis.keys, meant_for, basis.name)
     factors = dict(keys.factors)
     for segment in (route.start, route.end):
-        starts = segment.ages(basis.name)[:-1] if basis.name in segment.triangles else []
-        factors = {age: factor for age, factor in factors.items() if age in starts}
+        months = segment.period_months
+        factors = {age: factor for age, factor in factors.items() if (age - segment.first_age) % months == 0}
     held = judgement.model_copy(update={basis.name: keys.model_copy(update={"factors": factors})})
     return _Held(held, suits_new_accidents=not starts_in_first_period(keys.tail, meant_for))
 

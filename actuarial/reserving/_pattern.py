@@ -33,6 +33,8 @@ class Choices:
     factors: Mapping[int, float] = field(default_factory=dict)
     tail: float | Curve | TailFit = 1.0
     same_months_tail_ratio: float = 1.0
+    drop: tuple[int, int] = (0, 0)  # of each column's ratios that are left, so many of the highest and of the lowest
+    even_accidents: bool = False  # the open origin's share is the part of its year that has passed, and is not measured
 
     def __post_init__(self) -> None:
         require_choice("average", self.average, WEIGHT_POWER)
@@ -153,7 +155,19 @@ def _used_ratios(triangle: Triangle, choices: Choices) -> Bools:
                 f"from {triangle.origins[0]} to {triangle.origins[-1]}, and a ratio needs both of its cells"
             )
         used[row, development - 1] = False
-    return used
+    return used & ~dropped_ratios(triangle, used, *choices.drop) if any(choices.drop) else used
+
+
+def dropped_ratios(triangle: Triangle, among: Bools, high: int, low: int) -> Bools:
+    """The highest and lowest of each column that has more ratios than that. A ratio from zero is not ranked."""
+    dropped = np.zeros_like(among)
+    ratios = triangle.link_ratios
+    for step in range(among.shape[1]):
+        rows = np.flatnonzero(among[:, step] & np.isfinite(ratios[:, step]))
+        if len(rows) > high + low:
+            ranked = rows[np.argsort(ratios[rows, step], kind="stable")]
+            dropped[[*ranked[:low], *ranked[len(rows) - high :]], step] = True
+    return dropped
 
 
 def average_ratios(cumulative: Floats, used: Bools, choices: Choices) -> Floats:
@@ -194,11 +208,12 @@ def _without_future_accidents(triangle: Triangle, pattern: Pattern) -> Pattern:
     triangle it is the share of the year that has elapsed.
     """
     step = triangle.latest_index[-1]
-    if triangle.elapsed == 1 or step == len(pattern.ldf):
+    is_even = pattern.choices.even_accidents
+    if triangle.elapsed == 1 or (step == len(pattern.ldf) and not is_even):
         return pattern
     notes = pattern.notes
     whole_year = float(pattern.cdf[step])
-    if triangle.same_months is not None and not np.isnan(pattern.averages[step]):
+    if triangle.same_months is not None and not is_even and not np.isnan(pattern.averages[step]):
         part_year = _by_same_months(triangle.same_months, pattern, step)
     elif step == 0:
         part_year = PartYear(whole_year, triangle.elapsed * whole_year)
@@ -206,7 +221,7 @@ def _without_future_accidents(triangle: Triangle, pattern: Pattern) -> Pattern:
             f"Origin {triangle.origins[-1]} is taken as {triangle.elapsed:.0%} of its projected full-year ultimate, "
             "which assumes that accidents fall evenly through the year."
         )
-        notes += (Note("even_accidents", message),)
+        notes += (Note("even_accidents", message, "info" if is_even else "warning"),)
     else:
         return pattern
     if not part_year.whole_year:

@@ -7,15 +7,19 @@ import numpy as np
 
 from actuarial._common import Floats, Refusal
 from actuarial._notes import Note
+from actuarial.periods import last_day
 from actuarial.reserving._basis import Basis
+from actuarial.reserving._booking import Booking, book, hold_in_force
 from actuarial.reserving._cash_flows import cash_flows
-from actuarial.reserving._fitting import fit_methods, method_notes, methods_of, range_method, relied_on
+from actuarial.reserving._fitting import fit_methods, method_notes, methods_of
 from actuarial.reserving._judgement import Judgement
-from actuarial.reserving._methods import METHODS
+from actuarial.reserving._method import money
 from actuarial.reserving._pattern import Choices, fit_pattern
+from actuarial.reserving._ranging import ranged
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._segment import Segment
-from actuarial.reserving._selection import select
+from actuarial.reserving._sense import sense_checks
+from actuarial.text import listing
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,38 +33,42 @@ class Projection:
     selected: Reserves | None = None  # the booked reserve with its range; None if it is withheld, as a note then says
     range_method: str | None = None
     cash_flows: Floats | None = None  # by origin and period after the valuation
+    booking: Booking | None = None  # the way from the methods to the selected ultimates
 
     def with_selection(self) -> "Projection":
-        """Take each origin from its selected method, move a range onto the whole, and time its payments.
+        """Book each origin's ultimate, time its payments, and move a range onto the whole.
 
         The year opens with the selected reserve, so its capital is the moved one-year quantile at 99.5% less that.
         """
-        basis = self.basis
-        results = {method: result for (name, method), result in self.results.items() if name == basis.name}
         try:
-            by_origin = _by_origin(basis, results, self.skipped)
+            basis = _with_held_ultimates(self.basis)
+            booking = book(basis, self.results, self.skipped)
         except Refusal as refusal:
             return replace(self, notes=(*self.notes, Note("withheld", f"The reserve is withheld: {refusal}.", "error")))
 
-        source = range_method(
-            basis,
-            to_ultimate=[name for name, result in results.items() if result.total_std_error is not None],
-            one_year=[name for name, result in results.items() if result.one_year],
-        )
-        notes = [*self.notes, *_about_the_bases(basis)]
-        if source and _sees_no_risk(basis, results[source], select(by_origin)):
-            source = None
-            notes.append(Note("no_range", "The selected reserve has no range, as the triangle shows no development."))
-        else:
-            notes += _about_the_range(basis, source)
-        selected = select(by_origin, range_from=results[source].tabulated() if source else None)
+        notes = [
+            *self.notes,
+            *sense_checks(basis, booking),
+            *_about_the_bases(basis),
+            *_about_the_booking(basis, booking),
+        ]
         flows = None
         if "paid" in basis.segment.triangles:
             try:
-                flows = cash_flows(selected, basis.segment.triangles["paid"], _timing(basis))
+                flows = cash_flows(booking.reserves, basis.segment.triangles["paid"], _timing(basis))
             except Refusal as refusal:
                 notes.append(Note("no_cash_flows", f"There are no cash flows, since in the paid triangle {refusal}."))
-        return replace(self, notes=tuple(notes), selected=selected, range_method=source, cash_flows=flows)
+        results = {method: result for (name, method), result in self.results.items() if name == basis.name}
+        source, selected, about_the_range = ranged(basis, booking.reserves, results, flows)
+        return replace(
+            self,
+            basis=basis,
+            notes=(*notes, *about_the_range),
+            selected=selected,
+            range_method=source,
+            cash_flows=flows,
+            booking=booking,
+        )
 
 
 def project(segment: Segment, judgement: Judgement | None = None, *, seed: int = 1) -> Projection:
@@ -88,47 +96,63 @@ def run_methods(
 
 def selected_reserves(segment: Segment, judgement: Judgement, seed: int) -> Reserves:
     """The selected reserve of ``project`` alone, without the cost of the other methods. It is refused if withheld."""
-    basis = Basis.booked_for(segment, judgement, seed)
-    results, declined = fit_methods(basis, dict.fromkeys(basis.selected))
-    return select(_by_origin(basis, results, {(basis.name, method): why for method, why in declined.items()}))
+    return booking_of(segment, judgement, seed).reserves
 
 
-def _by_origin(basis: Basis, results: Mapping[str, Reserves], skipped: Mapping[tuple[str, str], str]) -> list[Reserves]:
-    if not basis.booked:
-        raise Refusal('the booked basis is incurred, but there are no case reserves; set basis = "paid" for it')
-    for method in basis.selected:
-        if method not in results:
-            reason = skipped.get((basis.name, method), "it has not been run")
-            raise Refusal(f"the selected method, {METHODS[method].title}, does not suit it, as {reason}")
-    return [results[method] for method in basis.selected]
+def booking_of(segment: Segment, judgement: Judgement, seed: int = 1) -> Booking:
+    """The ``booking`` of ``project`` alone, without the cost of the other methods. It is refused if withheld."""
+    basis = _with_held_ultimates(Basis.booked_for(segment, judgement, seed))
+    results: dict[tuple[str, str], Reserves] = {}
+    skipped: dict[tuple[str, str], str] = {}
+    for name in segment.bases:
+        own = basis if name == basis.name else replace(basis, name=name)
+        fitted, declined = fit_methods(own, [pick.method for pick in basis.picks if pick.basis == name])
+        results |= {(name, method): result for method, result in fitted.items()}
+        skipped |= {(name, method): reason for method, reason in declined.items()}
+    return book(basis, results, skipped)
 
 
-def _sees_no_risk(basis: Basis, source: Reserves, selected: Reserves) -> bool:
-    """Whether the method of the range expects nothing more, and is sure of it, where the selected reserve does."""
-    latest = basis.triangle.latest
-    return (
-        not source.total_std_error
-        and np.allclose(source.ultimate, latest)
-        and not np.allclose(selected.ultimate, latest)
-    )
+def _with_held_ultimates(basis: Basis) -> Basis:
+    """Where the ultimates to hold are not given, they are those of the segment as it stood, under this judgement."""
+    hold = hold_in_force(basis)
+    if hold is None or hold.ultimates is not None:
+        return basis
+    then = booking_of(basis.segment.at(last_day(hold.month)), basis.judgement, basis.seed)
+    ultimates = dict(zip(then.reserves.origins, then.reserves.ultimate.tolist(), strict=True))
+    filled = hold.model_copy(update={"ultimates": ultimates, "adjustments": list(then.adjustments)})
+    return replace(basis, judgement=basis.judgement.model_copy(update={"hold": filled}))
 
 
 def _timing(booked: Basis) -> Choices:
     """The paid pattern. A tail on incurred amounts is paid after the triangle too, unless paid has its own."""
     paid = replace(booked, name="paid")
-    if booked.name == "paid" or paid.keys.tail != 1 or "tail" in booked.judgement.paid.model_fields_set:
+    has_its_own = paid.choices.tail != 1 or paid.keys.pattern or "tail" in booked.judgement.paid.model_fields_set
+    if booked.name == "paid" or has_its_own:
         return paid.choices
-    if booked.keys.tail == 1 or fit_pattern(booked.triangle, booked.choices).tail <= 1:
+    if booked.choices.tail == 1 or fit_pattern(booked.triangle, booked.choices).tail <= 1:
         return paid.choices
     return replace(paid.choices, tail=booked.choices.tail)
 
 
-def _about_the_range(basis: Basis, source: str | None) -> Iterator[Note]:
-    if basis.judgement.range and not source:
-        yield Note("no_range", f"The selected reserve has no range, as {basis.judgement.range} gives none.")
-    if source and source not in relied_on(basis):
-        message = f"The range falls back on the {METHODS[source].title} method, as the preferred one was skipped."
-        yield Note("range_fallback", f"{message} Read its notes.")
+def _about_the_booking(basis: Basis, booking: Booking) -> Iterator[Note]:
+    origins = np.array(basis.segment.origins)
+    if basis.judgement.floor != "none" and "incurred" not in basis.segment.triangles:
+        yield Note("unused_key", "It has no case reserves, so the floor does nothing.", "info")
+    overruled = ~np.isnan(booking.typed) & (booking.raised_to_floor > 0)
+    if overruled.any():
+        message = (
+            f"The ultimate typed for {listing(origins[overruled])} is below its incurred amount, so the floor raises "
+            f"it by {money(booking.raised_to_floor[overruled].sum())}. To book less, use a negative adjustment."
+        )
+        yield Note("below_case", message)
+    hold = hold_in_force(basis)
+    if hold and basis.segment.valued + basis.segment.lag - hold.month >= 12:
+        gap = money(np.nansum(booking.by_methods - booking.held))
+        message = f"The ultimates of {hold.quarter} are a year old or more, and the methods now give {gap} more."
+        yield Note("carried_forward", f'{message} Review them, and set hold = "".')
+    if any(basis.keys.drop.model_dump().values()):
+        message = "The dropped link ratios are not in the range either, which makes it narrower."
+        yield Note("ratios_dropped", message, "info")
 
 
 def _about_the_bases(basis: Basis) -> Iterator[Note]:
@@ -138,6 +162,14 @@ def _about_the_bases(basis: Basis) -> Iterator[Note]:
         yield Note("not_in_total", f'{message} Add its paid triangle, with segment = "{segment.name}".')
     for name in segment.bases:
         other = replace(basis, name=name).keys
-        if (other.tail, other.factors) != (basis.keys.tail, basis.keys.factors):
+        is_selected = any(pick.basis == name for pick in basis.picks)
+        lacks_the_tail = other.tail == 1 and not other.pattern and (basis.keys.tail != 1 or bool(basis.keys.pattern))
+        if is_selected and lacks_the_tail and "tail" not in getattr(basis.judgement, name).model_fields_set:
+            message = (
+                f"A method is selected on {name} amounts, which lack the tail or pattern of {basis.name} amounts. "
+                f"Give them one with {name} = {{ tail = ... }}, or write {name} = {{ tail = 1 }} if they need none."
+            )
+            yield Note("one_basis_only", message)
+        elif (other.tail, other.factors, other.pattern) != (basis.keys.tail, basis.keys.factors, basis.keys.pattern):
             message = f"Selected factors and a stated tail apply to {basis.name} amounts only."
             yield Note("one_basis_only", f"{message} Set others with {name} = {{ tail = ... }}.", "info")

@@ -147,6 +147,14 @@ class Segment:
         months = self.months_named(label)
         return next((origin for origin, period in self.periods.items() if period == months), label)
 
+    def origins_in(self, label: str) -> list[str]:
+        """The origin that a user's label names; or those within it, if it names a year and they are shorter."""
+        origin = self.origin_named(label)
+        months = months_named(label, self.fiscal_end) if self.dated else None
+        if origin in self.periods or not months:
+            return [origin] if origin in self.periods else []
+        return [name for name, period in self.periods.items() if period.start in months and period[-1] in months]
+
     @property
     def year_end(self) -> int:
         """The month that ends an origin at yearly grain; 12 at quarterly grain."""
@@ -212,6 +220,11 @@ class Segment:
         if had == months:
             return triangle
         return triangle.part_way(had / months, cells([span[:had] for span in accidents]) if self.ledger else None)
+
+    def premium_in(self, months: range) -> float:
+        """What was earned in some months; NaN if it is not given for them all."""
+        monthly = self._premium_by_month()
+        return math.fsum(monthly.get(month, np.nan) for month in months)
 
     def _premium_by_month(self) -> Mapping[int, float]:
         if self.monthly_premium is not None:

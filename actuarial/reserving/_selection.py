@@ -21,8 +21,12 @@ def select(by_origin: Sequence[Reserves], *, range_from: Reserves | None = None)
     reserve = np.array([result.reserve[row] for row, result in enumerate(by_origin)])
     ultimate = np.array([result.ultimate[row] for row, result in enumerate(by_origin)])
     selected = Reserves(origins=origins, latest=by_origin[0].latest, ultimate=ultimate, reserve=reserve)
-    if range_from is None:
-        return selected
+    return selected if range_from is None else with_range(selected, range_from)
+
+
+def with_range(selected: Reserves, range_from: Reserves) -> Reserves:
+    """The selected figures, with another result's errors, and its draws or quantiles moved onto them."""
+    reserve = selected.reserve
     samples = range_from.samples
     one_year = range_from.one_year
     table = range_from.quantile_table

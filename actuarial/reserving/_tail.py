@@ -27,6 +27,11 @@ class TailFit:
     factors: Floats
     notes: tuple[Note, ...]
 
+    @classmethod
+    def stated(cls, factors: ArrayLike) -> "TailFit":
+        """Factors for the periods beyond the triangle that come from no curve."""
+        return cls(np.nan, np.nan, np.asarray(factors, dtype=float), ())
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TailFit) and np.array_equal(self.factors, other.factors)
 

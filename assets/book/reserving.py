@@ -125,4 +125,4 @@ class Reserving(Judgement):
         stated = self.model_fields_set & PatternJudgement.model_fields.keys()
         if booked:
             return stated
-        return stated - ({"factors"} if self.tail_curve else {"factors", "tail"})
+        return stated - {"pattern", "factors"} - (set() if self.tail_curve else {"tail"})

@@ -121,7 +121,8 @@ def test_years_of_two_digits_stay_last_where_only_that_makes_sense(path):
         (CLEAN.replace("007", "'007'"), {"quote": "'"}),
         (CLEAN.replace("007", '="007"'), {}),
         (
-            "claim_id note      paid_on       paid\n007      rear end  2025-04-03  1234.5\nZoë                2025-04-13     -20",
+            "claim_id note      paid_on       paid\n"
+            "007      rear end  2025-04-03  1234.5\nZoë                2025-04-13     -20",
             {},
         ),
         ('claim_id|paid_on|paid|note\n007|2025-04-03|1234.5|"Hit and run" he says\nZoë|2025-04-13|-20|', {}),

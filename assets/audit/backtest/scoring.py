@@ -69,8 +69,8 @@ def _try_basis(basis: Basis, projection: Projection, later: Segment | None) -> T
     if basis.booked and projection.selected:
         results[SELECTED] = projection.selected
     elif basis.booked:
-        lacking = next(method for method in basis.selected if method not in results)
-        trial.declined[SELECTED] = f"{METHODS[lacking].title} is selected, and {trial.declined[lacking]}"
+        withheld = next(note for note in projection.notes if note.code == "withheld")
+        trial.declined[SELECTED] = withheld.message.removeprefix("The reserve is withheld: ").removesuffix(".")
 
     has_paid = "paid" in segment.triangles
     for method, result in results.items():

@@ -26,7 +26,11 @@ from assets.subjects.subject import Catalog
 MOST_ROWS = 5  # named for each table
 RELATIVE_NOISE = 1e-12  # of the largest value in a column
 MONEY_NOISE = 1e-4  # in a sum of amounts that were each rounded to six decimals
-ADDED_IN_FORMAT_2 = {"interim_cells", "selections.share"}
+ADDED_IN_FORMAT_2 = {
+    "interim_cells",
+    "selection_weights",
+    *(f"selections.{name}" for name in ("share", "by_methods", "raised_to_floor", "adjusted_by")),
+}
 
 
 @dataclass

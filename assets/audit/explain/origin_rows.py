@@ -44,7 +44,7 @@ def _from_triangles(quarter: Quarter, basis: Basis, origin: str) -> pl.DataFrame
     rows = []
     for triangle in ready_made(quarter):
         source = triangle.source
-        if triangle.name != segment.name or source.measure not in ("paid", basis.name):
+        if triangle.name != segment.name or source.measure not in ("paid", *basis.bases_in_use):
             continue
         before = Decimal(0)
         for (start, month), cell in triangle.cells.items():

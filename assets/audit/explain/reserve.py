@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
-from math import isclose
 
 import numpy as np
 import polars as pl
 
-from actuarial import Refusal
 from actuarial.reserving import METHODS, Basis, Tail
+from assets.audit.explain.booking import booking_blocks
 from assets.audit.explain.common import Explanation, choose, files_beneath, remarks, require_current
 from assets.audit.explain.origin_rows import origin_rows
 from assets.book.errors import StepError
@@ -37,7 +36,7 @@ def explain_reserve(quarter: Quarter, segment: str | None, label: str | None) ->
         )
     blocks = [
         *_figure(view, origin),
-        *_factors(view, origin),
+        *(block for each in _bases_behind(view, origin) for block in _factors(view, each, origin)),
         *_choices(quarter, basis),
         _cells(view, origin, rows),
         *files_beneath(quarter, rows, {} if paid is None else {"paid": ("Paid", "amount")}),
@@ -62,8 +61,7 @@ def _figure(view: StoredSegment, origin: str) -> Iterator[Block]:
         titles = {"reserve": "Reserve", "ultimate": "Ultimate", "paid": "Paid", "ibnr": "IBNR"}
         yield Tiles([Tile(title, booked[name]) for name, title in titles.items() if booked[name] is not None])
         yield Text("It is gross of reinsurance, and undiscounted.")
-        yield Heading(f"Method: {method_title(selection['method'])}, on {basis.name} amounts")
-        yield from map(Text, _working(basis, selection["method"], origin, booked["ultimate"]))
+        yield from booking_blocks(basis, origin, booked["ultimate"])
         if booked["reserve"] is not None:
             ultimate, paid, reserve = (_money(booked[name]) for name in ("ultimate", "paid", "reserve"))
             yield Text(f"Reserve = {ultimate} - {paid} paid = {reserve}")
@@ -88,22 +86,12 @@ def _figure(view: StoredSegment, origin: str) -> Iterator[Block]:
         )
 
 
-def _working(basis: Basis, method: str, origin: str, stored_ultimate: float) -> Iterator[str]:
-    """The method's own arithmetic, on the stored triangle and judgement."""
-    row = basis.segment.origins.index(origin)
-    advice = "`quarterend verify` says whether the release or the stored rows have changed since the run."
-    try:
-        result = METHODS[method].fit(basis)
-    except Refusal as refusal:
-        yield f"The stored ultimate cannot be worked out again: {refusal}. {advice}"
-        return
-    yield from METHODS[method].working(basis, result, row)
-    if not isclose(result.ultimate[row], stored_ultimate, rel_tol=1e-9, abs_tol=1e-6):
-        yield f"That is not the stored ultimate of {_money(stored_ultimate)}. {advice}"
+def _bases_behind(view: StoredSegment, origin: str) -> list[Basis]:
+    picks = view.booked.weights[view.booked.segment.origins.index(origin)]
+    return [basis for basis in view.bases if any(pick.basis == basis.name for pick in picks)]
 
 
-def _factors(view: StoredSegment, origin: str) -> Iterator[Block]:
-    basis = view.booked
+def _factors(view: StoredSegment, basis: Basis, origin: str) -> Iterator[Block]:
     reached = int(basis.triangle.latest_index[basis.triangle.origins.index(origin)])
     used = view.read(LINK_RATIOS, basis=basis.name).filter("used")
     rows = []
@@ -120,14 +108,19 @@ def _factors(view: StoredSegment, origin: str) -> Iterator[Block]:
         rows.append([ages, *sums, *figures, _origin_runs(basis, positions)])
     if rows:
         yield Grid(
-            f"Factors ahead of it, by the {basis.keys.average} average",
+            f"Factors ahead of it on {basis.name} amounts, by the {basis.keys.average} average",
             ["Months", "Cells from", "Cells to", "Average", "Applied", "Source", "To ultimate", "Origins used"],
             rows,
             ["text", "amount", "amount", "factor", "factor", "text", "factor", "text"],
             note="The cells are summed over the origins used. Explain one of those origins to see its lines.",
         )
         tail = basis.keys.tail
-        if isinstance(tail, Tail) and tail.factor and tail.from_age != basis.ages[-1]:
+        if (
+            isinstance(tail, Tail)
+            and tail.factor
+            and tail.from_age != basis.ages[-1]
+            and isinstance(basis.choices.tail, float)
+        ):
             rest = factors["factor"][-1]
             shown_after = f"{tail.factor / rest:.6f} that the triangle shows from there to {basis.ages[-1]}"
             yield Text(f"Tail = {tail.factor:g} from {tail.from_age} months / {shown_after} = {rest:.6f}")

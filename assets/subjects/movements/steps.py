@@ -5,6 +5,7 @@ from datetime import date
 from actuarial import Note
 from assets.engine.step import Check, Output, Quarter, Step
 from assets.subjects.movements.analysis import compare
+from assets.subjects.movements.carried import carried_figures
 from assets.subjects.movements.drift import drifted_keys
 from assets.subjects.movements.tables import ACTUAL_VS_EXPECTED, COMPARISONS, MOVEMENTS_TABLE
 from assets.subjects.reserving.steps import SELECTED_STEP
@@ -40,7 +41,7 @@ def movements(quarter: Quarter) -> Output:
             "quarter and then this one again."
         )
         output.add_notes("book", Note("no_opening_quarter", message, "info"))
-    return output.extend(drifted_keys(opening, quarter))
+    return output.extend(drifted_keys(opening, quarter), carried_figures(opening, quarter))
 
 
 def _untied(quarter: Quarter) -> list[str]:

@@ -84,7 +84,7 @@ def _add_pattern(output: Output, keys: Keys, basis: Basis, pattern: Pattern) -> 
         development=[development for _, development in cells],
         ratio=_with_nulls(basis.triangle.link_ratios[seen]),
         used=pattern.used[seen],
-        why=[basis.exclusions.get(cell) for cell in cells],
+        why=["dropped as high or low" if cell in basis.dropped else basis.exclusions.get(cell) for cell in cells],
     )
 
 

@@ -1,5 +1,6 @@
 """Checking the reserving settings against the data, before anything is stored."""
 
+import re
 from collections.abc import Collection, Mapping
 
 from actuarial import Refusal
@@ -28,7 +29,19 @@ def review(quarter: Quarter) -> Output:
     _require_segments(quarter, "reserving.segments", reserving.segments.keys() - segments.keys())
     _review_correlation(quarter, segments.values())
     _review_origins(quarter, segments.values())
+    _review_amounts(quarter, segments)
     return Output()
+
+
+def _review_amounts(quarter: Quarter, segments: Collection[str]) -> None:
+    """An amount that is stated for the whole book would go into every segment."""
+    shared = quarter.book.reserving.for_segment("", quarter.end)
+    for key in ("ultimates", "adjustments"):
+        if getattr(shared, key) and len(segments) > 1:
+            raise InputError(
+                f"book.toml, reserving: {key} would count once in each of the {len(segments)} segments. Move the key "
+                "to [reserving.segments.NAME]."
+            )
 
 
 def _review_origins(quarter: Quarter, segments: Collection[Segment]) -> None:
@@ -38,7 +51,7 @@ def _review_origins(quarter: Quarter, segments: Collection[Segment]) -> None:
         settings = reserving.for_segment(segment.name, quarter.end)
         _review_draws(settings.draws, segment)
         for key, label in _named_origins(settings):
-            if segment.origin_named(label) not in segment.periods and not _lies_ahead(segment, label):
+            if not _is_matched(segment, key, label) and not _lies_ahead(segment, label):
                 unmatched.setdefault((key, label), []).append(segment)
     book_wide = _named_origins(reserving.for_segment("", quarter.end))
     for (key, label), lacking in unmatched.items():
@@ -50,9 +63,16 @@ def _review_origins(quarter: Quarter, segments: Collection[Segment]) -> None:
             )
 
 
+def _is_matched(segment: Segment, key: str, label: str) -> bool:
+    """A method or a loss ratio may be given for a year of quarterly origins, but an amount is for one origin."""
+    if key in ("selected", "loss_ratio"):
+        return bool(segment.origins_in(label))
+    return segment.origin_named(label) in segment.periods
+
+
 def _lies_ahead(segment: Segment, label: str) -> bool:
     months = segment.months_named(label)
-    return months is not None and len(months) == segment.period_months and months.start > segment.valued
+    return months is not None and len(months) >= segment.period_months and months.start > segment.valued
 
 
 def _review_draws(draws: int, segment: Segment) -> None:
@@ -86,8 +106,9 @@ def _named_origins(judgement: Judgement) -> list[tuple[str, str]]:
     named = [("exclude", each.origin) for each in exclusions if each.origin is not None]
     for key, table in (("selected", judgement.selected), ("loss_ratio", judgement.loss_ratio)):
         if isinstance(table, Mapping):
-            named += [(key, label) for label in table if label != "default"]
-    return named
+            named += [(key, label) for label in table if not re.fullmatch(r"default|newest_[1-9]\d*", label)]
+    named += [("ultimates", label) for label in judgement.ultimates]
+    return named + [("adjustments", each.origin) for each in judgement.adjustments]
 
 
 def _require_segments(quarter: Quarter, place: str, absent: set[str]) -> None:

@@ -7,22 +7,36 @@ import numpy as np
 import polars as pl
 
 from actuarial import Floats
-from actuarial.periods import month_of
+from actuarial.periods import last_day, month_of
 from actuarial.reserving import Basis, Ledger, Segment, Triangle
 from assets.engine.step import Quarter
 from assets.engine.tables import Table
 from assets.subjects.ledger.tables import LEDGER_SUMS
+from assets.subjects.reserving.tables import HELD_ULTIMATES
 from assets.subjects.triangles.tables import INTERIM_CELLS, ORIGINS, SAME_MONTHS, SEGMENTS, TRIANGLES
 
 
 def booked_bases(quarter: Quarter, names: Iterable[str] | None = None) -> dict[str, Basis]:
     """The named segments or all, each on its booked basis. They hold no connection, so they can go to a worker."""
     bases = {}
+    is_holding = any(layer.keys.hold for layer in quarter.book.reserving.layers())
+    held = quarter.read(HELD_ULTIMATES) if is_holding else None
     for segment in load_segments(quarter, names):
         booked = "incurred" if segment.bases == ["incurred"] else None
         judgement = quarter.book.reserving.for_segment(segment.name, quarter.end, booked)
-        bases[segment.name] = Basis.booked_for(segment, judgement, quarter.book.seed)
+        basis = Basis.booked_for(segment, judgement, quarter.book.seed)
+        bases[segment.name] = basis if held is None else holding(quarter, basis, held.filter(segment=segment.name))
     return bases
+
+
+def holding(quarter: Quarter, basis: Basis, rows: pl.DataFrame) -> Basis:
+    """With these rows of `held_ultimates` in its judgement, beside the adjustments that are part of them."""
+    hold = quarter.book.reserving.for_segment(basis.segment.name, quarter.end).hold
+    if hold and len(rows):
+        then = quarter.book.reserving.for_segment(basis.segment.name, last_day(hold.month))
+        ultimates = dict(rows.select("origin", "ultimate").iter_rows())
+        hold = hold.model_copy(update={"ultimates": ultimates, "adjustments": then.adjustments})
+    return replace(basis, judgement=basis.judgement.model_copy(update={"hold": hold}))
 
 
 def load_segments(quarter: Quarter, names: Iterable[str] | None = None) -> list[Segment]:

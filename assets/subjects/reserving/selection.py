@@ -1,17 +1,26 @@
 """The booked reserve: the library's selection from the methods' stored results."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from actuarial import Floats, Refusal
 from actuarial.periods import last_day, month_of
-from actuarial.reserving import METHODS, Basis, OneYear, Projection, Reserves, Segment
+from actuarial.reserving import METHODS, Basis, Booking, OneYear, Projection, Reserves, Segment
 from assets.engine.step import Output, Quarter
 from assets.subjects.reserving.fitting import add_result
+from assets.subjects.reserving.holding import with_ultimates_to_hold
 from assets.subjects.reserving.segments import booked_bases
-from assets.subjects.reserving.tables import CASH_FLOWS, SELECTED, SELECTIONS, SKIPPED_METHODS
+from assets.subjects.reserving.tables import (
+    ADJUSTMENTS,
+    CASH_FLOWS,
+    SELECTED,
+    SELECTION_WEIGHTS,
+    SELECTIONS,
+    SKIPPED_METHODS,
+)
 
 _RESULTS = """
     WITH by_origin AS (
@@ -40,28 +49,29 @@ def selected_reserves(quarter: Quarter) -> Output:
     """The booked reserve of each segment, with a range centred on it and its expected payments."""
     output = Output()
     for stored in _stored_projections(quarter):
-        projection = stored.with_selection()
+        projection = replace(stored, basis=with_ultimates_to_hold(quarter, stored.basis, output)).with_selection()
         basis = projection.basis
         output.add_notes(basis.segment.name, *projection.notes)
-        if projection.selected:
+        if projection.selected and projection.booking:
             add_result(output, basis, SELECTED, projection.selected)
-            _add_selections(output, basis, projection.range_method)
+            _add_selections(output, basis, projection.booking, projection.range_method)
         if projection.cash_flows is not None:
             _add_cash_flows(output, basis.segment, projection.cash_flows)
     return output
 
 
 def _stored_projections(quarter: Quarter) -> Iterator[Projection]:
-    """What `run_methods` gave for each segment's booked basis, as the steps before this one stored it."""
-    results = quarter.query(_RESULTS).partition_by("segment", "basis", as_dict=True)
-    skipped = quarter.read(SKIPPED_METHODS).partition_by("segment", "basis", as_dict=True)
+    """What `run_methods` gave on each basis that a segment's reserve rests on, as earlier steps stored it."""
+    results = quarter.query(_RESULTS).partition_by("segment", as_dict=True)
+    skipped = quarter.read(SKIPPED_METHODS).partition_by("segment", as_dict=True)
     for name, basis in booked_bases(quarter).items():
-        own = results.get((name, basis.name), pl.DataFrame())
-        declined = skipped.get((name, basis.name), pl.DataFrame())
+        own = results.get((name,), pl.DataFrame())
+        rows = {(row["basis"].item(), row["method"].item()): row for row in own.iter_slices(1)}
+        declined = skipped.get((name,), pl.DataFrame()).iter_rows(named=True)
         yield Projection(
             basis=basis,
-            results={(basis.name, row["method"].item()): _result(basis.segment, row) for row in own.iter_slices(1)},
-            skipped={(basis.name, row["method"]): row["reason"] for row in declined.iter_rows(named=True)},
+            results={key: _result(basis.segment, row) for key, row in rows.items() if key[0] in basis.bases_in_use},
+            skipped={(row["basis"], row["method"]): row["reason"] for row in declined},
         )
 
 
@@ -87,7 +97,7 @@ def _result(segment: Segment, row: pl.DataFrame) -> Reserves:
     )
 
 
-def _add_selections(output: Output, basis: Basis, range_method: str | None) -> None:
+def _add_selections(output: Output, basis: Basis, booking: Booking, range_method: str | None) -> None:
     try:
         pattern = METHODS["chain_ladder"].fit(basis).pattern
     except Refusal:
@@ -97,11 +107,32 @@ def _add_selections(output: Output, basis: Basis, range_method: str | None) -> N
         segment=basis.segment.name,
         basis=basis.name,
         origin=basis.segment.origins,
-        method=basis.selected,
+        method=[_how_booked(booking, row) for row in range(len(booking.weights))],
         range_method=range_method,
         scale=pattern and pattern.scale,
         share=pattern and pattern.share,
+        raised_to_floor=booking.raised_to_floor,
+        adjusted_by=booking.adjusted_by,
+        **{name: pl.Series(getattr(booking, name), nan_to_null=True) for name in ("by_methods", "held", "typed")},
     )
+    weights = [
+        (*pick, origin, weight)
+        for origin, own in zip(basis.segment.origins, booking.weights, strict=True)
+        for pick, weight in own.items()
+    ]
+    columns = ["basis", "method", "origin", "weight"]
+    output.add(SELECTION_WEIGHTS, pl.DataFrame(weights, columns, orient="row"), segment=basis.segment.name)
+    for adjustment in booking.adjustments:
+        output.add(ADJUSTMENTS, segment=basis.segment.name, **adjustment.model_dump())
+
+
+def _how_booked(booking: Booking, row: int) -> str:
+    if not np.isnan(booking.typed[row]):
+        return "typed"
+    if not np.isnan(booking.held[row]):
+        return "held"
+    methods = {pick.method for pick in booking.weights[row]}
+    return methods.pop() if len(methods) == 1 else "weighted"
 
 
 def _add_cash_flows(output: Output, segment: Segment, flows: Floats) -> None:

@@ -16,15 +16,18 @@ from assets.subjects.reserving.risk_tables import (
 )
 from assets.subjects.reserving.selection import selected_reserves
 from assets.subjects.reserving.tables import (
+    ADJUSTMENTS,
     ASSUMPTION_TESTS,
     BOOK_TOTALS,
     CASH_FLOWS,
     CDR_RUNOFF,
     CDR_RUNOFF_TOTALS,
     FACTORS,
+    HELD_ULTIMATES,
     LINK_RATIOS,
     MACK_SIGMAS,
     METHOD_TABLES,
+    SELECTION_WEIGHTS,
     SELECTIONS,
     SIMULATIONS,
 )
@@ -86,7 +89,7 @@ SELECTED_STEP = Step(
     "reserving",
     selected_reserves,
     after=_FITS,
-    tables=[*METHOD_TABLES, SELECTIONS, CASH_FLOWS],
+    tables=[*METHOD_TABLES, SELECTIONS, SELECTION_WEIGHTS, ADJUSTMENTS, HELD_ULTIMATES, CASH_FLOWS],
     lineage={name: [f"{step.name}.{name}" for step in _FITS] for name in _AMOUNTS},
 )
 BOOK_TOTALS_STEP = Step(

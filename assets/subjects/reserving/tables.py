@@ -133,10 +133,40 @@ SELECTIONS = Table(
     "selections",
     "How each origin's booked reserve was chosen.",
     f"""{BASIS_KEYS}{_ORIGIN}
-    method        TEXT    the method that gives its reserve
+    method        TEXT    the method that gives its reserve; or `weighted`, `held` or `typed`
     range_method  TEXT    the method that gives its range, if any
     scale         DOUBLE  the share of its projected development that is for accidents up to the valuation
     share         DOUBLE  the same share of its projected ultimate; null in a quarter that was run in format 1
+    by_methods    DOUBLE  the weighted ultimate of its methods; null if one of them gives none
+    held          DOUBLE  the ultimate that `hold` puts in its place, with the accidents since
+    typed         DOUBLE  the ultimate that is typed in, which comes before both
+    raised_to_floor  DOUBLE  what the floor at case reserves then adds
+    adjusted_by      DOUBLE  what the adjustments add to that, which gives the booked ultimate
+    """,
+)
+SELECTION_WEIGHTS = Table(
+    "selection_weights",
+    "The methods that are selected for each origin.",
+    f"""{METHOD_KEYS}{_ORIGIN}
+    weight  DOUBLE  those of an origin add up to 1
+    """,
+)
+ADJUSTMENTS = Table(
+    "adjustments",
+    "The actuary's adjustments that are added at this valuation.",
+    f"""
+    segment  TEXT    the line of business{_ORIGIN}
+    amount   DOUBLE  added to the ultimate
+    why      TEXT    the reason
+    """,
+)
+HELD_ULTIMATES = Table(
+    "held_ultimates",
+    "The ultimates of the earlier quarter that `hold` names.",
+    f"""
+    segment   TEXT    the line of business{_ORIGIN}
+    ultimate  DOUBLE  of the accidents up to that quarter, with its adjustments
+    source    TEXT    `booked` as that quarter was run, or `recomputed` if it has not been
     """,
 )
 CASH_FLOWS = Table(

@@ -9,6 +9,7 @@ from actuarial.reserving import PatternJudgement, Tail
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Grid, Notices, Text, Tile, Tiles, shown
 from assets.report.charts import compact
+from assets.report.pages.reserving.booking import booking_blocks, selection_titles
 from assets.report.pages.reserving.charts import cash_flow_chart, development_chart
 from assets.report.pages.reserving.headline import booked_segments
 from assets.report.pages.reserving.methods import method_blocks
@@ -16,7 +17,7 @@ from assets.report.pages.reserving.risk import check_blocks, range_blocks
 from assets.report.pages.reserving.triangles import triangle_blocks
 from assets.report.pages.reserving.view import StoredSegment, method_title
 from assets.subjects.reserving.segments import booked_bases
-from assets.subjects.reserving.tables import RESERVE_TOTALS, RESERVES, SELECTIONS
+from assets.subjects.reserving.tables import RESERVE_TOTALS, RESERVES
 
 
 def chapters(quarter: Quarter) -> list[Chapter]:
@@ -40,6 +41,7 @@ def _blocks(view: StoredSegment, summary: pl.DataFrame) -> Iterator[Block]:
     else:
         yield _tiles(summary)
         yield _selected(view)
+        yield from booking_blocks(view)
     yield _judgement(view)
     yield from filter(None, [development_chart(view), cash_flow_chart(view)])
     yield from range_blocks(view, summary["range_method"].item(), summary["reserve"].item())
@@ -68,7 +70,7 @@ def _span(low: float | None, high: float | None) -> str | None:
 
 def _selected(view: StoredSegment) -> Grid:
     rows = view.read(RESERVES, method="selected").with_columns(
-        method=pl.Series([method_title(name) for name in view.read(SELECTIONS)["method"]]),
+        method=pl.Series(selection_titles(view)),
         premium=pl.Series(view.booked.segment.premium, nan_to_null=True),
     )
     whole_premium = None if rows["premium"].has_nulls() else rows["premium"].sum()
@@ -105,11 +107,25 @@ def _judgement(view: StoredSegment) -> Notices:
     keys = basis.keys
     window = "all" if keys.n_periods == "all" else f"the newest {keys.n_periods}"
     lines = [("Pattern", f"The {keys.average} average of {window} link ratios, with {_tail(keys, basis.ages[-1])}.")]
+    if keys.pattern:
+        shares = ", ".join(f"{share:.1%} at {age}" for age, share in sorted(keys.pattern.items()))
+        lines = [
+            (
+                "Pattern",
+                f"Stated: {shares} months." + (f" It has {_tail(keys, max(keys.pattern))}." if keys.tail != 1 else ""),
+            )
+        ]
+    if keys.drop.high or keys.drop.low:
+        lines.append(
+            ("Dropped", f"The {keys.drop.high} highest and {keys.drop.low} lowest link ratios of each column.")
+        )
+    if basis.judgement.hold:
+        lines.append(("Held", f"The ultimates of {basis.judgement.hold.quarter}."))
     for (origin, development), why in basis.exclusions.items():
         ratio = f"{origin} from {basis.ages[development - 1]} months"
         lines.append(("Excluded", f"{ratio}: {why}" if why else ratio))
     for age, factor in keys.factors.items():
-        if age in basis.ages[:-1]:
+        if (age - basis.ages[0]) % basis.segment.period_months == 0:
             lines.append(("Selected factor", f"{factor:g} from {age} months"))
     ratios = basis.judgement.loss_ratio
     if isinstance(ratios, dict):

@@ -19,13 +19,16 @@ MOST_ROWS = 30
 def booked_segments(quarter: Quarter) -> pl.DataFrame:
     """A row for each segment: the withheld first, then those in the total, then the rest, each by size."""
     return quarter.query("""
-        SELECT segment, valued_at, basis, methods, range_method, paid, ultimate, reserve, ibnr, std_error, low, high,
-               capital, valued_at = $quarter AND (reserve IS NOT NULL OR ultimate IS NULL) AS in_total
+        SELECT segment, valued_at, basis, bases, methods, range_method, paid, ultimate, reserve, ibnr, std_error,
+               low, high, capital, valued_at = $quarter AND (reserve IS NOT NULL OR ultimate IS NULL) AS in_total
         FROM segments
         LEFT JOIN (FROM reserve_totals WHERE method = 'selected') USING (quarter, segment)
         LEFT JOIN (
             SELECT quarter, segment, list_sort(list(DISTINCT method)) AS methods, min(range_method) AS range_method
             FROM selections GROUP BY ALL
+        ) USING (quarter, segment)
+        LEFT JOIN (
+            SELECT quarter, segment, list(DISTINCT basis) AS bases FROM selection_weights GROUP BY ALL
         ) USING (quarter, segment)
         LEFT JOIN (
             SELECT quarter, segment, min(value) AS low, max(value) AS high FROM reserve_quantiles
@@ -71,17 +74,24 @@ def headline(quarter: Quarter) -> Chapter | None:
 
 def range_source(method: str) -> str:
     """Where the selected range comes from, in words."""
+    if method == "benchmark":
+        return "The selected range is assumed, since the triangle is too young to measure one. "
     source = f"The selected range is that of the {method_title(method)} method"
     if method == "calibrated":
         source += ", which allows for drift in the pattern and takes its width from real run-off"
     return f"{source}. It is centred on the selected reserve, and its percentiles are to ultimate. "
 
 
+def _methods_in_words(methods: list[str], bases: list[str]) -> str:
+    titles = [method_title(name) for name in (*METHODS, "weighted", "held", "typed") if name in methods]
+    return f"{' and '.join(titles)}, {' and '.join(sorted(bases, reverse=True))}"
+
+
 def _table(title: str, segments: pl.DataFrame) -> Grid:
     rows = segments.head(MOST_ROWS)
     chosen = [
-        f"{' and '.join(method_title(name) for name in METHODS if name in methods)}, {basis}" if methods else "Withheld"
-        for methods, basis in rows.select("methods", "basis").iter_rows()
+        _methods_in_words(methods, bases or [basis]) if methods else "Withheld"
+        for methods, bases, basis in rows.select("methods", "bases", "basis").iter_rows()
     ]
     alike = len(set(chosen)) == 1 and not rows["methods"].has_nulls()  # then the column would only take up room
     note = f"Method: {chosen[0]}. " if alike else ""

@@ -1,0 +1,75 @@
+"""The arithmetic from the methods' ultimates of one origin to its booked one."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import isclose, isnan
+
+from actuarial import Refusal
+from actuarial.reserving import METHODS, Basis, Booking, Pick, booking_of
+from assets.report.blocks import Block, Heading, Text, shown
+
+_ADVICE = "`quarterend verify` says whether the release or the stored rows have changed since the run."
+
+
+def booking_blocks(basis: Basis, origin: str, stored_ultimate: float) -> Iterator[Block]:
+    """Worked out again, from the stored triangles and judgement."""
+    row = basis.segment.origins.index(origin)
+    try:
+        booking = booking_of(basis.segment, basis.judgement, basis.seed)
+    except Refusal as refusal:
+        yield Text(f"The stored ultimate cannot be worked out again: {refusal}. {_ADVICE}")
+        return
+    terms = []
+    for pick, weight in booking.weights[row].items():
+        yield Heading(f"Method: {METHODS[pick.method].title}, on {pick.basis} amounts")
+        try:
+            ultimate, lines = _working(basis, pick, row)
+        except Refusal as refusal:
+            yield Text(f"It gives nothing, as {refusal}.")
+        else:
+            yield from map(Text, lines)
+            terms.append(f"{weight:.4g} × {_money(ultimate)}")
+    lines = list(_judgement(basis, booking, row, terms))
+    if lines:
+        yield Heading("From the methods to the booked figure")
+        yield from map(Text, lines)
+    if not isclose(booking.reserves.ultimate[row], stored_ultimate, rel_tol=1e-9, abs_tol=1e-6):
+        yield Text(f"That is not the stored ultimate of {_money(stored_ultimate)}. {_ADVICE}")
+
+
+def _money(value: object) -> str:
+    return shown(value, cents=True)
+
+
+def _working(booked: Basis, pick: Pick, row: int) -> tuple[float, list[str]]:
+    if pick.basis not in booked.segment.bases:
+        raise Refusal(f"the segment has no {pick.basis} amounts")
+    basis = replace(booked, name=pick.basis)
+    method = METHODS[pick.method]
+    result = method.fit(basis)
+    return result.ultimate[row], list(method.working(basis, result, row))
+
+
+def _judgement(basis: Basis, booking: Booking, row: int, terms: list[str]) -> Iterator[str]:
+    if len(terms) > 1 and not isnan(booking.by_methods[row]):
+        yield f"Weighted ultimate = {' + '.join(terms)} = {_money(booking.by_methods[row])}"
+    hold = basis.judgement.hold
+    if hold and not isnan(booking.held[row]):
+        then = (hold.ultimates or {}).get(basis.segment.origins[row], 0.0)
+        since = booking.held[row] - then
+        yield (
+            f"Held in its place = {_money(then)} at {hold.quarter} + {_money(since)} for accidents since, at the "
+            f"expected loss ratio = {_money(booking.held[row])}"
+        )
+    if not isnan(booking.typed[row]):
+        yield f"Typed in its place: {_money(booking.typed[row])}"
+    ultimate = booking.before_floor[row]
+    raised = booking.raised_to_floor[row]
+    if raised:
+        yield f"Floor at case reserves = {_money(ultimate)} + {_money(raised)} = {_money(ultimate + raised)} incurred"
+        ultimate += raised
+    for adjustment in (each for each in booking.adjustments if each.origin == basis.segment.origins[row]):
+        sign = "-" if adjustment.amount < 0 else "+"
+        total = f"{_money(ultimate)} {sign} {_money(abs(adjustment.amount))} = {_money(ultimate + adjustment.amount)}"
+        yield f"Adjusted = {total} ({adjustment.why or 'no reason is given'})"
+        ultimate += adjustment.amount
