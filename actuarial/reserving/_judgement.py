@@ -81,8 +81,10 @@ class PatternJudgement(Settings):
     @field_validator("pattern")
     @classmethod
     def _is_in_shares(cls, pattern: dict[int, float]) -> dict[int, float]:
-        if pattern and min(pattern) < 1:
-            raise ValueError("its ages are months from the start of an origin, so the first year ends at 12.")
+        if pattern and min(pattern) < 3:
+            raise ValueError(
+                "its ages are months from the start of an origin, from 3 on, so the first year ends at 12."
+            )
         if pattern and max(pattern.values()) > MOST_DEVELOPED:
             raise ValueError("its values are shares of the ultimate, not percentages or factors. Write 25% as 0.25.")
         return pattern
