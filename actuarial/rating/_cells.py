@@ -19,7 +19,8 @@ from actuarial._notes import Note
 from actuarial.rating._design import PER_UNIT, Design, Term, Variables
 from actuarial.rating._families import Family
 from actuarial.rating._levels import base_level
-from actuarial.rating._solver import Point, Problem, Singular, cholesky
+from actuarial.rating._matrices import Singular, cholesky
+from actuarial.rating._solver import Point, Problem
 from actuarial.sums import totals_by_group
 from actuarial.text import listing
 

@@ -1,4 +1,4 @@
-"""The terms of a model, and products with its design matrix X, which is never built.
+"""The terms of a model, and products with its design matrix X, which is built only for a wide model of few rows.
 
 A term puts at most one entry in each row of X. Terms with few levels are packed into a block, in which a row takes
 one of at most a few hundred patterns. So X = E P, where E marks each row's pattern in each block, and the small sparse
@@ -17,10 +17,11 @@ from scipy import sparse
 
 from actuarial._codes import Codes
 from actuarial._common import Floats, Ints, Refusal
+from actuarial.rating._matrices import WIDE
 
 PER_UNIT = "per unit"  # the one level of a numeric variable
 MOST_PATTERNS = 400  # in a block: two-way tables of this side stay in the processor's cache
-MOST_SLOTS = 4000  # in a model: the information matrix is dense
+MOST_LEVELS = 4000  # in a model, apart from its intercept: the covariance matrix is dense
 
 Term = tuple[str, ...]  # one variable, or the two of an interaction
 
@@ -84,9 +85,9 @@ def check_terms(
     """Refuse, before any row is read, terms that ``fit_glm`` cannot take. ``level_counts`` is by factor."""
     sizes = {**level_counts, **dict.fromkeys(numeric, 1)}
     terms = list_terms(list(level_counts), numeric, interactions)
-    slots = 1 + sum(math.prod(sizes[name] for name in term) for term in terms)
-    if slots > MOST_SLOTS:
-        raise Refusal(f"the terms have {slots:,} levels in all, and the limit is {MOST_SLOTS:,}. Merge levels")
+    levels = sum(math.prod(sizes[name] for name in term) for term in terms)
+    if levels > MOST_LEVELS:
+        raise Refusal(f"the terms have {levels:,} levels in all, and the limit is {MOST_LEVELS:,}. Merge levels")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,13 +101,14 @@ class Design:
     def of(cls, variables: Variables, terms: Sequence[Term]) -> "Design":
         """X with a column for every slot of every term. The intercept is the empty term."""
         ends = np.cumsum([variables.size(term) for term in terms]).tolist()
-        if ends[-1] > MOST_SLOTS:
+        levels = sum(variables.size(term) for term in terms if term)
+        if levels > MOST_LEVELS:
             widest = ":".join(max(terms, key=variables.size))
-            raise Refusal(f"the model has {ends[-1]:,} levels; band or merge {widest}, or rate it by credibility")
+            raise Refusal(f"the model has {levels:,} levels; band or merge {widest}, or rate it by credibility")
         spans = {term: slice(end - variables.size(term), end) for term, end in zip(terms, ends, strict=True)}
         numeric = [term for term in terms if set(term) & set(variables.values)]
         packs: list[list[Term]] = []
-        most = min(MOST_PATTERNS, math.isqrt(variables.rows), MOST_SLOTS // len(terms))
+        most = min(MOST_PATTERNS, math.isqrt(variables.rows), MOST_LEVELS // len(terms))
         for term in sorted((term for term in terms if term not in numeric), key=variables.size, reverse=True):
             for pack in packs:
                 if not term or math.prod(map(variables.size, [*pack, term])) <= most:
@@ -153,10 +155,27 @@ class Design:
 
         return one_way_table(self.code, self.value, vector, self.patterns.shape[0]) @ self.patterns
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the model is wide, and has too few rows to fill much of X' W X."""
+        blocks, rows = self.code.shape
+        return self.width > WIDE and 4 * rows * blocks**2 < self.width**2
+
+    def sparse_gram(self, weights: Floats) -> sparse.csr_array:
+        """X' W X."""
+        blocks, rows = self.code.shape
+        values = np.ones((blocks, rows))
+        values[: len(self.value)] = self.value
+        entries = values.T.ravel(), self.code.T.ravel(), np.arange(0, values.size + 1, blocks)
+        matrix = sparse.csr_array(entries, shape=(rows, self.patterns.shape[0])) @ self.patterns
+        return (matrix.T @ (matrix * weights[:, None])).tocsr()
+
     def gram(self, weights: Floats) -> Floats:
         """X' W X."""
         from actuarial.rating._loops import two_way_table
 
+        if self.is_sparse:
+            return self.sparse_gram(weights).toarray()
         half = self.patterns.T @ two_way_table(self.code, self.value, weights, self.patterns.shape[0]) @ self.patterns
         return half + half.T
 

@@ -16,7 +16,7 @@ from actuarial.rating._glm_result import GlmResult, Workings
 from actuarial.rating._inference import normal_quantile, wald_table
 from actuarial.rating._levels import require_factors
 from actuarial.rating._likelihood import estimate_theta, fit_of_rows, likelihood_dispersion
-from actuarial.rating._solver import invert
+from actuarial.rating._matrices import invert
 from actuarial.sums import total
 from actuarial.text import counted, listing
 

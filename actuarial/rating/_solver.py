@@ -4,54 +4,25 @@
     observed information: W times 1 + (y − μ) (V'/V + g''/g')
 
 Each step is Newton-Raphson where the observed information is positive definite, and Fisher scoring elsewhere. It is
-halved until the means are valid and the deviance does not rise. Products avoid the threaded routines of BLAS and
-LAPACK, whose last digits vary with the number of threads.
+halved until the means are valid and the deviance does not rise.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from actuarial._common import Floats, Refusal
 from actuarial.rating._design import Design
 from actuarial.rating._families import Family
+from actuarial.rating._matrices import Singular, conjugate_gradients, solve_by_cholesky
 from actuarial.text import listing
 
 MOST_STEPS = 200
+ITERATIVE_STEPS = 15  # later steps may be those of a diverging fit, which only a factorisation can tell
 SETTLED = 1e-6  # a Newton step that moves no η by more than this leaves an error of about its square
 LONGEST_STEP = 5.0  # in η, except under the identity link
-
-
-class Singular(Refusal):
-    """A column of a matrix is a combination of those before it."""
-
-    def __init__(self, columns: list[int]) -> None:
-        super().__init__("the information matrix is singular; remove a term or merge levels")
-        self.columns = columns  # those in the combination, then the column itself
-
-
-def cholesky(matrix: Floats, tolerance: float = 1e-13) -> Floats:
-    """The lower factor, in column order, so that a dependent column is found with the ones it depends on."""
-    lower = np.zeros_like(matrix)
-    for j in range(len(matrix)):
-        rest = matrix[j:, j] - np.einsum("ik,k->i", lower[j:, :j], lower[j, :j])
-        if not rest[0] > tolerance * abs(matrix[j, j]):
-            mix = solve_triangular(lower[:j, :j].T, lower[j, :j], check_finite=False)
-            involved = mix**2 * np.diag(matrix)[:j] > 1e-12 * abs(matrix[j, j])
-            raise Singular([*np.flatnonzero(involved).tolist(), j])
-        lower[j:, j] = rest / np.sqrt(rest[0])
-    return lower
-
-
-def invert(matrix: Floats) -> Floats:
-    lower = cholesky(matrix)
-    inverse = np.eye(len(matrix))
-    for j in range(len(matrix)):
-        inverse[j, :j] = -np.einsum("k,ki->i", lower[j, :j], inverse[:j, :j])
-        inverse[j] /= lower[j, j]
-    return np.einsum("ki,kj->ij", inverse, inverse)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,25 +68,28 @@ class Problem:
             beta[0] = mean[0] - self.offset.min()  # keeps every mean positive
         return beta
 
-    def direction(self, point: Point, free: Sequence[int]) -> Floats:
+    def direction(self, point: Point, free: Sequence[int], iterative: bool) -> Floats:
         family = self.family
         residual = self.y - point.mu
         fisher = self.working_weight(point)
         lever = self.weight if family.canonical else fisher / family.link.slope(point.eta, point.mu)
         score = self.design.transposed_times(lever * residual)[free]
-        lower = None
+        step = np.zeros(self.design.width)
         if not family.canonical:
             curvature = family.variance_growth(point.mu) + family.link.bend(point.eta, point.mu)
-            try:
-                lower = cholesky(self.design.gram(fisher * (1 + residual * curvature))[np.ix_(free, free)])
-            except Singular:
-                lower = None
-        if lower is None:
-            lower = cholesky(self.design.gram(fisher)[np.ix_(free, free)])
-        step = np.zeros(self.design.width)
-        half = solve_triangular(lower, score, lower=True, check_finite=False)
-        step[free] = solve_triangular(lower.T, half, check_finite=False)
+            with suppress(Singular):
+                step[free] = self._weighted_solve(fisher * (1 + residual * curvature), score, free, iterative)
+                return step
+        step[free] = self._weighted_solve(fisher, score, free, iterative)
         return step
+
+    def _weighted_solve(self, weights: Floats, score: Floats, free: Sequence[int], iterative: bool) -> Floats:
+        """The x of X'WX x = score, among the free coefficients."""
+        if iterative and (weights > 0).all():
+            step = conjugate_gradients(self.design.sparse_gram(weights)[free][:, free], score)
+            if step is not None:
+                return step
+        return solve_by_cholesky(self.design.gram(weights)[np.ix_(free, free)], score)
 
     def solve(self, start: Floats | None = None, held: int | None = None) -> Point:
         """Minimise the deviance, with coefficient ``held`` kept at its starting value."""
@@ -126,10 +100,10 @@ class Problem:
         additive = self.family.link.name == "identity"
         unit = float(np.abs(self.y).max()) if additive else 1.0
         step = np.zeros(self.design.width)
-        for _ in range(MOST_STEPS):
+        for taken in range(MOST_STEPS):
             try:
                 with np.errstate(all="ignore"):  # a diverging fit underflows, and is refused below
-                    step = self.direction(point, free)
+                    step = self.direction(point, free, self.design.is_sparse and taken < ITERATIVE_STEPS)
             except Singular:
                 break
             trial = self.at(point.beta + step)

@@ -332,7 +332,7 @@ MANY = "zone,other,exposure,claim_count\n" + "".join(f"{at},{at % 70},1,0\n" for
         (
             POLICIES + '[rating.t]\nfactors = ["zone", "other"]\ninteractions = [["zone", "other"]]',
             MANY.replace("\n1000,", "\n999,"),
-            "71,071 levels in all",
+            "71,070 levels in all",
         ),
     ],
     ids=lambda value: value[:25] if "\n" not in value else "",

@@ -1,0 +1,86 @@
+"""Solving and inverting an information matrix, with last digits that do not vary with the number of threads.
+
+A narrow matrix avoids BLAS and LAPACK. A wide one needs their speed, and holds them to one thread.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack, solve_triangular
+from threadpoolctl import threadpool_limits
+
+from actuarial._common import Floats, Refusal
+
+WIDE = 400  # coefficients
+MOST_ITERATIONS = 300
+
+
+class Singular(Refusal):
+    """A column of a matrix is a combination of those before it."""
+
+    def __init__(self, columns: list[int]) -> None:
+        super().__init__("the information matrix is singular; remove a term or merge levels")
+        self.columns = columns  # those in the combination, then the column itself
+
+
+def cholesky(matrix: Floats, tolerance: float = 1e-13) -> Floats:
+    """The lower factor, in column order, so that a dependent column is found with the ones it depends on."""
+    if len(matrix) > WIDE:
+        return _wide_cholesky(matrix, tolerance)
+    lower = np.zeros_like(matrix)
+    for j in range(len(matrix)):
+        rest = matrix[j:, j] - np.einsum("ik,k->i", lower[j:, :j], lower[j, :j])
+        if not rest[0] > tolerance * abs(matrix[j, j]):
+            raise _dependence(matrix, lower[:j, :j], lower[j, :j])
+        lower[j:, j] = rest / np.sqrt(rest[0])
+    return lower
+
+
+def _wide_cholesky(matrix: Floats, tolerance: float) -> Floats:
+    with threadpool_limits(1, user_api="blas"):
+        lower, failed_at = lapack.dpotrf(matrix.T, lower=True)  # symmetric, and so in LAPACK's order already
+        sound = lower.diagonal() ** 2 > tolerance * np.abs(matrix.diagonal())
+        if failed_at:
+            sound[failed_at - 1 :] = False
+        if sound.all():
+            return lower
+        j = int(sound.argmin())
+        before = cholesky(matrix[:j, :j], tolerance)  # a factorisation that fails is left unfinished
+        raise _dependence(matrix, before, solve_triangular(before, matrix[j, :j], lower=True, check_finite=False))
+
+
+def _dependence(matrix: Floats, before: Floats, row: Floats) -> Singular:
+    """For the column after those that ``before`` factorises, given its row of the factor."""
+    j = len(before)
+    mix = solve_triangular(before.T, row, check_finite=False)
+    involved = mix**2 * np.diag(matrix)[:j] > 1e-12 * abs(matrix[j, j])
+    return Singular([*np.flatnonzero(involved).tolist(), j])
+
+
+def invert(matrix: Floats) -> Floats:
+    lower = cholesky(matrix)
+    if len(matrix) > WIDE:
+        with threadpool_limits(1, user_api="blas"):
+            half, _ = lapack.dpotri(lower, lower=True, overwrite_c=True)
+        np.fill_diagonal(half, half.diagonal() / 2)
+        return half + half.T
+    inverse = np.eye(len(matrix))
+    for j in range(len(matrix)):
+        inverse[j, :j] = -np.einsum("k,ki->i", lower[j, :j], inverse[:j, :j])
+        inverse[j] /= lower[j, j]
+    return np.einsum("ki,kj->ij", inverse, inverse)
+
+
+def solve_by_cholesky(matrix: Floats, vector: Floats) -> Floats:
+    lower = cholesky(matrix)
+    half = solve_triangular(lower, vector, lower=True, check_finite=False)
+    return solve_triangular(lower.T, half, check_finite=False)
+
+
+def conjugate_gradients(matrix: sparse.csr_array, vector: Floats) -> Floats | None:
+    """The solution for a positive definite matrix, or None if it is not soon found."""
+    from scipy.sparse.linalg import cg
+
+    scale = 1 / np.sqrt(matrix.diagonal())
+    scaled = matrix * scale * scale[:, None]
+    solution, unfinished = cg(scaled.tocsr(), scale * vector, rtol=1e-10, maxiter=MOST_ITERATIONS)
+    return None if unfinished else scale * solution
