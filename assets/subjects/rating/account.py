@@ -10,6 +10,7 @@ from assets.book.rating import RatingStudy
 from assets.engine.step import Output, Quarter
 from assets.subjects.rating.claims import accident_days
 from assets.subjects.rating.files import POLICIES, columns_of, has_dates
+from assets.subjects.rating.ids import why_unknown
 from assets.subjects.rating.policies import EMPTY, exclusions, level_order
 from assets.subjects.rating.tables import EXPERIENCE_TIES, REPEATED_POLICIES, UNMATCHED_CLAIMS
 
@@ -87,9 +88,10 @@ class Account:
         self.output.add(UNMATCHED_CLAIMS, lost, study=self.study)
         self.add("unmatched", claims=-len(lost), cost=-joined.unmatched_amount)
         for (reason,), own in lost.group_by("reason", maintain_order=True):
+            cause = why_unknown(own, joined.policies) if reason == "no policy with that id" else ""
             message = (
                 f"Unmatched, and in no rate: {_claims(len(own), column_total(own, 'amount'))} ({reason}). "
-                f"The first is {place(own)}. See unmatched_claims."
+                f"The first is {place(own)}.{cause} See unmatched_claims."
             )
             self._report(Note("unmatched_claims", message))
         amount = pl.col("amount")

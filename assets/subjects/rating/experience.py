@@ -23,6 +23,7 @@ from assets.subjects.rating.claims import (
     listed_claims,
 )
 from assets.subjects.rating.files import has_dates
+from assets.subjects.rating.ids import respelt
 from assets.subjects.rating.policies import claims_source, first_day, policy_rows, policy_settings
 
 ROWS_AT_ONCE = 2_000_000  # no further study is read while this many policy rows wait for the workers
@@ -168,7 +169,7 @@ def _joined_claims(
     inflation = inflation_factors(claims, study.inflation, quarter) if study.inflation else ones
     claims = claims.with_columns(to_ultimate=factors["factor"], inflation=inflation).with_row_index("claim")
     development = factors.with_columns(pl.col("factor") * inflation).with_row_index("claim")
-    joined = _attach(quarter, rows, claims, cap=study.cap, development=development)
+    joined = _attach(quarter, rows, respelt(claims, rows), cap=study.cap, development=development)
     account.repeats(joined)
     account.claims(claims, joined)
     account.gap(rows, joined.matched)

@@ -18,12 +18,14 @@ from assets.sources.rows import Field, Rule, read_rows
 
 POLICIES = "policies"
 LISTING = "policies.claims"
+OPEN_END = date(9999, 12, 31)  # stands for the end of a policy that has none, which is stored as null
+END_OF_COVER = f"coalesce(end_date, DATE '{OPEN_END}')"
 _YEAR = Field("year", "number", optional=True)
 _SEGMENT = Field("segment", "text", optional=True)
 _COVER = [
     Field("policy_id", "text", optional=True, may_be_empty=True),
     Field("start_date", "date", optional=True),
-    Field("end_date", "date", optional=True),
+    Field("end_date", "date", optional=True, may_be_empty=True, open_ended=True),
     Field("exposure", "number", optional=True),
 ]
 _OWN_CLAIMS = [Field("claim_count", "money", optional=True), Field("claim_cost", "money", optional=True)]
@@ -125,12 +127,11 @@ def _outside(quarter: Quarter, section: str) -> dict[str, int]:
 
 
 def _newest(warehouse: Warehouse, rows: str) -> date | None:
-    """A row that carries its own claims speaks for its whole term; any other only for its start."""
+    """A row that carries its own claims speaks for its whole term, if it has an end; any other only for its start."""
     columns = warehouse.query(f"FROM {rows} LIMIT 0").columns
     if has_dates(columns) or "accident_date" in columns:
-        day = (
-            "accident_date" if "accident_date" in columns else "end_date" if "claim_count" in columns else "start_date"
-        )
+        of_policy = "coalesce(end_date, start_date)" if "claim_count" in columns else "start_date"
+        day = "accident_date" if "accident_date" in columns else of_policy
         return warehouse.query(f"SELECT max({day}) FROM {rows}").item()
     year = warehouse.query(f"SELECT max(year) FROM {rows}").item() if "year" in columns else 0
     return date(int(year), 12, 31) if year in YEARS else None

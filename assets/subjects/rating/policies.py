@@ -11,7 +11,7 @@ from assets.book.rating import Policies, RatingStudy
 from assets.engine.step import Quarter
 from assets.engine.warehouse import literal, quoted
 from assets.subjects.ledger.rows import first_accident
-from assets.subjects.rating.files import POLICIES, columns_of, has_dates, too_late
+from assets.subjects.rating.files import END_OF_COVER, OPEN_END, POLICIES, columns_of, has_dates, too_late
 
 EMPTY = "(empty)"  # the level of a row that has none
 
@@ -41,7 +41,7 @@ def exclusions(quarter: Quarter, study: RatingStudy) -> dict[str, str]:
     outside = too_late(columns, quarter.end)
     first = first_day(quarter, study)
     if first and has_dates(columns):
-        outside += f" OR end_date {'<' if policy_settings(quarter).end_inclusive else '<='} DATE '{first}'"
+        outside += f" OR {END_OF_COVER} {'<' if policy_settings(quarter).end_inclusive else '<='} DATE '{first}'"
     elif first and "year" in columns:
         outside += f" OR year < {first.year}"
     return {"other_segments": other, "outside_dates": f"NOT ({other}) AND ({outside})"}
@@ -64,6 +64,8 @@ def read_columns(
     wanted = [*study.variables, *amounts, "policy_id", "start_date", "end_date", *keep, "file", "line"]
     selected = {name: quoted(name) for name in wanted if name in present}
     selected |= {name: f"{quoted(name)}::DOUBLE" for name in amounts if name in present}
+    if "end_date" in present:
+        selected["end_date"] = END_OF_COVER
     if "year" in present:
         selected["_year"] = "year"  # apart from any factor of that name
     columns = []
@@ -119,6 +121,8 @@ def _earned(rows: pl.DataFrame, settings: Policies, first: date | None, end: dat
     earned = earn_exposure(cover, end, since=first, end_inclusive=inclusive)
     years = earned["exposure"]
     share = earned["earned_share"]
+    if is_dated and not settings.earned:  # a row without an end has no whole term, so its amounts are yearly
+        share = years.zip_with(rows["end_date"] == OPEN_END, share)
     exposure = rows["exposure"] * share if "exposure" in rows.columns else years
     return rows.with_columns(
         *([pl.col("premium") * share] if "premium" in rows.columns else []),

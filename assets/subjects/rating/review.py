@@ -12,7 +12,7 @@ from assets.book.rating import RatingStudy
 from assets.engine.step import Output, Quarter
 from assets.engine.warehouse import quoted
 from assets.subjects.ledger.rows import ledger_columns
-from assets.subjects.rating.files import LISTING, POLICIES, columns_of, has_dates, score_section, too_late
+from assets.subjects.rating.files import END_OF_COVER, LISTING, POLICIES, columns_of, has_dates, score_section, too_late
 from assets.subjects.rating.policies import claims_source, exclusions, level_order, levels_of, policy_settings
 
 MOST_LEVELS = 1_000  # of one factor
@@ -164,13 +164,25 @@ def _doubtful_exposure(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
                 "their exposure is earned already, add earned = true to [policies]; if not, earned = false."
             )
             yield Note("unexpired_cover", message)
+    amounts = [name for name in ("exposure", "premium") if name in columns or getattr(settings, name, None)]
+    if amounts and has_dates(columns) and settings.earned is None:
+        excluded = " OR ".join(f"({condition})" for condition in exclusions(quarter, study).values())
+        sql = f"SELECT count(*) FROM {quarter.rows(POLICIES)} WHERE NOT ({excluded}) AND end_date IS NULL"
+        count = quarter.query(sql).item()
+        if count:
+            message = (
+                f"Cover has no end in {counted(count, 'row')}, whose {' and '.join(amounts)} is taken to be for each "
+                "year of it. If it is all that is earned so far, add earned = true to [policies]; if not, "
+                "earned = false."
+            )
+            yield Note("unexpired_cover", message)
 
 
 def _in_force(quarter: Quarter) -> str:
     """SQL for whether a row that has started has cover after the valuation."""
     columns = columns_of(quarter, POLICIES)
     if has_dates(columns):
-        return f"end_date > DATE '{quarter.end}' + {int(not policy_settings(quarter).end_inclusive)}"
+        return f"{END_OF_COVER} > DATE '{quarter.end}' + {int(not policy_settings(quarter).end_inclusive)}"
     return f"year = {quarter.end.year}" if "year" in columns and quarter.end.month < 12 else "false"
 
 
@@ -186,7 +198,7 @@ def _doubtful_claims(quarter: Quarter) -> Iterator[Note]:
 
     if source == "listing" and "accident_date" in columns_of(quarter, LISTING):
         newest = quarter.query(f"SELECT max(accident_date) FROM {quarter.rows(LISTING)}").item()
-        recent = f"end_date > DATE '{before}'" if has_dates(columns) else f"year = {quarter.end.year}"
+        recent = f"{END_OF_COVER} > DATE '{before}'" if has_dates(columns) else f"year = {quarter.end.year}"
         if newest <= before and (has_dates(columns) or "year" in columns) and started(recent):
             message = (
                 f"The listed claims end on {newest}, but exposure is earned to {quarter.end}. If the listing is out "

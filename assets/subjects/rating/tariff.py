@@ -16,7 +16,7 @@ from actuarial.text import counted
 from assets.engine.step import Output, Quarter
 from assets.subjects.rating.account import place
 from assets.subjects.rating.experience import StudyRows, for_each_study
-from assets.subjects.rating.files import has_dates, score_section
+from assets.subjects.rating.files import OPEN_END, has_dates, score_section
 from assets.subjects.rating.models import collected, fit_study, loaded
 from assets.subjects.rating.policies import policy_settings, read_columns
 from assets.subjects.rating.tables import (
@@ -120,7 +120,8 @@ def _new_policies(quarter: Quarter, name: str) -> pl.DataFrame:
     if "exposure" in rows.columns:
         return rows
     if has_dates(rows.columns):
-        return earn_exposure(rows, last_day(12 * YEARS.stop), end_inclusive=policy_settings(quarter).end_inclusive)
+        whole = earn_exposure(rows, last_day(12 * YEARS.stop), end_inclusive=policy_settings(quarter).end_inclusive)
+        return whole.with_columns(exposure=pl.when(end_date=OPEN_END).then(1.0).otherwise("exposure"))
     return rows.with_columns(exposure=1.0)
 
 
