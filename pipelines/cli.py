@@ -47,8 +47,21 @@ def quarterend(
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")]) -> None:
-    """Write the sample book."""
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of the new book.")],
+    more_files: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
+    files: Annotated[
+        list[Path] | None,
+        typer.Option("--from", metavar="FILE...", help="Your ledger, triangles, premiums or policies."),
+    ] = None,
+) -> None:
+    """Write a book for your own files, or else the sample book."""
+    if files:
+        from pipelines.starter.command import init_from
+
+        raise typer.Exit(init_from(folder, [*files, *(more_files or [])]))  # an option takes only the first word
+    if more_files:
+        raise InputError("Name the files after --from: quarterend init DIR --from FILE...")
     from pipelines import commands
 
     raise typer.Exit(commands.init(folder))

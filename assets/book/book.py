@@ -3,6 +3,7 @@
 import re
 import tomllib
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ from assets.book.reserving import Reserving
 from assets.book.section import QuarterEnd, Section, TimeZone
 from assets.book.segments import Segments
 from assets.book.triangles import Premiums, ReadyMade
+
+UNSETTLED = "TO SETTLE:"  # starts the value of a line that `init` could not decide
 
 
 class Schedule(Section):
@@ -76,6 +79,9 @@ def read_settings(folder: Path) -> str:
 def parse_book(text: str) -> Book:
     try:
         given = tomllib.loads(text)
+        unsettled = "\n".join(_unsettled(given))
+        if unsettled:
+            raise InputError(f"book.toml has lines marked {UNSETTLED} put a value in the place of each.\n{unsettled}")
         return Book.model_validate(given)
     except tomllib.TOMLDecodeError as error:
         hint = 'Text goes in straight quotes, and paths take forward slashes: file = "claims/2025.csv".'
@@ -84,6 +90,14 @@ def parse_book(text: str) -> Book:
         raise InputError("book.toml nests its brackets too deeply to be read. Correct it.") from None
     except ValidationError as error:
         raise InputError(_describe(error.errors(), given)) from None
+
+
+def _unsettled(table: dict[str, Any], within: str = "") -> Iterator[str]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _unsettled(value, f"{within}{key}.")
+        elif isinstance(value, str) and value.startswith(UNSETTLED):
+            yield f"{within}{key}:{value.removeprefix(UNSETTLED)}"
 
 
 def _describe(errors: list[ErrorDetails], given: dict[str, Any]) -> str:

@@ -1,0 +1,1 @@
+"""`init --from`: a first book.toml for the user's own files."""

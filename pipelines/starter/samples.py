@@ -1,0 +1,135 @@
+"""The top of a user's table, and what its columns hold."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import fastexcel
+import polars as pl
+
+from actuarial.periods import months_named
+from assets.book.errors import InputError
+from assets.book.source import Source
+from assets.sources.cells import as_text
+from assets.sources.dates import parse_date
+from assets.sources.formats import UNREADABLE, open_table
+from pipelines.starter.headers import ROLES, Content, compact
+
+MOST_ROWS = 200_000
+MOST_COLUMNS = 300
+_JUDGED = 300  # different cells of a column
+_NOTHING = ["", "-", ".", "?", "na", "n/a", "nan", "null", "none"]
+_NUMBER = r"(?i)[-+−(=\"\s]*[^\d\s]{0,3}\s?[-+−(]?[.,]?\d[\d.,'’\s]*(e[-+]?\d+)?[-)\"\s]*[^\d\s]{0,3}\)?"
+_DATE = r"\d{1,4}\W+\w+\W+\d{2,4}.*|\d\d?[^\W\d]{3}\d{2,4}.*|[^\W\d]{3,}\W+(19|20)?\d\d"
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    title: str
+    cells: pl.Series  # as text, with null for an empty one
+
+    @cached_property
+    def values(self) -> list[str]:
+        """The different cells, in the order of the file."""
+        return self.cells.drop_nulls().unique(maintain_order=True).to_list()
+
+    def named(self, pattern: str) -> bool:
+        return bool(re.fullmatch(pattern, compact(self.title)))
+
+    def holds(self, content: Content) -> bool:
+        """Whether most of the cells are of that kind. A footer or a slip is left for the reader to judge."""
+        judged = self.cells.drop_nulls().gather_every(len(self.cells) // _JUDGED + 1).to_list() or self.values[:_JUDGED]
+        if content == "label":
+            return 0 < len(self.values) <= max(30, len(self.cells) // 3)
+        return bool(judged) and sum(_is(content, cell) for cell in judged) >= 0.7 * len(judged)
+
+
+def _is(content: Content, cell: str) -> bool:
+    if content == "number":
+        return bool(re.fullmatch(_NUMBER, cell)) and not re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", cell)
+    if content == "date" and cell.isdecimal():  # a year, a code such as 20250403, or a spreadsheet's count of days
+        return bool(re.fullmatch(r"(19|20)\d\d([01]\d(\d\d(\d{6})?)?)?|[2-5]\d{4}", cell))
+    if content == "date":
+        is_period = months_named(cell) or re.fullmatch(_DATE, cell)
+        is_day = parse_date(cell, "day_first") or parse_date(cell, "month_first")
+        return bool(is_day or is_period) and not re.fullmatch(r"\d+[.,]\d\d|\d+([.,])\d{3}(?!\1)[.,]\d+", cell)
+    return content == "any" or bool(re.search(r"\d", cell))
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    path: Path
+    sheet: str | None  # where the workbook has several
+    columns: list[Column]
+
+    @property
+    def name(self) -> str:
+        return self.path.name + (f', sheet "{self.sheet}"' if self.sheet else "")
+
+    def matches(self, role: str) -> list[Column]:
+        """The columns whose header and cells both fit a role best."""
+        wanted = ROLES[role]
+        sure = self.fitting(wanted.sure, wanted.content)
+        likely = self.fitting(wanted.likely, wanted.content)
+        if wanted.content == "label":  # a column "line" may number the rows
+            likely = [column for column in likely if not all(value.isdecimal() for value in column.values)]
+        return sure or likely
+
+    def fitting(self, pattern: str, content: Content) -> list[Column]:
+        return [column for column in self.columns if column.named(pattern) and column.holds(content)]
+
+    def has(self, *roles: str) -> bool:
+        return all(self.matches(role) for role in roles)
+
+
+def samples_of(path: Path) -> Iterator[Sample]:
+    """The table of a file, or that of each sheet."""
+    for sheet in _sheets(path):
+        try:
+            yield Sample(path, sheet, _columns(path, sheet))
+        except UNREADABLE as error:
+            raise InputError(f"{path} cannot be read: {str(error).splitlines()[0]}. Export it again.") from None
+
+
+def _sheets(path: Path) -> Sequence[str | None]:
+    with suppress(*UNREADABLE):
+        names = fastexcel.read_excel(path).sheet_names
+        if len(names) > 1:
+            return names
+    return [None]
+
+
+def _columns(path: Path, sheet: str | None) -> list[Column]:
+    source = Source(file=path.as_posix(), sheet=sheet)
+    raw = open_table(path, path.name, source, _header_fit, ragged=True)
+    first = next((batch for batch in raw.batches() if len(batch)), None)
+    if first is None:
+        return []
+    columns = []
+    for position, title in enumerate(raw.header[:MOST_COLUMNS]):
+        cells = first.get_column(str(position), default=pl.Series(dtype=pl.String)).head(MOST_ROWS)
+        if cells.dtype.is_nested() or cells.dtype == pl.Binary:
+            cells = pl.Series(dtype=pl.String).extend_constant(None, len(cells))
+        text = as_text(cells).str.strip_chars()
+        columns.append(Column(title, text.set(text.str.to_lowercase().is_in(_NOTHING).fill_null(False), None)))
+    return columns
+
+
+def names_developments(titles: Sequence[str]) -> bool:
+    """Whether a row is mostly a run of labels that differ only in their numbers, as across the top of a triangle."""
+    filled = [title for title in titles if title.strip()]
+    shapes = [re.sub(r"\d+", "0", title) for title in filled if re.search(r"\d", title)]
+    run = max((shapes.count(shape) for shape in set(shapes)), default=0)
+    dates = sum(bool(months_named(title)) for title in filled)
+    return max(run, dates) >= max(3, len(filled) - 3) or (run == 2 and len(filled) <= 3 and filled[-1] in ("1", "2"))
+
+
+def _header_fit(row: Sequence[str]) -> float:
+    names = [compact(title[:100]) for title in row[:MOST_COLUMNS] if title.strip()]
+    known = sum(any(re.fullmatch(f"{role.sure}|{role.likely}", name) for role in ROLES.values()) for name in names)
+    if known >= 2 or names_developments(row[:MOST_COLUMNS]):
+        return 1.0
+    return known / 2 if len(names) > 2 else 0.0
