@@ -20,6 +20,8 @@ def close(book: Path, quarter_name: str, person: str) -> int:
         quarter = stored_quarter(warehouse, quarter_name)
         sign_off.close(quarter, book_folder(book), person, CATALOG)
         say(sign_off.sign_off_state(quarter), "bold")
+        if any(wanted.source.query for wanted in CATALOG.inputs(quarter.book)):
+            say("It rests on the rows that its run extracted. The database was not queried again.")
     say(f"Keep the seal with the minutes. It is also in {sign_off.sign_off_path(quarter)}")
     return 0
 

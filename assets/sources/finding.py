@@ -2,8 +2,9 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cache, cached_property
 from pathlib import Path, PurePath
@@ -11,9 +12,12 @@ from pathlib import Path, PurePath
 from actuarial.text import nearest
 from assets.book.errors import InputError
 from assets.book.source import Source
+from assets.engine.step import Quarter
 from assets.sources.archives import DAMAGED, is_clutter, members, on_disk, unpacked
+from assets.sources.database import Extract
 from assets.sources.formats import folder_columns
 from assets.sources.inputs import Input
+from assets.sources.tables import SOURCES
 
 READER_VERSION = 2  # raise it when a release reads the same file differently, so that files are loaded again
 _READING_KEYS = Source.model_fields.keys() - {"file", "query", "url_env"}
@@ -28,6 +32,7 @@ class Found:
     path: Path
     state: tuple[int, ...]
     sha256: str
+    extract: Extract | None = field(default=None, compare=False)  # keeps a query's file from being deleted
 
     @cached_property
     def stored_as(self) -> str:
@@ -38,10 +43,17 @@ class Found:
 
 
 def find(folder: Path, wanted: Input) -> list[Found]:
-    """The files of a section, hashed. A file that two patterns match counts once."""
+    """The files of a section, hashed. A file that two patterns match counts once. A query is run for its one file."""
+    if wanted.source.query:
+        extract = Extract(wanted.section, wanted.source)
+        state = file_state(extract.path)
+        return [Found(wanted, _extract_name(wanted), extract.path, state, _sha256(extract.path, state), extract)]
     paths: dict[Path, str] = {}
     for pattern in wanted.source.patterns:
         matches = matching_files(folder, pattern)
+        if not matches and re.match(r"[\w+-]{2,}://", pattern):  # not repeated, as it may hold a password
+            advice = "For a database, give query and url_env; download anything else first."
+            raise InputError(f"book.toml, {wanted.section}: file takes a path, not an address. {advice}")
         if not matches:
             hint = nearest(pattern, matching_files(folder, (Path(pattern).parent / "*").as_posix()))
             raise InputError(f'book.toml, {wanted.section}: no file matches "{pattern}" in {folder}. {hint}')
@@ -56,6 +68,18 @@ def find(folder: Path, wanted: Input) -> list[Found]:
         except DAMAGED as error:
             raise InputError(f"{name} cannot be read: {error}. It may be cut short; export it again.") from None
     return sorted(found, key=lambda file: file.name)
+
+
+def find_again(quarter: Quarter, folder: Path, wanted: Input) -> list[Found]:
+    """As `find`, but a query stands for the extract that the quarter rests on, since a live database never rests."""
+    if not wanted.source.query:
+        return find(folder, wanted)
+    hashes = quarter.read(SOURCES).filter(section=wanted.section, file=_extract_name(wanted))["sha256"]
+    return [Found(wanted, _extract_name(wanted), Path(), (), sha256) for sha256 in hashes]
+
+
+def _extract_name(wanted: Input) -> str:
+    return f"query of {wanted.section}"
 
 
 def _hashed(wanted: Input, name: str, path: Path) -> list[Found]:

@@ -1,10 +1,7 @@
 """What `init --from` does: look at the files, ask or mark what they leave open, and write the book."""
 
-import shutil
 import sys
-import unicodedata
 from collections.abc import Sequence
-from glob import glob
 from pathlib import Path
 
 import typer
@@ -15,12 +12,12 @@ from assets.book.errors import InputError
 from assets.book.writing import written
 from pipelines.printing import print_table, say
 from pipelines.starter.drafts import Draft, Question
+from pipelines.starter.placing import Placer
 from pipelines.starter.planning import Plan, plan_book
 from pipelines.starter.samples import Sample, samples_of
 from pipelines.starter.trial import try_book
 from pipelines.starter.writing import book_text
 
-LARGEST_COPY = 500_000_000  # bytes; a larger file is read where it is
 _NEEDS = (
     "A ledger needs the dates of the accident and of each payment, and the amount paid; a triangle, origins and "
     "developments; premiums, an origin and a premium; and policies, an exposure or dates of cover."
@@ -30,41 +27,26 @@ _NEEDS = (
 def init_from(target: Path, names: Sequence[Path]) -> int:
     if target.is_file() or (target / "book.toml").exists():
         raise InputError(f"{target} is {'a file' if target.is_file() else 'a book already'}. Name another folder.")
-    samples = [sample for path in _files(names) for sample in samples_of(path)]
+    samples = list({(each.path, each.sheet): each for name in names for each in samples_of(name)}.values())
     plan = plan_book(samples, _ask if sys.stdin and sys.stdin.isatty() else lambda place, question: question)
     if not plan.drafts:
         raise InputError("\n".join([*map(_not_recognised, plan.left), _NEEDS]))
     obstacle = try_book(plan)
+    placer = Placer(target.resolve())
     try:
         target.mkdir(parents=True, exist_ok=True)
-        paths = dict.fromkeys(sample.path for draft in plan.drafts for sample in draft.samples)
-        places = {path: _placed(path, target.resolve()) for path in paths}
-        (target / "book.toml").write_text(book_text(target.resolve().name, plan, places), encoding="utf-8")
+        text = book_text(target.resolve().name, plan, placer.place)
+        (target / "book.toml").write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{target} cannot be written: {error.strerror}. Name another folder.") from None
     for draft in plan.drafts:
         _show(draft)
-    for path, place in places.items():
-        if not (target / place).samefile(path):
-            say(f"{path.name} is copied to {target / place}, which is what a run reads.")
+    for file, copy in placer.copies.items():
+        say(f"{file.name} is copied to {copy}, which is what a run reads.")
     for sample in plan.left:
         say(f"{_not_recognised(sample)} It is not in the book.\n", "yellow")
     _conclude(target, plan, obstacle)
     return 0
-
-
-def _files(names: Sequence[Path]) -> list[Path]:
-    """A folder means the files in it. Patterns are matched here, since Windows' shells leave that to the program."""
-    files = []
-    for name in names:
-        found = [name] if name.exists() else [Path(match) for match in sorted(glob(str(name)))]  # noqa: PTH207
-        if name.is_dir():
-            found = [path for path in sorted(name.iterdir()) if not path.name.startswith((".", "~$"))]
-        found = [path.resolve() for path in found if path.is_file()]
-        if not found:
-            raise InputError(f"There is no file at {name}. Name the files after --from.")
-        files += found
-    return list(dict.fromkeys(files))
 
 
 def _ask(place: str, question: Question) -> object:
@@ -78,23 +60,6 @@ def _ask(place: str, question: Question) -> object:
         answer = typer.prompt("Its number, or Enter to settle it later", default="", show_default=False).strip()
         if answer in answers:
             return answers[answer]
-
-
-def _placed(path: Path, folder: Path) -> str:
-    """The file's path for book.toml. It is copied into the book, unless it is there already or is large."""
-    if path.is_relative_to(folder) and not path.is_relative_to(folder / "output"):
-        return path.relative_to(folder).as_posix()
-    if path.stat().st_size > LARGEST_COPY:
-        return path.as_posix()
-    name = unicodedata.normalize("NFC", path.name).replace("\xa0", " ")  # as book.toml is read
-    copy = folder / "data" / name
-    number = 1
-    while copy.exists():
-        number += 1
-        copy = folder / "data" / f"{number}-{name}"
-    copy.parent.mkdir(exist_ok=True)
-    shutil.copyfile(path, copy)
-    return copy.relative_to(folder).as_posix()
 
 
 def _not_recognised(sample: Sample) -> str:

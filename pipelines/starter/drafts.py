@@ -1,7 +1,9 @@
 """A section of the book as it is worked out: its keys, what each column is taken for, and what is still open."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from assets.sources.raw_table import header_key
 from pipelines.starter.headers import ROLES
@@ -40,6 +42,13 @@ class Draft:
         more = len(self.samples) - 1
         return self.sample.name + (f" and {more} more" if more else "")
 
+    @property
+    def paths(self) -> list[Path]:
+        """A folder or an archive stands for its files if they are all this section's."""
+        counts = Counter(sample.whole for sample in self.samples)
+        paths = (each.whole.path if counts[each.whole] == each.whole.files else each.path for each in self.samples)
+        return list(dict.fromkeys(paths))
+
     def settle(self, key: Key, text: str, choices: Sequence[object]) -> None:
         answer = self.ask(self.place, Question(text, choices))
         if answer is None:
@@ -48,8 +57,10 @@ class Draft:
             self.keys[key] = answer
 
     def column(self, name: str) -> Column | None:
-        """The column that a name is settled on."""
-        return next((each for each in self.sample.columns if each.title == self.keys.get(("columns", name))), None)
+        """The column that a name is settled on; of several, the first."""
+        given = self.keys.get(("columns", name))
+        title = given[0] if isinstance(given, list) else given
+        return next((each for each in self.sample.columns if each.title == title), None)
 
     def use_of(self, title: str) -> str | None:
         """What a column is taken for, with a question mark if it is one of the choices of an open question."""
@@ -74,10 +85,13 @@ class Draft:
             self.keys["columns", name] = found[0].title
             return
         found = found or self.free(self.sample.fitting(wanted.possible, wanted.content))
+        can_be_added = len(found) > 1 and name in ("paid", "case_reserve")
         if needed and not found:
             found = self.free(self.sample.fitting(".*", wanted.content))
         if found or needed:
-            choices = [each.title for each in found]
-            self.settle(
-                ("columns", name), f"Which column is {wanted.meaning}?", choices if needed or own else [*choices, None]
-            )
+            choices: list[object] = [each.title for each in found]
+            text = f"Which column is {wanted.meaning}?"
+            if can_be_added and not any(each.named(".*(total|net|gross).*") for each in found):
+                choices.append(list(choices))
+                text += " A list is added up."
+            self.settle(("columns", name), text, choices if needed or own else [*choices, None])

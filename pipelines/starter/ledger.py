@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from assets.sources.dates import parse_date
-from assets.sources.numbers import decimal_votes, parse_numbers
+from assets.sources.numbers import decimal_vote, parse_numbers
 from pipelines.starter.drafts import Draft
 from pipelines.starter.headers import CHANGE, SNAPSHOT, TO_DATE
 from pipelines.starter.samples import Column
@@ -48,8 +48,8 @@ def _add_year_to_month(draft: Draft, name: str) -> None:
 
 
 def _numbers(column: Column) -> pl.Series:
-    votes = decimal_votes(column.cells.drop_nulls())
-    return parse_numbers(column.cells, "," if votes[","] > votes["."] else ".", pl.Float64())
+    votes = decimal_vote(column.cells.drop_nulls())
+    return parse_numbers(column.cells, "," if (votes == ",").sum() > (votes == ".").sum() else ".", pl.Float64())
 
 
 def _days(column: Column) -> pl.Series:
@@ -130,7 +130,7 @@ def _kinds_of_row(draft: Draft) -> None:
         has_amount = (_numbers(paid) != 0).fill_null(False) if paid else column.cells.is_not_null()
         kinds = column.cells.filter(has_amount).drop_nulls().unique(maintain_order=True).to_list()
         others = [kind for kind in kinds if re.search(_NOT_PAID, kind)]
-        signed = bool(paid) and paid is not None and all(_is_negative(column, kind, paid) for kind in others)
+        signed = paid is not None and all(_is_negative(column, kind, paid) for kind in others)
         coded = column.named(_ROW_TYPE) and not column.named("status|category") and max(map(len, column.values)) <= 3
         if len(kinds) > 1 and ((others and not signed) or coded):
             text = f'Which values of "{column.title}" mark payments? All rows that are kept count as paid, as signed.'
@@ -147,6 +147,7 @@ def _is_negative(column: Column, kind: str, paid: Column) -> bool:
 
 
 def _other_amounts(draft: Draft) -> None:
+    """Recoveries and expenses may or may not belong in the book, and may or may not have their sign."""
     for column in draft.free(draft.sample.fitting(".*(recover|salvage|subro|expense|alae|fees?|paid).*", "number")):
         if not draft.use_of(column.title):
-            draft.remarks.append(f'"{column.title}" is in no figure. If it belongs in paid, export the two as one.')
+            draft.remarks.append(f'"{column.title}" is in no figure. To add it to paid, list both headers in columns.')

@@ -2,20 +2,23 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-import fastexcel
 import polars as pl
 
 from actuarial.periods import months_named
 from assets.book.errors import InputError
 from assets.book.source import Source
-from assets.sources.cells import as_text
+from assets.sources.archives import members, unpacked
+from assets.sources.cells import as_text, is_plain
 from assets.sources.dates import parse_date
+from assets.sources.files import File
+from assets.sources.finding import matching_files
 from assets.sources.formats import UNREADABLE, open_table
+from assets.sources.furniture import Furniture
+from assets.sources.workbooks import LARGEST_WORKBOOK, workbook_sheets
 from pipelines.starter.headers import ROLES, Content, compact
 
 MOST_ROWS = 200_000
@@ -59,9 +62,18 @@ def _is(content: Content, cell: str) -> bool:
     return content == "any" or bool(re.search(r"\d", cell))
 
 
+@dataclass(frozen=True)
+class Whole:
+    """A file, or the folder or archive in which it was named."""
+
+    path: Path
+    files: int
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     path: Path
+    whole: Whole
     sheet: str | None  # where the workbook has several
     columns: list[Column]
 
@@ -85,33 +97,42 @@ class Sample:
         return all(self.matches(role) for role in roles)
 
 
-def samples_of(path: Path) -> Iterator[Sample]:
-    """The table of a file, or that of each sheet."""
-    for sheet in _sheets(path):
+def samples_of(named: Path) -> Iterator[Sample]:
+    """The table of each file and sheet that a path means. Windows' shells leave patterns to the program."""
+    named = named.resolve()
+    found = matching_files(named.parent, named.as_posix()).values()
+    if not found:
+        raise InputError(f"There is no file at {named}. Name your files after --from.")
+    for file in found:
         try:
-            yield Sample(path, sheet, _columns(path, sheet))
+            inside = members(file) if file.is_file() else []
+            paths = [file / name for name in inside] if len(inside) > 1 else [file]
+            whole = Whole(named, len(found)) if named.is_dir() and not inside else Whole(file, len(paths))
+            for path in paths:
+                yield from (Sample(path, whole, sheet, _columns(path, sheet)) for sheet in _sheets(path))
         except UNREADABLE as error:
-            raise InputError(f"{path} cannot be read: {str(error).splitlines()[0]}. Export it again.") from None
+            raise InputError(f"{file} cannot be read: {str(error).splitlines()[0]}. Export it again.") from None
 
 
 def _sheets(path: Path) -> Sequence[str | None]:
-    with suppress(*UNREADABLE):
-        names = fastexcel.read_excel(path).sheet_names
-        if len(names) > 1:
-            return names
-    return [None]
+    with unpacked(path) as file:
+        is_workbook = file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+        file.seek(0)
+        names = list(workbook_sheets(file.read(LARGEST_WORKBOOK), path.name, None)) if is_workbook else []
+    return names if len(names) > 1 else [None]
 
 
 def _columns(path: Path, sheet: str | None) -> list[Column]:
     source = Source(file=path.as_posix(), sheet=sheet)
-    raw = open_table(path, path.name, source, _header_fit, ragged=True)
-    first = next((batch for batch in raw.batches() if len(batch)), None)
+    raw = open_table(path, path.as_posix(), source, _header_fit, ragged=True)
+    furniture = Furniture(File(path, path.name, source), raw)
+    first = next((furniture.without(batch) for batch in raw.batches() if len(batch)), None) if any(raw.header) else None
     if first is None:
         return []
     columns = []
     for position, title in enumerate(raw.header[:MOST_COLUMNS]):
         cells = first.get_column(str(position), default=pl.Series(dtype=pl.String)).head(MOST_ROWS)
-        if cells.dtype.is_nested() or cells.dtype == pl.Binary:
+        if not is_plain(cells):
             cells = pl.Series(dtype=pl.String).extend_constant(None, len(cells))
         text = as_text(cells).str.strip_chars()
         columns.append(Column(title, text.set(text.str.to_lowercase().is_in(_NOTHING).fill_null(False), None)))
@@ -123,6 +144,8 @@ def names_developments(titles: Sequence[str]) -> bool:
     filled = [title for title in titles if title.strip()]
     shapes = [re.sub(r"\d+", "0", title) for title in filled if re.search(r"\d", title)]
     run = max((shapes.count(shape) for shape in set(shapes)), default=0)
+    if shapes and shapes.count(shapes[-1]) == 1 and run > 1 and re.fullmatch(_NUMBER, filled[-1]):
+        return False  # a row of a ledger, with its dates and then its amount
     dates = sum(bool(months_named(title)) for title in filled)
     return max(run, dates) >= max(3, len(filled) - 3) or (run == 2 and len(filled) <= 3 and filled[-1] in ("1", "2"))
 

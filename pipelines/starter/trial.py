@@ -22,10 +22,9 @@ _DOUBTS = {
 
 def try_book(plan: Plan) -> str | None:
     """Add the questions that reading raises. Gives whatever else would stop a run."""
-    places = {sample.path: sample.path.as_posix() for draft in plan.drafts for sample in draft.samples}
     with TemporaryDirectory() as scratch:
         while True:
-            Path(scratch, "book.toml").write_text(book_text("Trial", plan, places, trial=True), encoding="utf-8")
+            Path(scratch, "book.toml").write_text(book_text("Trial", plan, Path.as_posix, trial=True), encoding="utf-8")
             try:
                 trial_load(Path(scratch), None)
             except InputError as error:
@@ -49,6 +48,7 @@ def _ask_about(message: str, drafts: list[Draft]) -> bool:
                 if re.search(rf"\b{key} = ", message) and (key,) not in draft.keys:
                     example = re.search(r'line \d+[^"]*?: "[^"]+"', message)
                     text = f"{question.text} See {example[0]}." if example else question.text
-                    draft.settle((key,), text, question.choices)
+                    rare = ["year_first"] if 'date_order = "year_first"' in message else []
+                    draft.settle((key,), text, [*question.choices, *rare])
                     return (key,) in draft.keys
     return False

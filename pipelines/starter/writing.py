@@ -1,6 +1,6 @@
 """The text of book.toml. tomlkit quotes every header and path, and no comment holds the user's text."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +18,15 @@ _COMMENTS = {
 }
 
 
-def book_text(name: str, plan: Plan, places: Mapping[Path, str], trial: bool = False) -> str:
-    """`places` has each file's path in the book. A trial takes any answer to an open question, and is never kept."""
+def book_text(name: str, plan: Plan, place: Callable[[Path], str], trial: bool = False) -> str:
+    """`place` gives each file's path in the book. A trial takes any answer to an open question, and is never kept."""
     book = tomlkit.document()
     book.add(tomlkit.comment("Written by `quarterend init`. Paths are relative to this file."))
     book["name"] = name
     if plan.currency:
         book["currency"] = plan.currency
     for draft in plan.drafts:
-        _add_section(_table(book, draft.table), draft, places, trial)
+        _add_section(_table(book, draft.table), draft, place, trial)
     if plan.factors:
         study = _table(book, ("rating", "tariff"))
         study["factors"] = tomlkit.item(plan.factors).comment("a first choice: the columns with a few levels")
@@ -44,8 +44,8 @@ def _table(within: Any, path: tuple[str, ...]) -> Any:
     return within
 
 
-def _add_section(section: Any, draft: Draft, places: Mapping[Path, str], trial: bool) -> None:
-    files = [places[sample.path] for sample in draft.samples]
+def _add_section(section: Any, draft: Draft, place: Callable[[Path], str], trial: bool) -> None:
+    files = [place(path) for path in draft.paths]
     section["file"] = files[0] if len(files) == 1 else tomlkit.item(files).multiline(True)
     if draft.sample.sheet:
         section["sheet"] = draft.sample.sheet

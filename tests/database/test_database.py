@@ -161,6 +161,11 @@ def test_an_address_in_the_place_of_the_variable_is_not_repeated(tmp_path, capfd
     assert "url_env is the name of an environment variable" in refusal(book.folder, capfd)
 
 
+def test_an_address_in_the_place_of_a_file_is_not_repeated(tmp_path, capfd):
+    book = Book(tmp_path, f"[claims]\nfile = '{Server(free_port()).url()}'")
+    assert "give query and url_env" in refusal(book.folder, capfd)
+
+
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, capfd):
     monkeypatch.setattr(database, "find_spec", lambda name: None)
     assert 'pip install "quarterend[database]"' in refusal(Book(tmp_path, settings()).folder, capfd)
@@ -194,5 +199,5 @@ def test_sqlite_gives_a_triangle(tmp_path, monkeypatch):
     monkeypatch.setenv("CELLS", f"sqlite://{quote((tmp_path / 'cells.db').as_posix())}")
     book = Book(tmp_path, "[triangles.t]\nquery = 'SELECT * FROM cells'\nurl_env = 'CELLS'\ncumulative = true")
     assert book.run(only="triangles").triangle() == "100 150.5 / 120"
-    with pytest.raises(InputError, match="no such table: nothing"):
-        Extract("t", Source(query="SELECT * FROM nothing", url_env="CELLS"))
+    with pytest.raises(InputError, match="no such table: absent"):
+        Extract("t", Source(query="SELECT * FROM absent", url_env="CELLS"))

@@ -3,13 +3,15 @@
 import io
 import re
 import tomllib
+import zipfile
 from datetime import date
 
 import openpyxl
+import polars as pl
 import pytest
 
 from assets.book.book import UNSETTLED
-from pipelines.starter import command as starter
+from pipelines.starter import placing
 from pipelines.starter.planning import plan_book
 from pipelines.starter.samples import samples_of
 from tests.books import BASE_WIDE, Book, command
@@ -187,6 +189,23 @@ def test_each_sheet_is_a_table(tmp_path):
     assert book.triangle("paid", "home") == book.triangle("incurred", "home") == TRIANGLE
 
 
+def test_an_archive_may_hold_several_kinds(tmp_path):
+    with zipfile.ZipFile(tmp_path / "q4.zip", "w") as archive:
+        archive.writestr("payments.csv", BARE + "\n(10 rows affected)\n")
+        archive.writestr("register.csv", REGISTER)
+    assert init(tmp_path, tmp_path / "q4.zip").settings["claims"]["file"] == "data/q4.zip/payments.csv"
+    assert Book(tmp_path / "book").run(only="triangles").triangle(segment="Motor") == TRIANGLE
+
+
+def test_a_partitioned_folder_is_read_where_it_is(tmp_path):
+    rows = pl.read_csv(PAYMENTS.encode(), try_parse_dates=True).drop("Line of Business")
+    for line in ("home", "motor"):
+        (tmp_path / "lake" / f"lob={line}").mkdir(parents=True)
+        rows.with_columns(pl.col("Claim No") + line).write_parquet(tmp_path / "lake" / f"lob={line}" / "0.parquet")
+    assert init(tmp_path, tmp_path / "lake").settings["claims"]["file"] == (tmp_path / "lake").resolve().as_posix()
+    assert Book(tmp_path / "book").run(only="triangles").triangle(segment="home") == TRIANGLE
+
+
 def test_policies_and_their_claims_get_a_study(tmp_path):
     result = init(tmp_path, *saved(tmp_path, a=POLICIES, b=LISTING, c="colour,shape\nred,round\n"))
     assert result.settings["rating"]["tariff"]["factors"] == ["Area"]  # Region says the same
@@ -200,7 +219,7 @@ def test_files_are_copied_unless_they_are_in_the_book_or_large(tmp_path, monkeyp
     (tmp_path / "book" / "data" / "small.csv").write_text("mine")
     (inside,) = saved(tmp_path / "book", inside=BASE_WIDE)
     small, large = saved(tmp_path, small=BASE_WIDE, large=BASE_WIDE + "\n" * 50)
-    monkeypatch.setattr(starter, "LARGEST_COPY", len(BASE_WIDE) + 20)
+    monkeypatch.setattr(placing, "LARGEST_COPY", len(BASE_WIDE) + 20)
     sections = init(tmp_path, inside, small, large).settings["triangles"].values()
     assert [section["file"] for section in sections] == ["inside.csv", "data/2-small.csv", large.resolve().as_posix()]
     assert (tmp_path / "book" / "data" / "small.csv").read_text() == "mine"

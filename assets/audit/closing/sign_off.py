@@ -15,7 +15,7 @@ from assets.engine.store import now, replace_file, require_open, up_to_date
 from assets.engine.tables import CLOSINGS, FINDINGS, QUARTERS, REPORT_FILES, SEALS, Table
 from assets.report.findings import findings
 from assets.report.step import SIGN_OFF, report_folder
-from assets.sources.finding import find
+from assets.sources.finding import find_again
 from assets.sources.tables import SOURCES
 from assets.subjects.loading import code_version, fingerprint_of
 from assets.subjects.movements.steps import is_stale
@@ -51,7 +51,7 @@ def _obstacles(quarter: Quarter, folder: Path, catalog: Catalog) -> Iterator[str
     if record["code_version"] != code_version():
         yield f"It was run by quarterend {record['code_version']}, and this is {code_version()}."
     book = parse_book(read_settings(folder))
-    files = {wanted.section: find(folder, wanted) for wanted in catalog.inputs(book)}
+    files = {wanted.section: find_again(quarter, folder, wanted) for wanted in catalog.inputs(book)}
     if fingerprint_of(book, files) != record["fingerprint"]:
         hashes = {(found.name, found.sha256) for section in files.values() for found in section}
         changed = sorted({name for name, _ in hashes ^ set(quarter.read(SOURCES).select("file", "sha256").rows())})
