@@ -67,7 +67,7 @@ def _paid_looks_like(draft: Draft) -> str | None:
     rows = pl.DataFrame({"claim": claim.cells, "day": _days(day), "paid": _numbers(paid)}).drop_nulls(["claim", "paid"])
     steps = rows.sort("day", maintain_order=True).select(pl.col("paid").diff().over("claim")).to_series().drop_nulls()
     if len(steps) < ENOUGH_PAIRS:
-        return None
+        return "unclear" if len(steps) and (steps >= 0).all() else None
     falling = (steps < 0).sum() / len(steps)
     return "snapshots" if falling <= 0.08 else "transactions" if falling >= 0.2 else "unclear"
 

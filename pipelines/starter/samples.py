@@ -24,7 +24,7 @@ from pipelines.starter.headers import ROLES, Content, compact
 MOST_ROWS = 200_000
 MOST_COLUMNS = 300
 _JUDGED = 300  # different cells of a column
-_NOTHING = ["", "-", ".", "?", "na", "n/a", "nan", "null", "none"]
+_NOTHING = ["", "-", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none"]
 _NUMBER = r"(?i)[-+−(=\"\s]*[^\d\s]{0,3}\s?[-+−(]?[.,]?\d[\d.,'’\s]*(e[-+]?\d+)?[-)\"\s]*[^\d\s]{0,3}\)?"
 _DATE = r"\d{1,4}\W+\w+\W+\d{2,4}.*|\d\d?[^\W\d]{3}\d{2,4}.*|[^\W\d]{3,}\W+(19|20)?\d\d"
 
@@ -124,7 +124,9 @@ def _sheets(path: Path) -> Sequence[str | None]:
 
 def _columns(path: Path, sheet: str | None) -> list[Column]:
     source = Source(file=path.as_posix(), sheet=sheet)
-    raw = open_table(path, path.as_posix(), source, _header_fit, ragged=True)
+    raw = open_table(path, path.as_posix(), source, _ledger_fit, ragged=True)
+    if _ledger_fit(raw.header) < 1:
+        raw = open_table(path, path.as_posix(), source, _header_fit, ragged=True)
     furniture = Furniture(File(path, path.name, source), raw)
     first = next((furniture.without(batch) for batch in raw.batches() if len(batch)), None) if any(raw.header) else None
     if first is None:
@@ -147,12 +149,22 @@ def names_developments(titles: Sequence[str]) -> bool:
     if shapes and shapes.count(shapes[-1]) == 1 and run > 1 and re.fullmatch(_NUMBER, filled[-1]):
         return False  # a row of a ledger, with its dates and then its amount
     dates = sum(bool(months_named(title)) for title in filled)
-    return max(run, dates) >= max(3, len(filled) - 3) or (run == 2 and len(filled) <= 3 and filled[-1] in ("1", "2"))
+    return max(run, dates) >= max(3, len(filled) - 3) or (
+        run == 2 and len(filled) <= 3 and filled[-1] in ("1", "2", "24")
+    )
+
+
+def _ledger_fit(row: Sequence[str]) -> float:
+    """Asking for a whole ledger finds a header that is wrapped, or is spread over two rows."""
+    names = [compact(title[:100]) for title in row[:MOST_COLUMNS]]
+    roles = [ROLES[name] for name in ("accident_date", "transaction_date", "paid")]
+    return sum(any(re.fullmatch(f"{role.sure}|{role.likely}", name) for name in names) for role in roles) / len(roles)
 
 
 def _header_fit(row: Sequence[str]) -> float:
     names = [compact(title[:100]) for title in row[:MOST_COLUMNS] if title.strip()]
     known = sum(any(re.fullmatch(f"{role.sure}|{role.likely}", name) for role in ROLES.values()) for name in names)
-    if known >= 2 or names_developments(row[:MOST_COLUMNS]):
+    is_captions = len(names) == 2 and not all(title.strip() for title in row[1:2])  # over tables side by side
+    if (known >= 2 and not is_captions) or names_developments(row[:MOST_COLUMNS]):
         return 1.0
     return known / 2 if len(names) > 2 else 0.0

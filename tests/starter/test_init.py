@@ -104,10 +104,11 @@ def test_an_export_becomes_a_report_in_two_commands(tmp_path):
             )
         },
         {"a": export("Claim No,Loss Year,Loss Month,Pay Date,Paid", "{claim},{loss:%Y},2,{day},{paid}")},
+        {"a": export('Claim No,Paid,"Loss\nDate","Payment\nDate"', "{claim},{paid},{loss},{day}")},
         {"a": BARE, "b": REGISTER},
         {"a": PAYMENTS[: PAYMENTS.index("C2")], "b": re.sub("C[01].*\n", "", PAYMENTS)},
     ],
-    ids=["abbreviated", "snapshots", "american", "year and month", "register", "two files"],
+    ids=["abbreviated", "snapshots", "american", "year and month", "wrapped", "register", "two files"],
 )
 def test_a_ledger_needs_no_answer(tmp_path, files):
     init(tmp_path, *saved(tmp_path, **files))
