@@ -49,7 +49,7 @@ def quarterend(
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of the new book.")],
-    more_files: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more_files: Annotated[list[Path] | None, typer.Argument(metavar="FILE", hidden=True)] = None,
     files: Annotated[
         list[Path] | None,
         typer.Option("--from", metavar="FILE...", help="Your ledger, triangles, premiums or policies."),
