@@ -5,10 +5,13 @@ It reads `url`, `query` and `target` as JSON from its input. The last line of it
 
 import json
 import sys
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 BATCH_ROWS = 200_000
+EARLIEST = datetime(1, 1, 2)
+LATEST = datetime(9999, 12, 31)
 
 
 def write_extract(url: str, query: str, target: Path) -> None:
@@ -30,7 +33,7 @@ def write_extract(url: str, query: str, target: Path) -> None:
     unsorted = target.with_name("unsorted.parquet")
     with pq.ParquetWriter(unsorted, numbered) as writer:
         for batch in stream:
-            writer.write_batch(batch.rename_columns(numbered.names))
+            writer.write_batch(pa.record_batch([_finite(column) for column in batch.columns], schema=numbered))
 
     spill = str(target.with_name("spill"))
     config: dict[str, Any] = {"memory_limit": "700MB", "temp_directory": spill, "autoinstall_known_extensions": False}
@@ -48,6 +51,19 @@ def write_extract(url: str, query: str, target: Path) -> None:
             for batch in rows.order("ALL").to_arrow_reader(BATCH_ROWS):
                 writer.write_batch(batch.rename_columns(names).cast(schema))
     unsorted.unlink()
+
+
+def _finite(column: Any) -> Any:
+    """PostgreSQL's date `infinity` arrives as the year 262142, which no reader takes."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    is_timestamp = pa.types.is_timestamp(column.type) and column.type.unit != "ns"  # which ends in 2262 anyway
+    if not (is_timestamp or pa.types.is_date(column.type)):
+        return column
+    earliest, latest = pa.array([EARLIEST, LATEST]).cast(column.type)
+    column = pc.if_else(pc.less(column, earliest), earliest, column)
+    return pc.if_else(pc.greater(column, latest), latest, column)
 
 
 if __name__ == "__main__":

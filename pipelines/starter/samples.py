@@ -157,8 +157,8 @@ def names_developments(titles: Sequence[str]) -> bool:
 def _ledger_fit(row: Sequence[str]) -> float:
     """Asking for a whole ledger finds a header that is wrapped, or is spread over two rows."""
     names = [compact(title[:100]) for title in row[:MOST_COLUMNS]]
-    roles = [ROLES[name] for name in ("accident_date", "transaction_date", "paid")]
-    return sum(any(re.fullmatch(f"{role.sure}|{role.likely}", name) for name in names) for role in roles) / len(roles)
+    patterns = [ROLES["accident_date"].sure, ROLES["transaction_date"].sure, f"{ROLES['paid'].sure}|amount"]
+    return sum(any(re.fullmatch(pattern, name) for name in names) for pattern in patterns) / len(patterns)
 
 
 def _header_fit(row: Sequence[str]) -> float:

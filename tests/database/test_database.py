@@ -99,6 +99,15 @@ def test_a_quarter_is_explained_closed_and_verified_without_the_database(server,
     assert secrets_in("".join(result.out for result in results)) == secrets_under(tmp_path) == []
 
 
+def test_infinity_is_an_open_end_of_cover(server, tmp_path):
+    query = """
+        SELECT date '2024-01-01' AS start_date, ends::timestamptz AS end_date, 1 AS claim_count
+        FROM unnest(array['infinity', NULL, '2024-12-31']) ends
+    """
+    book = Book(tmp_path, settings(query).replace("[claims]", "[policies]")).run(only="ingest")
+    assert book.rows("SELECT end_date::text FROM policies ORDER BY 1") == [("2024-12-31",), (None,), (None,)]
+
+
 def test_a_new_row_is_a_new_extract(server, tmp_path):
     server.sql("CREATE TABLE growing AS SELECT * FROM payments")
     book = Book(tmp_path, settings("SELECT * FROM growing"))
@@ -133,6 +142,7 @@ QUERIES = {
     "SELECT 1 AS a, 2 AS a": 'two columns "a"',
     "SELECT 1 / (250000 - n) FROM generate_series(1, 250000) n": "division by zero",
     "DELETE FROM payments RETURNING *": "read-only transaction",
+    "SELECT '-infinity'::date accident_date, 'infinity'::date transaction_date, 1 paid": "is not a date",
     "SELECT * FROM payments WHERE false": "has no rows",
 }
 
