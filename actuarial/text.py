@@ -1,6 +1,7 @@
 """Names and amounts, worded for a message."""
 
 from collections.abc import Iterable
+from decimal import Decimal
 from difflib import get_close_matches
 
 __all__ = ["amount_text", "closest", "counted", "level_name", "listing", "nearest"]
@@ -8,7 +9,7 @@ __all__ = ["amount_text", "closest", "counted", "level_name", "listing", "neares
 MOST_CHOICES = 30
 
 
-def amount_text(amount: float) -> str:
+def amount_text(amount: float | Decimal) -> str:
     """An amount with its cents, if it has any: ``1,250.50``, ``300``."""
     return f"{amount:,.2f}".removesuffix(".00")
 

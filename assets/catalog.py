@@ -2,6 +2,8 @@
 
 from assets.report.step import report_subject
 from assets.subjects.aggregate.steps import AGGREGATE
+from assets.subjects.controls.steps import CONTROLS
+from assets.subjects.controls.tables import CLOSING_WARNINGS
 from assets.subjects.credibility.steps import CREDIBILITY
 from assets.subjects.ledger.steps import LEDGER
 from assets.subjects.movements.steps import MOVEMENTS
@@ -12,5 +14,7 @@ from assets.subjects.reserving.steps import RESERVING
 from assets.subjects.subject import Catalog
 from assets.subjects.triangles.steps import TRIANGLES_SUBJECT
 
-_REPORTED = Catalog([LEDGER, TRIANGLES_SUBJECT, RESERVING, MOVEMENTS, REGULATION, RATING, CREDIBILITY, AGGREGATE])
-CATALOG = Catalog([*_REPORTED.subjects, report_subject(_REPORTED.steps)], BACKTEST_TABLES)
+_REPORTED = Catalog(
+    [LEDGER, TRIANGLES_SUBJECT, CONTROLS, RESERVING, MOVEMENTS, REGULATION, RATING, CREDIBILITY, AGGREGATE]
+)
+CATALOG = Catalog([*_REPORTED.subjects, report_subject(_REPORTED.steps)], [CLOSING_WARNINGS, *BACKTEST_TABLES])

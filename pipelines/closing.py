@@ -5,13 +5,17 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from assets.audit.closing import sign_off
+from assets.audit.closing.accepting import logged_warnings
 from assets.audit.closing.stored import stored_quarter, stored_warehouse
 from assets.audit.closing.verify import verify as verify_quarter
 from assets.book.book import book_folder
 from assets.catalog import CATALOG
 from assets.engine.step import Quarter
+from assets.engine.tables import FINDINGS
 from assets.engine.warehouse import Warehouse
-from pipelines.printing import say
+from assets.report.findings import findings
+from assets.subjects.controls.acceptance import ACCEPT
+from pipelines.printing import print_findings, say
 
 
 def close(book: Path, quarter_name: str, person: str) -> int:
@@ -20,6 +24,9 @@ def close(book: Path, quarter_name: str, person: str) -> int:
         quarter = stored_quarter(warehouse, quarter_name)
         sign_off.close(quarter, book_folder(book), person, CATALOG)
         say(sign_off.sign_off_state(quarter), "bold")
+        print_findings(findings(quarter.read(FINDINGS).filter(subject=ACCEPT), "warning"))
+        for line in logged_warnings(quarter, sign_off.closing_entry(quarter)):
+            say(line)
     say(f"Keep the seal with the minutes. It is also in {sign_off.sign_off_path(quarter)}")
     return 0
 

@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 from actuarial.text import closest
 from assets.book.aggregate import AggregateStudy
 from assets.book.claims import Claims
+from assets.book.controls import Controls
 from assets.book.credibility import CredibilityStudy
 from assets.book.errors import InputError
 from assets.book.periods import FIRST_QUARTER
@@ -42,6 +43,7 @@ class Book(Section):
     triangles: dict[str, ReadyMade] = {}
     premiums: Premiums | None = None
     segments: Segments = Segments()
+    controls: Controls = Controls()
     reserving: Reserving = Reserving()
     regulation: Regulation = Regulation()
     policies: Policies | None = None

@@ -55,7 +55,7 @@ def run_step(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> tuple[O
         output = step.compute(quarter)
     with quarter.warehouse.transaction():
         require_open(quarter)
-        if step.name in current and _has_changed(quarter, step, output):
+        if step.name in current and has_changed(quarter, step, output):
             for name in resting_on({step.name}, all_steps):
                 replace_rows(quarter, STEPS, pl.DataFrame(), name)
         store(quarter, step, output)
@@ -73,7 +73,7 @@ def run_step(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> tuple[O
     return output, failures
 
 
-def _has_changed(quarter: Quarter, step: Step, output: Output) -> bool:
+def has_changed(quarter: Quarter, step: Step, output: Output) -> bool:
     """The same inputs give other rows where a step looks back at a quarter that has since been run again."""
     for table in [*step.tables, FINDINGS]:
         stored = quarter.read(table)

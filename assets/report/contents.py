@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 from assets.engine.step import Quarter
 from assets.report.blocks import Chapter
-from assets.report.pages import backtest, movements, regulation
+from assets.report.pages import backtest, controls, movements, regulation
 from assets.report.pages.aggregate import chapters as aggregate
 from assets.report.pages.credibility import chapters as credibility
 from assets.report.pages.rating import chapters as rating
 from assets.report.pages.reserving import chapters as reserving
 from assets.report.pages.reserving.headline import headline as reserving_headline
 from assets.subjects.aggregate.steps import AGGREGATE
+from assets.subjects.controls.steps import CONTROLS
 from assets.subjects.credibility.steps import CREDIBILITY
 from assets.subjects.movements.steps import MOVEMENTS
 from assets.subjects.rating.steps import RATING
@@ -30,6 +31,7 @@ class Part:
 
 
 CONTENTS = [
+    Part(CONTROLS, controls.chapters),
     Part(RESERVING, reserving.chapters, reserving_headline),
     Part(MOVEMENTS, movements.chapters, movements.headline),
     Part(RESERVING, backtest.newest_backtest),

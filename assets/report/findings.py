@@ -2,6 +2,9 @@
 
 import polars as pl
 
+from assets.engine.step import Quarter
+from assets.subjects.controls.acceptance import warnings_with_reasons
+
 MOST_FINDINGS = 50
 
 
@@ -12,3 +15,11 @@ def findings(rows: pl.DataFrame, *severities: str) -> list[tuple[str, str, str]]
         pl.col("severity").cast(pl.Enum(severities)), "subject", maintain_order=True
     )
     return ordered.rows()
+
+
+def open_findings(rows: pl.DataFrame, quarter: Quarter) -> tuple[pl.DataFrame, int]:
+    """The findings but for the warnings that the book accepts, and how many those are."""
+    accepted = warnings_with_reasons(rows, quarter.book.controls, quarter.end).drop_nulls("why")
+    keys = ["severity", "code", "subject", "message"]
+    others = rows.join(accepted.with_columns(severity=pl.lit("warning")), on=keys, how="anti", maintain_order="left")
+    return others, len(accepted)

@@ -8,14 +8,16 @@ from typing import Any
 
 import polars as pl
 
+from actuarial.text import counted
 from assets.book.writing import written
 from assets.engine.step import Check, Output, Quarter, Step
 from assets.engine.tables import FINDINGS, QUARTERS, REPORT_FILES
 from assets.report.blocks import Block, Chapter, Grid, Heading, Notices, Text
 from assets.report.contents import CONTENTS
-from assets.report.findings import MOST_FINDINGS, findings
+from assets.report.findings import MOST_FINDINGS, findings, open_findings
 from assets.report.layout import html_page
 from assets.sources.tables import SOURCES
+from assets.subjects.controls.acceptance import ACCEPT, idle_acceptances
 from assets.subjects.subject import Subject
 from assets.subjects.triangles.tables import SEGMENTS
 
@@ -39,7 +41,9 @@ def report_subject(steps: Sequence[Step]) -> Subject:
         pages = [chapter for part in CONTENTS for chapter in part.chapters(quarter)]
         output = Output()
         folder = report_folder(quarter)
-        warnings = _warnings(quarter, pages)
+        found = quarter.read(FINDINGS).filter(pl.col("asset") != "report").drop("asset")
+        output.add_notes(ACCEPT, *idle_acceptances(found, quarter.book.controls, quarter.end))
+        warnings = _warnings(quarter, pl.concat([found, output.frame(FINDINGS)]), pages)
         provenance = _provenance(quarter, pages)
         # The workbook goes first: if Excel holds it open, neither file is replaced.
         output.files[folder / "report.xlsx"] = workbook(quarter, headlines, [warnings, *pages, provenance])
@@ -63,12 +67,16 @@ def _notices(found: list[tuple[str, str, str]]) -> list[Block]:
     return [Notices(found[:MOST_FINDINGS]), *([more] if len(found) > MOST_FINDINGS else [])]
 
 
-def _warnings(quarter: Quarter, pages: list[Chapter]) -> Chapter:
+def _warnings(quarter: Quarter, rows: pl.DataFrame, pages: list[Chapter]) -> Chapter:
     """Those of the segments too small for a chapter come last, since a long list is cut."""
     small = set(quarter.read(SEGMENTS)["segment"]) - {chapter.title for chapter in pages}
-    found = findings(quarter.read(FINDINGS), "error", "warning")
+    still_open, accepted = open_findings(rows, quarter)
+    found = findings(still_open, "error", "warning")
     found.sort(key=lambda finding: (finding[0] != "error", finding[1] in small))
-    return Chapter("Warnings", _notices(found) if found else [Text("There are none.")])
+    blocks = _notices(found) if found else [Text("None is open." if accepted else "There are none.")]
+    if accepted:
+        blocks.append(Text(f"The chapter Controls has {counted(accepted, 'accepted warning')}, with the reasons."))
+    return Chapter("Warnings", blocks)
 
 
 def sources_table(sources: pl.DataFrame) -> Grid:

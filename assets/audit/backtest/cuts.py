@@ -16,6 +16,7 @@ from assets.engine.step import Output, Quarter
 from assets.engine.store import run_step
 from assets.engine.tables import FINDINGS
 from assets.engine.warehouse import Warehouse
+from assets.subjects.controls.steps import CONTROLS
 from assets.subjects.ledger.rows import all_rows
 from assets.subjects.ledger.steps import LEDGER
 from assets.subjects.loading import ingest
@@ -43,7 +44,7 @@ class _Hindsight(Quarter):
 def cut_twice(folder: Path, scratch: Warehouse, end: date) -> tuple[list[tuple[Basis, Segment | None]], Output]:
     """Each segment at the quarter, with its later self if it has gained a diagonal; and findings on the data."""
     output = Output()
-    then = ingest(folder, scratch, end, Catalog([*_DATA.subjects, RESERVING]))
+    then = ingest(folder, scratch, end, Catalog([*_DATA.subjects, CONTROLS, RESERVING]))
     bases = _bases(then)
     output.add(BACKTEST_FINDINGS, then.read(FINDINGS).filter(severity="warning"))
     newest = ingest(folder, scratch, None, _DATA)

@@ -23,6 +23,7 @@ def take_seal(quarter: Quarter, entry: int, catalog: Catalog) -> pl.DataFrame:
     stored_files = f"stored_as IN (SELECT stored_as FROM sources WHERE {mine})"
     scopes = {("main", table.name): mine for table in catalog.tables if table not in catalog.other_tables}
     scopes |= {("main", "closings"): f"{mine} AND entry <= {entry}", ("main", "set_aside_rows"): stored_files}
+    scopes["main", "closing_warnings"] = scopes["main", "closings"]
     scopes |= {("inputs", name): "true" for name in _file_names(quarter)}
     existing = quarter.query("SELECT schema_name, table_name, list(column_name) FROM duckdb_columns() GROUP BY ALL")
     rows = [

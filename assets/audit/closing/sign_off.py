@@ -7,35 +7,57 @@ from typing import Any
 import polars as pl
 
 from actuarial.text import listing
+from assets.audit.closing.accepting import logged_warnings, record_settings, require_accepted, without_acceptances
 from assets.audit.closing.seal import altered_reports, seal_code, take_seal
-from assets.book.book import parse_book, read_settings
+from assets.book.book import Book, parse_book, read_settings
 from assets.book.errors import InputError
 from assets.engine.step import Quarter
-from assets.engine.store import now, replace_file, require_open, up_to_date
-from assets.engine.tables import CLOSINGS, FINDINGS, QUARTERS, REPORT_FILES, SEALS, Table
+from assets.engine.store import has_changed, now, replace_file, replace_rows, require_open, run_step, up_to_date
+from assets.engine.tables import CLOSINGS, FINDINGS, QUARTERS, REPORT_FILES, SEALS, STEPS, Table
 from assets.report.findings import findings
 from assets.report.step import SIGN_OFF, report_folder
 from assets.sources.stored_files import find
 from assets.sources.tables import SOURCES
-from assets.subjects.loading import code_version, fingerprint_of
+from assets.subjects.controls.acceptance import warnings_with_reasons
+from assets.subjects.controls.steps import CONTINUITY_STEP
+from assets.subjects.controls.tables import CLOSING_WARNINGS
+from assets.subjects.loading import Files, code_version, fingerprint_of
 from assets.subjects.movements.steps import is_stale
 from assets.subjects.subject import Catalog
 
 
 def close(quarter: Quarter, folder: Path, person: str, catalog: Catalog) -> None:
-    """Freeze a quarter that is complete, free of errors, and up to date with the book in the folder."""
-    with quarter.warehouse.transaction():
+    """Freeze a quarter that is complete, free of errors, and up to date with the book in the folder.
+
+    A change to `accept` alone needs no new run. It is recorded, and the report is written again to show it.
+    """
+    person = _stated("--by", person)
+    with quarter.warehouse.writing():
         require_open(quarter)
-        obstacle = next(_obstacles(quarter, folder, catalog), None)
+        settings = read_settings(folder)
+        book = parse_book(settings)
+        files = {wanted.section: find(folder, wanted) for wanted in catalog.inputs(book)}
+        obstacle = next(_obstacles(quarter, book, files, catalog), None)
         if obstacle:
             raise InputError(
                 f"{quarter.label} cannot be closed. {obstacle} "
                 f"Use `quarterend run --quarter {quarter.label}`, review the report, and then close it."
             )
-        quarter.warehouse.prepare([*catalog.tables, SEALS])
-        entry = _log(quarter, "close", person, None)
-        _append(quarter, SEALS, take_seal(quarter, entry, catalog))
-        _write_sign_off(quarter)
+        require_accepted(quarter, book)
+        if book.controls.accept != quarter.book.controls.accept:
+            report = catalog.steps[-1]
+            with quarter.warehouse.transaction():
+                record_settings(quarter, settings, fingerprint_of(book, files))
+                replace_rows(quarter, STEPS, pl.DataFrame(), report.name)  # out of date, should the next line fail
+            quarter = Quarter(quarter.warehouse, quarter.end)
+            run_step(quarter, report, catalog.steps)
+        with quarter.warehouse.transaction():
+            quarter.warehouse.prepare([*catalog.tables, SEALS])
+            entry = _log(quarter, "close", person, None)
+            warnings = warnings_with_reasons(quarter.read(FINDINGS), book.controls, quarter.end)
+            _append(quarter, CLOSING_WARNINGS, warnings.with_columns(entry=entry))
+            _append(quarter, SEALS, take_seal(quarter, entry, catalog))
+            _write_sign_off(quarter)
 
 
 def reopen(quarter: Quarter, person: str, reason: str) -> None:
@@ -46,16 +68,16 @@ def reopen(quarter: Quarter, person: str, reason: str) -> None:
         _write_sign_off(quarter)
 
 
-def _obstacles(quarter: Quarter, folder: Path, catalog: Catalog) -> Iterator[str]:
+def _obstacles(quarter: Quarter, book: Book, files: Files, catalog: Catalog) -> Iterator[str]:
     record = quarter.read(QUARTERS).row(0, named=True)
     if record["code_version"] != code_version():
         yield f"It was run by quarterend {record['code_version']}, and this is {code_version()}."
-    book = parse_book(read_settings(folder))
-    files = {wanted.section: find(folder, wanted) for wanted in catalog.inputs(book)}
-    if fingerprint_of(book, files) != record["fingerprint"]:
+    if without_acceptances(book) != without_acceptances(quarter.book):
+        yield "Since its run, there are changes to book.toml."
+    if fingerprint_of(quarter.book, files) != record["fingerprint"]:
         hashes = {(found.name, found.sha256) for section in files.values() for found in section}
         changed = sorted({name for name, _ in hashes ^ set(quarter.read(SOURCES).select("file", "sha256").rows())})
-        yield f"Since its run, there are changes to {listing(changed) if book == quarter.book else 'book.toml'}."
+        yield f"Since its run, there are changes to {listing(changed) or 'book.toml'}."
     current = up_to_date(quarter)
     missing = [step.name for step in catalog.steps if step.name not in current]
     if missing:
@@ -64,6 +86,8 @@ def _obstacles(quarter: Quarter, folder: Path, catalog: Catalog) -> Iterator[str
         yield f"It has an error, which must be put right first. {subject}: {message}"
     if is_stale(quarter):
         yield "An earlier quarter has been run since, so its movements are out of date."
+    if has_changed(quarter, CONTINUITY_STEP, CONTINUITY_STEP.compute(quarter)):
+        yield "An earlier quarter has been run since, so its controls are out of date."
     yield from altered_reports(quarter)
 
 
@@ -117,7 +141,9 @@ def _write_sign_off(quarter: Quarter) -> None:
     """The report must stay as it was reviewed, so its state stands in a file beside it."""
     lines = [sign_off_state(quarter), "", "Log"]
     lines += [f"  {row['entry']}. {_described(quarter, row)}" for row in _entries(quarter)]
-    if closing_entry(quarter):
+    entry = closing_entry(quarter)
+    if entry:
+        lines += logged_warnings(quarter, entry)
         lines += ["", "SHA-256 of the files that are signed off"]
         lines += [f"  {sha256}  {Path(file).name}" for file, sha256 in quarter.read(REPORT_FILES).iter_rows()]
     replace_file(sign_off_path(quarter), "\n".join([*lines, ""]).encode())

@@ -19,6 +19,7 @@ from assets.engine.step import Quarter, Step
 from assets.engine.tables import FINDINGS, QUARTERS, REPORT_FILES, SEALS, STEPS, Table
 from assets.sources.stored_files import Found
 from assets.sources.tables import SOURCES
+from assets.subjects.controls.steps import CONTINUITY_STEP
 from assets.subjects.loading import code_version, fingerprint_of
 from assets.subjects.movements.steps import MOVEMENTS, is_stale
 from assets.subjects.subject import Catalog
@@ -69,7 +70,8 @@ def _recompute(quarter: Quarter, catalog: Catalog, verdict: Verdict, is_sealed: 
     was_run = set(quarter.read(STEPS)["asset"])
     for step in (step for step in catalog.steps if step.name in was_run and REPORT_FILES not in step.tables):
         differences = _step_differences(quarter, step, verdict.exact)
-        if differences and is_sealed and step in MOVEMENTS.steps and is_stale(quarter):
+        looks_back = step is CONTINUITY_STEP or (step in MOVEMENTS.steps and is_stale(quarter))
+        if differences and is_sealed and looks_back:
             verdict.notes.append(
                 f"The earlier quarter that {step.name} starts from has been run again since the close, so {step.name} "
                 "is checked against the seal and not by recomputing."

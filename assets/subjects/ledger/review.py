@@ -1,31 +1,39 @@
 """What is wrong with the ledger, or left out of it, as far as that shows on loading."""
 
+from datetime import date
+
 from actuarial import Note
-from actuarial.text import listing
+from actuarial.text import amount_text, counted
 from assets.book.errors import InputError
-from assets.book.periods import quarter_before
 from assets.engine.step import Output, Quarter
-from assets.subjects.ledger.rows import all_rows, first_accident, has_snapshots, ledger_columns, ledger_rows
+from assets.subjects.ledger.rows import (
+    all_rows,
+    first_accident,
+    has_snapshots,
+    latest_balances,
+    ledger_columns,
+    ledger_rows,
+    within_dates,
+)
 
 
 def review(quarter: Quarter) -> Output:
     output = Output()
     if not quarter.book.claims:
         return output
-    early, later, newest = quarter.query(
+    today = date.today()
+    early, later, future = quarter.query(
         f"""
         SELECT sum(paid) FILTER (accident_date < $start),
                sum(paid) FILTER (transaction_date > $quarter AND accident_date BETWEEN $start AND $quarter),
-               max(transaction_date)
-        FROM {all_rows(quarter)}
+               count(*) FILTER (transaction_date > $today)
+        FROM {all_rows(quarter)} WHERE accident_date < $start OR transaction_date > $quarter
     """,
         start=first_accident(quarter),
+        today=today,
     ).row(0)
-    if newest <= quarter_before(quarter.end):
-        message = (
-            f"The ledger ends on {newest}, so nothing counts as paid since. If it is out of date, so are the reserves."
-        )
-        output.add_notes("claims", Note("stale_data", message))
+    if future:
+        output.add_notes("claims", _future_rows(quarter, today))
     if has_snapshots(quarter):
         return output.extend(_review_snapshots(quarter))
     if later is not None:
@@ -35,6 +43,21 @@ def review(quarter: Quarter) -> Output:
         message = f"{early:,.2f} was paid on accidents before accidents_from, and is left out."
         output.add_notes("claims", Note("outside_dates", message, "info"))
     return output
+
+
+def _future_rows(quarter: Quarter, today: date) -> Note:
+    """It names the day, so that it stays true."""
+    sql = f"""
+        SELECT count(*), sum(paid), first({{'file': file, 'line': line, 'day': transaction_date}} ORDER BY file, line)
+        FROM {all_rows(quarter)} WHERE transaction_date > $today
+    """
+    rows, paid, first = quarter.query(sql, today=today).row(0)
+    return Note(
+        "future_date",
+        f"When it was loaded on {today}, the ledger had {counted(rows, 'row')} dated in the future, with "
+        f"{amount_text(paid)} paid that is in no figure. The first is {first['file']}, line {first['line']}: "
+        f"{first['day']}. Correct the dates.",
+    )
 
 
 def _review_snapshots(quarter: Quarter) -> Output:
@@ -48,17 +71,11 @@ def _review_snapshots(quarter: Quarter) -> Output:
     if len(repeated):
         claim, day, places = repeated.row(0)
         raise InputError(f"{places}: claim {claim} has more than one snapshot on {day}. Keep one.")
-    sql = f"SELECT claim_id FROM {rows} GROUP BY claim_id HAVING min(segment) <> max(segment) ORDER BY claim_id"
-    moved = quarter.query(sql)["claim_id"]
-    if len(moved):
-        message = "is in several segments, and counts in each. If it moved, give all its snapshots one segment."
-        output.add_notes("claims", Note("moved_claims", f"Claim {listing(moved)} {message}"))
     if "case_reserve" in ledger_columns(quarter):
         claims, balance = quarter.query(f"""
-            SELECT count(*), sum(balance) FROM (
-                SELECT max(transaction_date) AS seen, arg_max(case_reserve, transaction_date) AS balance
-                FROM {rows} GROUP BY segment, claim_id
-            ) WHERE balance <> 0 AND seen < (SELECT max(transaction_date) FROM {rows})
+            SELECT count(*), sum(case_reserve) FROM {latest_balances(quarter)}
+            WHERE {within_dates(quarter)} AND case_reserve <> 0
+                AND transaction_date < (SELECT max(transaction_date) FROM {rows})
         """).row(0)
         if claims:
             message = f"{claims:,} claims are not in the newest snapshot, and keep case reserves of {balance:,.2f}."

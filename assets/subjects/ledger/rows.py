@@ -31,10 +31,53 @@ def has_snapshots(quarter: Quarter) -> bool:
     return bool(quarter.book.claims and quarter.book.claims.layout == "snapshots")
 
 
+def rows_to_date(quarter: Quarter) -> str:
+    """SQL for the ledger's rows up to the valuation, whatever their accident date."""
+    return f"(FROM {all_rows(quarter)} WHERE transaction_date <= DATE '{quarter.end}')"
+
+
+def moved_snapshots(quarter: Quarter) -> str:
+    """SQL for each `segment` of a claim that has changed it, with its `latest_segment` and the day it `moved_on`.
+
+    One id in two segments is two claims if their accident dates differ, if both are in one snapshot, or if paid to date
+    falls from the one to the other.
+    """
+    rows = rows_to_date(quarter)
+    return f"""(
+        SELECT claim_id, unnest(list(DISTINCT segment)) AS segment, arg_max(segment, day) AS latest_segment,
+               max(day) FILTER (changes) AS moved_on
+        FROM (
+            SELECT *, segment <> lag(segment) OVER in_order AS changes,
+                   changes AND (day = lag(day) OVER in_order OR paid < lag(paid) OVER in_order) AS is_another
+            FROM (
+                SELECT claim_id, segment, transaction_date AS day, paid,
+                       arg_max(accident_date, transaction_date) OVER (PARTITION BY segment, claim_id) AS accident
+                FROM {rows}
+                WHERE claim_id IN (SELECT claim_id FROM {rows} GROUP BY ALL HAVING min(segment) <> max(segment))
+            ) WINDOW in_order AS (PARTITION BY claim_id, accident ORDER BY day, segment)
+        ) GROUP BY claim_id, accident HAVING bool_or(changes) AND NOT bool_or(is_another)
+    )"""
+
+
+def snapshots(quarter: Quarter) -> str:
+    """SQL for the snapshots up to the valuation, with each claim in its latest segment."""
+    return f"""(
+        SELECT own.* REPLACE (coalesce(latest_segment, own.segment) AS segment) FROM {rows_to_date(quarter)} own
+        LEFT JOIN {moved_snapshots(quarter)} moved ON own.claim_id = moved.claim_id AND own.segment = moved.segment
+    )"""
+
+
+def latest_balances(quarter: Quarter) -> str:
+    """SQL for each claim's last snapshot up to the valuation, whatever its accident date."""
+    last = "row_number() OVER (PARTITION BY segment, claim_id ORDER BY transaction_date DESC) = 1"
+    return f"(FROM {snapshots(quarter)} QUALIFY {last})"
+
+
 def movements(quarter: Quarter) -> str:
     """SQL for the ledger's rows within the dates, in which `paid` and any `case_reserve` are movements.
 
-    A snapshot's movement is its change from the claim's previous one, and a claim keeps its latest accident date.
+    A snapshot's movement is its change from the claim's previous one, and a claim keeps its latest accident date
+    and segment.
     """
     if not has_snapshots(quarter):
         return ledger_rows(quarter)
@@ -42,7 +85,7 @@ def movements(quarter: Quarter) -> str:
     changes = ", ".join(f"{name} - lag({name}, 1, 0) OVER in_order AS {name}" for name in amounts)
     return f"""(
         SELECT * REPLACE ({changes}, arg_max(accident_date, transaction_date) OVER claim AS accident_date)
-        FROM {all_rows(quarter)} WHERE transaction_date <= DATE '{quarter.end}'
+        FROM {snapshots(quarter)}
         WINDOW claim AS (PARTITION BY segment, claim_id), in_order AS (claim ORDER BY transaction_date)
         QUALIFY arg_max(accident_date, transaction_date) OVER claim >= DATE '{first_accident(quarter)}'
     )"""

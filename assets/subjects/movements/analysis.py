@@ -1,7 +1,7 @@
 """Two stored quarters side by side: each segment's movement, and its actual against expected payments."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import partial
@@ -14,32 +14,24 @@ from actuarial.periods import month_of
 from actuarial.reserving import Basis, actual_vs_expected, exact_total, movement
 from actuarial.text import listing
 from assets.engine.step import Output, Quarter
+from assets.subjects.movements.merging import Side, under_new_names
 from assets.subjects.movements.tables import ACTUAL_VS_EXPECTED, EXPLAINED, MOVEMENTS_TABLE, OCCASIONAL, STEP_TITLES
 from assets.subjects.reserving.segments import booked_bases
 from assets.subjects.reserving.tables import CASH_FLOWS
 from assets.subjects.triangles.premiums import monthly_premiums
 
 
-@dataclass(frozen=True)
-class _Side:
-    """What one of the two quarters stored for a segment."""
-
-    basis: Basis
-    reserve: Decimal
-    in_total: bool
-    cash_flows: Floats | None
-
-
 def compare(opening: Quarter, closing: Quarter) -> Output:
     """The movements and the actual against expected of every segment that is in the book's total at either date."""
     output = Output()
-    old = _sides(opening, booked_bases(opening))
+    successors = closing.book.segments.successors(opening.book.segments)
+    old = under_new_names(_sides(opening, booked_bases(opening)), successors)
     new = _sides(closing, _with_monthly_premiums(closing))
     names = {name for sides in (old, new) for name, side in sides.items() if side.in_total}
     for quarter in (opening, closing):
         missing = withheld(quarter)
         if missing:
-            names -= set(missing)
+            names -= {successors.get(name, name) for name in missing}
             message = f"The movement leaves out {listing(missing)}, whose reserve at {quarter.label} is withheld."
             output.add_notes("book", Note("not_analysed", message))
     items = [(name, old.get(name), new.get(name)) for name in sorted(names)]
@@ -65,7 +57,7 @@ def _with_monthly_premiums(quarter: Quarter) -> dict[str, Basis]:
     return bases
 
 
-def _sides(quarter: Quarter, bases: dict[str, Basis]) -> dict[str, _Side]:
+def _sides(quarter: Quarter, bases: dict[str, Basis]) -> dict[str, Side]:
     flows = quarter.read(CASH_FLOWS).partition_by("segment", as_dict=True)
     reserves = quarter.query("""
         SELECT segment, list(ultimate), list(paid), max(abs(reserve)) = 0 FROM reserves
@@ -78,7 +70,7 @@ def _sides(quarter: Quarter, bases: dict[str, Basis]) -> dict[str, _Side]:
         if (name,) in flows:
             cash_flows = _by_origin_and_period(flows[name,], segment.origins)
         reserve = exact_total(ultimate) - exact_total(paid)
-        sides[name] = _Side(bases[name], reserve, segment.valued_at == quarter.end, cash_flows)
+        sides[name] = Side(bases[name], reserve, segment.valued_at == quarter.end, cash_flows)
     return sides
 
 
@@ -89,7 +81,7 @@ def _by_origin_and_period(flows: pl.DataFrame, origins: tuple[str, ...]) -> Floa
     return amounts
 
 
-def _compare_segment(opened: date, item: tuple[str, _Side | None, _Side | None]) -> Output:
+def _compare_segment(opened: date, item: tuple[str, Side | None, Side | None]) -> Output:
     name, old, new = item
     output = Output()
     steps = {step: Decimal(0) for step in STEP_TITLES if step not in OCCASIONAL}
@@ -109,7 +101,7 @@ def _compare_segment(opened: date, item: tuple[str, _Side | None, _Side | None])
     return output
 
 
-def _ends(opened: date, old: _Side | None, new: _Side | None) -> dict[str, Decimal]:
+def _ends(opened: date, old: Side | None, new: Side | None) -> dict[str, Decimal]:
     """The opening and closing reserves, or how a segment came into the book's total or left it."""
     steps = {}
     if old and old.in_total:
@@ -138,9 +130,11 @@ def _first_accident(basis: Basis) -> int:
     return segment.periods[segment.origins[0]].start if segment.dated else 0
 
 
-def _explained(old: _Side, new: _Side, output: Output) -> dict[str, Decimal]:
+def _explained(old: Side, new: Side, output: Output) -> dict[str, Decimal]:
     name = new.basis.segment.name
     try:
+        if not old.is_whole:
+            raise Refusal("the triangles that are merged into it do not line up")
         moved = movement(
             old.basis.segment,
             new.basis.segment,
@@ -156,7 +150,7 @@ def _explained(old: _Side, new: _Side, output: Output) -> dict[str, Decimal]:
     return {step: getattr(moved, step) for step in EXPLAINED}
 
 
-def _add_actual_vs_expected(output: Output, opened: date, old: _Side, new: _Side) -> None:
+def _add_actual_vs_expected(output: Output, opened: date, old: Side, new: Side) -> None:
     """A segment is left out if it has no cash flows, no new diagonal or another grain."""
     if old.cash_flows is None:
         return

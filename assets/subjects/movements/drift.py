@@ -21,7 +21,11 @@ def drifted_keys(opening: Quarter | None, quarter: Quarter) -> Output:
     ]
     if not any(_is_by_position(keys, key) for keys in tables for key in KEYS):
         return output
-    before = booked_bases(opening) if opening else {}
+    before = {}
+    if opening:
+        successors = quarter.book.segments.successors(opening.book.segments)
+        stored = booked_bases(opening)
+        before = {successors[name]: basis for name, basis in stored.items() if name in successors} | stored
     for name, basis in booked_bases(quarter).items():
         for key in KEYS:
             if _is_by_position(basis.keys, key):

@@ -4,6 +4,7 @@ from datetime import date
 
 from actuarial import Note
 from assets.engine.step import Check, Output, Quarter, Step
+from assets.subjects.controls.steps import CONTROLS_STEP
 from assets.subjects.movements.analysis import compare
 from assets.subjects.movements.drift import drifted_keys
 from assets.subjects.movements.tables import ACTUAL_VS_EXPECTED, COMPARISONS, MOVEMENTS_TABLE
@@ -67,7 +68,7 @@ MOVEMENTS_STEP = Step(
     "movements",
     "reserving",
     movements,
-    after=[SELECTED_STEP],
+    after=[SELECTED_STEP, CONTROLS_STEP],
     tables=[MOVEMENTS_TABLE, ACTUAL_VS_EXPECTED, COMPARISONS],
     checks=[Check("movements_tie", "Each segment's steps add up to its selected reserve.", _untied)],
     lineage={

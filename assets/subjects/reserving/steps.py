@@ -22,6 +22,7 @@ from assets.subjects.reserving.tables import (
     CDR_RUNOFF,
     CDR_RUNOFF_TOTALS,
     FACTORS,
+    GROUP_TOTALS,
     LINK_RATIOS,
     MACK_SIGMAS,
     METHOD_TABLES,
@@ -94,7 +95,7 @@ BOOK_TOTALS_STEP = Step(
     "reserving",
     book_totals,
     after=[SELECTED_STEP],
-    tables=[BOOK_TOTALS],
+    tables=[BOOK_TOTALS, GROUP_TOTALS],
     lineage={name: [f"selected_reserves.{name}"] for name in ("paid", "ultimate", "reserve", "std_error")},
 )
 RESERVING = Subject(

@@ -149,6 +149,19 @@ CASH_FLOWS = Table(
     amount       DOUBLE  the expected payments
     """,
 )
+GROUP_TOTALS = Table(
+    "group_totals",
+    "The selected reserve of each group of `[segments]`: those of its segments that are in the book's total.",
+    """
+    group_name  TEXT    as `groups` has it
+    segments    BIGINT  how many segments are in it
+    paid        DOUBLE  paid to date; like the other amounts, null if a segment's reserve is withheld
+    ultimate    DOUBLE  the expected cost of accidents up to the valuation
+    reserve     DOUBLE  ultimate less paid
+    std_error   DOUBLE  to ultimate, after diversification; null if a segment has none
+    capital     DOUBLE  for one year at 99.5%, after diversification; null if a segment has none
+    """,
+)
 BOOK_TOTALS = Table(
     "book_totals",
     "The selected reserve of all segments that are valued at the quarter's end. No row if one is withheld.",

@@ -11,7 +11,7 @@ from actuarial.reserving import book_total
 from actuarial.text import listing
 from assets.book.reserving import CORRELATION, Correlation
 from assets.engine.step import Output, Quarter
-from assets.subjects.reserving.tables import BOOK_TOTALS
+from assets.subjects.reserving.tables import BOOK_TOTALS, GROUP_TOTALS
 
 
 def book_totals(quarter: Quarter) -> Output:
@@ -31,7 +31,20 @@ def book_totals(quarter: Quarter) -> Output:
     elif len(counted):
         sums = {name: math.fsum(counted[name]) for name in ("paid", "ultimate", "reserve")}
         output.add(BOOK_TOTALS, segments=len(counted), **sums, **_risk(counted, stated_correlation(quarter), output))
+    for name, members in quarter.book.segments.groups.items():
+        _add_group(output, name, current.filter(pl.col("segment").is_in(members)), stated_correlation(quarter))
     return output
+
+
+def _add_group(output: Output, name: str, members: pl.DataFrame, stated: Correlation) -> None:
+    counted = members.drop_nulls("reserve")
+    if members["ultimate"].has_nulls():
+        output.add(GROUP_TOTALS, group_name=name, segments=len(members))
+    elif len(counted):
+        sums = {amount: math.fsum(counted[amount]) for amount in ("paid", "ultimate", "reserve")}
+        risk = _risk(counted, stated, Output())  # the book's total gives the findings
+        figures = {figure: risk.get(figure) for figure in ("std_error", "capital")}
+        output.add(GROUP_TOTALS, group_name=name, segments=len(counted), **sums, **figures)
 
 
 def _risk(segments: pl.DataFrame, stated: Correlation, output: Output) -> dict[str, float | None]:

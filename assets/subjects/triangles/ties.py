@@ -3,7 +3,7 @@
 import polars as pl
 
 from assets.engine.step import Check, Quarter
-from assets.subjects.ledger.rows import all_rows, first_accident, has_snapshots, ledger_columns, ledger_rows
+from assets.subjects.ledger.rows import first_accident, has_snapshots, latest_balances, ledger_columns, ledger_rows
 
 
 def _differences(quarter: Quarter, measure: str, amount: str) -> list[str]:
@@ -12,10 +12,8 @@ def _differences(quarter: Quarter, measure: str, amount: str) -> list[str]:
     rows = f"SELECT segment, accident_date, {amount} AS amount FROM {ledger_rows(quarter)}"
     if has_snapshots(quarter):
         rows = f"""
-            SELECT segment, arg_max(accident_date, transaction_date) AS accident_date,
-                   arg_max({amount}, transaction_date) AS amount
-            FROM {all_rows(quarter)} WHERE transaction_date <= $quarter GROUP BY segment, claim_id
-            HAVING arg_max(accident_date, transaction_date) >= DATE '{first_accident(quarter)}'
+            SELECT segment, accident_date, {amount} AS amount FROM {latest_balances(quarter)}
+            WHERE accident_date >= DATE '{first_accident(quarter)}'
         """
     # A segment without case reserves has no incurred triangle, and must then tie on paid.
     compared = quarter.query(

@@ -8,9 +8,9 @@ from actuarial.reserving import METHODS
 from actuarial.text import listing
 from assets.book.reserving import Correlation
 from assets.engine.step import Quarter
-from assets.report.blocks import Block, Chapter, Grid, Text, Tile, Tiles
+from assets.report.blocks import Block, Chapter, Format, Grid, Text, Tile, Tiles
 from assets.report.pages.reserving.view import method_title
-from assets.subjects.reserving.tables import BOOK_TOTALS
+from assets.subjects.reserving.tables import BOOK_TOTALS, GROUP_TOTALS
 from assets.subjects.reserving.totals import common_correlation, named_pairs, stated_correlation
 
 MOST_ROWS = 30
@@ -61,6 +61,8 @@ def headline(quarter: Quarter) -> Chapter | None:
     blocks.append(Text("Reserves are gross of reinsurance, undiscounted, and for accidents up to the valuation."))
     if len(inside):
         blocks.append(_table("Selected reserve by segment", inside.with_columns(valued_at=None, ibnr=None)))
+    if quarter.book.segments.groups:
+        blocks.append(_subtotals(quarter))
     if len(total) and len(inside) > 1 and book["std_error"] is not None:
         blocks.append(_diversification(book, stated_correlation(quarter)))
     if len(outside):
@@ -111,6 +113,24 @@ def _table(title: str, segments: pl.DataFrame) -> Grid:
         },
         note.strip(),
     )
+
+
+def _subtotals(quarter: Quarter) -> Grid:
+    rows = quarter.read(GROUP_TOTALS)
+    groups = quarter.book.segments.groups
+    note = " ".join(f"{name}: {listing(groups[name])}." for name in rows["group_name"])
+    if rows["reserve"].has_nulls():
+        note += " A group has no figures where a segment's reserve is withheld."
+    columns: dict[str, tuple[str, Format]] = {
+        "group_name": ("Group", "text"),
+        "segments": ("Segments", "count"),
+        "paid": ("Paid", "amount"),
+        "ultimate": ("Ultimate", "amount"),
+        "reserve": ("Reserve", "amount"),
+        "std_error": ("Standard error", "amount"),
+        "capital": ("One-year capital", "amount"),
+    }
+    return Grid.of("Subtotals", rows, columns, note)
 
 
 def _diversification(book: dict[str, Any], stated: Correlation) -> Grid:

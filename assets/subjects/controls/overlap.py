@@ -1,0 +1,187 @@
+"""Files of one section that hold the same rows, as when last quarter's extract is left beside this one.
+
+Two files are compared only on the dates that both cover for a segment. Rows are shared where they are equal and come
+as often in one file as in the other, which is rare by chance even among standard amounts without claim ids.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from actuarial import Note
+from actuarial.text import amount_text, counted
+from assets.book.controls import acceptance_line
+from assets.book.errors import InputError
+from assets.engine.step import Output, Quarter
+from assets.engine.warehouse import literal
+from assets.subjects.aggregate.files import section as losses_section
+from assets.subjects.ledger.rows import has_snapshots, ledger_columns, ledger_rows
+
+MOST_COMPARED = 300_000  # rows; more are compared on a sample of days
+SAMPLED_DAYS = 12  # of each file at least, besides its first and last
+MANY = 10
+NEARLY_ALL = 0.8
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two files, and the rows with an amount that they share."""
+
+    file: str
+    other: str
+    line: int  # of one shared row
+    other_line: int
+    shared: int
+    amount: float
+    has_ids: bool
+    fewer: int  # the rows on their common dates, of the file that has fewer there
+    more: int
+    smaller_file: int  # all the rows of the smaller file
+    is_sample: bool
+
+    @property
+    def verdict(self) -> Literal["plain", "likely", "chance"]:
+        of_dates = self.shared / self.fewer
+        of_file = self.shared / self.smaller_file
+        fewest = 2 if self.has_ids else 3
+        if (self.shared >= MANY and of_dates >= NEARLY_ALL) or (self.shared >= fewest and of_file >= NEARLY_ALL):
+            return "plain"
+        signs = [
+            self.shared >= MANY and of_dates >= (0.05 if self.has_ids else 0.5),
+            self.shared >= fewest - 1 and of_file >= 0.5,
+            self.shared > fewest and self.shared >= NEARLY_ALL * self.more,
+            self.shared >= fewest and of_dates >= NEARLY_ALL and self.is_sample,
+        ]
+        return "likely" if any(signs) else "chance"
+
+    def __str__(self) -> str:
+        dates = "a sample of the dates" if self.is_sample else "the dates"
+        return (
+            f"{self.file} and {self.other} share {counted(self.shared, 'row')}, of {self.fewer:,} on {dates} that both "
+            f"cover, so {'at least ' * self.is_sample}{amount_text(self.amount)} would count twice. One is line "
+            f"{self.line} of the first and line {self.other_line} of the second."
+        )
+
+
+def review_overlaps(quarter: Quarter) -> Output:
+    """A plain overlap stops the run, unless the book accepts it."""
+    output = Output()
+    for rows in _sections(quarter):
+        for pair in shared_rows(quarter, rows):
+            if pair.verdict == "chance":
+                continue
+            advice = "Remove the older extract, or export each date once."
+            if pair.verdict == "plain" and not quarter.book.controls.why_accepted("overlap", pair.other, quarter.end):
+                line = acceptance_line("overlap", pair.other, quarter.end)
+                raise InputError(f"{pair} {advice} If both should count, add to accept in [controls]: {line}")
+            output.add_notes(pair.other, Note("overlap", f"{pair} {advice}"))
+    return output
+
+
+def _sections(quarter: Quarter) -> Iterator[str]:
+    """SQL for each section that has several files: file, line, segment, day, amount, is_money, has_id, content."""
+    sql = "SELECT section FROM sources WHERE quarter = $quarter GROUP BY section HAVING count(*) > 1"
+    several = set(quarter.query(sql)["section"])
+    if "claims" in several and not has_snapshots(quarter):  # a repeated snapshot is refused in any case
+        columns = ledger_columns(quarter)
+        ids = [name for name in ("claim_id", "policy_id") if name in columns][:1]
+        amounts = [name for name in ("paid", "case_reserve") if name in columns]
+        yield f"""(
+            SELECT file, line, segment, transaction_date AS day, paid AS amount,
+                   {" OR ".join(f"{name} <> 0" for name in amounts)} AS is_money,
+                   {f"{ids[0]} IS NOT NULL" if ids else "false"} AS has_id,
+                   hash(accident_date, {", ".join(ids + amounts)}) AS content
+            FROM {ledger_rows(quarter)}
+        )"""
+    for name, study in quarter.book.aggregate.items():
+        if losses_section(name) in several and study.layout == "individual":
+            rows = quarter.rows(losses_section(name))
+            day = "date" if "date" in quarter.query(f"FROM {rows} LIMIT 0") else f"DATE '{quarter.end}'"
+            yield f"""(
+                SELECT file, line, '' AS segment, {day} AS day, loss AS amount, loss <> 0 AS is_money, false AS has_id,
+                       hash(loss) AS content
+                FROM {rows} WHERE day <= DATE '{quarter.end}'
+            )"""
+
+
+def shared_rows(quarter: Quarter, rows: str) -> list[Pair]:
+    """Each file that shares rows with an earlier one. A row that is in three files pairs the first with the others."""
+    spans = quarter.query(
+        f"SELECT file, segment, min(day) AS first, max(day) AS last, count(*) AS n FROM {rows} GROUP BY ALL"
+    )
+    contested = _contested(spans)
+    if contested.is_empty():
+        return []
+    is_sample = contested["n"].sum() > MOST_COMPARED
+    files = ", ".join(map(literal, contested["file"].unique()))
+    days = f"AND day IN (SELECT unnest([{', '.join(f'DATE {literal(str(day))}' for day in _sampled_days(contested))}]))"
+    compared = quarter.query(f"""
+        SELECT file, segment, day, content, count(*) AS n, min(line) AS line, sum(amount) AS amount,
+               bool_and(has_id) AS has_id
+        FROM {rows} WHERE file IN ({files}) {days if is_sample else ""} AND is_money GROUP BY ALL
+    """)
+    keys = ["segment", "day", "content", "n"]
+    repeated = compared.filter(pl.len().over(keys) > 1).sort("file", "line")
+    is_first = pl.int_range(pl.len()).over(keys) == 0
+    shared = (
+        repeated.filter(is_first)
+        .join(repeated.filter(~is_first).select(*keys, other="file", other_line="line"), on=keys)
+        .sort("file", "other", "line")
+        .group_by("file", "other", maintain_order=True)
+        .agg(
+            pl.first("line", "other_line"),
+            shared=pl.sum("n"),
+            amount=pl.sum("amount").cast(pl.Float64),
+            has_ids=pl.col("has_id").mean() >= 0.5,
+        )
+    )
+    sizes = dict((spans if is_sample else compared).group_by("file").agg(pl.sum("n")).rows())
+    counts = shared.join(_rows_on_common_dates(shared, spans, compared), on=["file", "other"], maintain_order="left")
+    return [
+        Pair(**row, smaller_file=min(sizes[row["file"]], sizes[row["other"]]), is_sample=is_sample)
+        for row in counts.iter_rows(named=True)
+    ]
+
+
+def _contested(spans: pl.DataFrame) -> pl.DataFrame:
+    """The spans that meet another file's in the same segment."""
+    meets_earlier = pl.col("first") <= pl.col("last").cum_max().shift().over("segment")
+    meets_later = pl.col("last") >= pl.col("first").shift(-1).over("segment")
+    return spans.sort("segment", "first").filter(meets_earlier | meets_later)
+
+
+def _sampled_days(spans: pl.DataFrame) -> list[date]:
+    """Each file's first and last day, where any overlap begins or ends, and days spread evenly between.
+
+    Strides are powers of two, so that files with like dates choose the same days.
+    """
+    days: set[int] = set()
+    files = spans.group_by("file").agg(pl.min("first"), pl.max("last")).select(pl.col("first", "last").cast(pl.Int64))
+    for first, last in files.iter_rows():
+        stride = 1 << max((last - first) // SAMPLED_DAYS, 1).bit_length() - 1
+        days |= {first, last, *range(first + -first % stride, last, stride)}
+    return np.array(sorted(days)).astype("datetime64[D]").tolist()
+
+
+def _rows_on_common_dates(pairs: pl.DataFrame, spans: pl.DataFrame, compared: pl.DataFrame) -> pl.DataFrame:
+    windows = (
+        pairs.select("file", "other")
+        .join(spans, on="file")
+        .join(spans.rename({"file": "other"}), on=["other", "segment"])
+        .select(
+            "file",
+            "other",
+            "segment",
+            first=pl.max_horizontal("first", "first_right"),
+            last=pl.min_horizontal("last", "last_right"),
+        )
+    )
+    daily = compared.group_by(pl.col("file").alias("side"), "segment", "day").agg(pl.sum("n"))
+    sides = pl.concat(windows.with_columns(side=side) for side in ("file", "other"))
+    inside = sides.lazy().join(daily.lazy(), on=["side", "segment"]).filter(pl.col("day").is_between("first", "last"))
+    by_side = inside.group_by("file", "other", "side").agg(pl.sum("n"))
+    return by_side.group_by("file", "other").agg(fewer=pl.min("n"), more=pl.max("n")).collect(engine="streaming")
