@@ -111,6 +111,7 @@ def warnings(files: dict[str, pl.DataFrame], end: date, settings: str = "") -> p
         for name, rows in files.items():
             rows.write_csv(folder / f"{name}.csv", float_precision=2)
         (folder / "book.toml").write_text(f'[claims]\nfile = "*.csv"\n{settings}')
+        (folder / "output").mkdir()
         runner = Runner(folder)
         quarter = runner.load(end)
         with quarter.warehouse.writing():
