@@ -16,7 +16,7 @@ from assets.engine.store import has_changed, now, replace_file, replace_rows, re
 from assets.engine.tables import CLOSINGS, FINDINGS, QUARTERS, REPORT_FILES, SEALS, STEPS, Table
 from assets.report.findings import findings
 from assets.report.step import SIGN_OFF, report_folder
-from assets.sources.stored_files import find
+from assets.sources.finding import find
 from assets.sources.tables import SOURCES
 from assets.subjects.controls.acceptance import warnings_with_reasons
 from assets.subjects.controls.steps import CONTINUITY_STEP
