@@ -84,7 +84,7 @@ def ledger(line: Line, name: str, seed: int) -> pl.DataFrame:
     if line.shape == "monthly":
         rows = rows.with_columns(BOOKED.dt.month_end())
     rows = rows.with_columns(segment=pl.lit(name), claim_id=pl.format("{}-{}", pl.lit(name), "claim_id"))
-    return rows.filter(BOOKED <= QUARTERS[-1])
+    return rows.filter(QUARTERS[-1] >= BOOKED)
 
 
 def as_balances(rows: pl.DataFrame) -> pl.DataFrame:
@@ -149,7 +149,7 @@ def overlaps(trials: int, has_ids: bool, standard_amounts: bool) -> list[str]:
             if corrected is None:
                 pair = rows.filter(chosen), rows.filter(~chosen)
             else:
-                pair = rows.filter(BOOKED <= QUARTERS[-2]), rows.with_columns(pl.col("paid") + chosen)
+                pair = rows.filter(QUARTERS[-2] >= BOOKED), rows.with_columns(pl.col("paid") + chosen)
             files |= {f"a{number}": pair[0], f"b{number}": pair[1]}
         drawn = warnings(files, QUARTERS[-1], '[controls]\naccept = [{ code = "overlap", why = "to count them" }]')
         shares.append(f"{len(drawn.filter(code='overlap'))} of {trials}")

@@ -127,6 +127,13 @@ def owners(rng: np.random.Generator, policies: pl.DataFrame, claims: list[tuple[
     return found
 
 
+def general_ledger(rows: pl.DataFrame) -> pl.DataFrame:
+    """Each line's paid to date and case reserves at every quarter-end, as the accounts would have them."""
+    booked = rows.group_by("segment", quarter=pl.col("transaction_date").dt.strftime("%YQ%q"))
+    by_quarter = booked.agg(pl.sum("paid", "case_reserve")).sort("quarter", "segment")
+    return by_quarter.select("quarter", "segment", pl.col("paid", "case_reserve").cum_sum().over("segment"))
+
+
 def main() -> None:
     rng = np.random.default_rng(2025)
     ledger, premiums, motor_claims = [], [], []
@@ -150,6 +157,7 @@ def main() -> None:
     (FOLDER / "claims").mkdir(exist_ok=True)
     for line in (MOTOR, LIABILITY):
         rows.filter(segment=line.name).write_csv(FOLDER / "claims" / f"{line.name}.csv", float_precision=2)
+    general_ledger(rows).write_csv(FOLDER / "general_ledger.csv", float_precision=2)
     pl.DataFrame(premiums, ["segment", "origin", "premium"], orient="row").write_csv(FOLDER / "premiums.csv")
 
 

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actuarial import Ints
+from actuarial import Floats, Ints
 
 SHORTEST_AT_THE_END = 14  # days; a shorter silence may be a holiday
 SHORTEST_INSIDE = 27  # a month's file
 YEAR = 365.25
 # The days with rows that the same season of other years must have had: by one such year, and by several.
-BUSY_AT_THE_END = (16, 10)
-BUSY_INSIDE = (22, 16)  # a ledger has many gaps inside it, and one end
+BUSY_AT_THE_END = (14, 8)
+BUSY_INSIDE = (20, 12)  # a ledger has many gaps inside it, and one end
+RARE = 3  # with more gaps than this that are half as long, one inside the ledger is only a habit
+BUSY_MONTH = 30  # rows; a segment that is booked monthly with fewer may have a month without any
 
 
 class Gap(NamedTuple):
@@ -24,8 +26,8 @@ class Gap(NamedTuple):
     usual_days: int
 
 
-def unusual_gaps(days: np.ndarray, end: date) -> Iterator[Gap]:
-    """Given the different days that have rows, in order and up to `end`, the gaps that chance does not explain."""
+def unusual_gaps(days: np.ndarray, rows: Ints, end: date) -> Iterator[Gap]:
+    """The gaps that chance does not explain, given the days up to `end` that have rows, in order, and how many each."""
     active = days.astype("datetime64[D]").astype(np.int64)
     firsts = active + 1
     lasts = np.append(active[1:] - 1, np.datetime64(end).astype(np.int64))
@@ -34,7 +36,12 @@ def unusual_gaps(days: np.ndarray, end: date) -> Iterator[Gap]:
     firsts = firsts[is_long]
     lasts = lasts[is_long]
     is_final = is_final[is_long]
-    usual = np.maximum(_by_season(active, firsts, lasts, is_final), _by_schedule(active, firsts, lasts))
+    if not len(firsts):
+        return
+    lengths = np.minimum(lasts - firsts, int(YEAR / 2))  # a season without storms joins two quiet ones
+    is_habit = ~is_final & ((2 * lengths >= lengths[:, None]).sum(axis=1) > RARE)
+    by_season = np.where(is_habit, 0, _by_season(active, firsts, lasts, is_final))
+    usual = np.maximum(by_season, _by_schedule(active, rows, firsts, lasts))
     for at in np.flatnonzero(usual):
         first, last = np.array([firsts[at], lasts[at]]).astype("datetime64[D]").tolist()
         yield Gap(first, last, int(usual[at]))
@@ -64,10 +71,24 @@ def _by_season(active: Ints, firsts: Ints, lasts: Ints, is_final: np.ndarray) ->
 
     has_several = (is_seen.sum(axis=0) > 1).astype(np.int64)
     needed = np.where(is_final, np.take(BUSY_AT_THE_END, has_several), np.take(BUSY_INSIDE, has_several))
-    return np.where(expected >= needed, expected, 0).astype(np.int64)
+    return np.where(expected >= needed * _dispersion(active, firsts, lasts), expected, 0).astype(np.int64)
 
 
-def _by_schedule(active: Ints, firsts: Ints, lasts: Ints) -> Ints:
+def _dispersion(active: Ints, firsts: Ints, lasts: Ints) -> Floats:
+    """For each gap, how much more than by chance a quarter's days with rows fall short of those a year before.
+
+    It is 1 for independent days, and more where rows come in bursts. A rise may be growth, so only falls count, twice.
+    The quarters of the gap itself are left out.
+    """
+    starts = np.arange(active[0] + 365, active[-1], 30)
+    now = _count(active, starts, starts + 90)
+    before = _count(active, starts - 365, starts - 275)
+    counts = (starts + 90 <= active[-1]) & ((starts + 90 < firsts[:, None]) | (starts > lasts[:, None]))
+    variance = 2 * counts @ np.minimum(now - before, 0) ** 2
+    return np.maximum(1, variance / np.maximum(counts @ (now + before), 1))
+
+
+def _by_schedule(active: Ints, rows: Ints, firsts: Ints, lasts: Ints) -> Ints:
     """For each gap, the days of booking that it skips, where rows have come on a schedule; else 0.
 
     A schedule has as many days of booking in each month as a year earlier, which chance all but never gives.
@@ -80,7 +101,10 @@ def _by_schedule(active: Ints, firsts: Ints, lasts: Ints) -> Ints:
     oldest, older, latest = by_month[starts[:, None] + np.arange(-lead, 0)].reshape(-1, 3, 12).transpose(1, 0, 2)
     is_regular = (older == latest).all(axis=1) & (((latest > 0).sum(axis=1) >= 3) | (oldest == latest).all(axis=1))
     skipped = (latest * (np.arange(12) < (stops - starts)[:, None])).sum(axis=1)
-    return np.where(is_regular, skipped, 0)
+    rows_so_far = np.bincount(_months(active) - zero, rows).cumsum()
+    rows_a_year_before = rows_so_far[np.minimum(stops, starts + 12) - 13] - rows_so_far[starts - 13]
+    may_be_quiet = (latest > 0).all(axis=1) & (stops - starts < 3) & (rows_a_year_before < BUSY_MONTH)
+    return np.where(is_regular & ~may_be_quiet, skipped, 0)
 
 
 def _months(days: Ints) -> Ints:

@@ -13,8 +13,9 @@ from assets.book.book import Book
 from assets.book.errors import InputError
 from assets.engine.step import Output, Quarter
 from assets.sources.dates import parse_date
+from assets.sources.files import Field, File
 from assets.sources.inputs import Input
-from assets.sources.rows import Field, File, read_rows
+from assets.sources.rows import read_rows
 from assets.subjects.controls.tables import CONTROL_TOTALS
 
 SECTION = "controls"
@@ -126,7 +127,9 @@ def tie(quarter: Quarter, left_out: pl.DataFrame | None) -> Output:
             if own[measure].is_not_null().any():
                 known = [ours[each][measure] for each in members & ours.keys() if ours[each][measure] is not None]
                 before = sum((early[each][measure] for each in members & early.keys()), Decimal(0))
-                _compare(output, quarter, name, measure, own[measure], sum(known, Decimal(0)) if known else None, before)
+                _compare(
+                    output, quarter, name, measure, own[measure], sum(known, Decimal(0)) if known else None, before
+                )
     for name, row in untied.items():
         message = f"{controls.place} has no amount for it at {quarter.label}, so its {amount_text(row['paid'] or 0)}"
         output.add_notes(name, Note("control_total", f"{message} paid is not tied to the general ledger. Add a row."))

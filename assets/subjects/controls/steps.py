@@ -111,7 +111,7 @@ def _of_the_ledger(quarter: Quarter) -> Output:
     if sums.is_empty():
         return output
     to_date = days.filter(pl.col("day") <= quarter.end)
-    output.extend(timeliness(quarter, to_date.select("segment", "day").unique().sort("segment", "day"), sums))
+    output.extend(timeliness(quarter, to_date.group_by("segment", "day").agg(pl.sum("n")).sort("segment", "day"), sums))
     output.extend(late_starts(quarter, sums))
     output.add_notes("claims", *claims.moved_claims(quarter, to_date["segment"].n_unique()))
     output.add_notes("claims", *claims.balances_as_payments(quarter, sums, int(to_date["n"].sum())))

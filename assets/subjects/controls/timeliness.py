@@ -19,23 +19,27 @@ LONGER = 2  # than the longest gap so far
 
 
 def timeliness(quarter: Quarter, days: pl.DataFrame, sums: pl.DataFrame) -> Output:
-    """`days` has each segment's days with rows, in order. What the whole ledger lacks is said once, of `claims`."""
+    """`days` has each segment's days in order, with `n` rows. What the whole ledger lacks is said once, of `claims`."""
     output = Output()
-    every_day = days["day"].unique().sort().to_numpy()
-    shared = list(unusual_gaps(every_day, quarter.end))
+    ledger = days.group_by("day").agg(pl.sum("n")).sort("day")
+    shared = _gaps(quarter, ledger)
     if has_snapshots(quarter):
         output.extend(missing_cuts(quarter, days, sums))
-    output.add_notes("claims", *_ledger_ends(quarter, every_day, shared, sums))
+    output.add_notes("claims", *_ledger_ends(quarter, ledger["day"].to_numpy(), shared, sums))
     output.add_notes("claims", *_holes(quarter, shared, sums))
     by_segment = sums.partition_by("segment", as_dict=True)
     for (name,), own in days.partition_by("segment", as_dict=True).items():
         if (name,) not in by_segment:  # all its accidents are left out
             continue
-        gaps = [gap for gap in unusual_gaps(own["day"].to_numpy(), quarter.end) if not _is_among(gap, shared)]
+        gaps = [gap for gap in _gaps(quarter, own) if not _is_among(gap, shared)]
         output.add_notes(name, *_holes(quarter, gaps, by_segment[name,]))
         if gaps and gaps[-1].last == quarter.end:
             output.add_notes(name, _segment_ends(gaps[-1], by_segment[name,]))
     return output
+
+
+def _gaps(quarter: Quarter, days: pl.DataFrame) -> list[Gap]:
+    return list(unusual_gaps(days["day"].to_numpy(), days["n"].to_numpy(), quarter.end))
 
 
 def _is_among(gap: Gap, shared: list[Gap]) -> bool:
