@@ -170,13 +170,13 @@ def balances(trials: int) -> list[list[str]]:
     return table
 
 
-def main(trials: int = 250, first_seed: int = 10_000) -> None:
+def main(trials: int = 125, first_seed: int = 10_000) -> None:
     rows = [[title, *by_segment(line, trials, first_seed)] for title, line in LINES.items()]
     print_table(["Segment", "False alarms", *FAULTS], rows)
     kinds = {"With claim ids": (True, False), "Without": (False, False), "Without; one amount, months": (False, True)}
-    rows = [[title, *overlaps(trials // 5, *kind)] for title, kind in kinds.items()]
+    rows = [[title, *overlaps(trials // 3, *kind)] for title, kind in kinds.items()]
     print_table(["Two files", "Two branches", "Old extract left", "10% corrected", "40% corrected"], rows)
-    print_table(["Ledger", "Payments", "Paid to date"], balances(trials // 10))
+    print_table(["Ledger", "Payments", "Paid to date"], balances(trials // 5))
 
 
 if __name__ == "__main__":

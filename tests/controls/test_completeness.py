@@ -96,8 +96,11 @@ def test_the_same_faults_show_in_a_few_regular_rows(tmp_path):
         quarterly("new", first=14),
     ]
     book = Book(tmp_path, LEDGER, claims=COLUMNS + "".join(rows)).run("2025Q4", "triangles")
-    assert warned(book) == {("stale", "stale_data"), ("hole", "missing_data"), ("late", "late_start")} | {
-        ("partial", "late_start")
+    assert warned(book) == {
+        ("stale", "stale_data"),
+        ("hole", "missing_data"),
+        ("late", "late_start"),
+        ("partial", "late_start"),
     }
 
 
@@ -233,7 +236,12 @@ def test_a_tiny_overlap_stops_the_run_until_it_is_accepted(tmp_path):
 
 def test_files_of_losses_that_overlap_stop_the_run(tmp_path):
     losses = "loss\n" + "".join(f"{100 + 7 * number}\n" for number in range(30))
-    book = Book(tmp_path, '[aggregate.fire]\nfile = "*.csv"\nyears = 3', a=losses, b=losses + "5000\n")
+    book = Book(
+        tmp_path,
+        '[aggregate.fire]\nfile = "*.csv"\nfrequency = { family = "poisson", mean = 5 }',
+        a=losses,
+        b=losses + "5000\n",
+    )
     with pytest.raises(InputError, match="share 30 rows"):
         book.run("2024Q4", "ingest")
 

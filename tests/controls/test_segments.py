@@ -43,7 +43,9 @@ def test_merged_triangles_keep_their_history(tmp_path):
     rows = "".join(f"{name},{row}\n" for name in ("car", "van") for row in BASE_WIDE.splitlines()[1:])
     settings = f'[triangles.base]\nfile = "base.csv"\ncumulative = true\n{RESERVING}'
     book = Book(tmp_path, settings, base=f"segment,origin,1,2,3,4\n{rows}").run("2023Q4")
-    book.write(f'{settings}[segments]\nmerge = {{ motor = ["car", "van"] }}').run("2024Q4")
+    doubled = "segment,origin,1,2,3,4\nmotor,2021,200,300,350,360\nmotor,2022,220,352,396,\n"
+    doubled += "motor,2023,240,348,,\nmotor,2024,260,,,\n"
+    book.write(f'{settings}[segments]\nmerge = {{ motor = ["car", "van"] }}', base=doubled).run("2024Q4")
     motor = steps(book, "motor")
     assert [motor[step] for step in ("opening", "payments", "experience")] == pytest.approx(
         [2 * 126.67, 2 * -81, 2 * -9.24], abs=0.01

@@ -20,7 +20,7 @@ from assets.subjects.ledger.rows import (
 )
 
 SAMPLE_ROWS = 50_000
-RISES_OF_A_LEDGER = 8
+RISES_OF_A_LEDGER = 6
 RISES_OF_A_SEGMENT = 25  # more, since a book may have a thousand segments
 STEEP_RISES = (
     3  # of over 5%, and after a claim's second payment: neither an indexed annuity, nor a fee and a settlement

@@ -6,10 +6,8 @@ as often in one file as in the other, which is rare by chance even among standar
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
 from typing import Literal
 
-import numpy as np
 import polars as pl
 
 from actuarial import Note
@@ -22,7 +20,9 @@ from assets.subjects.aggregate.files import section as losses_section
 from assets.subjects.ledger.rows import has_snapshots, ledger_columns, ledger_rows
 
 MOST_COMPARED = 300_000  # rows; more are compared on a sample of days
-SAMPLED_DAYS = 12  # of each file at least, besides its first and last
+MOST_SAMPLED = 1_000_000
+AT_EACH_END = 20  # the rows of each file that the sample has at least
+BETWEEN = 200
 MANY = 10
 NEARLY_ALL = 0.8
 
@@ -118,11 +118,11 @@ def shared_rows(quarter: Quarter, rows: str) -> list[Pair]:
         return []
     is_sample = contested["n"].sum() > MOST_COMPARED
     files = ", ".join(map(literal, contested["file"].unique()))
-    days = f"AND day IN (SELECT unnest([{', '.join(f'DATE {literal(str(day))}' for day in _sampled_days(contested))}]))"
+    rows = f"(FROM {rows} WHERE file IN ({files}) AND is_money)"
     compared = quarter.query(f"""
         SELECT file, segment, day, content, count(*) AS n, min(line) AS line, sum(amount) AS amount,
                bool_and(has_id) AS has_id
-        FROM {rows} WHERE file IN ({files}) {days if is_sample else ""} AND is_money GROUP BY ALL
+        FROM {rows} WHERE {_in_sample(quarter, rows) if is_sample else "true"} GROUP BY ALL
     """)
     keys = ["segment", "day", "content", "n"]
     repeated = compared.filter(pl.len().over(keys) > 1).sort("file", "line")
@@ -154,17 +154,23 @@ def _contested(spans: pl.DataFrame) -> pl.DataFrame:
     return spans.sort("segment", "first").filter(meets_earlier | meets_later)
 
 
-def _sampled_days(spans: pl.DataFrame) -> list[date]:
-    """Each file's first and last day, where any overlap begins or ends, and days spread evenly between.
+def _in_sample(quarter: Quarter, rows: str) -> str:
+    """An SQL condition for each file's first and last days, where any overlap begins or ends, and some days between.
 
-    Strides are powers of two, so that files with like dates choose the same days.
+    Those are taken in one scattered order, so that files with like dates choose the same.
     """
-    days: set[int] = set()
-    files = spans.group_by("file").agg(pl.min("first"), pl.max("last")).select(pl.col("first", "last").cast(pl.Int64))
-    for first, last in files.iter_rows():
-        stride = 1 << max((last - first) // SAMPLED_DAYS, 1).bit_length() - 1
-        days |= {first, last, *range(first + -first % stride, last, stride)}
-    return np.array(sorted(days)).astype("datetime64[D]").tolist()
+    days = quarter.query(f"""
+        WITH daily AS (SELECT file, day, count(*) AS n FROM {rows} GROUP BY ALL), chosen AS (
+            SELECT day FROM daily
+            QUALIFY sum(n) OVER (PARTITION BY file ORDER BY day) - n < {AT_EACH_END}
+                OR sum(n) OVER (PARTITION BY file ORDER BY day DESC) - n < {AT_EACH_END}
+                OR sum(n) OVER (PARTITION BY file ORDER BY hash(day)) - n < {BETWEEN}
+        )
+        SELECT day, sum(n)::BIGINT AS n FROM daily SEMI JOIN chosen USING (day) GROUP BY day
+    """)
+    listed = literal(",".join(map(str, days["day"])))
+    one_in = int(days["n"].sum()) // MOST_SAMPLED + 1
+    return f"day IN (SELECT try_cast(unnest(string_split({listed}, ',')) AS DATE)) AND content % {one_in} = 0"
 
 
 def _rows_on_common_dates(pairs: pl.DataFrame, spans: pl.DataFrame, compared: pl.DataFrame) -> pl.DataFrame:

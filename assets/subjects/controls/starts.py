@@ -32,7 +32,8 @@ def usual_wait(accidents: Ints, first_paid: Ints) -> int | None:
         return None
     as_long = len(later) - np.searchsorted(later, waits)
     log_chance = np.log((as_long + 1) / (len(later) + 1)).sum()
-    is_far_beyond = waits.max() >= later[-1] + 4 + 3 * (later[-1] - later[0])
+    margin = 2 if len(later) >= 6 else 4
+    is_far_beyond = waits.max() >= later[-1] + margin + 3 * (later[-1] - later[0])
     return int(later[0]) if log_chance < np.log(LATE_BY_CHANCE) or is_far_beyond else None
 
 
