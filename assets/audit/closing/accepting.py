@@ -8,8 +8,9 @@ from actuarial.text import counted
 from assets.book.book import Book
 from assets.book.controls import acceptance_line
 from assets.book.errors import InputError
-from assets.engine.step import Quarter
-from assets.engine.tables import FINDINGS, QUARTERS
+from assets.engine.step import Quarter, Step
+from assets.engine.store import replace_rows
+from assets.engine.tables import FINDINGS, QUARTERS, STEPS
 from assets.subjects.controls.acceptance import idle_acceptances, warnings_with_reasons
 from assets.subjects.controls.tables import CLOSING_WARNINGS
 
@@ -42,11 +43,13 @@ def require_accepted(quarter: Quarter, book: Book) -> None:
     raise InputError("\n".join(lines))
 
 
-def record_settings(quarter: Quarter, settings: str, fingerprint: str) -> None:
-    """Take on settings that differ only in `accept`. Every figure stands, and so do the movements that start here."""
+def record_settings(quarter: Quarter, settings: str, fingerprint: str, report: Step) -> None:
+    """Take on settings that differ only in `accept`. All stays up to date but the report, and so do later quarters."""
     keys = {"quarter": quarter.end, "old": quarter.read(QUARTERS)["fingerprint"].item(), "new": fingerprint}
     execute = quarter.warehouse.execute
-    execute("UPDATE quarters SET settings = $text WHERE quarter = $quarter", text=settings, quarter=quarter.end)
+    sql = "UPDATE quarters SET settings = $text, status = 'incomplete' WHERE quarter = $quarter"
+    execute(sql, text=settings, quarter=quarter.end)
+    replace_rows(quarter, STEPS, pl.DataFrame(), report.name)
     for table in ("quarters", "steps"):
         execute(f"UPDATE {table} SET fingerprint = $new WHERE quarter = $quarter AND fingerprint = $old", None, **keys)
     closed = "SELECT quarter FROM closings GROUP BY quarter HAVING arg_max(action, entry) = 'close'"

@@ -12,8 +12,8 @@ from assets.audit.closing.seal import altered_reports, seal_code, take_seal
 from assets.book.book import Book, parse_book, read_settings
 from assets.book.errors import InputError
 from assets.engine.step import Quarter
-from assets.engine.store import has_changed, now, replace_file, replace_rows, require_open, run_step, up_to_date
-from assets.engine.tables import CLOSINGS, FINDINGS, QUARTERS, REPORT_FILES, SEALS, STEPS, Table
+from assets.engine.store import has_changed, now, replace_file, require_open, run_step, up_to_date
+from assets.engine.tables import CLOSINGS, FINDINGS, QUARTERS, REPORT_FILES, SEALS, Table
 from assets.report.findings import findings
 from assets.report.step import SIGN_OFF, report_folder
 from assets.sources.finding import find
@@ -47,8 +47,7 @@ def close(quarter: Quarter, folder: Path, person: str, catalog: Catalog) -> None
         if book.controls.accept != quarter.book.controls.accept:
             report = catalog.steps[-1]
             with quarter.warehouse.transaction():
-                record_settings(quarter, settings, fingerprint_of(book, files))
-                replace_rows(quarter, STEPS, pl.DataFrame(), report.name)  # out of date, should the next line fail
+                record_settings(quarter, settings, fingerprint_of(book, files), report)
             quarter = Quarter(quarter.warehouse, quarter.end)
             run_step(quarter, report, catalog.steps)
         with quarter.warehouse.transaction():

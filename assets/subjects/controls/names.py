@@ -44,8 +44,10 @@ def unmatched_names(quarter: Quarter) -> Iterator[Note]:
     if not segments.merge and not segments.groups:
         return
     earlier = quarter.query("SELECT DISTINCT segment FROM segments WHERE quarter < $quarter")["segment"]
-    in_files = _names_in_files(quarter)
-    known = {*in_files, *earlier}
+    sections = set(quarter.read(SOURCES)["section"])
+    with_claims = {section for section in sections if section.startswith(("claims", "triangles."))}
+    in_files = _names_in_files(quarter, with_claims)
+    known = {*in_files, *_names_in_files(quarter, sections - with_claims), *earlier}
     for old, new in segments.renamed.items():
         if old not in known:
             message = f'merge gives {new} the name "{old}", which no file and no earlier quarter has.'
@@ -60,11 +62,11 @@ def unmatched_names(quarter: Quarter) -> Iterator[Note]:
                 yield Note("unused_key", f"{message} {nearest(name, present)}")
 
 
-def _names_in_files(quarter: Quarter) -> set[str]:
+def _names_in_files(quarter: Quarter, sections: set[str]) -> set[str]:
     """At any date, and before they are merged."""
     own_names = {f"triangles.{name}": source.segment or name for name, source in quarter.book.triangles.items()}
     names: set[str] = set()
-    for section in quarter.read(SOURCES)["section"].unique():
+    for section in sections:
         rows = quarter.rows_as_read(section)
         if "segment" in quarter.query(f"FROM {rows} LIMIT 0"):
             names |= set(quarter.query(f"SELECT DISTINCT segment FROM {rows} WHERE segment IS NOT NULL")["segment"])

@@ -13,8 +13,11 @@ MOST_DAYS_A_MONTH = 1.2
 USUALLY = 0.7  # the share of the ledger's snapshots in which a segment is, if it is meant to be in all
 
 
-def missing_cuts(quarter: Quarter, days: pl.DataFrame, sums: pl.DataFrame) -> Output:
-    """Only for snapshots that are taken on set dates. Those taken whenever a claim changes hold until the next."""
+def missing_cuts(quarter: Quarter, days: pl.DataFrame, sums: pl.DataFrame, stale: set[str]) -> Output:
+    """Only for snapshots that are taken on set dates. Those taken whenever a claim changes hold until the next.
+
+    `stale` has the subjects that are known to stop early.
+    """
     output = Output()
     every_day = days["day"].unique().sort()
     ledger_months = {month_of(day) for day in every_day}
@@ -36,7 +39,8 @@ def missing_cuts(quarter: Quarter, days: pl.DataFrame, sums: pl.DataFrame) -> Ou
             for cut in cuts
             if cut not in ledger_months or (is_in_all and cut not in months and _is_open(by_segment[name,], cut))
         ]
-        if missing and missing != [valued]:  # that alone is stale data
+        is_said = missing == [valued] and not stale.isdisjoint([name, "claims"])
+        if missing and not is_said:
             n_periods = quarter.book.reserving.for_segment(name, quarter.end).n_periods
             sound_steps = cuts.index(missing[0]) - 1
             output.add_notes(name, _note(missing, sound_steps, n_periods, by_segment[name,]))

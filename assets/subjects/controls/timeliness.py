@@ -10,6 +10,7 @@ from actuarial import Note
 from actuarial.text import amount_text, counted
 from assets.book.periods import quarter_before, quarter_end
 from assets.engine.step import Output, Quarter
+from assets.engine.tables import FINDINGS
 from assets.subjects.controls.gaps import Gap, unusual_gaps
 from assets.subjects.controls.snapshot_dates import missing_cuts
 from assets.subjects.ledger.rows import has_snapshots
@@ -23,8 +24,6 @@ def timeliness(quarter: Quarter, days: pl.DataFrame, sums: pl.DataFrame) -> Outp
     output = Output()
     ledger = days.group_by("day").agg(pl.sum("n")).sort("day")
     shared = _gaps(quarter, ledger)
-    if has_snapshots(quarter):
-        output.extend(missing_cuts(quarter, days, sums))
     output.add_notes("claims", *_ledger_ends(quarter, ledger["day"].to_numpy(), shared, sums))
     output.add_notes("claims", *_holes(quarter, shared, sums))
     by_segment = sums.partition_by("segment", as_dict=True)
@@ -35,6 +34,9 @@ def timeliness(quarter: Quarter, days: pl.DataFrame, sums: pl.DataFrame) -> Outp
         output.add_notes(name, *_holes(quarter, gaps, by_segment[name,]))
         if gaps and gaps[-1].last == quarter.end:
             output.add_notes(name, _segment_ends(gaps[-1], by_segment[name,]))
+    if has_snapshots(quarter):
+        stale = set(output.frame(FINDINGS).filter(severity="warning")["subject"])
+        output.extend(missing_cuts(quarter, days, sums, stale))
     return output
 
 
