@@ -24,6 +24,8 @@ def close(book: Path, quarter_name: str, person: str) -> int:
         quarter = stored_quarter(warehouse, quarter_name)
         sign_off.close(quarter, book_folder(book), person, CATALOG)
         say(sign_off.sign_off_state(quarter), "bold")
+        if any(wanted.source.query for wanted in CATALOG.inputs(quarter.book)):
+            say("It rests on the rows that its run extracted. The database was not queried again.")
         print_findings(findings(quarter.read(FINDINGS).filter(subject=ACCEPT), "warning"))
         for line in logged_warnings(quarter, sign_off.closing_entry(quarter)):
             say(line)

@@ -21,7 +21,7 @@ def close(book, quarter="2024Q4"):
 
 
 def lost_a_segment(folder, settings):
-    return Book(folder, settings, claims=BOTH).run("2023Q4").write(claims=MOTOR).run("2024Q4", "report")
+    return Book(folder, settings, claims=BOTH).run("2023Q4", "triangles").write(claims=MOTOR).run("2024Q4", "report")
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,7 @@ def test_a_strict_book_closes_on_the_pasted_lines_without_a_new_run(strict):
     )
     assert command("verify", strict.folder).status == 0
 
-    strict.run("2023Q4")  # now without the lost segment
+    strict.run("2023Q4", "triangles")  # now without the lost segment
     assert command("verify", strict.folder).status == 0
     with duckdb.connect(strict.warehouse.path) as connection:
         connection.execute("UPDATE closing_warnings SET why = 'another reason'")

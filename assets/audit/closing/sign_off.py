@@ -16,7 +16,7 @@ from assets.engine.store import has_changed, now, replace_file, require_open, ru
 from assets.engine.tables import CLOSINGS, FINDINGS, QUARTERS, REPORT_FILES, SEALS, Table
 from assets.report.findings import findings
 from assets.report.step import SIGN_OFF, report_folder
-from assets.sources.finding import find
+from assets.sources.finding import find_again
 from assets.sources.tables import SOURCES
 from assets.subjects.controls.acceptance import warnings_with_reasons
 from assets.subjects.controls.steps import CONTINUITY_STEP
@@ -36,7 +36,7 @@ def close(quarter: Quarter, folder: Path, person: str, catalog: Catalog) -> None
         require_open(quarter)
         settings = read_settings(folder)
         book = parse_book(settings)
-        files = {wanted.section: find(folder, wanted) for wanted in catalog.inputs(book)}
+        files = {wanted.section: find_again(quarter, folder, wanted) for wanted in catalog.inputs(book)}
         obstacle = next(_obstacles(quarter, book, files, catalog), None)
         if obstacle:
             raise InputError(
