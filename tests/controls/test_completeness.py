@@ -104,9 +104,10 @@ def test_the_same_faults_show_in_a_few_regular_rows(tmp_path):
     }
 
 
-def test_sound_segments_of_every_kind_draw_no_warning(tmp_path):
+@pytest.mark.parametrize("quarter", ["2025Q1", "2025Q4"])
+def test_sound_segments_of_every_kind_draw_no_warning(quarter, tmp_path):
     lines = [ledger(line, f"{title} {seed}", seed) for title, line in LINES.items() for seed in range(3)]
-    assert warned(Book(tmp_path, LEDGER, claims=csv(*lines)).run("2025Q2", "triangles")) == set()
+    assert warned(Book(tmp_path, LEDGER, claims=csv(*lines)).run(quarter, "triangles")) == set()
 
 
 @pytest.mark.parametrize("title", LINES)
