@@ -61,7 +61,7 @@ def _early_shares(opening: Segment, years: int, months: int) -> Floats:
     It is the share that the older origins paid in those months of the same development, from 0 to 1. Where no ledger
     shows that, payments are taken to fall evenly.
     """
-    even = months / 12
+    even = months / opening.period_months
     ledger = opening.ledger
     paid = opening.triangles["paid"]
     if ledger is None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal, require_choice
-from actuarial.periods import last_day, month_of, months_named, origin_periods, period_label
+from actuarial.periods import last_day, month_of, months_named, origin_periods, period_label, period_named
 from actuarial.reserving._history import Cells, Ledger
 from actuarial.reserving._triangle import Triangle
 
@@ -24,7 +24,7 @@ class Segment:
     """Build one with ``from_ledger`` or ``from_triangles``. Months are numbered as in ``actuarial.periods``."""
 
     name: str
-    triangles: Mapping[str, Triangle] = field(default_factory=dict)  # by measure: paid, incurred, claim_count
+    triangles: Mapping[str, Triangle] = field(default_factory=dict)  # paid, incurred, claim_count, closed_count
     periods: Mapping[str, range]  # the months of each origin, oldest first
     valued: int  # the month of the latest diagonal
     premium: Floats = field(default_factory=lambda: np.empty(0))  # earned by each origin; NaN if not given
@@ -67,7 +67,7 @@ class Segment:
         if triangles.keys().isdisjoint(BASES):
             raise Refusal('a segment needs a triangle named "paid" or "incurred"')
         widest = max(triangles.values(), key=lambda triangle: len(triangle.ages))
-        require_choice("periods_per_year", widest.periods_per_year, (1, 4))
+        require_choice("periods_per_year", widest.periods_per_year, (1, 2, 4, 12))
         reached = widest.latest_index[-1] + np.arange(len(widest.origins))[::-1]
         for measure, triangle in triangles.items():
             same_cuts = (triangle.origins, triangle.ages[0]) == (widest.origins, widest.ages[0])
@@ -79,7 +79,8 @@ class Segment:
         starts = (valued + 1 - round(widest.ages[0]) - months * reached).tolist()
         periods = {label: range(start, start + months) for label, start in zip(widest.origins, starts, strict=True)}
         year_end = (starts[0] - 1) % 12 + 1
-        named = [months_named(label, year_end) for label in periods]
+        read = months_named if months in (3, 12) else period_named
+        named = [read(label, year_end) for label in periods]
         if all(named) and named != list(periods.values()):
             raise Refusal(
                 f"origin {widest.origins[-1]} is not at its latest development on {valued_at}; check the date"
@@ -91,6 +92,16 @@ class Segment:
     def valued_at(self) -> date:
         """The date of the latest diagonal."""
         return last_day(self.valued + self.lag)
+
+    @property
+    def is_off_quarter(self) -> bool:
+        """Whether its periods end between the calendar's quarters, so that it stands for the next quarter-end."""
+        return self.dated and 0 < self.lag < 3 and (self.valued + self.lag) % 3 == 2 and self.period_months in (3, 6)
+
+    def period_end(self, period: int) -> date:
+        """The last day of a period of development after the latest diagonal, counted from 1."""
+        diagonal = self.valued if self.is_off_quarter else self.valued + self.lag
+        return last_day(diagonal + period * self.period_months)
 
     @property
     def origins(self) -> tuple[str, ...]:
@@ -138,7 +149,12 @@ class Segment:
 
     def months_named(self, label: str) -> range | None:
         """The months of a user's label. A plain year is the segment's year that ends in that calendar year."""
-        return months_named(label, self.year_end) if self.dated else None
+        if not self.dated:
+            return None
+        months = period_named(label, self.year_end)
+        if months and len(months) == 1 and self.period_months == 12:  # 2011-12 is then a fiscal year
+            return months_named(label.replace("-", "/"), self.year_end) or months
+        return months
 
     def origin_named(self, label: str) -> str:
         """A user's label as the segment spells it."""
@@ -147,7 +163,7 @@ class Segment:
 
     @property
     def year_end(self) -> int:
-        """The month that ends an origin at yearly grain; 12 at quarterly grain."""
+        """The month that ends an origin at yearly grain; 12 at any other."""
         return self.newest[-1] % 12 + 1 if self.period_months == 12 else 12
 
     def at(self, day: date) -> "Segment":

@@ -9,7 +9,7 @@ from actuarial.reserving import Basis
 from assets.engine.step import Quarter
 from assets.engine.tables import MONEY
 from assets.subjects.ledger.rows import all_rows, has_snapshots, ledger_columns, movements
-from assets.subjects.triangles.steps import ready_made
+from assets.subjects.triangles.sections import ready_made
 
 
 def origin_rows(quarter: Quarter, basis: Basis, origin: str) -> pl.DataFrame:
@@ -41,20 +41,16 @@ def _from_triangles(quarter: Quarter, basis: Basis, origin: str) -> pl.DataFrame
     segment = basis.segment
     sql = "SELECT max(age_months) FROM triangles WHERE quarter = $quarter AND segment = $segment AND origin = $origin"
     last_age = quarter.query(sql, segment=segment.name, origin=origin).item()
+    measures = ["paid", "incurred", "case_reserve"] if basis.name == "incurred" else ["paid"]
     rows = []
     for triangle in ready_made(quarter):
-        source = triangle.source
-        if triangle.name != segment.name or source.measure not in ("paid", basis.name):
+        measure = triangle.source.measure
+        if triangle.name != segment.name or measure not in measures:
             continue
-        before = Decimal(0)
-        for (start, month), cell in triangle.cells.items():
-            age = month + 1 - start
-            if start != triangle.segment.periods[origin].start or age > last_age or cell.value is None:
-                continue
-            paid = cell.value - before if source.measure == "paid" else Decimal(0)
-            if source.cumulative:
-                before = cell.value
-            development = max(1, 1 - (segment.first_age - age) // segment.period_months)
-            rows.append((cell.file, cell.line, paid, development, source.measure, cell.value))
+        for age, cell, change in triangle.changes(origin):
+            if age <= last_age:
+                development = max(1, 1 - (segment.first_age - age) // segment.period_months)
+                paid = change if measure == "paid" else Decimal(0)
+                rows.append((cell.file, cell.line, paid, development, measure, cell.value))
     schema = {"file": pl.String(), "line": pl.Int64(), "paid": MONEY, "development": pl.Int64()}
     return pl.DataFrame(rows, schema | {"measure": pl.String(), "as_read": MONEY}, orient="row")

@@ -155,7 +155,7 @@ def _choices(quarter: Quarter, basis: Basis) -> Iterator[Block]:
 
 
 def _cells(view: StoredSegment, origin: str, rows: pl.DataFrame) -> Grid:
-    cells = view.read(TRIANGLES, origin=origin).filter(pl.col("measure") != "claim_count")
+    cells = view.read(TRIANGLES, origin=origin).filter(pl.col("measure").is_in(["paid", "incurred"]))
     values = cells.pivot("measure", index=["development", "age_months"], values="value")
     sums = rows.group_by("development").agg(rows=pl.len(), added=pl.col("paid").sum())
     table = values.join(sums, on="development", how="left", maintain_order="left")

@@ -51,7 +51,7 @@ def _written_for(quarter: Quarter, basis: Basis, key: Key, before: Mapping[str, 
         yield from [old.segment] if old and old.segment.valued_at == start else _as_it_stood(segment, start)
     elif old is None:
         if segment.ledger or segment.interim:
-            months_back = 3 if segment.period_months == 3 else segment.first_age % 12
+            months_back = 3 if segment.period_months <= 3 else segment.first_age % segment.period_months
             yield from _as_it_stood(segment, last_day(month_of(segment.valued_at) - months_back))
     elif getattr(old.keys, key) == getattr(basis.keys, key):
         months_back = old.segment.first_age % segment.period_months

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from actuarial import regulation
+from actuarial import Note, regulation
 from actuarial.periods import month_of, period_label
 from actuarial.reserving import Segment
 from assets.engine.step import Output, Quarter
@@ -22,6 +22,10 @@ def development(quarter: Quarter) -> Output:
     for segment in load_segments(quarter):
         paid = segment.triangles.get("paid")
         if paid is None or segment.valued_at != quarter.end or not _at_year_end(quarter, segment):
+            continue
+        if segment.is_off_quarter or segment.first_age < segment.period_months:
+            message = "It has no table of claims development by year, since its origins do not end with the year."
+            output.add_notes(segment.name, Note("skipped", message, "info"))
             continue
         _add(output, segment, "paid", paid.cumulative)
         incurred = segment.triangles.get("incurred")

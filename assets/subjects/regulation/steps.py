@@ -17,7 +17,7 @@ from assets.subjects.regulation.tables import (
 )
 from assets.subjects.reserving.steps import BOOK_TOTALS_STEP
 from assets.subjects.subject import Subject
-from assets.subjects.triangles.steps import segments_in_files
+from assets.subjects.triangles.sections import segments_in_files
 
 HIGH_RATE = 0.2  # above it, a rate is more likely a percentage
 

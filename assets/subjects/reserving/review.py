@@ -9,7 +9,7 @@ from assets.book.errors import InputError
 from assets.engine.step import Output, Quarter
 from assets.subjects.reserving.totals import correlations, named_pairs, stated_correlation
 from assets.subjects.triangles.premiums import monthly_premiums
-from assets.subjects.triangles.steps import segments_in_files
+from assets.subjects.triangles.sections import segments_in_files
 
 MOST_DRAWN = 25_000_000  # draws times origins; a method holds several arrays of that many numbers
 
@@ -103,6 +103,7 @@ def _segments_ever(quarter: Quarter) -> set[str]:
     book = quarter.book
     names: set[str] = set()
     sections = {f"triangles.{name}": source.segment or name for name, source in book.triangles.items()}
+    sections = {section: book.segments.renamed.get(name, name) for section, name in sections.items()}
     for section, default in (sections | ({"claims": "all"} if book.claims else {})).items():
         rows = quarter.rows(section)
         has_column = "segment" in quarter.query(f"FROM {rows} LIMIT 0")

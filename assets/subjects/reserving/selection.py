@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from actuarial import Floats, Refusal
-from actuarial.periods import last_day, month_of
 from actuarial.reserving import METHODS, Basis, OneYear, Projection, Reserves, Segment
 from assets.engine.step import Output, Quarter
 from assets.subjects.reserving.fitting import add_result
@@ -112,6 +111,6 @@ def _add_cash_flows(output: Output, segment: Segment, flows: Floats) -> None:
         segment=segment.name,
         origin=[segment.origins[row] for row in rows],
         period=periods,
-        period_ends=[last_day(month_of(segment.valued_at) + period * segment.period_months) for period in periods],
+        period_ends=[segment.period_end(period) for period in periods],
         amount=flows[rows, columns],
     )

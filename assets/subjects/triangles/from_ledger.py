@@ -9,7 +9,7 @@ from actuarial.reserving import Segment
 from assets.book.errors import InputError
 from assets.engine.step import Quarter
 from assets.subjects.ledger.rows import ledger_rows, movements
-from assets.subjects.triangles.labels import MOST_PERIODS
+from assets.subjects.triangles.spellings import MOST_PERIODS
 
 # The two months of a row of `ledger_sums`, numbered as in `actuarial.periods`.
 ACCIDENT, BOOKED = (

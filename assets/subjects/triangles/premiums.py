@@ -1,46 +1,39 @@
 """Earned premiums by origin: reading them, and fitting them to each segment's origins."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import NamedTuple
+from functools import partial
 
 import polars as pl
 
 from actuarial import Note
-from actuarial.periods import month_of, months_named
+from actuarial.periods import month_of, period_named
 from actuarial.reserving import Segment
 from actuarial.text import listing
 from assets.book.book import Book
 from assets.book.errors import InputError
 from assets.engine.step import Output, Quarter
 from assets.sources.inputs import Input
-from assets.sources.rows import Field, Rule, read_rows
-from assets.subjects.triangles.reader import ORIGIN, SEGMENT
+from assets.subjects.triangles.file_triangle import FileTriangle
+from assets.subjects.triangles.premium_rows import Row, Triangles, dated_rows, read_premiums, stored_premiums
 
-FIELDS = [SEGMENT, ORIGIN, Field("premium", "money", also=("earned_premium",))]
-RULES = [Rule("premium", pl.col("premium") < 0, "is negative")]
 SHORTFALL = Decimal("0.95")  # an open period's row below this share of the one before may be for part of it only
 LIKELY_GROWTH = Decimal("1.3")  # premium to date that is earned faster than this may be for more months
-
-
-class Row(NamedTuple):
-    place: str
-    origin: str
-    months: range
-    premium: Decimal
 
 
 def inputs(book: Book) -> list[Input]:
     if not book.premiums:
         return []
-    return [Input("premiums", "premiums", book.premiums, lambda file: read_rows(file, FIELDS, RULES), outside=_later)]
+    read = partial(read_premiums, book.premiums)
+    variant = book.premiums.model_dump_json(include={"sum_over"})
+    return [Input("premiums", "premiums", book.premiums, read, variant=variant, outside=_later)]
 
 
 def _later(quarter: Quarter) -> dict[str, int]:
     later: dict[str, int] = {}
     for row in quarter.query(f"FROM {quarter.rows('premiums')}").iter_rows(named=True):
         year_end = quarter.book.reserving.for_segment(row.get("segment", ""), quarter.end).year_end
-        months = months_named(row["origin"], year_end)
+        months = period_named(row["origin"], year_end)
         if months and months.start > month_of(quarter.end):
             later[row["file"]] = later.get(row["file"], 0) + 1
     return later
@@ -52,12 +45,14 @@ def monthly_premiums(
     """By segment, the premium earned in each month that the file covers. Findings are added to `output`."""
     if not quarter.book.premiums or not segments:
         return {}
-    stored = quarter.query(f"FROM {quarter.rows('premiums')} ORDER BY file, line")
+    stored = stored_premiums(quarter)
     if "segment" not in stored:
         if len(segments) > 1:
             raise InputError(f"{stored['file'][0]} needs a segment column, as the book has {len(segments)} segments.")
         stored = stored.with_columns(segment=pl.lit(next(iter(segments))))
-    given = {name: rows for (name,), rows in stored.partition_by("segment", as_dict=True).items()}
+    given: dict[str, dict[str, pl.DataFrame]] = {}  # by segment, and then by its name in the file
+    for (name,), own in stored.partition_by("segment", as_dict=True).items():
+        given.setdefault(quarter.book.segments.renamed.get(name, name), {})[name] = own
     strays = sorted(given.keys() - segments.keys())
     if strays:
         message = f"Premiums are not used for {listing(strays)}: no triangle has that name."
@@ -65,13 +60,19 @@ def monthly_premiums(
 
     to_date = quarter.book.premiums.to_date
     accidents_from = quarter.book.claims and quarter.book.claims.accidents_from
+    triangles = Triangles(quarter)
     monthly = {}
     for name, segment in segments.items():
         if name not in given:
             continue
-        rows = list(_dated_rows(segment, given[name]))
-        output.add_notes(name, *_about_the_open_row(segment, rows, to_date))
-        monthly[name] = _by_month(segment, rows, bool(to_date))
+        parts = {}
+        for part, own in given[name].items():
+            rows, notes = dated_rows(segment, own, quarter.book.premiums, triangles)
+            output.add_notes(name, *notes, *_about_the_open_row(segment, rows, to_date))
+            parts[part] = _by_month(segment, rows, bool(to_date))
+        monthly[name] = _merged(parts)
+        if name in quarter.book.segments.merge and name not in from_ledger:
+            output.add_notes(name, *_about_the_parts(name, parts, triangles.of(name)))
         if accidents_from and name in from_ledger:  # earlier accidents are left out, and so is their premium
             left_out = range(month_of(accidents_from) - 12, month_of(accidents_from))
             monthly[name] |= dict.fromkeys(left_out, Decimal(0))
@@ -88,14 +89,32 @@ def earned(segment: Segment, monthly: Mapping[int, Decimal]) -> list[Decimal | N
     return premiums
 
 
-def _dated_rows(segment: Segment, rows: pl.DataFrame) -> Iterator[Row]:
-    for file, line, origin, premium in rows.select("file", "line", "origin", "premium").iter_rows():
-        place = f"{file}, line {line}"
-        months = segment.months_named(origin) or segment.periods.get(origin)
-        if months:
-            yield Row(place, origin, months, premium)
-        elif segment.dated:
-            raise InputError(f'{place}: the origin "{origin}" is not a year or quarter. Write it as 2025 or 2025Q4.')
+def _merged(parts: Mapping[str, dict[int, Decimal]]) -> dict[int, Decimal]:
+    """The sum by month. A part adds nothing before its first row or after its last; a gap between them stays one."""
+    total: dict[int, Decimal] = {}
+    gaps: set[int] = set()
+    for monthly in filter(None, parts.values()):
+        gaps |= set(range(min(monthly), max(monthly))) - monthly.keys()
+        for month, premium in monthly.items():
+            total[month] = total.get(month, Decimal(0)) + premium
+    return {month: premium for month, premium in total.items() if month not in gaps}
+
+
+def _about_the_parts(
+    name: str, parts: Mapping[str, dict[int, Decimal]], triangles: Sequence[FileTriangle]
+) -> Iterator[Note]:
+    """Premium under the merged name alone is for the whole. Otherwise each part needs its own."""
+    if parts.keys() == {name} or len({triangle.name_in_file for triangle in triangles}) < 2:
+        return
+    for triangle in triangles:
+        own = parts.get(triangle.name_in_file, {})
+        lacking = [origin for origin, months in triangle.segment.periods.items() if months.start not in own]
+        if lacking and (triangle.dated or not own):
+            message = (
+                f"{triangle.name_in_file} has claims but no premium for {listing(lacking)}, so the merged premium of "
+                "those origins is too low. Complete the file."
+            )
+            yield Note("missing_data", message)
 
 
 def _is_open(segment: Segment, row: Row) -> bool:
@@ -112,7 +131,8 @@ def _by_month(segment: Segment, rows: list[Row], to_date: bool) -> dict[int, Dec
     for row in rows:
         months = row.months
         if not by_month.keys().isdisjoint(months):
-            raise InputError(f"{row.place}: an earlier row has premium for {segment.name} in {row.origin}. Keep one.")
+            advice = 'Keep one, or name the column that tells them apart: sum_over = ["..."] adds them up.'
+            raise InputError(f"{row.place}: an earlier row has premium for {segment.name} in {row.origin}. {advice}")
         if to_date and _is_open(segment, row) and _is_newest(row, rows):
             months = range(months.start, segment.valued + 1)
         by_month |= dict.fromkeys(months, row.premium / len(months))

@@ -1,83 +1,142 @@
 """Reading a ready-made triangle, long or wide, into cells that keep their labels as written."""
 
-import re
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 import polars as pl
 
-from actuarial.periods import months_named
+from actuarial.text import listing, nearest
 from assets.book.errors import InputError
-from assets.sources.dates import parse_date
+from assets.book.triangles import ByOrigin, ReadyMade
 from assets.sources.formats import open_table
-from assets.sources.raw_table import RawTable, header_key
 from assets.sources.rows import Field, File, header_fit, locate, typed_rows
+from assets.subjects.triangles.grid import Grid
+from assets.subjects.triangles.wide import Wide, open_wide
 
 SEGMENT = Field("segment", "text", optional=True)
 ORIGIN = Field("origin", "text", also=("accident_year", "accident_quarter", "origin_year", "ay"))
 DEVELOPMENT = Field("development", "text", also=("dev", "development_year", "development_period", "lag", "age"))
 VALUE = Field("value", "money", may_be_empty=True, also=("values", "amount"))
 LONG = [SEGMENT, ORIGIN, DEVELOPMENT, VALUE]
+_NOT_KNOWN = r"^[#?]"  # an error of a sheet, or a question mark
 
 
-def development_number(label: str) -> int | None:
-    """The number in a label such as `3`, `3.0`, `Dev 3` or `36 months`."""
-    found = re.fullmatch(r"[^\W\d]*[\s_]*[^\W\d]*[\s_]*(\d{1,3})(?:[.,]0+)?\s*[^\W\d]*", label)
-    return int(found[1]) if found else None
-
-
-def read_cells(file: File) -> Iterator[pl.DataFrame]:
-    """Batches of line, origin, development, value and perhaps segment. An empty cell has a null value."""
-    long_fit = header_fit(file.source, LONG)
-    raw = open_table(file.path, file.name, file.source, long_fit)
+def read_cells(source: ReadyMade, file: File) -> Iterator[pl.DataFrame]:
+    """Line, origin, development, value, blank, part and perhaps segment. An empty cell has a null value."""
+    long_fit = header_fit(source, LONG)
+    raw = open_table(file.path, file.name, source, long_fit)
     if long_fit(raw.header) < 1:
-        wide = open_table(file.path, file.name, file.source, lambda row: float(bool(_wide_columns(row))), ragged=True)
-        if _wide_columns(wide.header) and not {"development", "value"} & file.source.columns.keys():
-            return _wide_cells(file, wide)
+        is_long = "value" in source.columns or ("development" in source.columns and not source.transposed)
+        wide = None if is_long else open_wide(file, source, ORIGIN, DEVELOPMENT)
+        if wide:
+            yield _wide_cells(wide, source)
+            return
         if long_fit(raw.header) < 0.5 and any(raw.header):
             raise InputError(
                 f"{file.name} has no header of a triangle. Give it the columns origin, development and value, or a "
-                "column of origins followed by one for each development, headed 1, 2, 3 or 12, 24, 36."
+                "column of origins followed by one for each development, headed 1, 2, 3 or 12, 24, 36. For a matrix "
+                "without labels, name its oldest origin: first_origin = 2015. If origins run across the top, add "
+                "transposed = true."
             )
-    return typed_rows(file, raw, locate(file, raw, LONG), ())
+        locate(file, raw, LONG)  # which names the column that is missing
+    if source.transposed:
+        raise InputError(f"{file.name} has a row for each cell, so transposed means nothing for it. Take the key out.")
+    yield _long_cells(Grid.open(file, raw).with_row_names(), source)
 
 
-def _names_development(label: str) -> bool:
-    return development_number(label) is not None or bool(
-        months_named(label) or parse_date(label, "day_first") or parse_date(label, "month_first")
+def part_fields(header: Sequence[str], file: File, source: ByOrigin) -> list[Field]:
+    """The columns of `sum_over`."""
+    titles = [title for title in header if title]
+    fields = [Field(f"sum_over {title}", "text", also=(title,)) for title in source.sum_over]
+    for title, field in zip(source.sum_over, fields, strict=True):
+        if header_fit(source.model_copy(update={"columns": {}}), [field])(header) < 1:
+            raise InputError(f'{file.name} has no column "{title}", which sum_over names. {nearest(title, titles)}')
+    return fields
+
+
+def with_part(rows: pl.DataFrame, fields: Sequence[Field]) -> pl.DataFrame:
+    """The columns of `sum_over` as one."""
+    names = [field.name for field in fields]
+    return rows.with_columns(part=pl.concat_str(names, separator=" / ") if names else pl.lit(None, pl.String)).drop(
+        names
     )
 
 
-def _wide_columns(header: Sequence[str]) -> list[int]:
-    """The positions of the developments, if the row can head a wide triangle: labels first, then a rising run."""
-    positions = [position for position, title in enumerate(header) if _names_development(title)]
-    numbers = [number for position in positions if (number := development_number(header[position])) is not None]
-    in_a_run = len(positions) > 1 and positions[0] > 0 and positions[-1] - positions[0] == len(positions) - 1
-    steps = {later - earlier for earlier, later in pairwise(numbers)}
-    return positions if in_a_run and len(numbers) in (0, len(positions)) and min(steps, default=1) > 0 else []
+def _typed(grid: Grid, fields: Sequence[Field], source: ReadyMade) -> tuple[pl.DataFrame, dict[str, int]]:
+    """The rows, and the position of each field."""
+    parts = part_fields(grid.header, grid.file, source)
+    positions = locate(grid.file, grid.table, [*fields, *parts])
+    rows = with_part(pl.concat(typed_rows(grid.file, grid.table, positions, ())), parts)
+    return rows, {field.name: position for field, position in positions.items()}
 
 
-def _wide_cells(file: File, raw: RawTable) -> Iterator[pl.DataFrame]:
-    developments = _wide_columns(raw.header)
-    keys = [header_key(title) for title in raw.header[: developments[0]]]
+def _long_cells(grid: Grid, source: ReadyMade) -> pl.DataFrame:
+    rows, positions = _typed(grid, LONG, source)
+    written = grid.text.select("line", written=str(positions["value"]))
+    unread = [at for at in range(len(grid.header)) if at not in positions.values()]
+    _require_told_apart(grid, rows, ["origin", "development"], unread, source)
+    return _with_blank(rows.join(written, on="line", how="left", maintain_order="left"))
 
-    def position(field: Field) -> int | None:
-        names = [file.source.columns.get(field.name, field.name), *field.also]
-        return next((keys.index(key) for key in map(header_key, names) if key in keys), None)
 
-    segment = position(SEGMENT)
-    origin = position(ORIGIN)
-    if origin is None:  # its header is often blank, or a caption such as "Year \ Age"
-        others = [index for index in range(len(keys)) if index != segment]
-        origin = next((index for index in others if keys[index]), developments[0] - 1)
-    positions = {ORIGIN: origin} | ({} if segment is None else {SEGMENT: segment})
-    labels = ["line", *(field.name for field in positions)]
-    positions |= {Field(str(index), "money", may_be_empty=True): index for index in developments}
-    others = [index for index in range(len(raw.header)) if index not in positions.values()]
-    unread = [raw.header[at] or f"number {at + 1}" for at in others if raw.header[at] or origin < at < len(keys)]
-    if unread:
-        file.notes.append(f"Columns that name no development are not read: {', '.join(unread)}.")
-    titles = {str(index): raw.header[index] for index in developments}
-    for rows in typed_rows(file, raw, positions, ()):
-        cells = rows.unpivot(list(titles), index=labels, variable_name="development")
-        yield cells.with_columns(pl.col("development").replace(titles)).sort("line", maintain_order=True)
+def _wide_cells(wide: Wide, source: ReadyMade) -> pl.DataFrame:
+    side, top = (DEVELOPMENT, ORIGIN) if wide.transposed else (ORIGIN, DEVELOPMENT)
+    header = list(wide.grid.header)
+    titles = {f"amounts {at}": header[at] for at in wide.across}
+    amounts = [Field(name, "money", may_be_empty=True, also=(title,)) for name, title in titles.items()]
+    if not source.headers(side.name):
+        header[wide.side] = header[wide.side] if wide.grid.position(header[wide.side]) == wide.side else ""
+        header[wide.side] = header[wide.side] or side.name
+    grid = wide.grid.headed(header)
+    labels = Field(side.name, "text", also=(header[wide.side],))
+    rows, positions = _typed(grid, [SEGMENT, labels, *amounts], source)
+
+    unread = [at for at in range(len(header)) if at not in positions.values()]
+    _require_told_apart(grid, rows, [side.name], [at for at in unread if at < wide.across.start], source)
+    kept = {grid.position(title) for title in source.keep}
+    names = [
+        header[at] or f"number {at + 1}"
+        for at in unread
+        if at not in kept and (header[at] or wide.side < at < wide.across.start)
+    ]
+    if names:
+        grid.file.notes.append(f"Columns that name no {top.name} are not read: {', '.join(names)}.")
+    index = [name for name in rows.columns if name not in titles]
+    cells = rows.unpivot(list(titles), index=index, variable_name="column")
+    written = grid.text.select("line", **{f"amounts {at}": str(at) for at in wide.across})
+    written = written.unpivot(list(titles), index="line", variable_name="column", value_name="written")
+    cells = cells.join(written, on=["line", "column"], how="left", maintain_order="left")
+    cells = cells.with_columns(pl.col("column").replace(titles)).rename({"column": top.name})
+    return _with_blank(cells.sort("line", maintain_order=True))
+
+
+def _with_blank(cells: pl.DataFrame) -> pl.DataFrame:
+    blank = pl.col("value").is_null() & ~pl.col("written").str.contains(_NOT_KNOWN)
+    first = [name for name in ("line", "segment", "origin", "development", "value") if name in cells]
+    return cells.select(*first, "part", blank=blank)
+
+
+def _require_told_apart(
+    grid: Grid, rows: pl.DataFrame, labels: list[str], unread: Sequence[int], source: ReadyMade
+) -> None:
+    """Rows with the same labels may differ in a column that is not read. The book must say what it means."""
+    key = [*labels, "part", *(["segment"] if "segment" in rows else [])]
+    repeats = rows.filter(~pl.struct(key).is_first_distinct()).head(1)
+    if repeats.is_empty():
+        return
+    lines = rows.join(repeats, on=key, how="semi", nulls_equal=True, maintain_order="left")["line"][:2].to_list()
+    pair = grid.text.filter(pl.col("line").is_in(lines))
+    titles = [grid.header[at] for at in unread if grid.header[at] and pair[str(at)].n_unique() > 1]
+    if not titles:
+        return
+    segment = [*source.headers("segment"), titles[0]] if "segment" in source.columns else [titles[0]]
+    segment = ["segment", titles[0]] if "segment" in rows and "segment" not in source.columns else segment
+    value = pair[str(grid.position(titles[0]))][0]
+    raise InputError(
+        f"{grid.file.name}, line {lines[1]}: {', '.join(f'{name} {repeats[name][0]}' for name in labels)} is also on "
+        f"line {lines[0]}, with another {listing(titles)}. Say in book.toml what that column is. To add the rows up: "
+        f"sum_over = {_toml([*source.sum_over, titles[0]])}. For a segment each: columns = {{ segment = "
+        f'{_toml(segment)} }}. To read only some: keep = {{ "{titles[0]}" = ["{value}"] }}.'
+    )
+
+
+def _toml(names: Sequence[str]) -> str:
+    return "[" + ", ".join(f'"{name}"' for name in names) + "]"

@@ -1,155 +1,168 @@
 """Ready-made triangles: giving each cell its date."""
 
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from itertools import pairwise
+from decimal import Decimal
 
 import polars as pl
 
 from actuarial import Note
-from actuarial.periods import month_of
+from actuarial.periods import PERIOD_NAMES
+from actuarial.text import amount_text
 from assets.book.book import Book
 from assets.book.errors import InputError
-from assets.subjects.triangles.file_triangle import Cell, FileTriangle
-from assets.subjects.triangles.labels import (
-    MOST_PERIODS,
-    development_counts,
-    development_dates,
-    origin_periods,
-)
+from assets.book.triangles import ReadyMade
+from assets.subjects.triangles.cells import Cell, Key, first_places, review_parts, summed
+from assets.subjects.triangles.development_labels import Developments, read_developments
+from assets.subjects.triangles.diagonal import dated_as_at, last_diagonal
+from assets.subjects.triangles.file_triangle import FileTriangle
+from assets.subjects.triangles.limits import require_few_cells
+from assets.subjects.triangles.origin_labels import Hints, Origins, require_regular
+from assets.subjects.triangles.origin_readings import origin_readings
+from assets.subjects.triangles.other_rows import without_other_rows
+from assets.subjects.triangles.spellings import MOST_PERIODS, says_and_later, split_year
+from assets.subjects.triangles.staircase import Staircase
+from assets.subjects.triangles.totals import without_totals
 
-MOST_GROWTH = 1.25  # of a first amount on the year before, as far as it is taken to go on
+_STORED = ["file", "line", "origin", "development", "value", "blank", "part"]
+
+
+@dataclass(frozen=True)
+class _Section:
+    book: Book
+    name: str
+    when: date
+    origins: list[str]  # the labels of all its segments
+    developments: list[str]
 
 
 def file_triangles(book: Book, name: str, rows: pl.DataFrame, when: date) -> Iterator[FileTriangle]:
     """The segments in the stored rows of the section [triangles.`name`], under the settings in force `when`."""
-    if "segment" not in rows:
-        rows = rows.with_columns(segment=pl.lit(book.triangles[name].segment or name))
-    by_segment: dict[str, list[Cell]] = {}
-    for segment, *cell in rows.sort("file", "line", maintain_order=True).select("segment", *Cell._fields).iter_rows():
-        by_segment.setdefault(segment, []).append(Cell(*cell))
-    for segment, cells in sorted(by_segment.items()):
-        yield _dated(book, name, segment, cells, when)
-
-
-def _dated(book: Book, name: str, segment: str, cells: list[Cell], when: date) -> FileTriangle:
     source = book.triangles[name]
-    settings = book.reserving.for_segment(segment, when)
-    notes: list[Note] = []
-    origins = _first_places(cells, "origin")
-    developments = _first_places(cells, "development")
-    dates = development_dates(developments, source, settings.year_end)
-    counts, in_months = ({}, False) if dates else development_counts(developments, source)
-    step = min((later - earlier for earlier, later in pairwise(sorted(set(counts.values())))), default=0)
-    months = step if in_months and step in (3, 12) else 12 if settings.grain == "year" else 3
-    periods, dated = origin_periods(origins, source, months, settings.year_end)
-    months = len(periods[cells[0].origin])
-    if in_months and step not in (0, months) and _is_staircase(cells, periods, counts, step):
-        message = f"Its ages step by {step} months and its origins by {months}, so each age is read as one period."
-        notes.append(Note("layout_assumed", message))
-        counts = {label: (age - min(counts.values())) // step + 1 for label, age in counts.items()}
-        in_months = False
+    require_few_cells(rows["value"].count(), f"{source.place} has")
+    defaults = {"segment": pl.lit(source.segment or name), "blank": pl.lit(False), "part": pl.lit(None, pl.String)}
+    rows = rows.with_columns(**{column: value for column, value in defaults.items() if column not in rows})
+    rows, notes = without_totals(rows.sort("file", "line", maintain_order=True), source)
+    section = _Section(book, name, when, rows["origin"].unique().to_list(), rows["development"].unique().to_list())
+    for (segment,), own in sorted(rows.partition_by("segment", as_dict=True).items()):
+        cells = [Cell(*row) for row in own.select(_STORED).iter_rows()]
+        yield _dated(section, segment, cells, notes.get(segment, []))
 
-    placed: dict[tuple[int, int], Cell] = {}
-    for cell in cells:
-        start = periods[cell.origin].start
-        month = (
-            dates[cell.development] if dates else start + counts[cell.development] * (1 if in_months else months) - 1
-        )
-        if not 0 <= month - start < MOST_PERIODS * months:
-            if cell.value:
-                where = f"before its origin, or more than {MOST_PERIODS} periods after it"
-                raise InputError(f'{cell.place}: the development "{cell.development}" lies {where}. Correct it.')
-        elif (twin := placed.setdefault((start, month), cell)) is not cell:
-            raise InputError(
-                f"{cell.place}: origin {cell.origin}, development {cell.development} of {segment} is also on line "
-                f"{twin.line}. Keep one of them; if they belong to different segments, add a segment column."
-            )
-    last = _last_month(placed, max(period[-1] for period in periods.values()), notes)
+
+def _dated(section: _Section, name_in_file: str, cells: list[Cell], notes: list[Note]) -> FileTriangle:
+    source = section.book.triangles[section.name]
+    name = section.book.segments.renamed.get(name_in_file, name_in_file)
+    file = cells[0].file
+    cells, apart = without_other_rows(cells, source)
+    no_amount = InputError(f"{file} has no amount for {name_in_file}. Fill it in, or take it out.")
+    if all(cell.value is None for cell in cells):
+        raise no_amount
+    origins, developments, assumed = _layout(section, name, cells)
+    grouped = _grouped(cells, origins, developments)
+    placed = {key: summed(group, name_in_file, source) for key, group in grouped.items()}
+    last, padding = last_diagonal(placed, origins, source)
     if last is None:
-        raise InputError(f"{cells[0].file} has no amount for {segment}. Fill it in, or take it out.")
-    lag = 0 if dated else None
-    triangle = FileTriangle(f"triangles.{name}", source, segment, periods, dated, placed, lag, last, tuple(notes))
-    return _as_at(triangle, source.as_at, in_months) if source.as_at else triangle
+        raise no_amount
+    notes = [*notes, *apart, *origins.notes, *assumed, *padding]
+    if source.sum_over:
+        notes += review_parts(placed, last, source)
+    if source.empty_amounts == "zero":
+        notes += _fill_blanks(placed, last, source)
+    triangle = FileTriangle(
+        section=f"triangles.{section.name}",
+        source=source,
+        name=name,
+        name_in_file=name_in_file,
+        periods=origins.periods,
+        dated=origins.dated,
+        cells=placed,
+        lag=0 if origins.dated else None,
+        last_month=last,
+        notes=tuple(notes),
+    )
+    return dated_as_at(triangle, source.as_at, developments.kind == "ages") if source.as_at else triangle
 
 
-def _first_places(cells: list[Cell], axis: str) -> dict[str, str]:
-    first: dict[str, Cell] = {}
-    for cell in cells:
-        first.setdefault(getattr(cell, axis), cell)
-    return {label: cell.place for label, cell in first.items()}
+def _layout(section: _Section, name: str, cells: Sequence[Cell]) -> tuple[Origins, Developments, list[Note]]:
+    """What the labels mean, and what was assumed to get there."""
+    source = section.book.triangles[section.name]
+    settings = section.book.reserving.for_segment(name, section.when)
+    places = first_places(cells, "origin")
+    columns = first_places(cells, "development")
+    developments = read_developments(columns, source, settings.year_end, section.developments)
+    hints = Hints(source, settings.year_end, 12 if settings.grain == "year" else 3, developments.step, section.origins)
+    staircase = Staircase.of(cells, developments)
+    origins = staircase.choose(origin_readings(places, source, hints), source)
+    require_regular(origins, places)
+    if developments.kind == "dates":
+        _require_datable(origins, places, columns, section, settings.year_end)
+    notes: list[Note] = []
+    if not source.development_months:
+        staircase, notes = staircase.with_ages_as_periods(origins)
+    staircase.require_fit(origins, places, source)
+    for label in filter(says_and_later, columns):
+        message = f'The development "{label}" is read as one period, so its amounts are taken to be paid within it.'
+        notes.append(Note("layout_assumed", message, "info"))
+    return origins, staircase.developments, notes
 
 
-def _is_staircase(cells: list[Cell], periods: dict[str, range], ages: dict[str, int], step: int) -> bool:
-    """Whether the two newest origins are one column apart."""
-    reached: Counter[int] = Counter()
-    for cell in (cell for cell in cells if cell.value is not None):
-        start = periods[cell.origin].start
-        reached[start] = max(reached[start], ages[cell.development])
-    newest = [reached[start] for start in sorted(reached)[-2:]]
-    return len(newest) == 2 and newest[0] - newest[1] == step
-
-
-def _last_month(cells: dict[tuple[int, int], Cell], newest_origin_ends: int, notes: list[Note]) -> int | None:
-    """The month of the last diagonal. A lower triangle of nothing but zeros is a sheet's way to leave it empty."""
-    known = [(month, cell.value) for (_, month), cell in cells.items() if cell.value is not None]
-    lower = [value for month, value in known if month > newest_origin_ends]
-    if lower and not any(lower) and len(lower) < len(known):
-        message = "All its cells below the newest origin's first diagonal are 0, and are read as not yet seen."
-        notes.append(Note("layout_assumed", message))
-        known = [(month, value) for month, value in known if month <= newest_origin_ends]
-    return max((month for month, _ in known), default=None)
-
-
-def _as_at(triangle: FileTriangle, as_at: date, in_months: bool) -> FileTriangle:
-    """Apply the stated date of the last diagonal."""
-    shift = month_of(as_at) - triangle.last_month
-    if not triangle.dated or shift >= 0:
-        return replace(triangle, lag=shift)
-    months = len(next(iter(triangle.periods.values())))
-    has_whole_periods = all((month + 1 - start) % months == 0 for start, month in triangle.cells)
-    if -shift >= months or not has_whole_periods:
-        note = Note("after_as_at", f"Its cells after as_at, {as_at}, are left out.")
-        return replace(triangle, last_month=month_of(as_at), notes=(*triangle.notes, note))
-
-    # The columns count whole years, and yet the last diagonal falls inside one.
-    day = f"{as_at.day} {as_at:%B}"
-    stated = triangle.source.earlier_diagonals
-    notes = triangle.notes
-    if stated is None and _has_short_last_diagonal(triangle, (months + shift) / months, in_months):
+def _require_datable(
+    origins: Origins, places: Mapping[str, str], columns: Mapping[str, str], section: _Section, year_end: int
+) -> None:
+    """Developments that are dates need origins that are, and that are no shorter than the time between them."""
+    label, place = next(iter(places.items()))
+    source = section.book.triangles[section.name]
+    if not origins.dated and not all(map(split_year, [*places, *columns])):
+        key = "year_end in [reserving]" if split_year(label) else "first_origin"
         raise InputError(
-            f"book.toml, {triangle.section}: the last diagonal of {triangle.name} is at {as_at}, but the earlier ones "
-            "seem to be year-ends, since the newest origin's first amount is only a part of the others'. A part of a "
-            f"year cannot be averaged with whole ones. Give the triangle cut at every {day}, or with its quarterly "
-            'columns. If it is cut so already, add earlier_diagonals = "anniversaries".'
+            f'{place}: the developments are dates, but origins such as "{label}" have none. Set {key}; or, if the '
+            "origins run across, transposed = true."
         )
-    if stated is None:
-        message = (
-            f"It is valued inside a year, so every diagonal is taken to be cut on {day}. If so, add "
-            'earlier_diagonals = "anniversaries". If the earlier ones are year-ends, the factors are wrong: cut them '
-            "again, or give quarterly figures."
-        )
-        notes += (Note("diagonals_assumed", message),)
-    first_moved = triangle.last_month if stated == "year_ends" else 0
-    cells = {
-        (start, month + shift if month >= first_moved else month): cell
-        for (start, month), cell in triangle.cells.items()
-    }
-    return replace(triangle, cells=cells, last_month=month_of(as_at), notes=notes)
+    if origins.months < 12 and len(columns) > 2 and len(columns) == len(section.developments):
+        step = read_developments(columns, source, year_end, ()).step or 0
+        if step > origins.months and len(places) > len(columns):
+            raise InputError(
+                f"{place}: the origins are {PERIOD_NAMES[origins.months]}s, but are seen only every {step} months. "
+                "Sum them into periods of that length."
+            )
 
 
-def _has_short_last_diagonal(triangle: FileTriangle, elapsed: float, in_months: bool) -> bool:
-    """Whether the newest first amount is more like the `elapsed` part of its neighbours' than like the whole.
+def _grouped(cells: Sequence[Cell], origins: Origins, developments: Developments) -> dict[Key, list[Cell]]:
+    grouped: dict[Key, list[Cell]] = {}
+    longest = MOST_PERIODS * origins.months
+    for cell in cells:
+        period = origins.periods[cell.origin]
+        month = developments.month(cell.development, period)
+        if 0 <= month - period.start < longest:
+            grouped.setdefault((period.start, month), []).append(cell)
+        elif cell.value:
+            fault = f"lies more than {MOST_PERIODS} periods after its origin. Correct it"
+            if month < period.start:
+                fault = "lies before its origin. Correct it; or, if the origins run across, add transposed = true"
+            raise InputError(f'{cell.place}: the development "{cell.development}" {fault}.')
+    return grouped
 
-    Columns that are headed 12, 24, 36 speak for year-ends themselves, so a smaller shortfall is enough for them.
-    """
-    months = len(next(iter(triangle.periods.values())))
-    firsts = [cell.value for (start, month), cell in sorted(triangle.cells.items()) if month + 1 - start == months]
-    amounts = [float(value) for value in firsts if value is not None]
-    if len(amounts) < 2 or amounts[-2] <= 0:
-        return False
-    growth = amounts[-2] / amounts[-3] if len(amounts) > 2 and amounts[-3] > 0 else 1.0
-    whole_year = amounts[-2] * min(max(growth, 1.0), MOST_GROWTH)
-    return amounts[-1] < whole_year * elapsed ** (0.25 if in_months else 0.5)
+
+def _fill_blanks(cells: dict[Key, Cell], last_month: int, source: ReadyMade) -> list[Note]:
+    """Make the blank cells up to the last diagonal 0. A column without any amount is not in a cumulative triangle."""
+    width = max(month - start for (start, month), cell in cells.items() if cell.value is not None)
+    falls = []
+    before: dict[int, Decimal | None] = {}
+    for (start, month), cell in sorted(cells.items()):
+        is_level = source.cumulative and source.measure != "case_reserve"
+        if cell.value is not None:
+            before[start] = cell.value
+        elif cell.blank and month <= last_month and not (is_level and month - start > width):
+            cells[start, month] = cell._replace(value=Decimal(0))
+            if is_level and before.get(start):
+                falls.append((cell, before[start]))
+    if not falls:
+        return []
+    cell, amount = falls[0]
+    message = (
+        f'With empty_amounts = "zero", cumulative amounts fall to 0 in {len(falls):,} empty cells. The first is origin '
+        f"{cell.origin}, development {cell.development}, from {amount_text(float(amount or 0))} ({cell.place}). Fill "
+        "them in, or take the key out."
+    )
+    return [Note("implausible", message)]

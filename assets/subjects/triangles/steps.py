@@ -13,7 +13,6 @@ from actuarial.periods import first_day, last_day
 from actuarial.reserving import Segment
 from actuarial.text import listing
 from assets.book.book import Book
-from assets.book.errors import InputError
 from assets.engine.step import Output, Quarter, Step
 from assets.engine.warehouse import Warehouse
 from assets.sources.inputs import Input
@@ -21,14 +20,13 @@ from assets.subjects.ledger.steps import LEDGER_SUMS_STEP
 from assets.subjects.ledger.tables import LEDGER_SUMS
 from assets.subjects.subject import Subject
 from assets.subjects.triangles import premiums
-from assets.subjects.triangles.file_triangle import FileTriangle
-from assets.subjects.triangles.from_ledger import ledger_segments, ledger_triangles
+from assets.subjects.triangles.combined import Combined
+from assets.subjects.triangles.from_ledger import ledger_triangles
 from assets.subjects.triangles.reader import read_cells
 from assets.subjects.triangles.ready_made import file_triangles
+from assets.subjects.triangles.sections import ready_made, segments_in_files
 from assets.subjects.triangles.tables import INTERIM_CELLS, ORIGINS, SAME_MONTHS, SEGMENTS, TRIANGLES
 from assets.subjects.triangles.ties import TIES
-
-MOST_SEGMENTS = 10_000
 
 
 def inputs(book: Book) -> list[Input]:
@@ -37,7 +35,8 @@ def inputs(book: Book) -> list[Input]:
             f"triangles.{name}",
             "triangle_cells",
             source,
-            read_cells,
+            partial(read_cells, source),
+            variant=source.model_dump_json(include={"transposed", "first_origin", "sum_over"}),
             newest=partial(_newest, book, name),
             outside=partial(_outside, name),
         )
@@ -52,48 +51,15 @@ def _newest(book: Book, name: str, warehouse: Warehouse, rows: str) -> date | No
 
 def _outside(name: str, quarter: Quarter) -> Counter[str]:
     stored = Counter(quarter.query(f"SELECT file FROM {quarter.rows(f'triangles.{name}')}")["file"])
-    return stored - Counter(cell.file for triangle in ready_made(quarter, name) for cell in triangle.cells.values())
-
-
-def ready_made(quarter: Quarter, *names: str) -> Iterator[FileTriangle]:
-    """The ready-made triangles of the named sections, or of all, at the valuation."""
-    for name in names or quarter.book.triangles:
-        rows = quarter.query(f"FROM {quarter.rows(f'triangles.{name}')}")
-        for triangle in file_triangles(quarter.book, name, rows, quarter.end):
-            cut = triangle.at(quarter.end)
-            if cut:
-                yield cut
-
-
-def segments_in_files(quarter: Quarter) -> tuple[dict[str, Segment], list[FileTriangle]]:
-    """Every segment's origins and date, and the ready-made triangles. A segment has one source for each measure."""
-    segments = {segment.name: segment for segment in ledger_segments(quarter)}
-    sections = dict.fromkeys(segments, "claims")
-    triangles = list(ready_made(quarter))
-    measures = set()
-    for triangle in triangles:
-        own = triangle.segment
-        measure = triangle.source.measure
-        other = segments.setdefault(own.name, own)
-        section = sections.setdefault(own.name, triangle.section)
-        where = f"book.toml: {section} and {triangle.section}"
-        if section == "claims" or (own.name, measure) in measures:
-            raise InputError(f"{where} both give {measure} amounts of {own.name}. Rename or remove one.")
-        if (other.periods, other.valued, other.lag) != (own.periods, own.valued, own.lag):
-            raise InputError(f"{where} give {own.name} different origins or dates. Bring them to the same valuation.")
-        measures.add((own.name, measure))
-    if len(segments) > MOST_SEGMENTS:
-        raise InputError(
-            f"The book has {len(segments):,} segments; the limit is {MOST_SEGMENTS:,}. Check the segment column."
-        )
-    return dict(sorted(segments.items())), triangles
+    cells = (cell for triangle in ready_made(quarter, name) for cell in triangle.cells.values())
+    return stored - Counter(term.file for cell in cells for term in cell.terms or [cell])
 
 
 def triangles(quarter: Quarter) -> Output:
     """Paid, incurred and claim-count triangles of every segment, cut at the valuation's anniversaries."""
     output = Output()
     segments, from_files = segments_in_files(quarter)
-    sections = {triangle.name: triangle.section for triangle in reversed(from_files)}
+    sections = {triangle.segment.name: triangle.terms[0].section for triangle in reversed(from_files)}
     from_ledger = [segment for name, segment in segments.items() if name not in sections]
     monthly = premiums.monthly_premiums(quarter, segments, [segment.name for segment in from_ledger], output)
     sums = quarter.read(LEDGER_SUMS)
@@ -111,9 +77,9 @@ def triangles(quarter: Quarter) -> Output:
     return output
 
 
-def _add_cells(output: Output, triangle: FileTriangle) -> None:
+def _add_cells(output: Output, triangle: Combined) -> None:
     segment = triangle.segment
-    measure = triangle.source.measure
+    measure = triangle.measure
     keys = {"segment": segment.name, "measure": measure}
     origins, ages, values = zip(*triangle.anniversary_cells(), strict=True)
     developments = [(age - segment.first_age) // segment.period_months + 1 for age in ages]
@@ -123,6 +89,8 @@ def _add_cells(output: Output, triangle: FileTriangle) -> None:
     unknown = [f"{origin} at development {step}" for origin, step, value in cells if value is None]
     if unknown:
         message = f"Unknown {measure} cells give no link ratio: {listing(unknown)}."
+        if any(cell.blank and cell.value is None for term in triangle.terms for cell in term.cells.values()):
+            message += ' If an empty cell or a dash is nil, set empty_amounts = "zero".'
         output.add_notes(segment.name, Note("unknown_cells", message))
     interim = list(triangle.interim_cells())
     if interim:

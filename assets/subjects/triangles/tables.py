@@ -4,8 +4,8 @@ from assets.engine.tables import Table
 
 _CELLS = """
     segment      TEXT           the line of business
-    measure      TEXT           `paid`, `incurred` or `claim_count`
-    origin       TEXT           the accident period: `1996`, `1996Q4`, or `1995-07/1996-06`
+    measure      TEXT           `paid`, `incurred`, `claim_count` (reported) or `closed_count`
+    origin       TEXT           the accident period: `1996`, `1996H2`, `1996Q4`, `1996-12`, or `1995-07/1996-06`
     development  BIGINT         the period of development, from 1
     age_months   BIGINT         months from the origin's start to the cell's date
     value        DECIMAL(38,6)  cumulative; null if unknown. A future cell has no row
@@ -21,7 +21,7 @@ INTERIM_CELLS = Table(
     "The cells of a ready-made triangle that lie between the valuation's anniversaries.",
     """
     segment     TEXT           the line of business
-    measure     TEXT           `paid` or `incurred`
+    measure     TEXT           as in `triangles`
     origin      TEXT           the accident period
     age_months  BIGINT         months from the origin's start to the cell's date
     value       DECIMAL(38,6)  cumulative
@@ -33,8 +33,8 @@ SEGMENTS = Table(
     """
     segment           TEXT    the line of business
     section           TEXT    the section of book.toml that gives it
-    valued_at         DATE    the date of its latest diagonal
-    period_months     BIGINT  the length of an origin: 12 or 3
+    valued_at         DATE    the date of its latest diagonal; the next quarter-end, if its quarters end off them
+    period_months     BIGINT  the length of an origin: 12, 6, 3 or 1
     first_age_months  BIGINT  the age at development 1
     """,
 )

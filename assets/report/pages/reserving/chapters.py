@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from actuarial.periods import PERIOD_NAMES
 from actuarial.reserving import PatternJudgement, Tail
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Grid, Notices, Text, Tile, Tiles, shown
@@ -33,7 +34,7 @@ def chapters(quarter: Quarter) -> list[Chapter]:
 def _blocks(view: StoredSegment, summary: pl.DataFrame) -> Iterator[Block]:
     """`summary` is the segment's row of `booked_segments`."""
     segment = view.booked.segment
-    grain = "years" if segment.period_months == 12 else "quarters"
+    grain = f"{PERIOD_NAMES[segment.period_months]}s"
     yield Text(f"Accident {grain} {segment.origins[0]} to {segment.origins[-1]}, valued at {shown(segment.valued_at)}.")
     if summary["ultimate"].item() is None:
         yield Tiles([Tile("Reserve", "Withheld", "see the warnings")])

@@ -11,6 +11,8 @@ from assets.report.pages.reserving.view import StoredSegment
 from assets.subjects.reserving.tables import ASSUMPTION_TESTS, FACTORS, LINK_RATIOS
 from assets.subjects.triangles.tables import TRIANGLES
 
+COUNTS = {"claim_count": "Cumulative claims reported", "closed_count": "Cumulative claims closed"}
+
 
 def triangle_blocks(view: StoredSegment) -> Iterator[Block]:
     for basis in view.bases:
@@ -21,9 +23,10 @@ def triangle_blocks(view: StoredSegment) -> Iterator[Block]:
         tests = view.read(ASSUMPTION_TESTS, basis=basis.name)
         if len(tests):
             yield _tests(tests)
-    if len(view.read(TRIANGLES, measure="claim_count")):
+    counts = [measure for measure in COUNTS if len(view.read(TRIANGLES, measure=measure))]
+    if counts:
         yield Heading("Claim counts")
-        yield _triangle(view, "claim_count", "Cumulative claims reported")
+        yield from (_triangle(view, measure, COUNTS[measure]) for measure in counts)
 
 
 def _triangle(view: StoredSegment, measure: str, title: str) -> Grid:
@@ -35,7 +38,7 @@ def _triangle(view: StoredSegment, measure: str, title: str) -> Grid:
         f"{title}{words}, by age in months",
         ["Origin", *map(str, cells["age_months"].unique().sort())],
         [[origin, *("?" if value is None else value for value in values)] for origin, values in rows],
-        ("text", "count" if measure == "claim_count" else "amount"),
+        ("text", "count" if measure in COUNTS else "amount"),
         marks={(row, len(values)): Mark(look="strong") for row, (_, values) in enumerate(rows)},
         note="A question mark is a cell that is not known." if cells["value"].has_nulls() else "",
     )
