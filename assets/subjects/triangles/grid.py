@@ -10,10 +10,10 @@ import polars as pl
 
 from assets.book.errors import InputError
 from assets.book.source import cell_range
-from assets.sources.cells import as_text
+from assets.sources.cells import as_text, is_plain
+from assets.sources.files import BAD_ROWS, File
 from assets.sources.formats import open_table
 from assets.sources.raw_table import HeaderFit, RawTable, header_key, numbered
-from assets.sources.rows import BAD_ROWS, File
 
 MOST_IN_A_FILE = 30_000_000  # cells, those that are empty or not read included
 
@@ -69,6 +69,10 @@ class Grid:
 
     def with_header_as_row(self) -> Self:
         """For a file whose first row is data."""
+        has_types = any(kind != pl.String for batch in self.batches for kind in batch.drop("line").dtypes)
+        if has_types:  # a header is text, and a sheet's numbers must not become that
+            whole = self.open(self.file, open_table(self.file.path, self.file.name, self.file.source, None))
+            return whole.without(range(self.header_line))
         cells = pl.DataFrame({str(at): [cell or None] for at, cell in enumerate(self.header)}).cast(pl.String)
         return replace(self, batches=[numbered(cells, self.header_line), *self.batches])
 
@@ -112,7 +116,7 @@ def is_amount(cell: str) -> bool:
 
 
 def _written(batch: pl.DataFrame, name: str) -> pl.Series:
-    if name not in batch or isinstance(batch[name].dtype, pl.List | pl.Array | pl.Binary):
+    if name not in batch or not is_plain(batch[name]):
         return pl.repeat("", len(batch), eager=True)
     return as_text(batch[name]).fill_null("").str.strip_chars()
 

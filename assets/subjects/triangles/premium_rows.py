@@ -16,10 +16,10 @@ from assets.book.errors import InputError
 from assets.book.triangles import Premiums
 from assets.engine.step import Quarter
 from assets.sources.formats import open_table
-from assets.sources.rows import Field, File, Rule, header_fit, locate, typed_rows
+from assets.sources.rows import Field, File, Rule, header_fit, locate
 from assets.subjects.triangles.file_triangle import FileTriangle
 from assets.subjects.triangles.origin_labels import Hints, calendar_readings
-from assets.subjects.triangles.reader import DEVELOPMENT, ORIGIN, SEGMENT, part_fields, with_part
+from assets.subjects.triangles.reader import DEVELOPMENT, ORIGIN, SEGMENT, labelled_rows, part_fields, with_part
 from assets.subjects.triangles.sections import ready_made
 from assets.subjects.triangles.spellings import Places, is_dated, says_prior, two_digit_year
 
@@ -53,12 +53,12 @@ class Triangles:
 
 
 def read_premiums(source: Premiums, file: File) -> Iterator[pl.DataFrame]:
-    """Batches of line, origin, premium, part, development and perhaps segment."""
+    """Line, origin, premium, part, development and perhaps segment."""
     raw = open_table(file.path, file.name, source, header_fit(source, FIELDS))
     parts = part_fields(raw.header, file, source)
-    for rows in typed_rows(file, raw, locate(file, raw, [*FIELDS, REPEATED_BY, *parts]), RULES):
-        absent = {} if "development" in rows else {"development": pl.lit(None, pl.String)}
-        yield with_part(rows, parts).with_columns(**absent)
+    rows = labelled_rows(file, raw, locate(file, raw, [*FIELDS, REPEATED_BY, *parts]), RULES)
+    absent = {} if "development" in rows else {"development": pl.lit(None, pl.String)}
+    yield with_part(rows, parts).with_columns(**absent)
 
 
 def stored_premiums(quarter: Quarter) -> pl.DataFrame:

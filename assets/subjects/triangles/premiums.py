@@ -16,6 +16,7 @@ from assets.engine.step import Output, Quarter
 from assets.sources.inputs import Input
 from assets.subjects.triangles.file_triangle import FileTriangle
 from assets.subjects.triangles.premium_rows import Row, Triangles, dated_rows, read_premiums, stored_premiums
+from assets.subjects.triangles.spellings import says_total
 
 SHORTFALL = Decimal("0.95")  # an open period's row below this share of the one before may be for part of it only
 LIKELY_GROWTH = Decimal("1.3")  # premium to date that is earned faster than this may be for more months
@@ -56,7 +57,9 @@ def monthly_premiums(
     strays = sorted(given.keys() - segments.keys())
     if strays:
         message = f"Premiums are not used for {listing(strays)}: no triangle has that name."
-        output.add_notes("premiums", Note("premium_unused", message))
+        output.add_notes(
+            "premiums", Note("premium_unused", message, "info" if all(map(says_total, strays)) else "warning")
+        )
 
     to_date = quarter.book.premiums.to_date
     accidents_from = quarter.book.claims and quarter.book.claims.accidents_from

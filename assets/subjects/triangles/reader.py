@@ -7,17 +7,22 @@ import polars as pl
 from actuarial.text import listing, nearest
 from assets.book.errors import InputError
 from assets.book.triangles import ByOrigin, ReadyMade
+from assets.sources.columns import Positions, each_position
 from assets.sources.formats import open_table
-from assets.sources.rows import Field, File, header_fit, locate, typed_rows
+from assets.sources.parsing import RowParser
+from assets.sources.raw_table import RawTable
+from assets.sources.rows import Field, File, Rule, header_fit, locate, typed_rows
+from assets.sources.totals import TOTAL_ROW
 from assets.subjects.triangles.grid import Grid
+from assets.subjects.triangles.spellings import says_total
 from assets.subjects.triangles.wide import Wide, open_wide
 
-SEGMENT = Field("segment", "text", optional=True)
+SEGMENT = Field("segment", "text", optional=True, perhaps=("line_of_business", "lob", "line", "class"))
 ORIGIN = Field("origin", "text", also=("accident_year", "accident_quarter", "origin_year", "ay"))
 DEVELOPMENT = Field("development", "text", also=("dev", "development_year", "development_period", "lag", "age"))
 VALUE = Field("value", "money", may_be_empty=True, also=("values", "amount"))
 LONG = [SEGMENT, ORIGIN, DEVELOPMENT, VALUE]
-_NOT_KNOWN = r"^[#?]"  # an error of a sheet, or a question mark
+_NOT_KNOWN = r"(?i)[#?]|nan"  # an error of a sheet, or a question mark
 
 
 def read_cells(source: ReadyMade, file: File) -> Iterator[pl.DataFrame]:
@@ -56,25 +61,39 @@ def part_fields(header: Sequence[str], file: File, source: ByOrigin) -> list[Fie
 def with_part(rows: pl.DataFrame, fields: Sequence[Field]) -> pl.DataFrame:
     """The columns of `sum_over` as one."""
     names = [field.name for field in fields]
-    return rows.with_columns(part=pl.concat_str(names, separator=" / ") if names else pl.lit(None, pl.String)).drop(
-        names
-    )
+    return rows.with_columns(part=pl.concat_str(names, separator="/") if names else pl.lit(None, pl.String)).drop(names)
 
 
-def _typed(grid: Grid, fields: Sequence[Field], source: ReadyMade) -> tuple[pl.DataFrame, dict[str, int]]:
-    """The rows, and the position of each field."""
+def labelled_rows(file: File, raw: RawTable, positions: Positions, rules: Sequence[Rule] = ()) -> pl.DataFrame:
+    """All the typed rows. One with a proper origin is no total of the rows above it, even in a segment named `all`."""
+    rows = pl.concat(typed_rows(file, raw, positions, rules))
+    totals = [line for aside in file.set_aside for line in aside.filter(reason=TOTAL_ROW)["line"]]
+    parser = RowParser(file, raw, positions, rules)
+    for batch in raw.batches() if totals else ():
+        suspects, faults = parser.parse(batch.filter(pl.col("line").is_in(totals)))
+        labels = suspects.select("line", *{"origin", "development"} & {*suspects.columns}).iter_rows()
+        lines = [
+            line for line, *own in labels if line not in faults["line"] and not any(map(says_total, filter(None, own)))
+        ]
+        rows = pl.concat([rows, suspects.filter(pl.col("line").is_in(lines))])
+        file.set_aside[:] = [aside.filter(~pl.col("line").is_in(lines)) for aside in file.set_aside]
+    return rows.sort("line")
+
+
+def _typed(grid: Grid, fields: Sequence[Field], source: ReadyMade) -> tuple[pl.DataFrame, dict[str, tuple[int, ...]]]:
+    """The rows, and the positions of each field."""
     parts = part_fields(grid.header, grid.file, source)
     positions = locate(grid.file, grid.table, [*fields, *parts])
-    rows = with_part(pl.concat(typed_rows(grid.file, grid.table, positions, ())), parts)
-    return rows, {field.name: position for field, position in positions.items()}
+    rows = with_part(labelled_rows(grid.file, grid.table, positions), parts)
+    return rows, {field.name: each_position(position) for field, position in positions.items()}
 
 
 def _long_cells(grid: Grid, source: ReadyMade) -> pl.DataFrame:
     rows, positions = _typed(grid, LONG, source)
-    written = grid.text.select("line", written=str(positions["value"]))
-    unread = [at for at in range(len(grid.header)) if at not in positions.values()]
+    written = grid.text.select("line", written=pl.concat_str(map(str, positions["value"])))
+    unread = [at for at in range(len(grid.header)) if not any(at in each for each in positions.values())]
     _require_told_apart(grid, rows, ["origin", "development"], unread, source)
-    return _with_blank(rows.join(written, on="line", how="left", maintain_order="left"))
+    return _with_blank(rows.join(written, on="line", how="left", maintain_order="left"), source)
 
 
 def _wide_cells(wide: Wide, source: ReadyMade) -> pl.DataFrame:
@@ -89,7 +108,7 @@ def _wide_cells(wide: Wide, source: ReadyMade) -> pl.DataFrame:
     labels = Field(side.name, "text", also=(header[wide.side],))
     rows, positions = _typed(grid, [SEGMENT, labels, *amounts], source)
 
-    unread = [at for at in range(len(header)) if at not in positions.values()]
+    unread = [at for at in range(len(header)) if not any(at in each for each in positions.values())]
     _require_told_apart(grid, rows, [side.name], [at for at in unread if at < wide.across.start], source)
     kept = {grid.position(title) for title in source.keep}
     names = [
@@ -105,11 +124,12 @@ def _wide_cells(wide: Wide, source: ReadyMade) -> pl.DataFrame:
     written = written.unpivot(list(titles), index="line", variable_name="column", value_name="written")
     cells = cells.join(written, on=["line", "column"], how="left", maintain_order="left")
     cells = cells.with_columns(pl.col("column").replace(titles)).rename({"column": top.name})
-    return _with_blank(cells.sort("line", maintain_order=True))
+    return _with_blank(cells.sort("line", maintain_order=True), source)
 
 
-def _with_blank(cells: pl.DataFrame) -> pl.DataFrame:
-    blank = pl.col("value").is_null() & ~pl.col("written").str.contains(_NOT_KNOWN)
+def _with_blank(cells: pl.DataFrame, source: ReadyMade) -> pl.DataFrame:
+    written = pl.col("written")
+    blank = pl.col("value").is_null() & (~written.str.contains(_NOT_KNOWN) | written.is_in(source.empty))
     first = [name for name in ("line", "segment", "origin", "development", "value") if name in cells]
     return cells.select(*first, "part", blank=blank)
 

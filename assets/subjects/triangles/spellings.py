@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
-from datetime import date, datetime
+from datetime import date
 from functools import lru_cache
 
 import polars as pl
@@ -11,7 +11,7 @@ import polars as pl
 from actuarial.periods import YEARS, full_year, months_named, period_named
 from assets.book.errors import InputError
 from assets.book.source import Source
-from assets.sources.dates import order_votes, parse_date
+from assets.sources.dates import order_votes, parse_date, parse_stated
 
 MOST_PERIODS = 240  # origins or developments: sixty years of quarters
 Places = Mapping[str, str]  # for each label, in the file's order: the file and line where it first stands
@@ -123,7 +123,8 @@ def is_dated(label: str, date_format: str | None = None) -> bool:
 
 def days_named(places: Places, source: Source) -> dict[str, date]:
     """The labels that are dates."""
-    labels = tuple(label for label in places if source.date_format or not _is_a_code(label))
+    has_days = bool(source.date_format and re.search("%[dj]|^[^%]*$", source.date_format))
+    labels = tuple(label for label in places if not _is_a_code(label) or (has_days and len(label) > 4))
     order = source.date_order or ("day_first" if source.date_format else _order(labels))
     if order is None:
         raise InputError(
@@ -149,11 +150,10 @@ def _order(labels: tuple[str, ...]) -> str | None:
 
 @lru_cache(4096)
 def _day(label: str, order: str, date_format: str | None) -> date | None:
-    if date_format:
-        try:
-            day: date | None = datetime.strptime(label, date_format).date()
-        except ValueError:  # a sheet's own dates are in no format
-            day = parse_date(label, order) if re.match(r"\d{4}-\d\d-\d\d", label) else None
+    if date_format and not re.match(r"\d{4}-\d\d-\d\d", label):  # a sheet's own dates are in no format
+        day = parse_stated(label, date_format) if len(label) > 3 else None
+    elif date_format:
+        day = parse_stated(label, date_format) or parse_date(label, order)
     else:
         day = parse_date(label, order) if len(label) > 4 else None
     return day if day and day.year in YEARS else None

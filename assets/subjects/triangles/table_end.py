@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from assets.book.triangles import ReadyMade
-from assets.sources.rows import TOTAL_ROW
+from assets.sources.totals import TOTAL_ROW
 from assets.subjects.triangles.grid import Grid
 from assets.subjects.triangles.headers import runs
 from assets.subjects.triangles.spellings import development_number, is_dated, says_prior, says_total, years_from_n
@@ -28,7 +28,7 @@ class _Row:
 def cut_at_its_end(grid: Grid, side: int, across: range, source: ReadyMade, transposed: bool) -> Grid:
     """The rows of the triangle. Those with amounts that are left out are set aside, and other triangles are named."""
     text = grid.text
-    belongs = _label_test(text[str(side)].head(4).to_list(), source, transposed)
+    belongs = _label_test(text[str(side)].filter(text[str(side)] != "").head(4).to_list(), source, transposed)
     verdicts = {label: belongs(label) for label in text[str(side)].unique()}
     if all(verdicts.values()):
         return grid
@@ -40,7 +40,7 @@ def cut_at_its_end(grid: Grid, side: int, across: range, source: ReadyMade, tran
     ]
     end = _end(rows)
     titles = grid.header[across.start : across.stop]
-    repeats = text.filter(pl.col(str(at)) == title for at, title in zip(across, titles, strict=True))["line"]
+    repeats = set(text.filter(pl.col(str(at)) == title for at, title in zip(across, titles, strict=True))["line"])
     dropped = [row for row in rows[:end] if not row.belongs and (row.line in repeats or _is_furniture(row))]
     dropped += rows[end:]
     title = grid.header[side] or f"number {side + 1}"
