@@ -32,7 +32,7 @@ def open_wide(file: File, source: ReadyMade, origin: Field, development: Field) 
         return _bare(file, source) if source.first_origin else None
     grid = Grid.open(file, raw).with_row_names()
     across, *beside = runs(grid.header, source)
-    if across.start == 0:
+    if not any((grid.text[str(at)] != "").any() for at in range(across.start)):
         return _bare(file, source) if source.first_origin else None
 
     grid = _without_neighbours(grid, across, beside)
