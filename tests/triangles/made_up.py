@@ -3,13 +3,14 @@
 from datetime import date
 from types import SimpleNamespace
 
+import polars as pl
+
 from assets.book.book import parse_book
 from assets.sources.files import File
 from assets.subjects.triangles.combined import combine
+from assets.subjects.triangles.diagonal import nil_reserves
 from assets.subjects.triangles.reader import read_cells
 from assets.subjects.triangles.ready_made import file_triangles
-
-import polars as pl
 
 CELLS = "210 340 395 412 418 / 190 325 371 390 / 240 378 441 / 225 371 / 260"
 STEPS = "210 130 55 17 6 / 190 135 46 19 / 240 138 63 / 225 146 / 260"
@@ -69,7 +70,7 @@ def read(folder, content, keys="", end=date(2025, 12, 31)):
         for origin, _, value in combined.anniversary_cells():
             by_origin.setdefault(origin, []).append("?" if value is None else f"{value.normalize():f}")
         found[triangle.name] = (" / ".join(map(" ".join, by_origin.values())), combined.segment)
-        notes += combined.cautions()
+        notes += [*combined.cautions(), *(note for _, note in nil_reserves(combined.terms))]
     cells, segment = next(iter(found.values()))
     return SimpleNamespace(
         cells=cells,

@@ -61,7 +61,7 @@ def test_each_grain_has_real_ages_and_pays_on_time(grains, segment, months, firs
     flows = grains.rows(f"SELECT period_ends, sum(amount) FROM cash_flows WHERE {own} GROUP BY ALL ORDER BY ALL")
     assert flows[0][0] == date.fromisoformat(first_payment)
     present = sum(amount * 1.03 ** -((at + 0.5) * months / 12) for at, (_, amount) in enumerate(flows))
-    assert grains.value(f"SELECT best_estimate FROM technical_provisions WHERE {own}") == pytest.approx(present)
+    assert grains.value(f"SELECT best_estimate FROM provisions WHERE {own}") == pytest.approx(present)
 
 
 def test_a_year_sees_all_of_a_run_off_that_is_shorter(grains):

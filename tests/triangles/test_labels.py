@@ -4,7 +4,7 @@ import pytest
 
 from actuarial.periods import period_label, period_named
 from assets.book.errors import InputError
-from tests.triangles.made_up import CELLS, COUNTS, STEPS, backwards, long, read, wide
+from tests.triangles.made_up import CELLS, COUNTS, STEPS, across, backwards, long, read, wide
 
 DECEMBER = "as_at = 2024-12-31"
 QUARTERS = ("2023Q4", 3, "2024-12-31")
@@ -28,6 +28,8 @@ YEARS = ("2020", 12, "2024-12-31")
         ("2024-08 2024-09 2024-10 2024-11 2024-12", "0 1 2 3 4", "", MONTHS),
         ("2024.8 2024.9 2024.10 2024.11 2024.12", COUNTS, "", MONTHS),
         ("2024-08-01 2024-09-01 2024-10-01 2024-11-01 2024-12-01", COUNTS, "", MONTHS),
+        ("2024.8 2024.9 2024.1 2024.11 2024.12", COUNTS, "", MONTHS),
+        ("2312 2403 2406 2409 2412", COUNTS, f"{DECEMBER}\norigin_months = 3", ("2312", 3, "2024-12-31")),
         ("2022H2 2023H1 2023H2 2024H1 2024H2", COUNTS, "", HALVES),
         ("2022.2 2023.1 2023.2 2024.1 2024.2", COUNTS, "", HALVES),
         ("2022-07-01 2023-01-01 2023-07-01 2024-01-01 2024-07-01", "6 12 18 24 30", "", HALVES),
@@ -90,6 +92,8 @@ def test_a_sparse_segment_goes_by_the_labels_of_the_others(tmp_path):
     ("text", "keys", "message"),
     [
         (wide("2023P4 2024P1 2024P2 2024P3 2024P4"), DECEMBER, "shorter than a year.*origin_months"),
+        (wide("2312 2403 2406 2409 2412"), DECEMBER, "origins are missing between the rows.*origin_months"),
+        (across(wide(COUNTS, "12 24 36 48 60")), DECEMBER, "transposed = true"),
         (wide("Q1 Q2 Q3 Q4 Q5"), DECEMBER, "shorter than a year.*origin_months"),
         (wide("Aug Sep Oct Nov Dec"), DECEMBER, "shorter than a year.*origin_months"),
         (wide("2024.1 2024.2 2024.3", "1 2 3", "1 2 3 / 1 2 / 1"), "", "months, quarters or half-years.*origin_months"),

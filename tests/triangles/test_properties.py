@@ -60,6 +60,8 @@ def same_or_refused(rng, steps, folder):
         found = read(folder, text, keys)
     except InputError:
         return False
+    if "nil_reserve" in found.warnings:  # one padded zero can be a real one, which is said
+        return False
     assert found.cells == " / ".join(" ".join(map(str, accumulate(row))) for row in steps), text + keys
     assert found.segment.period_months == months, text + keys
     assert found.segment.valued_at == last_day(valued) or "undated_triangle" in found.warnings, text + keys

@@ -43,6 +43,7 @@ def workbook(text, top=2, left=1):
         (across(wide("1 2 3 4 5")), "transposed = true\nfirst_origin = 2020", ""),
         (BARE, "first_origin = 2020", ""),
         ("Paid\n12;24;36;48;60\n" + BARE, "first_origin = 2020", ""),
+        (across(wide("A B C D E")), "transposed = true\nfirst_origin = 2020", ""),
         (wide(caption=None), "first_origin = 2020", ""),
         (across(wide()).split("\n", 1)[1], "first_origin = 2020\ntransposed = true", ""),
         (wide(pad="#N/A"), "", ""),
@@ -68,6 +69,7 @@ def test_text_as_r_writes_it(tmp_path):
     named = wide(pad="NA").replace("origin,", "")
     assert read(tmp_path, named).cells == read(tmp_path, named.replace(",", " ")).cells == CELLS
     assert read(tmp_path, long().replace(",", "  ")).cells == CELLS
+    assert read(tmp_path, BARE.replace(";", " "), "first_origin = 2020").cells == CELLS
 
 
 @pytest.mark.parametrize("below", ["Factor,1.635,1.157,1.047,1.015,", "\n3-yr avg,1.6,1.1", ",1.6,1.1,1.05,1.01"])

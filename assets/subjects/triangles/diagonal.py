@@ -1,6 +1,6 @@
 """The last diagonal of a ready-made triangle: where it lies among padded cells, and what date it has."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -16,8 +16,13 @@ from assets.subjects.triangles.origin_labels import Origins
 MOST_GROWTH = 1.25  # of a first amount on the year before, as far as it is taken to go on
 
 
-def last_diagonal(cells: Mapping[Key, Cell], origins: Origins, source: ReadyMade) -> tuple[int | None, list[Note]]:
-    """Its month. Diagonals of nothing but zeros are a sheet's way to leave the future empty."""
+def last_diagonal(
+    cells: Mapping[Key, Cell], origins: Origins, source: ReadyMade, among_squares: bool
+) -> tuple[int | None, list[Note]]:
+    """Its month. Diagonals of nothing but zeros are a sheet's way to leave the future empty.
+
+    Zero increments are more likely real `among_squares`, where another segment has an amount in the last corner.
+    """
     known = {key: cell.value for key, cell in cells.items() if cell.value is not None}
     if not known:
         return None, []
@@ -36,7 +41,11 @@ def last_diagonal(cells: Mapping[Key, Cell], origins: Origins, source: ReadyMade
     if moved is not None and moved < last:
         if not zero_is_usual:
             last = moved if _falls_to_zero(known, moved, last) else last
-        elif (stated is None or stated <= moved) and _is_padding(known, moved, in_run_off=last == written):
+        elif (
+            not among_squares
+            and (stated is None or stated <= moved)
+            and _is_padding(known, moved, in_run_off=last == written)
+        ):
             last = moved
     if last == written:
         return last, []
@@ -69,6 +78,21 @@ def _is_padding(known: Mapping[Key, Decimal], moved: int, in_run_off: bool) -> b
         [value for (start, month), value in known.items() if month - start == age and month <= moved] for age in ages
     ]
     return len(ages) > 1 and any(len(column) > 1 and all(column) for column in columns)
+
+
+def nil_reserves(triangles: Sequence[FileTriangle]) -> Iterator[tuple[str, Note]]:
+    """The segments whose future may be filled in. A section in which any other runs to its corner is taken as real."""
+    rectangles = [each for each in triangles if each.source.measure in ("paid", "incurred") and each.is_rectangle]
+    real = {each.section for each in rectangles if not each.has_idle_corner}
+    message = (
+        "Every origin has reached the last development, so chain ladder gives a reserve of 0 with an error of 0. If "
+        "the future cells are filled with zeros or with the latest amount, empty them. Or set as_at to the date of the "
+        "last real diagonal."
+    )
+    for triangle in rectangles:
+        is_stated = triangle.source.as_at and triangle.dated and not triangle.lag
+        if triangle.section not in real and not is_stated:
+            yield triangle.name, Note("nil_reserve", message)
 
 
 def dated_as_at(triangle: FileTriangle, as_at: date, in_months: bool) -> FileTriangle:

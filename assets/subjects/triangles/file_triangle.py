@@ -119,29 +119,24 @@ class FileTriangle:
         if gaps and not self.source.cumulative:
             message = f"Past cells that are not in the file are taken as increments of 0: {gaps} of them."
             yield Note("missing_data", message, "info" if self.source.empty_amounts == "zero" else "warning")
-        if self.source.measure in ("paid", "incurred") and self._may_be_padded():
-            message = (
-                "Every origin has reached the last development, so chain ladder gives a reserve of 0 with an error of "
-                "0. If the future cells are filled with zeros or with the latest amount, empty them. Or set as_at to "
-                "the date of the last real diagonal."
-            )
-            yield Note("nil_reserve", message)
 
-    def _misses_quarter_ends(self) -> bool:
-        months = len(next(iter(self.periods.values())))
-        return months in (3, 6) and all(month % 3 != 2 for _, month in self.cells)
+    @property
+    def is_rectangle(self) -> bool:
+        """Whether every origin has reached the last development."""
+        return self.segment.reached[-1] >= self.width > 1 and len(self.segment.periods) > 1
 
-    def _may_be_padded(self) -> bool:
-        """Whether it is a full rectangle, with nothing in the newest origin's first cell or its last step."""
+    @property
+    def has_idle_corner(self) -> bool:
+        """Whether the newest origin has nothing in its first cell, or in its last step."""
         segment = self.segment
-        if segment.reached[-1] < self.width or self.width < 2 or len(segment.periods) < 2:
-            return False
-        if self.source.as_at and self.dated and not self.lag:
-            return False
         start = segment.newest.start
         latest = self.cumulative(start, self._last_age)
         has_stopped = latest == self.cumulative(start, self._last_age - segment.period_months)
         return has_stopped or not latest or not self.cumulative(start, segment.first_age)
+
+    def _misses_quarter_ends(self) -> bool:
+        months = len(next(iter(self.periods.values())))
+        return months in (3, 6) and all(month % 3 != 2 for _, month in self.cells)
 
     @cached_property
     def _last_age(self) -> int:

@@ -25,6 +25,8 @@ def runs(row: Sequence[str], source: ReadyMade) -> list[range]:
             found += [range(start, stop) for start, stop in pairwise([*restarts, positions[-1] + 1])]
     if found and not source.transposed and len(found[0]) > 2 and _is_caption(row, found[0]):
         found[0] = found[0][1:]
+    if not found and source.transposed:
+        return _mere_labels(row)
     if not found or not _is_a_run(row, found[0], source):
         return []
     first = row[found[0].start]
@@ -55,6 +57,14 @@ def _is_label(title: str, source: ReadyMade) -> bool:
     if source.transposed:
         return bool(two_digit_year(title)) or development_number(title) is not None
     return development_number(title) is not None and not says_prior(title)
+
+
+def _mere_labels(row: Sequence[str]) -> list[range]:
+    """Origins that are said to run across may have any names. The first title, or none, stands above the ages."""
+    filled = [at for at, title in enumerate(row) if title]
+    if len(filled) < 3 or any(map(is_amount, row)) or filled[-1] - filled[0] >= len(filled):
+        return []
+    return [range(max(filled[0], 1), filled[-1] + 1)]
 
 
 def _is_caption(row: Sequence[str], run: range) -> bool:

@@ -175,6 +175,13 @@ def _from_numbers(numbered: Mapping[str, tuple[int, int]], places: Places, hints
     """In `2024.1`, the turn of a year shows what the number counts."""
     label = next(iter(places))
     doubt = f'{places[label]}: origins such as "{label}" may be months, quarters or half-years. {SAY_THE_LENGTH}'
+    own = set(numbered.values())
+    octobers = {  # a sheet shows the number 2024.10 as 2024.1
+        label: (year, 10)
+        for label, (year, _) in numbered.items()
+        if label.endswith(".1") and own & {(year, 9), (year, 11)} and not own & {(year, 2), (year, 10)}
+    }
+    numbered = {**numbered, **octobers}
     pairs = {*numbered.values(), *filter(None, map(year_and_number, hints.others))}
     highest = max(number for _, number in pairs)
     possible = [length for length in (3, 6, 1) if highest * length <= 12]

@@ -25,7 +25,7 @@ def origin_readings(places: Places, source: ReadyMade, hints: Hints) -> list[Ori
         return [_without_a_year_end(readings[0], source)]
     if readings:
         return readings
-    orders = _orders(places)
+    orders = _orders(places, may_skip=bool(source.origin_months or source.first_origin))
     if source.first_origin:
         return [_from_first(order, first) for first in _first_origins(source, hints) for order in orders]
     lengths = _lengths(places, source, hints)
@@ -51,11 +51,17 @@ def _numbers(places: Places) -> dict[str, int] | None:
     return numbers
 
 
-def _orders(places: Places) -> list[dict[str, int]]:
-    """Each label's place in time: by its number or else by its row, and the other way round."""
+def _orders(places: Places, may_skip: bool) -> list[dict[str, int]]:
+    """Each label's place in time: by its number or else by its row, and the other way round.
+
+    Where the book says what the origins are, their numbers may also skip without any being absent.
+    """
     positions = _numbers(places) or {label: row for row, label in enumerate(places)}
     last = max(positions.values())
-    return [positions, {label: last - position for label, position in positions.items()}]
+    orders = [positions, {label: last - position for label, position in positions.items()}]
+    if may_skip:
+        orders.append({label: rank for rank, label in enumerate(sorted(positions, key=positions.__getitem__))})
+    return orders
 
 
 def _lengths(places: Places, source: ReadyMade, hints: Hints) -> list[int]:
@@ -77,6 +83,9 @@ def _lengths(places: Places, source: ReadyMade, hints: Hints) -> list[int]:
 def _are_parts_of_years(places: Places) -> bool:
     """Whether the labels name a shorter period, or several of them name one year."""
     if all(_PART_OF_A_YEAR.fullmatch(label.lower()) or month_code(f"{label} 2000") for label in places):
+        return True
+    rests = [re.sub(r"(?:19|20)\d\d", "", label, count=1) for label in places]
+    if all(re.fullmatch(r"\D*\d\D*", rest) and rest not in places for rest in rests) and len(set(rests)) > 1:
         return True
     for year in (r"(?<!\d)(?:19|20)\d\d", r"(?<=\D)\d\d$", r"^\d\d(?=\D)"):
         years = [tuple(re.findall(year, label)) for label in places]

@@ -35,6 +35,7 @@ class _Section:
     when: date
     origins: list[str]  # the labels of all its segments
     developments: list[str]
+    moved: set[tuple[str, str]]  # the origins and developments at which any of them has an amount other than 0
 
 
 def file_triangles(book: Book, name: str, rows: pl.DataFrame, when: date) -> Iterator[FileTriangle]:
@@ -44,7 +45,9 @@ def file_triangles(book: Book, name: str, rows: pl.DataFrame, when: date) -> Ite
     defaults = {"segment": pl.lit(source.segment or name), "blank": pl.lit(False), "part": pl.lit(None, pl.String)}
     rows = rows.with_columns(**{column: value for column, value in defaults.items() if column not in rows})
     rows, notes = without_totals(rows.sort("file", "line", maintain_order=True), source)
-    section = _Section(book, name, when, rows["origin"].unique().to_list(), rows["development"].unique().to_list())
+    moved = set(rows.filter(pl.col("value") != 0).select("origin", "development").unique().iter_rows())
+    labels = [rows[axis].unique().to_list() for axis in ("origin", "development")]
+    section = _Section(book, name, when, labels[0], labels[1], moved)
     for (segment,), own in sorted(rows.partition_by("segment", as_dict=True).items()):
         cells = [Cell(*row) for row in own.select(_STORED).iter_rows()]
         yield _dated(section, segment, cells, notes.get(segment, []))
@@ -61,7 +64,9 @@ def _dated(section: _Section, name_in_file: str, cells: list[Cell], notes: list[
     origins, developments, assumed = _layout(section, name, cells)
     grouped = _grouped(cells, origins, developments)
     placed = {key: summed(group, name_in_file, source) for key, group in grouped.items()}
-    last, padding = last_diagonal(placed, origins, source)
+    corner = placed[max(placed)] if placed else cells[0]
+    among_squares = (corner.origin, corner.development) in section.moved
+    last, padding = last_diagonal(placed, origins, source, among_squares)
     if last is None:
         raise no_amount
     notes = [*notes, *apart, *origins.notes, *assumed, *padding]
@@ -100,7 +105,8 @@ def _layout(section: _Section, name: str, cells: Sequence[Cell]) -> tuple[Origin
     notes: list[Note] = []
     if not source.development_months:
         staircase, notes = staircase.with_ages_as_periods(origins)
-    staircase.require_fit(origins, places, source)
+    is_sparse = 2 * len(places) < len(section.origins) or 2 * len(columns) < len(section.developments)
+    staircase.require_fit(origins, places, source, by_chance=is_sparse and not source.cumulative)
     for label in filter(says_and_later, columns):
         message = f'The development "{label}" is read as one period, so its amounts are taken to be paid within it.'
         notes.append(Note("layout_assumed", message, "info"))

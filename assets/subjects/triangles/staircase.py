@@ -92,13 +92,13 @@ class Staircase:
         )
         return replace(self, developments=self.developments.as_counts()), [Note("layout_assumed", message)]
 
-    def require_fit(self, origins: Origins, places: Places, source: ReadyMade) -> None:
-        """Refuse labels under which the rows make no staircase, where the shape shows that they are misread."""
+    def require_fit(self, origins: Origins, places: Places, source: ReadyMade, by_chance: bool) -> None:
+        """Refuse labels that the shape shows to be misread, unless so few cells may have any shape `by_chance`."""
         place = next(iter(places.values()))
         if (source.development_months or 0) > origins.months:
             raise InputError(f"{place}: {_coarser(origins)}")
         fit = self.fit(origins)
-        if fit == 1:
+        if fit == 1 or by_chance:
             return
         if self.developments.kind == "counts" and not source.development_months:
             self._require_same_length(origins, place)
@@ -106,6 +106,12 @@ class Staircase:
         runs_over = max(ends.values()) > max(period[-1] for period in ends)
         starts = [period.start for period in origins.periods.values()]
         is_consecutive = max(starts) - min(starts) < origins.months * len(starts)
+        if not is_consecutive and not self.has_gaps and self._fits_without_gaps(origins):
+            raise InputError(
+                f'{place}: by labels such as "{next(iter(places))}", origins are missing between the rows, yet each '
+                "row is one development shorter than the last. Write the origins as 2024, 2024Q3 or 2024-08. If they "
+                "are mere labels, set origin_months; if they run across, transposed = true."
+            )
         if not origins.dated and fit <= 0.5 and runs_over and not (is_numbered(places) and is_consecutive):
             raise InputError(
                 f'{place}: the origins, such as "{next(iter(places))}", are no periods that can be read, and in their '
@@ -113,11 +119,20 @@ class Staircase:
                 "from the oldest, and set first_origin."
             )
 
+    def _fits_without_gaps(self, origins: Origins) -> bool:
+        """Whether the rows would make a staircase if their origins followed one another."""
+        starts = sorted({period.start for period in origins.periods.values()})
+        closed_up = {start: range(at * origins.months, (at + 1) * origins.months) for at, start in enumerate(starts)}
+        periods = {label: closed_up[period.start] for label, period in origins.periods.items()}
+        is_telling = self.developments.kind != "dates" and len(set(self.last.values())) > (3 if origins.dated else 2)
+        return is_telling and self.fit(replace(origins, periods=periods)) == 1
+
     def _require_same_length(self, origins: Origins, place: str) -> None:
         """Counted developments are taken to be as long as origins, unless the steps of the staircase deny it."""
         reached = {origins.periods[origin].start: self.developments.numbers[at] for origin, at in self.last.items()}
         counts = [reached[start] for start in sorted(reached)]
-        per_origin = self._even_step(counts)
+        is_consecutive = max(reached) - min(reached) < origins.months * len(reached)
+        per_origin = self._even_step(counts) if is_consecutive else None
         cause = f"{place}: each origin has {per_origin} more developments than the next"
         if per_origin and origins.months % per_origin == 0 and origins.months // per_origin in PERIOD_NAMES:
             months = origins.months // per_origin

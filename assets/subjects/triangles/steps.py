@@ -21,6 +21,7 @@ from assets.subjects.ledger.tables import LEDGER_SUMS
 from assets.subjects.subject import Subject
 from assets.subjects.triangles import premiums
 from assets.subjects.triangles.combined import Combined
+from assets.subjects.triangles.diagonal import nil_reserves
 from assets.subjects.triangles.from_ledger import ledger_triangles
 from assets.subjects.triangles.reader import read_cells
 from assets.subjects.triangles.ready_made import file_triangles
@@ -67,6 +68,8 @@ def triangles(quarter: Quarter) -> Output:
     output.add(SAME_MONTHS, ledger_triangles(sums, from_ledger, same_months=True))
     for triangle in from_files:
         _add_cells(output, triangle)
+    for name, note in nil_reserves([term for triangle in from_files for term in triangle.terms]):
+        output.add_notes(name, note)
     for name, segment in segments.items():
         section = sections.get(name, "claims")
         _add_origins(output, segment, section, premiums.earned(segment, monthly.get(name, {})))

@@ -32,7 +32,8 @@ def open_wide(file: File, source: ReadyMade, origin: Field, development: Field) 
         return _bare(file, source) if source.first_origin else None
     grid = Grid.open(file, raw).with_row_names()
     across, *beside = runs(grid.header, source)
-    if not any((grid.text[str(at)] != "").any() for at in range(across.start)):
+    has_labels = any((grid.text[str(at)] != "").any() for at in range(across.start))
+    if across.start == 0 or (source.first_origin and not has_labels):
         return _bare(file, source) if source.first_origin else None
 
     grid = _without_neighbours(grid, across, beside)
@@ -100,6 +101,8 @@ def _side(grid: Grid, across: range, field: Field, source: ReadyMade, transposed
 def _bare(file: File, source: ReadyMade) -> Wide | None:
     """A matrix that lacks its developments, its origins or both. What it lacks is numbered from 1."""
     raw = open_table(file.path, file.name, source, lambda row: float(is_matrix_row(row)), ragged=True)
+    if len(raw.header) == 1 and not source.separator:  # blanks divide its amounts, and not their thousands
+        return _bare(file, source.model_copy(update={"separator": " "}))
     grid = Grid.open(file, raw)
     if grid.text.is_empty():
         return None
