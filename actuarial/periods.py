@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, timedelta
+from functools import lru_cache
 
 __all__ = [
     "PERIOD_NAMES",
@@ -71,6 +72,7 @@ def months_named(label: str, year_end: int = 12) -> range | None:
     return range(end - length, end) if (end - 1) // 12 in YEARS else None
 
 
+@lru_cache(4096)
 def period_named(label: str, year_end: int = 12) -> range | None:
     """As ``months_named``, and also `2024T3`, `3Q24`, `2024H1`, `2023-24` and whatever ``period_label`` writes."""
     text = re.sub(r"^(AY|FY|UY)|[\s_]", "", label.upper())

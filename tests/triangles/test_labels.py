@@ -76,7 +76,7 @@ def test_developments_as_months_of_the_calendar(form, tmp_path):
 def test_years_by_quarters_that_are_counted(tmp_path):
     steps = "10 15 20 25 20 14 8 5 3 2 1 1 / 12 16 22 26 23 14 9 6 / 11 16 25 28"
     text = long("2012 2013 2014", " ".join(map(str, range(1, 13))), steps)
-    with pytest.raises(InputError, match="seem to be quarters. If so, add development_months = 3"):
+    with pytest.raises(InputError, match=r"seem to be quarters\. If so, add development_months = 3"):
         read(tmp_path, text, "cumulative = false")
     found = read(tmp_path, text, "cumulative = false\ndevelopment_months = 3")
     assert (found.cells, str(found.segment.valued_at)) == ("70 117 124 / 76 128 / 80", "2014-12-31")

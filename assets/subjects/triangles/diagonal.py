@@ -50,7 +50,7 @@ def last_diagonal(
     if last == written:
         return last, []
     message = (
-        f"Its last diagonals are nothing but zeros, and are read as not yet seen: "
+        "Its last diagonals are nothing but zeros, and are read as not yet seen: "
         f"{sum(month > last for _, month in known):,} cells. If they are real, set as_at to the date of the last one."
     )
     is_settled = stated is not None and stated == last

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from sys import intern
 
 import polars as pl
 
@@ -26,6 +27,7 @@ from assets.subjects.triangles.staircase import Staircase
 from assets.subjects.triangles.totals import without_totals
 
 _STORED = ["file", "line", "origin", "development", "value", "blank", "part"]
+_LABELS = ("file", "origin", "development")
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,9 @@ def file_triangles(book: Book, name: str, rows: pl.DataFrame, when: date) -> Ite
     labels = [rows[axis].unique().to_list() for axis in ("origin", "development")]
     section = _Section(book, name, when, labels[0], labels[1], moved)
     for (segment,), own in sorted(rows.partition_by("segment", as_dict=True).items()):
-        cells = [Cell(*row) for row in own.select(_STORED).iter_rows()]
+        columns = {column: own[column].to_list() for column in _STORED}
+        columns |= {column: list(map(intern, columns[column])) for column in _LABELS}  # to save memory
+        cells = list(map(Cell, *columns.values()))
         yield _dated(section, segment, cells, notes.get(segment, []))
 
 

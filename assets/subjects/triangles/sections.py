@@ -33,6 +33,9 @@ def segments_in_files(quarter: Quarter) -> tuple[dict[str, Segment], list[Combin
         cells = measures * sum(map(past_cells, segments.values()))
         require_few_cells(cells)
 
+    stored = (quarter.rows_as_read(f"triangles.{name}") for name in quarter.book.triangles)
+    require_few_cells(cells + sum(quarter.query(f"SELECT count(value) FROM {rows}").item() for rows in stored))
+
     by_segment: dict[str, list[FileTriangle]] = {}
     for triangle in ready_made(quarter):
         if triangle.name in segments:

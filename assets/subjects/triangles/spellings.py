@@ -34,6 +34,7 @@ _WORD = r"[^\W\d]*"
 _AND_LATER = re.compile(r"\s*(?:(?:&|and|et|und|or)\s*(?:\+|later|over|more|after|plus|später)|\+|ff\.?)$|^(?:>=|≥)\s*")
 
 
+@lru_cache(4096)
 def says_prior(label: str) -> bool:
     """Whether it gathers the years before the oldest origin: `Prior`, `2014 & earlier`, `<2015`."""
     return bool(_PRIOR.search(label))
@@ -43,6 +44,7 @@ def says_total(label: str) -> bool:
     return bool(_TOTAL.search(label))
 
 
+@lru_cache(4096)
 def says_and_later(label: str) -> bool:
     """Whether a development gathers all later ones: `4 & +`, `10+`."""
     return bool(_AND_LATER.search(label.lower()))
@@ -78,6 +80,7 @@ def two_digit_year(label: str) -> int | None:
     return full_year(found[1]) if found else None
 
 
+@lru_cache(4096)
 def split_year(label: str) -> int | None:
     """The year in which `2023-24`, `2023/2024` or `23/24` ends."""
     found = re.fullmatch(r"(?:[AFU]Y\s*)?(\d{4}|\d\d)\s*[-–/]\s*(\d{4}|\d\d)", label.upper())
@@ -87,6 +90,7 @@ def split_year(label: str) -> int | None:
     return year if found[2] in (str(year), str(year)[2:]) and year in YEARS else None
 
 
+@lru_cache(4096)
 def year_and_number(label: str) -> tuple[int, int] | None:
     """`2024.1` or `20243`: the number counts months, quarters or half-years."""
     found = re.fullmatch(r"(\d{4})(?:[-./_ ]?([1-9])|[-./_ ](1[0-2]))", label)
