@@ -1,6 +1,7 @@
 """One line of business at one valuation: all its triangles, its premiums, and their real dates."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal, require_choice
-from actuarial.periods import last_day, month_of, months_named, origin_periods, period_label, period_named
+from actuarial.periods import full_year, last_day, month_of, months_named, origin_periods, period_label, period_named
 from actuarial.reserving._history import Cells, Ledger
 from actuarial.reserving._triangle import Triangle
 
@@ -153,7 +154,8 @@ class Segment:
         """The months of a user's label. A plain year is the segment's year that ends in that calendar year."""
         if not self.dated:
             return None
-        months = period_named(label, self.year_end)
+        short = re.fullmatch(r"(?:[AFU]Y\s*)?'?(\d\d)", label.upper())
+        months = period_named(str(full_year(short[1])) if short else label, self.year_end)
         if months and len(months) == 1 and self.period_months == 12:  # 2011-12 is then a fiscal year
             return months_named(label.replace("-", "/"), self.year_end) or months
         return months

@@ -113,6 +113,11 @@ def test_labels_that_leave_it_open_are_refused(text, keys, message, tmp_path):
         read(tmp_path, text, keys)
 
 
+def test_a_book_names_an_origin_as_its_file_does(tmp_path):
+    assert read(tmp_path, wide("20 21 22 23 24")).segment.origin_named("21") == "2021"
+    assert read(tmp_path, wide("4Q23 1Q24 2Q24 3Q24 4Q24")).segment.origin_named("1Q24") == "2024Q1"
+
+
 def test_every_period_is_named_by_its_own_label():
     periods = [range(start, start + months) for start in range(24288, 24300) for months in (1, 3, 6, 12)]
     assert [period_named(period_label(period)) for period in periods] == periods
