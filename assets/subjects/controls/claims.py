@@ -50,11 +50,13 @@ def open_claims_left_out(quarter: Quarter, early: pl.DataFrame) -> Iterator[tupl
         yield name, Note("missing_data", message)
 
 
-def moved_claims(quarter: Quarter, segments: int) -> Iterator[Note]:
-    if segments < 2 or "claim_id" not in ledger_columns(quarter):
+def moved_claims(quarter: Quarter, sums: pl.DataFrame) -> Iterator[Note]:
+    if "claim_id" not in ledger_columns(quarter):
         return
     if has_snapshots(quarter):
         yield from _moved_in_snapshots(quarter)
+        return
+    if not sums["shared_claims"].sum():
         return
     claims = _claims_in_several_segments(quarter)
     has_covers = claims["is_in_turn"].sum() < len(claims) / 2  # most have rows in several at once, as for two covers

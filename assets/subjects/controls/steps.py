@@ -112,7 +112,7 @@ def _of_the_ledger(quarter: Quarter) -> Output:
     days = counts.filter(pl.col("day") <= quarter.end).select("segment", "day", "n").sort("segment", "day")
     output.extend(timeliness(quarter, days, sums))
     output.extend(late_starts(quarter, sums))
-    output.add_notes("claims", *claims.moved_claims(quarter, days["segment"].n_unique()))
+    output.add_notes("claims", *claims.moved_claims(quarter, sums))
     output.add_notes("claims", *claims.balances_as_payments(quarter, sums, int(days["n"].sum())))
     return output
 
