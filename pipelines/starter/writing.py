@@ -6,7 +6,7 @@ from typing import Any
 
 import tomlkit
 
-from assets.book.book import UNSETTLED, Book
+from assets.book.book import UNSETTLED
 from assets.book.writing import written
 from pipelines.starter.drafts import Draft, Question
 from pipelines.starter.planning import Plan
@@ -30,9 +30,8 @@ def book_text(name: str, plan: Plan, place: Callable[[Path], str], trial: bool =
     if plan.factors:
         study = _table(book, ("rating", "tariff"))
         study["factors"] = tomlkit.item(plan.factors).comment("a first choice: the columns with a few levels")
-    if "controls" in Book.model_fields:
-        controls = _table(book, ("controls",))
-        controls["strict"] = tomlkit.item(True).comment("a quarter cannot be closed until each warning is accepted")
+    controls = _table(book, ("controls",))
+    controls["strict"] = tomlkit.item(True).comment("a quarter cannot be closed until each warning is accepted")
     return tomlkit.dumps(book)
 
 
