@@ -8,6 +8,7 @@ from pytest import approx
 from actuarial.periods import last_day
 from assets.book.periods import parse_quarter
 from assets.engine.step import Quarter
+from assets.subjects.ledger.rows import all_rows
 from assets.subjects.movements.analysis import compare
 from assets.subjects.movements.steps import is_stale
 from assets.subjects.movements.tables import ACTUAL_VS_EXPECTED, MOVEMENTS_TABLE
