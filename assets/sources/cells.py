@@ -55,9 +55,13 @@ def text_part(cells: pl.Series) -> pl.Series | None:
 
 def trimmed(text: pl.Series) -> pl.Series:
     """Without the padding that exports leave, and with one spelling for each accent."""
-    if not text.str.contains(r"^ | $|[^ -~]").any():
+    if len(text) <= SAMPLE and not text.str.contains(r"^ | $|[^ -~]").any():  # one operation, for a small file
         return text
-    return text.str.strip_chars().str.strip_chars(_PADDING).str.normalize("NFC")
+    text = text.str.strip_chars()  # far quicker than naming the characters
+    is_ascii = text.str.len_bytes().sum() == text.str.len_chars().sum()
+    if is_ascii and not text.str.ends_with("\0").any() and not (text.str.starts_with("\0")).any():
+        return text
+    return text.str.strip_chars(_PADDING).str.normalize("NFC")
 
 
 def _first_of(columns: list[pl.Series]) -> pl.Series:

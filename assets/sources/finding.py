@@ -167,8 +167,8 @@ def file_state(path: Path) -> tuple[int, ...]:
 @cache
 def _sha256(path: Path, state: tuple[int, ...]) -> str:
     digest = hashlib.sha256()
+    block = memoryview(bytearray(min(state[0] + 1, 1 << 25)))  # large, as each may have to wait for another thread
     with path.open("rb") if path.is_file() else unpacked(path) as file:
-        size = min(state[0] + 1, 30_000_000)  # large, since each block may have to wait for another thread's turn
-        while block := file.read(size):
-            digest.update(block)
+        while size := file.readinto(block):  # type: ignore[attr-defined]
+            digest.update(block[:size])
     return digest.hexdigest()

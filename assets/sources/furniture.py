@@ -6,6 +6,7 @@ import polars as pl
 
 from assets.book.errors import InputError
 from assets.sources.cells import as_text, is_plain
+from assets.sources.conventions import SAMPLE
 from assets.sources.files import BAD_ROWS, File
 from assets.sources.raw_table import RawTable, header_key
 
@@ -54,9 +55,13 @@ class Furniture:
         """A quick first sieve, by the first and the last cell."""
         first = as_text(batch[names[0]])
         last = batch[names[-1]]
-        start = re.escape(self._header[int(names[0])][:2]).replace("\\ ", " ")
-        pattern = rf"^(?:[^\w]|_|$|(?i:{start}))" if len(names) > 1 else r"[^\d.,]|^$"
-        odd = first.str.contains(pattern) if start else first.str.contains(r"^(?:\W|_|$)")
+        title = self._header[int(names[0])]
+        if len(names) > 1 and len(batch) > SAMPLE:  # comparing is several times quicker than searching
+            odd = (first < "0") | first.is_in([title, title.lower(), title.upper()]) | first.str.starts_with("==")
+        elif len(names) > 1:
+            odd = first.str.contains(rf"^(?:\W|_|$|(?i:{pl.escape_regex(title[:2] or ' ')}))")
+        else:
+            odd = first.str.contains(r"[^\d.,]|^$")
         if first.has_nulls() or last.has_nulls() or last.dtype == pl.Struct:
             odd = odd | first.is_null() | as_text(last).is_null()
         return batch.filter(odd) if odd.any() else batch.clear()

@@ -22,6 +22,7 @@ from assets.sources.raw_table import read_ahead
 
 MOST_TABLES = 16  # a section of more files than this pools its small ones
 POOLED_ROWS = 100_000  # a file is small up to so many rows, and so many are written to a pool at a time
+WRITTEN_ROWS = 8 * 122_880  # whole row groups of DuckDB's, since it writes a part of one twice
 _STORED = {
     "stored_as": pl.String(),
     "view_name": pl.String(),
@@ -70,7 +71,7 @@ def _store(warehouse: Warehouse, found: Found, file: File, pools: "_Pools | None
                 return rows
             batches = chain(start, batches)
             rows = 0
-        for number, batch in enumerate(counted(read_ahead(batches), found.name)):
+        for number, batch in enumerate(counted(read_ahead(_in_row_groups(batches)), found.name)):
             sql = f"INSERT INTO {table} FROM frame" if number else f"CREATE TABLE {table} AS FROM frame"
             warehouse.execute(sql, batch)
             rows += len(batch)
@@ -83,6 +84,16 @@ def _store(warehouse: Warehouse, found: Found, file: File, pools: "_Pools | None
         if not on_disk(found.path).exists() or file_state(found.path) != found.state:
             raise InputError(f"{found.name} changed while it was being read. Run again once it is complete.")
     return rows
+
+
+def _in_row_groups(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    waiting = next(batches)
+    for batch in batches:
+        waiting = pl.concat([waiting, batch], rechunk=False)
+        while len(waiting) > WRITTEN_ROWS:
+            yield waiting.head(WRITTEN_ROWS)
+            waiting = waiting.slice(WRITTEN_ROWS)
+    yield waiting
 
 
 def _first_batches(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:

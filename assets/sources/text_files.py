@@ -11,7 +11,7 @@ import numpy as np
 
 from assets.sources.archives import unpacked
 
-BATCH_BYTES = 30_000_000  # above 32 MB the C library maps fresh memory for every block, which is slow
+BATCH_BYTES = 16_000_000  # a larger block takes fresh memory from the system each time, which is slow
 LONGEST_LINE = 1_000_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

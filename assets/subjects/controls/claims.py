@@ -22,9 +22,7 @@ from assets.subjects.ledger.rows import (
 SAMPLE_ROWS = 50_000
 RISES_OF_A_LEDGER = 6
 RISES_OF_A_SEGMENT = 25  # more, since a book may have a thousand segments
-STEEP_RISES = (
-    3  # of over 5%, and after a claim's second payment: neither an indexed annuity, nor a fee and a settlement
-)
+STEEP_RISES = 3  # of over 5%, after a claim's second payment: neither an indexed annuity, nor a fee and a settlement
 
 
 def _case_reserve(quarter: Quarter) -> str:
@@ -135,7 +133,9 @@ def _look_like_balances(fewest_rises: int) -> pl.Expr:
 def _steps_of_claims(quarter: Quarter, sums: pl.DataFrame, rows: int) -> pl.DataFrame:
     """By segment, how amounts change along a claim. A large ledger is judged on some months' accidents."""
     months = sums["accident_month"].unique().sort()
+    days = 31
     if rows > SAMPLE_ROWS:
+        days = 31 * len(months) * SAMPLE_ROWS // rows + 1
         months = months.slice(len(months) // 2, len(months) * SAMPLE_ROWS // rows + 1)
     claim_id = "claim_id" if "claim_id" in ledger_columns(quarter) else "NULL::TEXT"
     case_reserve = _case_reserve(quarter)
@@ -149,7 +149,7 @@ def _steps_of_claims(quarter: Quarter, sums: pl.DataFrame, rows: int) -> pl.Data
         FROM (
             SELECT segment, paid, lag(paid) OVER claim AS before, lag(paid, 2) OVER claim AS earlier,
                    {case_reserve} AS reserve, lag({case_reserve}) OVER claim AS reserve_before
-            FROM {ledger_rows(quarter)} WHERE accident_date BETWEEN $first AND last_day($last)
+            FROM {ledger_rows(quarter)} WHERE accident_date BETWEEN $first AND last_day($last) AND day(accident_date) <= {days}
             WINDOW claim AS (PARTITION BY segment, accident_date, {claim_id} ORDER BY transaction_date, paid DESC, line)
         ) WHERE before > 0 GROUP BY segment ORDER BY segment
     """

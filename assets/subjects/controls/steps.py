@@ -100,16 +100,19 @@ def controls(quarter: Quarter) -> Output:
 
 def _of_the_ledger(quarter: Quarter) -> Output:
     output = Output()
-    counts = quarter.query(f"""
-        SELECT file, segment, transaction_date AS day, count(*) AS n,
-               min(transaction_date) AS first_transaction, max(transaction_date) AS last_transaction
-        FROM {all_rows(quarter)} GROUP BY GROUPING SETS ((file, segment), (segment, transaction_date))
-    """)
-    output.add(LEDGER_SPANS, counts.drop_nulls("file").rename({"n": "row_count"}).sort("file", "segment"))
+    counts = quarter.query(
+        f"SELECT file, segment, transaction_date AS day, count(*) AS n FROM {all_rows(quarter)} GROUP BY ALL"
+    )
+    spans = counts.group_by("file", "segment").agg(
+        row_count=pl.sum("n"), first_transaction=pl.min("day"), last_transaction=pl.max("day")
+    )
+    output.add(LEDGER_SPANS, spans.sort("file", "segment"))
     sums = quarter.read(LEDGER_SUMS)
     if sums.is_empty():
         return output
-    days = counts.filter(pl.col("day") <= quarter.end).select("segment", "day", "n").sort("segment", "day")
+    days = (
+        counts.filter(pl.col("day") <= quarter.end).group_by("segment", "day").agg(pl.sum("n")).sort("segment", "day")
+    )
     output.extend(timeliness(quarter, days, sums))
     output.extend(late_starts(quarter, sums))
     output.add_notes("claims", *claims.moved_claims(quarter, sums))
