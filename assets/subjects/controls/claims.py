@@ -125,6 +125,8 @@ def balances_as_payments(quarter: Quarter, sums: pl.DataFrame, rows: int) -> Ite
 def _look_like_balances(fewest_rises: int) -> pl.Expr:
     rises = pl.col("rises")
     by_amounts = (rises >= fewest_rises) & (pl.col("steep_rises") >= STEEP_RISES) & (pl.col("falls") <= rises / 7)
+    # Instalments also stay level from row to row. Balances that do so are those of snapshots, taken at months' ends.
+    by_amounts &= (rises >= pl.col("steps") / 2) | (pl.col("at_month_ends") >= 0.9 * pl.col("steps"))
     # A payment releases its case reserve, so movements are often negative. Balances fall, but stay above zero.
     by_reserves = (pl.col("run_down") >= fewest_rises) & (pl.col("falls") <= pl.col("steps") / 10)
     return (by_amounts | by_reserves) & (pl.col("releases") <= pl.col("steps") / 20)
@@ -144,10 +146,12 @@ def _steps_of_claims(quarter: Quarter, sums: pl.DataFrame, rows: int) -> pl.Data
                count(*) FILTER (paid > before) AS rises,
                count(*) FILTER (paid > 1.05 * before::DOUBLE AND earlier > 0) AS steep_rises,
                count(*) FILTER (paid < before) AS falls,
+               count(*) FILTER (day(transaction_date + 3) <= 4) AS at_month_ends,
                count(*) FILTER (reserve < 0) AS releases,
                count(*) FILTER (reserve >= 0 AND reserve < reserve_before) AS run_down
         FROM (
-            SELECT segment, paid, lag(paid) OVER claim AS before, lag(paid, 2) OVER claim AS earlier,
+            SELECT segment, transaction_date, paid,
+                   lag(paid) OVER claim AS before, lag(paid, 2) OVER claim AS earlier,
                    {case_reserve} AS reserve, lag({case_reserve}) OVER claim AS reserve_before
             FROM {ledger_rows(quarter)} WHERE accident_date BETWEEN $first AND last_day($last) AND day(accident_date) <= {days}
             WINDOW claim AS (PARTITION BY segment, accident_date, {claim_id} ORDER BY transaction_date, paid DESC, line)
