@@ -150,7 +150,9 @@ class Quarter:
 
         Segments have the names that [segments] gives them.
         """
-        rows = self.rows_as_read(section)
+        return self.with_segments_renamed(self.rows_as_read(section))
+
+    def with_segments_renamed(self, rows: str) -> str:
         renamed = self.book.segments.renamed
         if not renamed or "segment" not in self.query(f"FROM {rows} LIMIT 0"):
             return rows

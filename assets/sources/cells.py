@@ -82,7 +82,7 @@ class CellReader:
     def parse(self, cells: pl.Series, field: Field) -> pl.Series:
         """The values, with null where a cell is empty or cannot be read."""
         if self._file.source.empty:
-            stated = trimmed(as_text(cells)).is_in(self._file.source.empty).fill_null(False)
+            stated = self._is_stated_empty(trimmed(as_text(cells)), field)
             cells = pl.select(pl.when(~stated).then(cells)).to_series()
         if field.kind == "text":
             text = trimmed(as_text(cells))
@@ -102,12 +102,21 @@ class CellReader:
         if field.kind == "text":
             return text.is_not_null()
         word = text.to_frame("text").select(without_currency(pl.col("text")).str.to_lowercase()).to_series()
-        empty = word.is_in(_BLANK + _UNKNOWN if field.may_be_empty else _BLANK) | text.is_in(self._file.source.empty)
+        empty = word.is_in(_BLANK + _UNKNOWN if field.may_be_empty else _BLANK) | self._is_stated_empty(text, field)
         if field.kind == "date":
             empty |= text.str.contains(r"^0[-0./: ]*$")
         if field.open_ended:
             empty |= text.str.contains(r"(^|\D)(9999|2999|3000|4712)|^2958465$|^3112(9999|2999)$")
         return empty
+
+    def _is_stated_empty(self, text: pl.Series, field: Field) -> pl.Series:
+        """A number such as -999 stands for an empty amount however many decimals it has."""
+        words = pl.Series(self._file.source.empty, dtype=pl.String)
+        stated = text.is_in(words.implode())
+        if field.kind in ("money", "number") and len(words):
+            numbers = words.cast(pl.Float64, strict=False).drop_nulls()
+            stated |= text.str.replace(r",0+$", "").cast(pl.Float64, strict=False).is_in(numbers.implode())
+        return stated.fill_null(False)
 
     def why_unread(self, text: str, field: Field) -> str:
         """What is wrong with a cell that is neither a value nor empty."""

@@ -1,5 +1,6 @@
 """Turning a column of cells into dates."""
 
+import re
 from collections import Counter
 from datetime import date, time
 
@@ -16,7 +17,10 @@ FIRST = date(YEARS[0], 1, 1)
 LAST = date(YEARS[-1], 12, 31)
 EXCEL_1980 = 29_221  # day numbers that all lie below it are more likely SAS's, or days since 1970
 _ISO = "%Y-%m-%d"
-_WITH_OFFSET = r"^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(?::[\d.]+)? ?(Z|UTC|[-+]\d\d(?::?\d\d)?)$"
+_ZONED_TIME = (
+    r"(?i)[T\s:](?<hour>\d\d?)[:.]?(?<minute>\d\d)(?:[:.]?\d\d(?:[.,]\d+)?)?\s*(?<half>[AP]M)?\s*"
+    r"(?:(?:UTC|GMT)?(?<sign>[-+])(?<hours>\d\d?):?(?<minutes>\d\d)?(?: [A-Z]{3,4})?|(?<zone>Z|[A-Z]{3,4}))\s*$"
+)
 
 
 class DateReader:
@@ -36,15 +40,15 @@ class DateReader:
         if cells.dtype == pl.Date:
             return cells
         if self._format:
-            return self._as_stated(cells, field, self._format)
+            return self._in_zone(self._as_stated(cells, field, self._format), cells)
         days = cells.str.to_date(_ISO, strict=False, cache=False)
         if days.null_count() == cells.null_count() and (days.min() or FIRST) >= FIRST:  # type: ignore[operator]
             return days
-        return self._as_written(without_time(self._local_text(cells)), field)
+        return self._in_zone(self._as_written(without_time(cells), field), cells)
 
     def _as_stated(self, cells: pl.Series, field: Field, date_format: str) -> pl.Series:
         """A date with a year of four digits first means the same in any format, and is read beside the stated one."""
-        text = self._local_text(cells.str.strip_chars())
+        text = cells.str.strip_chars()
         has_day = any(code in date_format for code in ("%d", "%j", "%x", "%c"))
         days = {}
         for spelling in text.drop_nulls().unique():
@@ -73,6 +77,11 @@ class DateReader:
             if months:
                 lengths[len(months)] += counts[spelling]
         [(usual, _)] = lengths.most_common(1)
+        if usual == 1 and all(re.fullmatch(r"\d\d(0[1-9]|1[0-2])\d\d", spelling) for spelling in periods):
+            raise InputError(
+                f'{self._file.name} has dates such as "{min(periods)}", which may be months or days. Add date_format = '
+                '"%Y%m" or date_format = "%y%m%d" to its section of book.toml.'
+            )
         for spelling, months in periods.items():
             if months and len(months) == usual:
                 days[spelling] = self._day_of(months, field)
@@ -106,21 +115,30 @@ class DateReader:
             self._note_zone(f"{moments.filter(moments.dt.time() != time())[0]:%Y-%m-%d %H:%M}")
         return moments
 
-    def _local_text(self, text: pl.Series) -> pl.Series:
+    def _in_zone(self, days: pl.Series, text: pl.Series) -> pl.Series:
         """With `timezone`, a time that states its offset is moved to that zone. Any other stands as it is."""
         zone = self._file.source.timezone
-        if zone:
-            parts = text.str.extract_groups(_WITH_OFFSET).struct.unnest()
-            offset = parts["3"].str.replace("Z|UTC", "+00")
-            moments = (parts["1"] + " " + parts["2"] + offset).str.to_datetime("%Y-%m-%d %H:%M%#z", strict=False)
-            local = moments.dt.convert_time_zone(zone).dt.date().cast(pl.String)
-            return local.zip_with(local.is_not_null(), text)
-        sample = text.head(SAMPLE).drop_nulls()
-        if len(sample) and sample.str.contains(r"[T ](1\d|2[0-3]):[03]0(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)$").all():
-            hours = sample.str.extract(r"[T ](\d\d):")
-            if hours.n_unique() <= 2 and (hours != "12").any():  # local midnights, in summer and in winter
-                self._note_zone(sample[0])
-        return text
+        parts = (text if zone else text.head(SAMPLE).drop_nulls()).str.extract_groups(_ZONED_TIME).struct.unnest()
+        hour = pl.col("hour").cast(pl.Int64)
+        of_the_day = (
+            pl.when(pl.col("half").is_null()).then(hour).otherwise(hour % 12 + 12 * pl.col("half").str.contains("[Pp]"))
+        )
+        stated = 60 * pl.col("hours").cast(pl.Int64) + pl.col("minutes").cast(pl.Int64).fill_null(0)
+        is_utc = pl.col("zone").str.to_uppercase().is_in(["Z", "UTC", "GMT"])
+        offset = pl.when(is_utc).then(0).when(sign="-").then(-stated).otherwise(stated)
+        times = parts.select("zone", minute=60 * of_the_day + pl.col("minute").cast(pl.Int64), offset=offset)
+        if not zone:
+            are_midnights = (times["offset"] == 0) & (times["minute"] % 30 == 0) & (times["minute"] > 12 * 60)
+            if len(times) and are_midnights.fill_null(False).all() and times["minute"].n_unique() <= 2:
+                self._note_zone(text.drop_nulls()[0])
+            return days
+        named = times.filter(pl.col("offset").is_null())["zone"].drop_nulls()
+        if len(named) and not self._doubts_zone:
+            self._doubts_zone = True
+            self._file.notes.append(f"Times in {named[0]} are not moved to {zone}. Give them an offset, as in +01:00.")
+        moment = pl.lit(days).cast(pl.Datetime) + pl.duration(minutes=pl.col("minute") - pl.col("offset"))
+        local = moment.dt.replace_time_zone("UTC").dt.convert_time_zone(zone).dt.date()
+        return times.select(pl.coalesce(local, pl.lit(days))).to_series()
 
     def _note_zone(self, example: str) -> None:
         if not self._doubts_zone:

@@ -102,6 +102,12 @@ def parse_stated(spelling: str, date_format: str) -> date | None:
     if date_format in DAY_ZERO:
         found = re.fullmatch(r"(-?\d{1,6})(?:[.,]\d+)?", spelling)
         return DAY_ZERO[date_format] + timedelta(days=max(int(found[1]), -600_000)) if found else None
+    if re.fullmatch(r"(%[dmyY])+", date_format):  # a sheet drops the leading zero, and strptime would take any split
+        width = len(date(2000, 1, 1).strftime(date_format))
+        spelling = _cut_time(spelling).removesuffix(".0")
+        if len(spelling) not in (width - 1, width):
+            return None
+        spelling = spelling.zfill(width)
     for text in (spelling, _cut_time(spelling)):
         with suppress(ValueError):
             return datetime.strptime(text, date_format).date()

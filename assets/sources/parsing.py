@@ -60,7 +60,7 @@ class RowParser:
         titles = [title for title, _ in columns]
         parts = [trimmed(as_text(cells)).str.strip_suffix(".0") for _, cells in columns]
         parts = [
-            "Q" + part.str.strip_chars_start("Qq0") if re.search("(?i)quart|qtr|trim|(^|[ _])q$", title) else part
+            "Q" + part.str.strip_chars_start("Qq0") if re.search("(?i)quart|qtr|trim|q$|^q", title) else part
             for title, part in zip(titles, parts, strict=True)
         ]
         joined = reduce(lambda left, right: left + "-" + right, parts).str.replace(r"-(\d\d?:)", " ${1}")

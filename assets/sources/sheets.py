@@ -51,7 +51,13 @@ def sheet_table(sheets: Mapping[str, Sheet], name: str, source: Source, fit: Hea
             yield numbered(pl.DataFrame(cells), line)
             line += len(rows)
 
-    return RawTable(header.titles, batches, day_numbers=sheets[title].day_numbers)
+    alike = [other for other, own in headers.items() if other != title and own.filled == header.filled > 2]
+    notes = [
+        f'Only the sheet "{title}" is read, though "{other}" has as many columns. If its rows continue there, save it '
+        f'as a file of its own, with the same header. If not, say so: sheet = "{title}".'
+        for other in alike[:1]
+    ]
+    return RawTable(header.titles, batches, notes, day_numbers=sheets[title].day_numbers)
 
 
 def _text(cell: object) -> str:

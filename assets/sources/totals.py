@@ -29,6 +29,7 @@ class Suspect:
     is_sound: bool  # it could be read as data
     says_total: bool
     least_rows: int  # that it must cover
+    is_bare: bool  # it has nothing but its amounts and one word
 
 
 class Totals:
@@ -51,10 +52,8 @@ class Totals:
         counted = np.nan_to_num(amounts)
         counted[places] = 0
         running = self._sums + np.stack([counted, counted != 0], axis=1).cumsum(axis=0)
-        for at, (line, is_sound, says_total, least_rows) in zip(places, suspects.iter_rows(), strict=True):
-            self.suspects.append(
-                Suspect(line, amounts[at].copy(), running[at].copy(), is_sound, says_total, least_rows)
-            )
+        for at, (line, *marks) in zip(places, suspects.iter_rows(), strict=True):
+            self.suspects.append(Suspect(line, amounts[at].copy(), running[at].copy(), *marks))
         self._sums = running[-1].copy()
 
     def lines(self) -> set[int]:

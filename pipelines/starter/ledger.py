@@ -12,9 +12,13 @@ from pipelines.starter.samples import Column
 
 ENOUGH_PAIRS = 5  # of one claim's rows in a row, for their amounts to be evidence
 _NOT_PAID = (
-    r"(?i)reserve|estimate|outstanding|provision|recover|salvage|subrogation|refund|void|cancel|^(rsv|res|o/?s)$"
+    r"(?i)reserve|estimate|outstanding|provision|incurred|ibnr|recover|salvage|subrogation|refund|void|cancel|revers"
+    r"|reject|declin|denied|pending|^(rsv|res|o/?s|case)$"
 )
-_ROW_TYPE = "(transaction|trans|tran|txn|trx|movement|entry|record|amount|payment)?(type|kind|code|category|status)"
+_ROW_TYPE = (
+    "(transaction|trans|tran|txn|trx|movement|entry|record|amount|payment)?(type|kind|code|category|status)"
+    "|drcr|crdr|dc|debitcredit|sign"
+)
 
 
 def draft_ledger(draft: Draft, register: Draft | None) -> None:
@@ -30,12 +34,22 @@ def draft_ledger(draft: Draft, register: Draft | None) -> None:
     draft.take("transaction_date", needed=True)
     draft.take("case_reserve")
     draft.take("paid", needed=True)
+    _only_expenses(draft)
     for name in ("accident_date", "transaction_date"):
         _add_year_to_month(draft, name)
     _layout(draft)
     _case_reserve(draft)
     _kinds_of_row(draft)
     _other_amounts(draft)
+
+
+def _only_expenses(draft: Draft) -> None:
+    """A column of expenses may be the only one that says "paid"."""
+    paid = draft.column("paid")
+    if paid and paid.named(".*(expense|alae|fee).*") and isinstance(draft.keys["columns", "paid"], str):
+        others = [each.title for each in draft.free(draft.sample.fitting(".*(indemnity|loss|amount|amt).*", "number"))]
+        choices = [*others, *([other, paid.title] for other in others), paid.title]
+        draft.settle(("columns", "paid"), "Which column is the amount paid? A list is added up.", choices)
 
 
 def _add_year_to_month(draft: Draft, name: str) -> None:
@@ -125,14 +139,14 @@ def _kinds_of_row(draft: Draft) -> None:
     if draft.keys["layout",] == "snapshots":
         return
     for column in draft.free(draft.sample.columns):
-        if not 1 < len(column.values) <= 20:
+        if not 0 < len(column.values) <= 20:
             continue
         has_amount = (_numbers(paid) != 0).fill_null(False) if paid else column.cells.is_not_null()
         kinds = column.cells.filter(has_amount).drop_nulls().unique(maintain_order=True).to_list()
         others = [kind for kind in kinds if re.search(_NOT_PAID, kind)]
         signed = paid is not None and all(_is_negative(column, kind, paid) for kind in others)
         coded = column.named(_ROW_TYPE) and not column.named("status|category") and max(map(len, column.values)) <= 3
-        if len(kinds) > 1 and ((others and not signed) or coded):
+        if (others and not signed and (len(kinds) > 1 or column.named(_ROW_TYPE))) or (coded and len(kinds) > 1):
             text = f'Which values of "{column.title}" mark payments? All rows that are kept count as paid, as signed.'
             payments = [kind for kind in column.values if kind not in others]
             choices = [[kind] for kind in kinds] if coded or not payments else [payments]
@@ -142,7 +156,9 @@ def _kinds_of_row(draft: Draft) -> None:
 
 def _is_negative(column: Column, kind: str, paid: Column) -> bool:
     """Whether rows of this kind are recoveries that already have the sign of one."""
-    is_recovery = re.search("(?i)recover|salvage|subrogation|refund", kind) and not re.search("(?i)reserve", kind)
+    is_recovery = re.search("(?i)recover|salvage|subrogation|refund|revers", kind) and not re.search(
+        "(?i)reserve", kind
+    )
     return bool(is_recovery) and not (_numbers(paid).filter(column.cells == kind) > 0).any()
 
 

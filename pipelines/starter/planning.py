@@ -1,5 +1,6 @@
 """What each table is, and so which sections the book has."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -121,10 +122,16 @@ def _draft(kind: str, samples: list[Sample], ask: Ask) -> Draft:
             advice = "A section reads one sheet: put their rows on one, or save each as a file of its own."
         elif headers[0] != headers[1]:
             advice = "Their headers differ: export them alike, or leave one out."
+        elif kind == LEDGER and _is_not_of_payments(first) != _is_not_of_payments(other):
+            advice = "By its name, one holds no payments. Put both in one file, with a column for each kind of amount."
         else:
             continue
         raise InputError(f"{first.name} and {other.name} both look like {kind}. {advice}")
     return Draft(_SECTIONS[kind], kind, samples, ask)
+
+
+def _is_not_of_payments(sample: Sample) -> bool:
+    return bool(re.search("(?i)reserves?(?!ing)|recover|salvage|outstanding|estimate", sample.path.stem))
 
 
 def _study(drafts: dict[str, Draft]) -> list[str]:

@@ -46,7 +46,19 @@ def column(path, name, cells, **keys):
         ("20181", {"date_format": "unix"}),
         ("03042025", {"date_format": "%d%m%Y"}),
         ("2025-03-04 10:00", {"date_format": "%Y-%d-%m"}),
-        ("2025-04-02T22:00:00Z", {"timezone": "Europe/Berlin"}),
+        ("3042025", {"date_format": "%d%m%Y"}),
+        ("02042025 23:00 +0000", {"date_format": "%d%m%Y %H:%M %z", "timezone": "Europe/Berlin"}),
+        *[
+            (cell, {"timezone": "Europe/Berlin", "date_order": "day_first"})
+            for cell in (
+                "2025-04-02T22:00:00Z",
+                "02/04/2025 23:30:00 +00:00",
+                "20250402T233000Z",
+                "2025-04-02 11:30:00 PM GMT",
+                "02-APR-25 06.00.00.000000 PM -05:00",
+                "2025-04-03 23:59",
+            )
+        ],
     ],
 )
 def test_spellings_of_a_date(cell, keys, path):
@@ -63,7 +75,7 @@ def test_spellings_of_a_date(cell, keys, path):
         ("1 234,50 Kč", {}, [1234.5]),
         ("100.50 DR|20.25 CR", {"negative": "CR"}, [100.5, -20.25]),
         (" - | $- |NULL|.|NA|5", {"empty_amounts": "zero"}, [0, 0, 0, 0, 0, 5]),
-        ("-999|5", {"empty_amounts": "zero", "empty": ["-999"]}, [0, 5]),
+        ("-999|-999.00|5", {"empty_amounts": "zero", "empty": ["-999"]}, [0, 0, 5]),
     ],
 )
 def test_spellings_of_amounts(cells, keys, amounts, path):
@@ -112,6 +124,7 @@ def test_years_of_two_digits_stay_last_where_only_that_makes_sense(path):
         (CLEAN.replace("\nZoë", "\nCLAIM_ID,paid_on,paid\nZoë"), {}),
         (CLEAN + "April Total,,1214.5\nGrand total,,1214.5\n", {}),
         (CLEAN + ",,1214.5\n", {}),
+        (CLEAN + "TOTAL,2025-04-30,1214.5\n", {}),
         (CLEAN.replace("paid\n", "paid\nAll claims,,1214.5\n"), {}),
         (CLEAN.replace("paid_on", '"Paid\nOn"'), {}),
         (CLEAN.replace("claim_id,paid_on,paid", "Claim,Paid,\nId,On,Paid"), {}),
@@ -143,15 +156,20 @@ def test_furniture_and_layouts(content, keys, path):
     ("tail", "message"),
     [
         ("(3 rows affected)", "counts 3 rows, but 2 stand above it"),
-        ("Total,,1314.5", "total of 1,314.50, but the rows above it add up to 1,214.50"),
         ("Total,2025-02-30,1214.5", '"2025-02-30" is not a date'),
         ("x" * 1_100_000, "lost their line ends"),
     ],
-    ids=range(4),
+    ids=range(3),
 )
 def test_a_last_line_that_shows_a_fault(tail, message, path):
     with pytest.raises(InputError, match=message):
         read(path, CLEAN + tail)
+
+
+def test_a_total_that_does_not_add_up_is_set_aside_as_a_fault(path):
+    rows, _, file = read(path, CLEAN + "Total,,1314.5")
+    assert rows == ROWS
+    assert "total of 1,314.50, but the rows above it add up to 1,214.50" in pl.concat(file.set_aside)["reason"].item()
 
 
 def test_a_claim_that_is_a_total_loss_is_a_claim(path):

@@ -106,9 +106,10 @@ def _moved_in_snapshots(quarter: Quarter) -> Iterator[Note]:
 
 def balances_as_payments(quarter: Quarter, sums: pl.DataFrame, rows: int) -> Iterator[Note]:
     """Payments rise and fall from one row of a claim to the next. Amounts paid to date hardly ever fall."""
-    if has_snapshots(quarter):
-        return
     steps = _steps_of_claims(quarter, sums, rows)
+    if has_snapshots(quarter):
+        yield from _payments_as_balances(steps, sums)
+        return
     names = steps.filter(_look_like_balances(RISES_OF_A_SEGMENT))["segment"]
     if len(steps.drop("segment").sum().filter(_look_like_balances(RISES_OF_A_LEDGER))):
         names = sums["segment"].unique().sort()
@@ -119,6 +120,17 @@ def balances_as_payments(quarter: Quarter, sums: pl.DataFrame, rows: int) -> Ite
             f"In {listing(names)}, a claim's paid amount hardly ever falls from one row to the next, as if the rows "
             f"gave paid to date. They are added up as payments, to {paid}. If they are balances, set "
             'layout = "snapshots" in [claims].',
+        )
+
+
+def _payments_as_balances(steps: pl.DataFrame, sums: pl.DataFrame) -> Iterator[Note]:
+    falls = steps["falls"].sum()
+    if falls >= RISES_OF_A_LEDGER and falls >= 0.3 * steps["steps"].sum():
+        yield Note(
+            "layout_assumed",
+            f"A claim's paid amount often falls from one row to the next, as if the rows were payments. Only each "
+            f"claim's last row counts, which gives {amount_text(float(sums['paid'].sum()))} paid. If they are "
+            'payments, set layout = "transactions" in [claims].',
         )
 
 
@@ -153,7 +165,8 @@ def _steps_of_claims(quarter: Quarter, sums: pl.DataFrame, rows: int) -> pl.Data
             SELECT segment, transaction_date, paid,
                    lag(paid) OVER claim AS before, lag(paid, 2) OVER claim AS earlier,
                    {case_reserve} AS reserve, lag({case_reserve}) OVER claim AS reserve_before
-            FROM {ledger_rows(quarter)} WHERE accident_date BETWEEN $first AND last_day($last) AND day(accident_date) <= {days}
+            FROM {ledger_rows(quarter)}
+            WHERE accident_date BETWEEN $first AND last_day($last) AND day(accident_date) <= {days}
             WINDOW claim AS (PARTITION BY segment, accident_date, {claim_id} ORDER BY transaction_date, paid DESC, line)
         ) WHERE before > 0 GROUP BY segment ORDER BY segment
     """

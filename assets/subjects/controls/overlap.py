@@ -16,6 +16,7 @@ from assets.book.controls import acceptance_line
 from assets.book.errors import InputError
 from assets.engine.step import Output, Quarter
 from assets.engine.warehouse import literal
+from assets.sources.furniture import FURNITURE
 from assets.subjects.aggregate.files import section as losses_section
 from assets.subjects.ledger.rows import has_snapshots, ledger_columns, ledger_rows
 
@@ -24,6 +25,7 @@ MOST_SAMPLED = 1_000_000
 AT_EACH_END = 20  # the rows of each file that the sample has at least
 BETWEEN = 200
 MANY = 10
+MOST_PASTED = 40  # more headers than this are those of a printed report's pages
 NEARLY_ALL = 0.8
 
 
@@ -86,17 +88,8 @@ def _sections(quarter: Quarter) -> Iterator[str]:
     """SQL for each section that has several files: file, line, segment, day, amount, is_money, has_id, content."""
     sql = "SELECT section FROM sources WHERE quarter = $quarter GROUP BY section HAVING count(*) > 1"
     several = set(quarter.query(sql)["section"])
-    if "claims" in several and not has_snapshots(quarter):  # a repeated snapshot is refused in any case
-        columns = ledger_columns(quarter)
-        ids = [name for name in ("claim_id", "policy_id") if name in columns][:1]
-        amounts = [name for name in ("paid", "case_reserve") if name in columns]
-        yield f"""(
-            SELECT file, line, segment, transaction_date AS day, paid AS amount,
-                   {" OR ".join(f"{name} <> 0" for name in amounts)} AS is_money,
-                   {f"{ids[0]} IS NOT NULL" if ids else "false"} AS has_id,
-                   hash(accident_date, {", ".join(ids + amounts)}) AS content
-            FROM {ledger_rows(quarter)}
-        )"""
+    if quarter.book.claims and not has_snapshots(quarter):  # a repeated snapshot is refused in any case
+        yield from _ledgers(quarter, has_several="claims" in several)
     for name, study in quarter.book.aggregate.items():
         if losses_section(name) in several and study.layout == "individual":
             rows = quarter.rows(losses_section(name))
@@ -106,6 +99,43 @@ def _sections(quarter: Quarter) -> Iterator[str]:
                        hash(loss) AS content
                 FROM {rows} WHERE day <= DATE '{quarter.end}'
             )"""
+
+
+def _ledgers(quarter: Quarter, has_several: bool) -> Iterator[str]:
+    """Ids and amounts are compared loosely, since two exports may differ in leading zeros or cents."""
+    part = _parts_of_files(quarter)
+    if not has_several and part == "file":
+        return
+    columns = ledger_columns(quarter)
+    amounts = [name for name in ("paid", "case_reserve") if name in columns]
+    identifier = next((name for name in ("claim_id", "policy_id") if name in columns), "NULL")
+    if identifier != "NULL" and has_several:
+        sql = f"SELECT file FROM {ledger_rows(quarter)} GROUP BY file HAVING count({identifier}) < count(*) / 2"
+        identifier = "NULL" if len(quarter.query(sql)) else identifier
+    rounded = ", ".join(f"round({name}::DOUBLE)" for name in amounts)
+    yield f"""(
+        SELECT {part} AS file, line, segment, transaction_date AS day, paid AS amount,
+               {" OR ".join(f"{name} <> 0" for name in amounts)} AS is_money, {identifier} IS NOT NULL AS has_id,
+               hash(accident_date, lower(ltrim({identifier}::TEXT, '0')), {rounded}) AS content
+        FROM {ledger_rows(quarter)}
+    )"""
+
+
+def _parts_of_files(quarter: Quarter) -> str:
+    """SQL for a row's file. Extracts that were pasted into one, each under its header, count as several."""
+    sql = """
+        SELECT file, line FROM set_aside_rows JOIN sources USING (stored_as)
+        WHERE quarter = $quarter AND section = 'claims' AND reason = $reason AND line > 3
+        ORDER BY file, line DESC
+    """
+    breaks = quarter.query(sql, reason=FURNITURE).rows()
+    if not 0 < len(breaks) <= MOST_PASTED:
+        return "file"
+    cases = (
+        f"WHEN file = {literal(file)} AND line > {line} THEN {literal(f'{file} below line {line}')}"
+        for file, line in breaks
+    )
+    return f"CASE {' '.join(cases)} ELSE file END"
 
 
 def shared_rows(quarter: Quarter, rows: str) -> list[Pair]:

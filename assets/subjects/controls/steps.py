@@ -14,7 +14,7 @@ from assets.subjects.controls.overlap import review_overlaps
 from assets.subjects.controls.starts import late_starts
 from assets.subjects.controls.tables import CONTINUITY, CONTROL_TOTALS, LEDGER_SPANS
 from assets.subjects.controls.timeliness import timeliness
-from assets.subjects.ledger.rows import all_rows, has_snapshots, ledger_columns
+from assets.subjects.ledger.rows import all_rows, ledger_columns
 from assets.subjects.ledger.tables import LEDGER_SUMS
 from assets.subjects.subject import Subject
 from assets.subjects.triangles.steps import TRIANGLES_STEP
@@ -67,8 +67,7 @@ EVERY_CONTROL = [
     Control(
         "rows_are_movements",
         "layout_assumed",
-        "Rows that are read as transactions do not look like balances.",
-        lambda quarter: _has_ledger(quarter) and not has_snapshots(quarter),
+        "Transactions do not look like balances, nor snapshots like payments.",
         subject="claims",
     ),
     Control(

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from actuarial import Note
+from actuarial.periods import first_day, month_of
 from actuarial.text import amount_text, counted
 from assets.book.periods import quarter_before, quarter_end
 from assets.engine.step import Output, Quarter
@@ -14,6 +15,7 @@ from assets.engine.tables import FINDINGS
 from assets.subjects.controls.gaps import Gap, unusual_gaps
 from assets.subjects.controls.snapshot_dates import missing_cuts
 from assets.subjects.ledger.rows import has_snapshots
+from assets.subjects.triangles.from_ledger import ACCIDENT, BOOKED
 
 FEW_DAYS = 12  # with rows; fewer do not show how often a ledger has them
 LONGER = 2  # than the longest gap so far
@@ -34,6 +36,8 @@ def timeliness(quarter: Quarter, days: pl.DataFrame, sums: pl.DataFrame) -> Outp
         output.add_notes(name, *_holes(quarter, gaps, by_segment[name,]))
         if gaps and gaps[-1].last == quarter.end:
             output.add_notes(name, _segment_ends(gaps[-1], by_segment[name,]))
+        elif not shared:
+            output.add_notes(name, *_accidents_end(quarter, by_segment[name,]))
     if has_snapshots(quarter):
         stale = set(output.frame(FINDINGS).filter(severity="warning")["subject"])
         output.extend(missing_cuts(quarter, days, sums, stale))
@@ -71,12 +75,32 @@ def _segment_ends(gap: Gap, sums: pl.DataFrame) -> Note:
     return Note("stale_data", f"Its rows end on {newest}. {_usually(gap, sums)} {advice}")
 
 
+def _accidents_end(quarter: Quarter, sums: pl.DataFrame) -> Iterator[Note]:
+    """A segment that had accidents every month, and has payments still, but no accident of the last months."""
+    accidents, booked = sums.select(accident=ACCIDENT, booked=BOOKED).to_numpy().T
+    valued = month_of(quarter.end)
+    newest = accidents.max()
+    if not 3 <= valued - newest < 12 or booked.max() < valued or len(set(accidents[accidents > newest - 24])) < 24:
+        return
+    earlier_cuts = range(newest - (newest + 1) % 3, newest - 18, -3)
+    usual = max(cut - accidents[booked <= cut].max(initial=0) for cut in earlier_cuts)
+    if valued - newest >= usual + 3:
+        year = amount_text(float(sums.filter(ACCIDENT.is_between(newest - 23, newest - 12))["paid"].sum()))
+        yield Note(
+            "missing_data",
+            f"It has no accident after {first_day(int(newest)):%Y-%m}, though its payments go on, and had one in "
+            f"every month before. An earlier year's have {year} paid. Unless the line has closed, export it again.",
+        )
+
+
 def _holes(quarter: Quarter, gaps: list[Gap], sums: pl.DataFrame) -> Iterator[Note]:
     if has_snapshots(quarter):  # a later balance makes up for a missing one, so only the cuts matter
         return
     for gap in gaps:
         if gap.last < quarter.end:
             advice = "If a file is missing, paid amounts and factors are wrong: add it."
+            if len(sums.filter(pl.col("booked_in") > gap.last)) <= 2:
+                advice = f"Hardly a row comes later. If one is misdated after {gap.last}, so is the default valuation."
             yield Note(
                 "missing_data", f"No row is dated from {gap.first} to {gap.last}. {_usually(gap, sums)} {advice}"
             )

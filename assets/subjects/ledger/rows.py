@@ -12,12 +12,28 @@ def all_rows(quarter: Quarter) -> str:
     """SQL for the ledger's rows at any date, with the columns that the register adds to them."""
     rows = quarter.rows("claims")
     if not has_register(quarter):
-        return rows
+        return _merged_snapshots(quarter) if has_snapshots(quarter) and quarter.book.segments.renamed else rows
     added = register_columns(quarter)
     register = f"SELECT DISTINCT ON (claim_id) {', '.join(['claim_id', *added])} FROM {quarter.rows(REGISTER)}"
     has_segment = "segment" in added or "segment" in quarter.query(f"FROM {rows} LIMIT 0")
     segment = "" if has_segment else f", {literal(quarter.book.segments.renamed.get('all', 'all'))} AS segment"
     return f"(SELECT *{segment} FROM {rows} JOIN ({register}) USING (claim_id))"
+
+
+def _merged_snapshots(quarter: Quarter) -> str:
+    """Segments that are merged may each have a claim of one id. Such ids are led by the segment's name in the file."""
+    rows = quarter.rows_as_read("claims")
+    claims = f"""(
+        SELECT claim_id, segment, arg_max(accident_date, transaction_date) AS accident,
+               min(transaction_date) AS first, max(transaction_date) AS last
+        FROM {rows} GROUP BY claim_id, segment
+    )"""
+    shared = f"""
+        SELECT claim_id FROM {quarter.with_segments_renamed(claims)} GROUP BY claim_id, segment
+        HAVING count(*) > 1 AND (min(accident) <> max(accident) OR min(last) >= max(first))
+    """
+    claim_id = f"if(claim_id IN ({shared}), segment || '/' || claim_id, claim_id) AS claim_id"
+    return quarter.with_segments_renamed(f"(SELECT * REPLACE ({claim_id}) FROM {rows})")
 
 
 def has_register(quarter: Quarter) -> bool:

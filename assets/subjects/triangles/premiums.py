@@ -17,6 +17,7 @@ from assets.sources.inputs import Input
 from assets.subjects.triangles.file_triangle import FileTriangle
 from assets.subjects.triangles.premium_rows import Row, Triangles, dated_rows, read_premiums, stored_premiums
 from assets.subjects.triangles.spellings import says_total
+from assets.subjects.triangles.totals import named_like_totals
 
 SHORTFALL = Decimal("0.95")  # an open period's row below this share of the one before may be for part of it only
 LIKELY_GROWTH = Decimal("1.3")  # premium to date that is earned faster than this may be for more months
@@ -69,6 +70,7 @@ def monthly_premiums(
         if name not in given:
             continue
         parts = {}
+        output.add_notes(name, *_about_sum_over(pl.concat(given[name].values())))
         for part, own in given[name].items():
             rows, notes = dated_rows(segment, own, quarter.book.premiums, triangles)
             output.add_notes(name, *notes, *_about_the_open_row(segment, rows, to_date))
@@ -118,6 +120,18 @@ def _about_the_parts(
                 "those origins is too low. Complete the file."
             )
             yield Note("missing_data", message)
+
+
+def _about_sum_over(rows: pl.DataFrame) -> Iterator[Note]:
+    """A total among the parts, or a part that stops before the others."""
+    if "part" not in rows or rows["part"].has_nulls():
+        return
+    yield from named_like_totals(rows["part"].unique().sort().to_list(), "parts")
+    lasts = rows.group_by("part").agg(pl.max("origin")).sort("part")
+    early = lasts.filter(pl.col("origin") < pl.max("origin"))
+    if len(early):
+        message = f"The premium of {listing(early['part'])} stops before that of the other parts of sum_over."
+        yield Note("missing_data", f"{message} If it has ended, give it a row of 0 for {rows['origin'].max()!s}.")
 
 
 def _is_open(segment: Segment, row: Row) -> bool:

@@ -28,6 +28,7 @@ from assets.subjects.triangles.ready_made import file_triangles
 from assets.subjects.triangles.sections import ready_made, segments_in_files
 from assets.subjects.triangles.tables import INTERIM_CELLS, ORIGINS, SAME_MONTHS, SEGMENTS, TRIANGLES
 from assets.subjects.triangles.ties import TIES
+from assets.subjects.triangles.totals import named_like_totals
 
 
 def inputs(book: Book) -> list[Input]:
@@ -74,6 +75,7 @@ def triangles(quarter: Quarter) -> Output:
         section = sections.get(name, "claims")
         _add_origins(output, segment, section, premiums.earned(segment, monthly.get(name, {})))
         output.add_notes(name, *_cautions(quarter, segment, section))
+    output.add_notes("book", *named_like_totals(list(segments), "segments"))
     for names in _spelt_alike(list(segments)):
         message = f"{listing(names)} are separate segments. If they are one, spell them alike."
         output.add_notes(names[0], Note("segments_alike", message))

@@ -1,7 +1,8 @@
 """Segments that are the sum of other segments, and would count everything twice. They are known by their arithmetic."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Literal
 
@@ -10,6 +11,7 @@ import polars as pl
 from actuarial import Note
 from actuarial.text import listing
 from assets.book.triangles import ReadyMade
+from assets.sources.totals import TOTAL_WORD
 from assets.subjects.triangles.spellings import says_total
 
 DIGITS_OF_PROOF = 6  # so many must agree, and one more for each tenfold of segments among which to find a match
@@ -44,6 +46,9 @@ def without_totals(rows: pl.DataFrame, source: ReadyMade) -> tuple[pl.DataFrame,
                 note = Note("total_segment", message)
             neighbour = rows.filter(pl.col(column).is_in(terms))["segment"]
             notes.setdefault(neighbour[0] if len(neighbour) else rows["segment"][0], []).append(note)
+    if source.sum_over and len(rows):
+        parts = set(rows["part"].drop_nulls()) - wanted
+        notes.setdefault(rows["segment"][0], []).extend(named_like_totals(sorted(parts), "parts"))
     return rows, notes
 
 
@@ -54,7 +59,7 @@ def _suspects(rows: pl.DataFrame, column: str, wanted: set[str]) -> Iterator[tup
     if len(sums) < 2:
         return
     needed = DIGITS_OF_PROOF + math.log10(len(sums))
-    for direction in (1, -1) if column == "segment" else ():
+    for direction in (1, -1):
         kept: list[str] = []
         running = Decimal(0)
         starts = {running: 0}  # by running sum, how many segments make it
@@ -102,3 +107,13 @@ def _verdict(rows: pl.DataFrame, column: str, name: str, terms: list[str], neede
         for times in range(2, LARGEST_MULTIPLE + 1)
     )
     return "perhaps" if is_multiple or digits < needed else "total"
+
+
+def named_like_totals(names: Collection[str], key: str) -> Iterator[Note]:
+    """For what still counts beside others under such a name, since its arithmetic proves nothing."""
+    doubtful = [name for name in names if re.search(TOTAL_WORD, name) and not re.search("(?i)loss|schaden", name)]
+    if doubtful and len(doubtful) < len(names):
+        message = (
+            f"{listing(doubtful)} is named like a total, but counts beside the others. If it is one, they count twice:"
+        )
+        yield Note("total_segment", f"{message} name in keep the {key} that are to count.")
