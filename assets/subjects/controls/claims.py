@@ -22,9 +22,7 @@ from assets.subjects.ledger.rows import (
 SAMPLE_ROWS = 50_000
 RISES_OF_A_LEDGER = 6
 RISES_OF_A_SEGMENT = 25  # more, since a book may have a thousand segments
-STEEP_RISES = (
-    3  # of over 5%, and after a claim's second payment: neither an indexed annuity, nor a fee and a settlement
-)
+STEEP_RISES = 3  # of over 5%, after a claim's second payment: neither an indexed annuity, nor a fee and a settlement
 
 
 def _case_reserve(quarter: Quarter) -> str:
@@ -108,9 +106,10 @@ def _moved_in_snapshots(quarter: Quarter) -> Iterator[Note]:
 
 def balances_as_payments(quarter: Quarter, sums: pl.DataFrame, rows: int) -> Iterator[Note]:
     """Payments rise and fall from one row of a claim to the next. Amounts paid to date hardly ever fall."""
-    if has_snapshots(quarter):
-        return
     steps = _steps_of_claims(quarter, sums, rows)
+    if has_snapshots(quarter):
+        yield from _payments_as_balances(steps, sums)
+        return
     names = steps.filter(_look_like_balances(RISES_OF_A_SEGMENT))["segment"]
     if len(steps.drop("segment").sum().filter(_look_like_balances(RISES_OF_A_LEDGER))):
         names = sums["segment"].unique().sort()
@@ -124,9 +123,22 @@ def balances_as_payments(quarter: Quarter, sums: pl.DataFrame, rows: int) -> Ite
         )
 
 
+def _payments_as_balances(steps: pl.DataFrame, sums: pl.DataFrame) -> Iterator[Note]:
+    falls = steps["falls"].sum()
+    if falls >= RISES_OF_A_LEDGER and falls >= 0.3 * steps["steps"].sum():
+        yield Note(
+            "layout_assumed",
+            f"A claim's paid amount often falls from one row to the next, as if the rows were payments. Only each "
+            f"claim's last row counts, which gives {amount_text(float(sums['paid'].sum()))} paid. If they are "
+            'payments, set layout = "transactions" in [claims].',
+        )
+
+
 def _look_like_balances(fewest_rises: int) -> pl.Expr:
     rises = pl.col("rises")
     by_amounts = (rises >= fewest_rises) & (pl.col("steep_rises") >= STEEP_RISES) & (pl.col("falls") <= rises / 7)
+    # Instalments also stay level from row to row. Balances that do so are those of snapshots, taken at months' ends.
+    by_amounts &= (rises >= pl.col("steps") / 2) | (pl.col("at_month_ends") >= 0.9 * pl.col("steps"))
     # A payment releases its case reserve, so movements are often negative. Balances fall, but stay above zero.
     by_reserves = (pl.col("run_down") >= fewest_rises) & (pl.col("falls") <= pl.col("steps") / 10)
     return (by_amounts | by_reserves) & (pl.col("releases") <= pl.col("steps") / 20)
@@ -135,7 +147,9 @@ def _look_like_balances(fewest_rises: int) -> pl.Expr:
 def _steps_of_claims(quarter: Quarter, sums: pl.DataFrame, rows: int) -> pl.DataFrame:
     """By segment, how amounts change along a claim. A large ledger is judged on some months' accidents."""
     months = sums["accident_month"].unique().sort()
+    days = 31
     if rows > SAMPLE_ROWS:
+        days = 31 * len(months) * SAMPLE_ROWS // rows + 1
         months = months.slice(len(months) // 2, len(months) * SAMPLE_ROWS // rows + 1)
     claim_id = "claim_id" if "claim_id" in ledger_columns(quarter) else "NULL::TEXT"
     case_reserve = _case_reserve(quarter)
@@ -144,12 +158,15 @@ def _steps_of_claims(quarter: Quarter, sums: pl.DataFrame, rows: int) -> pl.Data
                count(*) FILTER (paid > before) AS rises,
                count(*) FILTER (paid > 1.05 * before::DOUBLE AND earlier > 0) AS steep_rises,
                count(*) FILTER (paid < before) AS falls,
+               count(*) FILTER (day(transaction_date + 3) <= 4) AS at_month_ends,
                count(*) FILTER (reserve < 0) AS releases,
                count(*) FILTER (reserve >= 0 AND reserve < reserve_before) AS run_down
         FROM (
-            SELECT segment, paid, lag(paid) OVER claim AS before, lag(paid, 2) OVER claim AS earlier,
+            SELECT segment, transaction_date, paid,
+                   lag(paid) OVER claim AS before, lag(paid, 2) OVER claim AS earlier,
                    {case_reserve} AS reserve, lag({case_reserve}) OVER claim AS reserve_before
-            FROM {ledger_rows(quarter)} WHERE accident_date BETWEEN $first AND last_day($last)
+            FROM {ledger_rows(quarter)}
+            WHERE accident_date BETWEEN $first AND last_day($last) AND day(accident_date) <= {days}
             WINDOW claim AS (PARTITION BY segment, accident_date, {claim_id} ORDER BY transaction_date, paid DESC, line)
         ) WHERE before > 0 GROUP BY segment ORDER BY segment
     """

@@ -14,7 +14,7 @@ from assets.subjects.controls.overlap import review_overlaps
 from assets.subjects.controls.starts import late_starts
 from assets.subjects.controls.tables import CONTINUITY, CONTROL_TOTALS, LEDGER_SPANS
 from assets.subjects.controls.timeliness import timeliness
-from assets.subjects.ledger.rows import all_rows, has_snapshots, ledger_columns
+from assets.subjects.ledger.rows import all_rows, ledger_columns
 from assets.subjects.ledger.tables import LEDGER_SUMS
 from assets.subjects.subject import Subject
 from assets.subjects.triangles.steps import TRIANGLES_STEP
@@ -67,8 +67,7 @@ EVERY_CONTROL = [
     Control(
         "rows_are_movements",
         "layout_assumed",
-        "Rows that are read as transactions do not look like balances.",
-        lambda quarter: _has_ledger(quarter) and not has_snapshots(quarter),
+        "Transactions do not look like balances, nor snapshots like payments.",
         subject="claims",
     ),
     Control(
@@ -100,16 +99,19 @@ def controls(quarter: Quarter) -> Output:
 
 def _of_the_ledger(quarter: Quarter) -> Output:
     output = Output()
-    counts = quarter.query(f"""
-        SELECT file, segment, transaction_date AS day, count(*) AS n,
-               min(transaction_date) AS first_transaction, max(transaction_date) AS last_transaction
-        FROM {all_rows(quarter)} GROUP BY GROUPING SETS ((file, segment), (segment, transaction_date))
-    """)
-    output.add(LEDGER_SPANS, counts.drop_nulls("file").rename({"n": "row_count"}).sort("file", "segment"))
+    counts = quarter.query(
+        f"SELECT file, segment, transaction_date AS day, count(*) AS n FROM {all_rows(quarter)} GROUP BY ALL"
+    )
+    spans = counts.group_by("file", "segment").agg(
+        row_count=pl.sum("n"), first_transaction=pl.min("day"), last_transaction=pl.max("day")
+    )
+    output.add(LEDGER_SPANS, spans.sort("file", "segment"))
     sums = quarter.read(LEDGER_SUMS)
     if sums.is_empty():
         return output
-    days = counts.filter(pl.col("day") <= quarter.end).select("segment", "day", "n").sort("segment", "day")
+    days = (
+        counts.filter(pl.col("day") <= quarter.end).group_by("segment", "day").agg(pl.sum("n")).sort("segment", "day")
+    )
     output.extend(timeliness(quarter, days, sums))
     output.extend(late_starts(quarter, sums))
     output.add_notes("claims", *claims.moved_claims(quarter, sums))
