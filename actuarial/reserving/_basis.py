@@ -9,7 +9,14 @@ from typing import TypeVar
 import numpy as np
 
 from actuarial._common import Bools, Floats, Refusal
-from actuarial.reserving._by_age import choices_without_tail, excluded_ratios, same_months_tail_ratio, tail_beyond
+from actuarial.reserving._by_age import (
+    cells_at,
+    choices_without_tail,
+    excluded_ratios,
+    factors_beyond,
+    same_months_tail_ratio,
+    tail_beyond,
+)
 from actuarial.reserving._judgement import Judgement, PatternJudgement
 from actuarial.reserving._pattern import Choices, step_factors
 from actuarial.reserving._result import Reserves
@@ -75,6 +82,15 @@ class Basis:
         used, _, _ = step_factors(self.triangle, choices)
         undropped, _, _ = step_factors(self.triangle, replace(choices, drop=(0, 0)))
         return {(self.segment.origins[row], step + 1) for row, step in np.argwhere(undropped & ~used).tolist()}
+
+    @property
+    def factors_beyond(self) -> dict[int, float]:
+        """The stated factors that follow on from the triangle's last age, by the age that each starts from."""
+        return factors_beyond(self.segment, self.name, self.keys)
+
+    def cells_at(self, start: int, end: int) -> Floats:
+        """Each origin's amount at two ages, of the accidents that it had at the first; NaN where it is not known."""
+        return cells_at(self.segment, self.name, start, end)
 
     @cached_property
     def choices(self) -> Choices:

@@ -227,13 +227,18 @@ def _shown_after(segment: Segment, measure: str, choices: Choices, tail: float, 
 
 def _measured(segment: Segment, measure: str, choices: Choices, origins: Bools, start: int, end: int) -> float:
     """The average growth of some origins between two ages, on the accidents that they had at the first."""
-    if start < segment.period_months and not segment.ledger:
-        return np.nan
-    accidents = [months[:start] for months in segment.periods.values()]
-    accidents[-1] = accidents[-1][: segment.accident_months]
-    cells: Floats = segment.history.cumulative(measure, accidents, np.array([start, end]))
+    cells = cells_at(segment, measure, start, end)
     known = origins & ~np.isnan(cells).any(axis=1)
     return float(average_ratios(cells, known[:, None], choices)[0])
+
+
+def cells_at(segment: Segment, measure: str, start: int, end: int) -> Floats:
+    """Each origin's amount at two ages, of the accidents that it had at the first; NaN where it is not known."""
+    if start < segment.period_months and not segment.ledger:
+        return np.full((len(segment.origins), 2), np.nan)
+    accidents = [months[:start] for months in segment.periods.values()]
+    accidents[-1] = accidents[-1][: segment.accident_months]
+    return segment.history.cumulative(measure, accidents, np.array([start, end]))
 
 
 def _interpolated(factor: float, part: float, tail: float) -> float:

@@ -161,7 +161,7 @@ def _used_ratios(triangle: Triangle, choices: Choices) -> Bools:
 def dropped_ratios(triangle: Triangle, among: Bools, high: int, low: int) -> Bools:
     """The highest and lowest of each column that has more ratios than that. A ratio from zero is not ranked."""
     dropped = np.zeros_like(among)
-    ratios = triangle.link_ratios
+    ratios = triangle.link_ratios.round(12)  # equal ratios rank by origin, whatever the rounding of their division
     for step in range(among.shape[1]):
         rows = np.flatnonzero(among[:, step] & np.isfinite(ratios[:, step]))
         if len(rows) > high + low:

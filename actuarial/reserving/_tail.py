@@ -26,6 +26,7 @@ class TailFit:
     slope: float
     factors: Floats
     notes: tuple[Note, ...]
+    points: tuple[tuple[float, float, float], ...] = ()  # each factor's age, itself and its weight; 0 if too near 1
 
     @classmethod
     def stated(cls, factors: ArrayLike) -> "TailFit":
@@ -79,7 +80,8 @@ def fit_tail(
     slope, intercept = np.polyfit(x[fitted], np.log(growth[fitted]), 1, w=np.sqrt(weight[fitted]))
     if slope > -1e-12:
         raise Refusal(f"the {curve} curve through the factors does not fall, so it gives no tail; state it as a number")
-    fit = TailFit(float(intercept), float(slope), 1 + np.exp(intercept + slope * x_later), ())
+    points = tuple(zip(age.tolist(), (growth + 1).tolist(), np.where(near_one, 0.0, weight).tolist(), strict=True))
+    fit = TailFit(float(intercept), float(slope), 1 + np.exp(intercept + slope * x_later), (), points)
 
     notes = []
     severity: Severity = "warning" if fit.tail > SMALL_TAIL else "info"

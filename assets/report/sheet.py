@@ -47,6 +47,9 @@ class Formula:
     text: str
     value: float | str
 
+    def __str__(self) -> str:
+        return self.text
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -95,6 +98,11 @@ class Sheet:
         self._unbroken: list[int] = [0]  # the rows before which a printed page may end
         self._paragraph(title, "title")
         self._paragraph(subtitle, "note")
+
+    @property
+    def prefix(self) -> str:
+        """What leads a reference to one of its cells. Its own formulas are written without it."""
+        return f"'{self.worksheet.name}'!"
 
     @property
     def next_body(self) -> int:
@@ -183,7 +191,8 @@ class Sheet:
             text = max(text.split(), key=len, default="") if look == "header" else text
         self._widths[column] = max(self._widths.get(column, NARROWEST), min(len(text), WIDEST) * 1.05 + 3)
         if isinstance(given, Formula):
-            self.worksheet.write_formula(self._row, column, f"={given.text}", self._format(properties), value)
+            formula = given.text.replace(self.prefix, "")
+            self.worksheet.write_formula(self._row, column, f"={formula}", self._format(properties), value)
         elif isinstance(value, date):
             self.worksheet.write_datetime(self._row, column, value, self._format(properties))
         elif _is_number(value):

@@ -1,21 +1,21 @@
-"""report.xlsx: a summary, a sheet for each chapter of the report, every segment's figures, and a live chain ladder."""
+"""report.xlsx: a summary, a sheet for each chapter of the report, every segment's figures, and the live formulas."""
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, time
 from io import BytesIO
+from typing import Any
 
 import polars as pl
 from xlsxwriter import Workbook
 
 from assets.engine.step import Quarter
 from assets.report.blocks import Chapter, Format, Grid, Heading, Text, shown
-from assets.report.chain_ladder_sheet import add_chain_ladder
+from assets.report.formulas.sheets import add_formula_sheets
 from assets.report.pages.credibility.chapters import every_premium
 from assets.report.pages.reserving.headline import MOST_ROWS, booked_segments
 from assets.report.pages.reserving.view import method_title
 from assets.report.sheet import Sheet, Sheets
-from assets.subjects.reserving.segments import booked_bases
-from assets.subjects.reserving.tables import RESERVES, SKIPPED_METHODS
+from assets.subjects.reserving.tables import SELECTION_WEIGHTS
 
 _COLUMNS: dict[str, tuple[str, Format]] = {
     "segment": ("Segment", "text"),
@@ -48,12 +48,8 @@ def workbook(quarter: Quarter, headlines: Sequence[Chapter], chapters: Sequence[
         if len(segments):
             with sheets.add("Reserves by origin", "Reserves by origin", subtitle) as sheet:
                 _by_origin(sheet, quarter)
-            with sheets.add("Chain ladder", "Chain ladder", subtitle) as sheet:
-                _chain_ladders(sheet, quarter, segments["segment"].head(book.report.segments).to_list())
-            contents += [
-                "The selected reserve of every segment and origin",
-                "From triangle to reserve, in live formulas",
-            ]
+            contents.append("The selected reserve of every segment and origin")
+            contents += add_formula_sheets(sheets, quarter, segments, subtitle)
         for chapter in chapters:
             contents.append(": ".join(filter(None, [chapter.kind, chapter.title])))
             name = contents[-1] if chapter.title in sheets.names else chapter.title  # a study named as a segment
@@ -93,9 +89,26 @@ def _by_origin(sheet: Sheet, quarter: Quarter) -> None:
         WHERE quarter = $quarter ORDER BY segment, reached DESC
     """)
     sheet.add(Text("Only the segments that are valued at the quarter's end are in the book's total."))
-    titles = [method_title(name) if name else "Withheld" for name in rows["method"]]
+    weights = quarter.read(SELECTION_WEIGHTS).rows_by_key(["segment", "origin"], named=True)
+    titles = [
+        _method_in_words(method, basis, weights.get((segment, origin), []))
+        for segment, origin, basis, method in rows.select("segment", "origin", "basis", "method").iter_rows()
+    ]
     grid = _grid("Selected reserve, gross of reinsurance and undiscounted", rows.with_columns(method=pl.Series(titles)))
     _add_list(sheet, grid)
+
+
+def _method_in_words(method: str | None, basis: str | None, weights: list[dict[str, Any]]) -> str:
+    """A method's basis is named where it is not the booked one, or where there are several methods."""
+    if method is None:
+        return "Withheld"
+    if method in ("typed", "held") or [each["basis"] for each in weights] in ([], [basis]):
+        return method_title(method)
+    parts = []
+    for each in weights:
+        share = f"{each['weight']:.0%} " if len(weights) > 1 else ""
+        parts.append(f"{share}{method_title(each['method'])} on {each['basis']}")
+    return ", ".join(parts)
 
 
 def _add_list(sheet: Sheet, grid: Grid) -> None:
@@ -105,24 +118,3 @@ def _add_list(sheet: Sheet, grid: Grid) -> None:
     sheet.worksheet.autofilter(header, 0, header + len(grid.rows), len(grid.header) - 1)
     sheet.worksheet.freeze_panes(header + 1, 0)
     sheet.worksheet.repeat_rows(header)
-
-
-def _chain_ladders(sheet: Sheet, quarter: Quarter, segments: list[str]) -> None:
-    sheet.add(
-        Text(
-            "Shaded cells are inputs, and all else follows from them by formula. Change one to try another choice; "
-            "only book.toml changes the booked figures. Each segment that has a sheet of its own is here, on its "
-            "booked basis."
-        )
-    )
-    stored, skipped = (
-        quarter.read(table).filter(method="chain_ladder").partition_by("segment", "basis", as_dict=True)
-        for table in (RESERVES, SKIPPED_METHODS)
-    )
-    bases = booked_bases(quarter, segments)
-    for name in (name for name in segments if bases[name].booked):
-        key = name, bases[name].name
-        if key in stored:
-            add_chain_ladder(sheet, bases[name], stored[key]["ultimate"].to_numpy())
-        else:
-            sheet.add(Heading(name), Text(f"Chain ladder is skipped: {skipped[key]['reason'].item()}."))

@@ -1,10 +1,7 @@
 """report.xlsx: its values, and its formulas as LibreOffice recalculates them."""
 
-import shutil
-import subprocess
 from io import BytesIO
 
-import openpyxl
 import pytest
 from xlsxwriter import Workbook
 
@@ -13,8 +10,7 @@ from assets.report.pages.reserving.headline import headline
 from assets.report.sheet import Sheets, safe_name
 from assets.report.workbook import workbook
 from tests.books import BASE_WIDE, HEADER, LEDGER, Book, payments
-
-needs_libreoffice = pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
+from tests.report.spreadsheets import assert_as_cached, load, needs_libreoffice, recalculated
 
 GAPS = "origin,1,2,3,4,5\n2019,0,90,120,130,133\n2020,100,150,175,180\n2021,,176,198\n2022,120,174\n2023,130\n"
 CHOICES = {
@@ -65,19 +61,6 @@ def content(book):
     return workbook(book.quarter, [headline(book.quarter)], [])
 
 
-def load(content, **options):
-    return openpyxl.load_workbook(BytesIO(content), **options)
-
-
-def recalculated(file, folder):
-    """Saving with openpyxl drops every cached value, so LibreOffice must compute them."""
-    file.save(folder / "live.xlsx")
-    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
-    command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "out", "live.xlsx"]
-    subprocess.run(command, cwd=folder, check=True, capture_output=True, timeout=300)
-    return load((folder / "out" / "live.xlsx").read_bytes(), data_only=True)["Chain ladder"]
-
-
 def tables(sheet, title):
     """By segment, the rows of cells below the header of the table with this title."""
     found, rows = {}, list(sheet.iter_rows())
@@ -112,12 +95,9 @@ def test_cached_reserves_are_the_warehouses(book, content):
 
 @needs_libreoffice
 def test_recalculating_gives_the_warehouses_reserves_and_every_cached_value(book, content, tmp_path):
-    sheet = recalculated(load(content), tmp_path)
-    assert reserves(sheet) == stored_reserves(book)
-    for cached in (cell for row in load(content, data_only=True)["Chain ladder"].iter_rows() for cell in row):
-        is_number = isinstance(cached.value, int | float)
-        expected = pytest.approx(cached.value, rel=1e-12, abs=1e-9) if is_number else cached.value
-        assert sheet[cached.coordinate].value == expected, cached.coordinate
+    file = recalculated(load(content), tmp_path)
+    assert reserves(file["Chain ladder"]) == stored_reserves(book)
+    assert_as_cached(file, content)
 
 
 @needs_libreoffice
@@ -127,7 +107,8 @@ def test_a_reviewers_changes_give_what_the_same_settings_would(book, content, tm
     tables(sheet, "Window")["plain"][0][1].value = 3
     tables(sheet, "Ratios used (1) or not (0)")["plain"][3][1].value = 0
     tables(sheet, "Factors")["window"][1][1].value = 2.0
-    changed, before = reserves(recalculated(file, tmp_path)), reserves(load(content, data_only=True)["Chain ladder"])
+    changed = reserves(recalculated(file, tmp_path)["Chain ladder"])
+    before = reserves(load(content, data_only=True)["Chain ladder"])
     assert changed["plain", "2023"] == pytest.approx(before["window", "2023"])
     assert changed["window", "2023"] == pytest.approx(130 * (2 * 493 / 416 * 310 / 295 * 133 / 130 - 1))
 
