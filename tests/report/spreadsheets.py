@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 from io import BytesIO
+from itertools import pairwise
 
 import openpyxl
 import pytest
@@ -41,7 +42,7 @@ def tables(sheet):
     heading = ""
     table = None
     rows = list(sheet.iter_rows())
-    for above, row in zip(rows, rows[1:], strict=False):
+    for above, row in pairwise(rows):
         first = row[0]
         if first.font.sz == 13:
             heading = first.value

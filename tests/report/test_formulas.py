@@ -101,7 +101,7 @@ CASES = {
     ),
     "beyond": factor("paid.tail = { factor = 1.3, from_age = 30 }\nincurred.factors = { 66 = 1.1 }"),
     "tail_measured": factor("tail = { factor = 1.4, from_age = 24 }", "42–54"),
-    "tail_in_first_year": factor('tail = { factor = 4.0, from_age = 9 }\naverage = "regression"'),
+    "tail_from_a_year": factor('tail = { factor = 4.0, from_age = 12 }\naverage = "regression"'),
     "tail_lent": factor('basis = "incurred"\ntail = { factor = 1.4, from_age = 36 }', "42–54", INCURRED),
     "curve": factor('tail = "exponential"'),
     "curve_lent": factor('basis = "incurred"\nincurred.tail = "inverse_power"', basis=INCURRED),
@@ -121,12 +121,13 @@ TRIANGLE = """origin,6,18,30,42,54,66
 2023,70,200
 2024,66
 """
+YEARS = range(2019, 2025)
 CURVE = "[0.02, 0.03, 0.035]"
 
 
 def claims(name):
     size = 0.01 if name == "small" else 1
-    years = [2024] if name == "new_line" else range(2019, 2025)
+    years = [2024] if name == "new_line" else YEARS
     for year, month, lag in product(years, (2, 5, 8, 11), range(22)):
         booked = 12 * year + month + 3 * lag
         paid = size * (40 + year % 7 * month + 9 * ((year + lag) % 3)) * 0.8**lag / 2
@@ -148,9 +149,7 @@ def run(folder, changed):
             settings += f'[triangles.{name}]\nfile = "{file}.csv"\ncumulative = true\ndevelopments = "months"\n'
     ledger = "".join(row for name, case in CASES.items() if not case.ready_made for row in claims(name))
     premiums = "".join(
-        f"{name},{year},{300 if case.ready_made else 900}\n"
-        for name, case in CASES.items()
-        for year in range(2019, 2025)
+        f"{name},{year},{300 if case.ready_made else 900}\n" for (name, case), year in product(CASES.items(), YEARS)
     )
     files = {
         "claims": f"segment,{HEADER.strip()},case_reserve\n{ledger}",
@@ -235,11 +234,7 @@ def test_the_table_by_origin_says_how_each_was_booked(content):
     methods = {(segment, origin): method for segment, origin, _, method, *_ in rows}
     assert methods["blend", "2020"] == "50% Chain ladder on paid, 50% Chain ladder on incurred"
     assert methods["blend", "2024"] == "Bornhuetter-Ferguson on incurred"
-    assert [methods[key] for key in [("floor", "2020"), ("held", "2020"), ("mack", "2020")]] == [
-        "Typed",
-        "Held",
-        "Mack",
-    ]
+    assert [methods[name, "2020"] for name in ("floor", "held", "mack")] == ["Typed", "Held", "Mack"]
 
 
 def test_users_text_is_in_no_formula(content):

@@ -89,9 +89,8 @@ def _weighted(sheet: Sheet, basis: Basis, ultimates: Mapping[Pick, Cells]) -> Ce
         weight = span(weights)
         is_sound = f"ABS(SUMPRODUCT({weight}*ISNUMBER({span(amounts)}))-1)<=0.0011"
         mean = f"SUMPRODUCT({weight},{span(amounts)})/SUM({weight})"
-        value = sum(
-            number(share) * number(amount) for share, amount in zip(weights, amounts, strict=True) if share.value
-        )
+        counted = numbers(weights) != 0
+        value = (numbers(weights) * numbers(amounts))[counted].sum()
         means.append(live(f'IF({is_sound},{mean},"{NONE}")', value))
     by_methods = table.column("By the methods", means, summed=False)
     table.write("Weights", "An origin has no figure here unless its weights add up to 100%, on methods that have one.")
@@ -101,9 +100,7 @@ def _weighted(sheet: Sheet, basis: Basis, ultimates: Mapping[Pick, Cells]) -> Ce
 def _held(sheet: Sheet, basis: Basis, inputs: Inputs, by_methods: Cells, selections: pl.DataFrame) -> Cells:
     segment = basis.segment
     hold = basis.judgement.hold
-    assert hold
-    if hold.ultimates is None:
-        return [live(value, value) if value is not None else live(f'"{NONE}"', np.nan) for value in selections["held"]]
+    assert hold and hold.ultimates is not None
     kept = {segment.origin_named(label): ultimate for label, ultimate in hold.ultimates.items()}
     so_far = [range(months.start, min(months.stop, segment.valued + 1)) for months in segment.periods.values()]
     since = [range(max(months.start, hold.month - segment.lag + 1), months.stop) for months in so_far]

@@ -156,13 +156,10 @@ def _as_values(sheet: Sheet, basis: Basis, reserves: Cells, stored: Floats) -> P
     table = Table(sheet, ["Origin"], basis.segment.origins)
     columns = []
     for period, title in enumerate(titles):
-        cells = [
-            live(
-                f"IF({total(row)}=0,{row[period]}+{0 if period else reserve},{row[period]}*{reserve}/{total(row)})",
-                value,
-            )
-            for row, reserve, value in zip(kept, reserves, stored[:, period], strict=True)
-        ]
+        cells = []
+        for row, reserve, value in zip(kept, reserves, stored[:, period], strict=True):
+            all_at_once = f"{row[period]}+{0 if period else reserve}"
+            cells.append(live(f"IF({total(row)}=0,{all_at_once},{row[period]}*{reserve}/{total(row)})", value))
         columns.append(table.column(title, cells))
     table.write("Expected payments", "The booked reserve, in the proportions of the stored payments.")
     return Payments([list(row) for row in zip(*columns, strict=True)])

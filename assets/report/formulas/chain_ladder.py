@@ -1,4 +1,4 @@
-"""One triangle's chain ladder: through the actuary's choices to the factors, the open origin's share and the reserve."""
+"""One triangle's chain ladder: from the actuary's choices to the factors, the open origin's share and the reserve."""
 
 from dataclasses import dataclass
 

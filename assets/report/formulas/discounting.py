@@ -32,9 +32,8 @@ def add_discount_factors(
     present = None
     note = "Payments fall in the middle of their period, and the forward rate is constant within a year."
     if len(others):
-        amounts = table.column(
-            "Other segments' payments (values)", map(entry, np.pad(others, (0, periods - len(others))))
-        )
+        padded = np.pad(others, (0, periods - len(others)))
+        amounts = table.column("Other segments' payments (values)", map(entry, padded))
         table.column("Discounted", map(live, map("{}*{}".format, amounts, factors), numbers(amounts) * values))
         present = table.last_total
     table.write(f"Discount factors by {'year' if per_year == 1 else 'quarter'}", note)

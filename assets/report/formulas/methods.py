@@ -61,13 +61,14 @@ def add_methods(
             formulas |= _on_the_pattern(sheet, ladder, inputs, stored)
         if inputs.premium and name in basis.bases_in_use:
             formulas[Pick(name, "expected_claims")] = _expected_claims(basis, inputs.latest[name], inputs, ladder)
-    formulas = {
-        pick: cells for pick, cells in formulas.items() if pick in stored and agree(numbers(cells), stored[pick])
-    }
 
     table = Table(sheet, ["Origin"], basis.segment.origins)
-    ultimates = {pick: table.column(pick_title(pick), cells) for pick, cells in formulas.items()}
-    as_values = [pick for pick in basis.picks if pick not in formulas]
+    ultimates = {
+        pick: table.column(pick_title(pick), cells)
+        for pick, cells in formulas.items()
+        if pick in stored and agree(numbers(cells), stored[pick])  # else it rests on more than the formulas know
+    }
+    as_values = [pick for pick in basis.picks if pick not in ultimates]
     for pick in as_values:
         values = stored.get(pick, np.full(len(basis.segment.origins), np.nan))
         ultimates[pick] = table.column(f"{pick_title(pick)} (value)", map(entry, values))
@@ -88,10 +89,9 @@ def _on_the_pattern(sheet: Sheet, ladder: Ladder, inputs: Inputs, stored: Stored
     if not any(pick in stored for pick in picks):
         return {}
     table = Table(sheet, ["Choice", "Value"], style="number")
-    iterations = (
-        table.row("Benktander's iterations", [Entry(basis.judgement.iterations)]) if benktander in stored else []
-    )
-    decay = table.row("Cape Cod's decay", [Entry(basis.judgement.decay)]) if cape_cod in stored else []
+    judgement = basis.judgement
+    iterations = table.row("Benktander's iterations", [Entry(judgement.iterations)]) if benktander in stored else []
+    decay = table.row("Cape Cod's decay", [Entry(judgement.decay)]) if cape_cod in stored else []
     table.write(f"Options on {basis.name}")
 
     table = Table(sheet, ["Origin"], basis.segment.origins)
@@ -129,7 +129,7 @@ def _cape_cod(table: Table, latest: Cells, to_come: Cells, premium: Cells, decay
         weights = number(decay) ** np.abs(np.arange(len(latest)) - row)
         weight = f"{decay}^ABS(ROW({span(latest)})-ROW({own}))"
         pooled = f"SUMPRODUCT({weight}*{span(latest)})/SUMPRODUCT({weight}*{span(used_up)})"
-        value = (weights @ numbers(latest)) / (weights @ numbers(used_up))
+        value = float((weights @ numbers(latest)) / (weights @ numbers(used_up)))
         ratios.append(live(f"IF({decay}=0,{own}/{used_up[row]},{pooled})", value))
     loss_ratio = table.column("Cape Cod loss ratio", ratios, "percent")
     values = numbers(latest) + numbers(to_come) * numbers(premium) * numbers(loss_ratio)

@@ -16,6 +16,7 @@ from assets.report.formulas.cash_flows import add_cash_flows
 from assets.report.formulas.cells import Cells
 from assets.report.formulas.chain_ladder import Ladder, add_chain_ladder
 from assets.report.formulas.discounting import add_best_estimate, add_discount_factors, add_spot_rates
+from assets.report.formulas.tails import needs_working
 from assets.report.formulas.total import Discounted, add_total
 from assets.report.sheet import Sheet, Sheets
 from assets.subjects.regulation.tables import DISCOUNTED_RESERVES, PROVISIONS
@@ -73,7 +74,7 @@ def add_formula_sheets(sheets: Sheets, quarter: Quarter, summary: pl.DataFrame, 
     segments = _segments(quarter, summary["segment"].head(quarter.book.report.segments).to_list())
     provisions = _read(quarter, PROVISIONS).drop_nulls("best_estimate")
     names = [name for name in HOLDS if name != "Discounting" or len(provisions)]
-    if not any(map(_has_a_tail_to_work_out, segments.values())):
+    if not any(needs_working(basis) for each in segments.values() for basis in _bases_shown(each.basis)):
         names.remove("Tails")
     with ExitStack() as stack:
         sheet = {name: stack.enter_context(sheets.add(name, name, subtitle)) for name in names}
@@ -117,21 +118,14 @@ def _bases_shown(booked: Basis) -> list[Basis]:
     return [replace(booked, name=name) for name in names]
 
 
-def _has_a_tail_to_work_out(segment: _Segment) -> bool:
-    return any(
-        not isinstance(basis.keys.tail, float | int) or basis.factors_beyond for basis in _bases_shown(segment.basis)
-    )
-
-
 def _add_ladders(sheet: Sheet, tails: Sheet, segment: _Segment) -> None:
     ultimates = segment.ultimates
     for basis in _bases_shown(segment.basis):
         try:
             stored = ultimates.get(Pick(basis.name, "chain_ladder"))
             if stored is None:
-                raise Refusal(
-                    segment.rows[SKIPPED_METHODS].filter(basis=basis.name, method="chain_ladder")["reason"][0]
-                )
+                skipped = segment.rows[SKIPPED_METHODS].filter(basis=basis.name, method="chain_ladder")
+                raise Refusal(skipped["reason"].item())
             result = chain_ladder(basis.triangle, basis.choices)
         except Refusal as refusal:
             sheet.add(Heading(basis.segment.name), Text(f"Chain ladder on {basis.name} is skipped: {refusal}."))
@@ -154,7 +148,7 @@ def _add_curve(
         own = [each for name, each in segments.items() if name in discounted.stored]
         periods = max((each.periods for each in own if each.basis.segment.period_months == months), default=0)
         flows = others.filter(period_months=months)
-        amounts = np.bincount(flows["period"].to_numpy() - 1, flows["amount"].to_numpy())
+        amounts = np.bincount(flows["period"].to_numpy() - 1, flows["amount"].to_numpy()).astype(float)
         if periods or len(amounts):
             factors[months], present = add_discount_factors(sheet, rates, months, periods, amounts)
             discounted.others.extend(filter(None, [present]))

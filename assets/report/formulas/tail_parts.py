@@ -26,7 +26,8 @@ def add_part_of_a_step(
 def _measured(sheet: Sheet, basis: Basis, at_end: Cells, flags: Cells | None, start: int, end: int) -> Formula | None:
     """On the origins whose link ratio for the whole step is used."""
     cells = basis.cells_at(start, end)[: len(at_end)]
-    counted = ~np.isnan(cells).any(axis=1) & (numbers(flags) == 1 if flags else True)
+    flags = flags or [live(1, 1)] * len(cells)
+    counted = ~np.isnan(cells.sum(axis=1)) & (numbers(flags) == 1)
     earlier, later = cells[counted].T
     power = ["simple", "volume", "regression"].index(basis.choices.average) - 1
     weights = np.power(earlier, power, out=np.zeros(len(earlier)), where=(earlier != 0) | (power == 0))
@@ -39,7 +40,7 @@ def _measured(sheet: Sheet, basis: Basis, at_end: Cells, flags: Cells | None, st
     ends = table.column(f"At {end} months", at_end if is_whole else map(entry, cells[:, 1]), summed=False)
     values = np.divide(cells[:, 1], cells[:, 0], out=np.full(len(cells), np.nan), where=cells[:, 0] != 0)
     ratios = table.column("Link ratio", map(link_ratio, starts, ends, values), "factor")
-    known = map("IF(COUNT({},{})=2,{},0)".format, starts, ends, flags or [1] * len(cells))
+    known = map("IF(COUNT({},{})=2,{},0)".format, starts, ends, flags)
     used = table.column("Used", map(live, known, counted), "count")
     table.write(f"Development from {start} to {end} months")
     return average(basis.choices.average, used, starts, ends, ratios, (weights @ later) / (weights @ earlier))

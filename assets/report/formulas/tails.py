@@ -29,12 +29,17 @@ class Shown:
     factors: Cells  # as applied
 
 
+def needs_working(basis: Basis) -> bool:
+    """Whether the tail is more than a plain number."""
+    return not isinstance(basis.keys.tail, float | int) or bool(basis.factors_beyond)
+
+
 def add_tail(sheet: Sheet, shown: Shown) -> LiveTail | None:
     """None where the tail is a plain number, which needs no working."""
     basis = shown.basis
     tail = basis.keys.tail
     stated = basis.factors_beyond
-    if isinstance(tail, float | int) and not stated:
+    if not needs_working(basis):
         return None
     sheet.add(Heading(f"{basis.segment.name}, after the {basis.name} triangle"))
     table = Table(sheet, ["From age", "Factor"], style="factor")
