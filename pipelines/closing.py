@@ -5,13 +5,17 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from assets.audit.closing import sign_off
+from assets.audit.closing.accepting import logged_warnings
 from assets.audit.closing.stored import stored_quarter, stored_warehouse
 from assets.audit.closing.verify import verify as verify_quarter
 from assets.book.book import book_folder
 from assets.catalog import CATALOG
 from assets.engine.step import Quarter
+from assets.engine.tables import FINDINGS
 from assets.engine.warehouse import Warehouse
-from pipelines.printing import say
+from assets.report.findings import findings
+from assets.subjects.controls.acceptance import ACCEPT
+from pipelines.printing import print_findings, say
 
 
 def close(book: Path, quarter_name: str, person: str) -> int:
@@ -22,6 +26,9 @@ def close(book: Path, quarter_name: str, person: str) -> int:
         say(sign_off.sign_off_state(quarter), "bold")
         if any(wanted.source.query for wanted in CATALOG.inputs(quarter.book)):
             say("It rests on the rows that its run extracted. The database was not queried again.")
+        print_findings(findings(quarter.read(FINDINGS).filter(subject=ACCEPT), "warning"))
+        for line in logged_warnings(quarter, sign_off.closing_entry(quarter)):
+            say(line)
     say(f"Keep the seal with the minutes. It is also in {sign_off.sign_off_path(quarter)}")
     return 0
 

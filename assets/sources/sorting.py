@@ -7,7 +7,7 @@ from assets.book.errors import InputError
 from assets.sources.cells import as_text, is_plain, text_part
 from assets.sources.columns import Positions, each_position
 from assets.sources.files import BAD_ROWS, File, describe_bad_rows
-from assets.sources.totals import MOST_TESTED, TOTAL_ROW, TOTAL_WORD, Suspect, Totals
+from assets.sources.totals import LOOSE_WORD, MOST_TESTED, TOTAL_ROW, TOTAL_WORD, Suspect, Totals
 
 _NO_SUSPECTS = pl.DataFrame(
     schema={"line": pl.Int64, "is_sound": pl.Boolean, "says_total": pl.Boolean, "least": pl.Int32}
@@ -88,7 +88,9 @@ class Sorter:
             return _NO_SUSPECTS
         has_amount = rows.select(pl.any_horizontal(pl.col(self._totals.columns).is_not_null())).to_series()
         is_sound = ~rows["line"].is_in(faults["line"].implode())
-        says_total = _says_total(batch, ~is_sound if self._dates else None)
+        says_total = _says(LOOSE_WORD, batch, among=~is_sound)
+        if not self._dates:
+            says_total |= _says(TOTAL_WORD, batch, among=is_sound)
         is_unlabelled = self._is_unlabelled(batch, rows)
         is_bad_total = ~is_sound & self._is_undated(batch) & (says_total | is_unlabelled)
         place = pl.int_range(len(rows), eager=True)
@@ -128,11 +130,14 @@ class Sorter:
         return lacking | rows.select(pl.any_horizontal(False, *(pl.col(name).is_null() for name in names))).to_series()
 
 
-def _says_total(batch: pl.DataFrame, among: pl.Series | None) -> pl.Series:
-    chosen = batch if among is None else batch.filter(among)
+def _says(word: str, batch: pl.DataFrame, among: pl.Series) -> pl.Series:
+    """Which of some rows have the word in a cell. A word that is in every row of a column marks none."""
+    chosen = batch if among.all() else batch.filter(among)
     found = chosen["line"].is_null()
     for cells in chosen.iter_columns():
-        text = text_part(cells) if cells.name.isdigit() else None
+        text = text_part(cells) if cells.name.isdigit() and len(chosen) else None
         if text is not None:
-            found |= text.str.contains(TOTAL_WORD).fill_null(False)
+            has_word = text.str.contains(word).fill_null(False)
+            if len(chosen) < len(batch) or not has_word.all():
+                found |= has_word
     return batch["line"].is_in(chosen["line"].filter(found).implode())

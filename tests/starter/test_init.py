@@ -11,7 +11,6 @@ import polars as pl
 import pytest
 
 from assets.book.book import UNSETTLED
-from assets.book.book import Book as Settings
 from pipelines.starter import placing
 from pipelines.starter.planning import plan_book
 from pipelines.starter.samples import samples_of
@@ -77,8 +76,7 @@ def test_an_export_becomes_a_report_in_two_commands(tmp_path):
     premiums = "Accident Year,LOB,Earned Premium\n" + "".join(f"{2021 + at},Motor,300\n" for at in range(4))
     result = init(tmp_path, *saved(tmp_path, payments=PAYMENTS, accounts=premiums))
     assert re.search(r"Date of Loss +accident_date", result.out)
-    if "controls" in Settings.model_fields:
-        assert result.settings["controls"] == {"strict": True}
+    assert result.settings["controls"] == {"strict": True}
     assert result.settings["premiums"]["columns"] == {
         "segment": "LOB",
         "origin": "Accident Year",
