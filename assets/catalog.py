@@ -1,5 +1,6 @@
 """Every subject, in the order of a run."""
 
+from assets.engine.tables import SIGNED_TABLES
 from assets.report.step import report_subject
 from assets.subjects.aggregate.steps import AGGREGATE
 from assets.subjects.controls.steps import CONTROLS
@@ -17,4 +18,6 @@ from assets.subjects.triangles.steps import TRIANGLES_SUBJECT
 _REPORTED = Catalog(
     [LEDGER, TRIANGLES_SUBJECT, CONTROLS, RESERVING, MOVEMENTS, REGULATION, RATING, CREDIBILITY, AGGREGATE]
 )
-CATALOG = Catalog([*_REPORTED.subjects, report_subject(_REPORTED.steps)], [CLOSING_WARNINGS, *BACKTEST_TABLES])
+CATALOG = Catalog(
+    [*_REPORTED.subjects, report_subject(_REPORTED.steps)], [CLOSING_WARNINGS, *SIGNED_TABLES, *BACKTEST_TABLES]
+)

@@ -165,11 +165,16 @@ def explain(
 
 
 @app.command()
-def close(book: BookPath, quarter: SignedQuarter, person: Person) -> None:
+def close(
+    book: BookPath,
+    quarter: SignedQuarter,
+    person: Person,
+    reviewer: Annotated[str | None, typer.Option(metavar="NAME", help="Who reviewed it, for the log.")] = None,
+) -> None:
     """Sign a quarter off, so that nothing alters its figures or its report."""
     from pipelines import closing
 
-    raise typer.Exit(closing.close(book, quarter, person))
+    raise typer.Exit(closing.close(book, quarter, person, reviewer))
 
 
 @app.command()
@@ -183,6 +188,23 @@ def reopen(
     from pipelines import closing
 
     raise typer.Exit(closing.reopen(book, quarter, person, reason))
+
+
+@app.command()
+def versions(
+    book: BookPath,
+    quarter: Annotated[str | None, typer.Option(metavar="Q", help="Default: the newest that was run.")] = None,
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="N", help="A version's number. Default: the one before --to.")
+    ] = None,
+    second: Annotated[
+        str | None, typer.Option("--to", metavar="N", help="A number, or now. Default: the last; now, if reopened.")
+    ] = None,
+) -> None:
+    """List a quarter's signed versions, and compare two, or one with the figures as they now stand."""
+    from pipelines import versions
+
+    raise typer.Exit(versions.versions(book, quarter, first, second))
 
 
 @app.command()

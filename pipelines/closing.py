@@ -6,8 +6,10 @@ from pathlib import Path
 
 from assets.audit.closing import sign_off
 from assets.audit.closing.accepting import logged_warnings
+from assets.audit.closing.seal import altered_versions
 from assets.audit.closing.stored import stored_quarter, stored_warehouse
 from assets.audit.closing.verify import verify as verify_quarter
+from assets.audit.closing.versions import closes
 from assets.book.book import book_folder
 from assets.catalog import CATALOG
 from assets.engine.step import Quarter
@@ -18,11 +20,11 @@ from assets.subjects.controls.acceptance import ACCEPT
 from pipelines.printing import print_findings, say
 
 
-def close(book: Path, quarter_name: str, person: str) -> int:
+def close(book: Path, quarter_name: str, person: str, reviewer: str | None = None) -> int:
     warehouse = stored_warehouse(book)
     with warehouse.run_lock():
         quarter = stored_quarter(warehouse, quarter_name)
-        sign_off.close(quarter, book_folder(book), person, CATALOG)
+        sign_off.close(quarter, book_folder(book), person, CATALOG, reviewer)
         say(sign_off.sign_off_state(quarter), "bold")
         if any(wanted.source.query for wanted in CATALOG.inputs(quarter.book)):
             say("It rests on the rows that its run extracted. The database was not queried again.")
@@ -37,9 +39,14 @@ def reopen(book: Path, quarter_name: str, person: str, reason: str) -> int:
     warehouse = stored_warehouse(book)
     with warehouse.run_lock():
         quarter = stored_quarter(warehouse, quarter_name)
-        sign_off.reopen(quarter, person, reason)
+        lost = sign_off.reopen(quarter, person, reason, CATALOG)
         say(sign_off.sign_off_state(quarter), "bold")
-    say("The next run replaces its figures and its report. Back up the output folder first to keep the signed ones.")
+        for sentence in lost:
+            say(sentence, "yellow")
+        folder = closes(quarter)[-1]["folder"]
+    say("The next run replaces its figures and its report.")
+    if folder:
+        say(f"The signed ones are kept: see `quarterend versions`, and {warehouse.path.parent / folder}")
     return 0
 
 
@@ -48,7 +55,12 @@ def verify(book: Path, quarter_name: str | None) -> int:
     failed = False
     is_archive = not os.access(warehouse.path.parent, os.W_OK)  # no run can start there, and no lock can be taken
     with nullcontext() if is_archive else warehouse.run_lock(), warehouse.reading():
-        for quarter in (quarter_name is None and _closed(warehouse)) or [stored_quarter(warehouse, quarter_name)]:
+        for quarter in _last_logged(warehouse, "reopen") if quarter_name is None else []:
+            for difference in altered_versions(quarter):
+                say(f"{quarter.label} is open, and a signed version of it does not verify. {difference}", "red")
+                failed = True
+        closed = _last_logged(warehouse, "close") if quarter_name is None else []
+        for quarter in closed or [stored_quarter(warehouse, quarter_name)]:
             say(sign_off.sign_off_state(quarter), "bold")
             verdict = verify_quarter(quarter, CATALOG)
             for note in verdict.notes:
@@ -65,6 +77,6 @@ def verify(book: Path, quarter_name: str | None) -> int:
     return int(failed)
 
 
-def _closed(warehouse: Warehouse) -> list[Quarter]:
-    sql = "SELECT quarter FROM closings GROUP BY ALL HAVING arg_max(action, entry) = 'close' ORDER BY ALL"
-    return [Quarter(warehouse, end) for end in warehouse.query(sql)["quarter"]]
+def _last_logged(warehouse: Warehouse, action: str) -> list[Quarter]:
+    sql = "SELECT quarter FROM closings GROUP BY ALL HAVING arg_max(action, entry) = $action ORDER BY ALL"
+    return [Quarter(warehouse, end) for end in warehouse.query(sql, action=action)["quarter"]]

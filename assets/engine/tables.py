@@ -82,18 +82,78 @@ CLOSINGS = Table(
     reason       TEXT       as given with --why
     logged_at    TIMESTAMP  in UTC
     fingerprint  TEXT       that of the quarter's inputs at the time
+    reviewer     TEXT       as given with --reviewer
     """,
 )
 SEALS = Table(
     "seals",
     "A digest of all that a quarter held each time it was closed. Rows are only ever added.",
     """
-    entry      BIGINT  that of the close, in `closings`
+    entry      BIGINT  that of the close, in `closings`; or of a reopening that kept an earlier release's close
     item       TEXT    a table of results, or a stored file's table in the schema `inputs`
     row_count  BIGINT  the rows that it had for the quarter
     digest     TEXT    a hash of those rows, in any order
     """,
 )
+SIGNED_VERSIONS = Table(
+    "signed_versions",
+    "The settings behind each close, and where its report is kept. Rows are only ever added.",
+    """
+    entry         BIGINT  that of the close, in `closings`
+    version       BIGINT  which of the quarter's closes it is, from 1
+    folder        TEXT    that of its report, from the output folder
+    settings      TEXT    book.toml as it stood
+    code_version  TEXT    the release that ran it
+    """,
+)
+_ENTRY = """
+    entry    BIGINT  that of the close, in `closings`"""
+_BOOKED = """
+    paid           DOUBLE  paid to date
+    ultimate       DOUBLE  the booked ultimate
+    reserve        DOUBLE  ultimate less paid
+    std_error      DOUBLE  of the reserve, to ultimate
+    best_estimate  DOUBLE  the reserve's present value"""
+_MARGINS = """
+    capital           DOUBLE  for one year at 99.5%
+    standard_capital  DOUBLE  reserve risk by the standard formula
+    risk_margin       DOUBLE  under the rules in force
+    risk_adjustment   DOUBLE  under IFRS 17"""
+SIGNED_RESERVES = Table(
+    "signed_reserves",
+    "The booked figures of each close, by origin. Rows are only ever added.",
+    f"""{_ENTRY}
+    segment  TEXT    the line of business
+    origin   TEXT    the accident period
+    method   TEXT    as in `selections`{_BOOKED}
+    ibnr     DOUBLE  ultimate less incurred
+    """,
+)
+SIGNED_SEGMENTS = Table(
+    "signed_segments",
+    "The booked figures and provisions of each close, by segment. Rows are only ever added.",
+    f"""{_ENTRY}
+    segment  TEXT    the line of business{_BOOKED}
+    ibnr     DOUBLE  ultimate less incurred{_MARGINS}
+    """,
+)
+SIGNED_TOTALS = Table(
+    "signed_totals",
+    "The book's figures and provisions at each close. Rows are only ever added.",
+    _ENTRY + _BOOKED + _MARGINS,
+)
+SIGNED_FIGURES = [SIGNED_TOTALS, SIGNED_SEGMENTS, SIGNED_RESERVES]
+SIGNED_FILES = Table(
+    "signed_files",
+    "The files of each close. Rows are only ever added.",
+    """
+    entry   BIGINT  that of the close, in `closings`
+    role    TEXT    `report`, of which a copy is kept; or `input`, of which only this hash is
+    file    TEXT    the copy's path from the output folder, or the input's name as in `sources`
+    sha256  TEXT    the hash of its content
+    """,
+)
+SIGNED_TABLES = [SIGNED_VERSIONS, *SIGNED_FIGURES, SIGNED_FILES]
 REPORT_FILES = Table(
     "report_files",
     "The files of the quarter's report, as the run wrote them.",

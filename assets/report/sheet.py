@@ -112,8 +112,7 @@ class Sheet:
     def add(self, *blocks: Block) -> None:
         for block in _without_charts(blocks):
             if isinstance(block, Heading):
-                self._space()
-                self._paragraph(block.text, "heading")
+                self.heading(block.text)
             elif isinstance(block, Text):
                 self._paragraph(block.text, "")
             elif isinstance(block, Tiles):
@@ -123,10 +122,13 @@ class Sheet:
             elif isinstance(block, Grid):
                 self._grid(block)
 
+    def heading(self, text: str) -> None:
+        self._space()
+        self._paragraph(text, "heading")
+
     def links(self, sheets: Sequence[tuple[str, str]]) -> None:
         """Links to sheets, given by name, each with what it holds."""
-        self._space()
-        self._paragraph("Sheets", "heading")
+        self.heading("Sheets")
         for name, holds in sheets:
             self.worksheet.write_url(self._row, 0, f"internal:'{name}'!A1")
             self._cell(0, name, "text", "link")

@@ -181,6 +181,82 @@ def test_the_log_only_grows_and_stands_beside_the_report(closed):
     assert closed.value("SELECT sha256 FROM report_files WHERE file LIKE '%.xlsx'") in state
 
 
+def versions(book, *options):
+    result = command("versions", book.folder, "--quarter", "2024Q4", *options)
+    return result.status, " ".join((result.out + result.err).split())
+
+
+def kept_folder(book, version):
+    [folder] = (book.folder / "output" / "signed" / "2024Q4").glob(f"{version}_*")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def closed_twice(originals):
+    """The second version has 1 more paid, and an adjustment of 10."""
+    book = Book(shutil.copytree(originals / "closed", originals / "twice"))
+    reopen(book, "--why", "late claim")
+    adjusted = '[reserving.segments.all.from.2024Q4]\nadjustments = [{ origin = "2023", amount = 10 }]\n'
+    book.write(SETTINGS + adjusted, claims=CLAIMS + "P1,2024-02-01,2024-03-01,1\n").run("2024Q4", only="report")
+    book.while_open = versions(book)
+    assert command("close", book.folder, "--quarter", "2024Q4", "--by", "Ann", "--reviewer", "Raj Rao").status == 0
+    return book
+
+
+def test_each_close_keeps_its_report_and_figures(originals, closed_twice):
+    for version, book in ((1, Book(originals / "closed")), (2, closed_twice)):
+        for name in ("report.html", "report.xlsx"):
+            assert (kept_folder(closed_twice, version) / name).read_bytes() == (reports(book) / name).read_bytes()
+        kept = "SELECT origin, reserve FROM signed_reserves JOIN signed_versions USING (quarter, entry)"
+        booked = f"SELECT origin, reserve FROM reserves WHERE {THIS} AND method = 'selected' ORDER BY ALL"
+        rows = closed_twice.rows(f"{kept} WHERE version = {version} ORDER BY ALL")
+        assert rows == book.warehouse.query(booked).rows()
+    assert closed_twice.rows("SELECT settings LIKE '%adjust%' FROM signed_versions ORDER BY entry") == [
+        (False,),
+        (True,),
+    ]
+    assert command("verify", closed_twice.folder).status == 0
+
+
+def test_versions_are_compared_with_each_other_and_with_the_latest_run(closed_twice):
+    for (status, out), other in ((versions(closed_twice), "Version 2"), (closed_twice.while_open, "Now")):
+        assert (status, f"Figure Version 1 {other} Change" in out) == (0, True)
+        assert "Paid 682.00 683.00 1.00" in out and "Reserve 138.24 149.02 10.78" in out
+        assert "all 2023 Chain ladder 204.77 214.77 10.00 0.00 10.00" in out and "all 2022" not in out
+        assert "files differ: claims.csv" in out and "+adjustments = " in out
+    assert "No segment's booked figures differ" in versions(closed_twice, "--from", "2", "--to", "now")[1]
+    status, out = versions(closed_twice, "--from", "3")
+    assert (status, "Name 1, 2 or now" in out) == (2, True)
+    assert "has no signed version" in command("versions", closed_twice.folder, "--quarter", "2023Q4").err
+
+
+def test_a_close_may_name_a_reviewer_who_is_someone_else(closed_twice, finished):
+    assert closed_twice.rows("SELECT reviewer FROM closings ORDER BY entry") == [(None,), (None,), ("Raj Rao",)]
+    assert "reviewed by Raj Rao" in (reports(closed_twice) / "sign-off.txt").read_text()
+    for name in (" ", "ann"):
+        assert command("close", finished.folder, "--quarter", "2024Q4", "--by", "Ann", "--reviewer", name).status == 2
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            lambda book: edit(book, "UPDATE signed_reserves SET reserve = 1 WHERE entry = 1"),
+            "signed_reserves: version 1",
+        ),
+        (lambda book: edit(book, "DELETE FROM signed_versions WHERE entry = 1"), "signed_versions: version 1"),
+        (lambda book: (kept_folder(book, 1) / "report.html").write_text("other"), "report.html was written with"),
+        (lambda book: shutil.rmtree(kept_folder(book, 1)), "report.xlsx cannot be read"),
+    ],
+)
+def test_verify_notices_an_altered_version(closed_twice, tmp_path, change, message):
+    book = Book(shutil.copytree(closed_twice.folder, tmp_path / "book"))
+    change(book)
+    result = command("verify", book.folder)
+    assert (result.status, message in result.out) == (1, True), result.out
+    assert versions(book)[0] == 1
+
+
 def test_verify_needs_no_source_file_and_writes_nothing(closed):
     for name in ("book.toml", "claims.csv"):
         (closed.folder / name).unlink()

@@ -6,7 +6,7 @@ from pathlib import Path
 import duckdb
 import pytest
 
-from assets.audit.closing.seal import altered_reports, broken_seals
+from assets.audit.closing.seal import altered_reports, altered_versions, broken_seals, seal_code
 from assets.audit.closing.sign_off import closing_entry
 from assets.book.periods import parse_quarter
 from assets.catalog import CATALOG
@@ -33,16 +33,20 @@ def contents(book, columns=None):
     return columns, rows
 
 
+def unpacked(archive, folder):
+    with tarfile.open(archive) as kept:
+        kept.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4
+        kept.extractall(folder)
+    return Book(folder / "book")
+
+
 def test_a_book_is_kept_for_every_earlier_format():
     assert {path.name for path in KEPT} >= {f"format_{number}.tar.xz" for number in range(1, FORMAT)}
 
 
 @pytest.mark.parametrize("archive", KEPT, ids=lambda path: path.name)
 def test_a_kept_book_is_read_and_carried_on(archive, tmp_path):
-    with tarfile.open(archive) as kept:
-        kept.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4
-        kept.extractall(tmp_path)
-    book = Book(tmp_path / "book")
+    book = unpacked(archive, tmp_path)
     columns, before = contents(book)
     for verb, *options in (
         ["query", "FROM book_totals"],
@@ -62,3 +66,26 @@ def test_a_kept_book_is_read_and_carried_on(archive, tmp_path):
     assert [*broken_seals(closed, closing_entry(closed), CATALOG), *altered_reports(closed)] == []
     opening = book.value("SELECT sum(amount) FROM movements WHERE quarter = $quarter AND step = 'opening'")
     assert float(opening) == pytest.approx(book.value("SELECT reserve FROM book_totals WHERE quarter = '2025-12-31'"))
+
+
+@pytest.mark.parametrize("is_altered", [False, True])
+def test_reopening_keeps_what_format_1_signed(tmp_path, is_altered):
+    book = unpacked(Path(__file__).with_name("format_1.tar.xz"), tmp_path)
+    quarter = Quarter(book.warehouse, parse_quarter("2025Q3"))
+    entry = closing_entry(quarter)
+    seal = seal_code(quarter, entry)
+    assert "kept on reopening" in command("versions", book.folder, "--quarter", "2025Q3").out
+    if is_altered:
+        (book.folder / "output" / "reports" / "2025Q3" / "report.xlsx").write_text("saved over")
+    result = command("reopen", book.folder, "--quarter", "2025Q3", "--by", "Bob", "--why", "late claim")
+    assert (result.status, "is not kept" in result.out) == (0, is_altered)
+
+    kept = {path.name for path in (book.folder / "output" / "signed").rglob("report.*")}
+    assert kept == ({"report.html"} if is_altered else {"report.html", "report.xlsx"})
+    booked = quarter.query("SELECT reserve, best_estimate FROM provision_totals WHERE quarter = $quarter")
+    assert quarter.query("SELECT reserve, best_estimate FROM signed_totals").equals(booked)
+    assert seal_code(quarter, entry) == seal
+    assert "No segment's booked figures differ" in command("versions", book.folder, "--quarter", "2025Q3").out
+    with book.warehouse.transaction():
+        book.warehouse.execute("UPDATE signed_totals SET reserve = 1")
+    assert [sentence[:24] for sentence in altered_versions(quarter)] == ["signed_totals: version 2"]

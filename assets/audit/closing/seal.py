@@ -5,15 +5,18 @@ a change to a column that no figure uses. The seal does both.
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import polars as pl
 
+from assets.audit.closing.versions import kept_reports
 from assets.engine.step import Quarter
-from assets.engine.tables import REPORT_FILES, SEALS
+from assets.engine.tables import CLOSINGS, REPORT_FILES, SEALS, SIGNED_TABLES
 from assets.engine.warehouse import literal, quoted
 from assets.subjects.subject import Catalog
 
+Scopes = dict[tuple[str, str], str]  # by schema and table, the condition on its rows
+_LOG = ["closings", "closing_warnings"]
 _MEANINGS = {"quarters": "the stored settings", "closings": "the sign-off log"}
 
 
@@ -22,9 +25,24 @@ def take_seal(quarter: Quarter, entry: int, catalog: Catalog) -> pl.DataFrame:
     mine = f"quarter = DATE '{quarter.end}'"
     stored_files = f"stored_as IN (SELECT stored_as FROM sources WHERE {mine})"
     scopes = {("main", table.name): mine for table in catalog.tables if table not in catalog.other_tables}
-    scopes |= {("main", "closings"): f"{mine} AND entry <= {entry}", ("main", "set_aside_rows"): stored_files}
-    scopes["main", "closing_warnings"] = scopes["main", "closings"]
+    scopes["main", "set_aside_rows"] = stored_files
     scopes |= {("inputs", name): "true" for name in _file_names(quarter)}
+    return _digests(quarter, entry, scopes | _kept_scopes(quarter, entry))
+
+
+def seal_what_is_kept(quarter: Quarter, entry: int) -> pl.DataFrame:
+    """Those rows of `seals` that stay true after a new run: of the log up to this entry, and of its last close."""
+    return _digests(quarter, entry, _kept_scopes(quarter, entry))
+
+
+def _kept_scopes(quarter: Quarter, entry: int) -> Scopes:
+    mine = f"quarter = DATE '{quarter.end}'"
+    log = f"{mine} AND entry <= {entry}"
+    last_close = f"{mine} AND entry = (SELECT max(entry) FROM closings WHERE {log} AND action = 'close')"
+    return {("main", name): log for name in _LOG} | {("main", table.name): last_close for table in SIGNED_TABLES}
+
+
+def _digests(quarter: Quarter, entry: int, scopes: Scopes) -> pl.DataFrame:
     existing = quarter.query("SELECT schema_name, table_name, list(column_name) FROM duckdb_columns() GROUP BY ALL")
     rows = [
         (entry, name, *_digest(quarter, f"{schema}.{quoted(name)} WHERE {scopes[schema, name]}", columns))
@@ -61,10 +79,8 @@ def seal_code(quarter: Quarter, entry: int) -> str:
 
 def broken_seals(quarter: Quarter, entry: int, catalog: Catalog) -> Iterator[str]:
     """A sentence for each table or stored file that is not as it was closed."""
-    then, now = (
-        {item: f"{count:,} rows with digest {digest}" for _, item, count, digest in rows.iter_rows()}
-        for rows in (recorded_seal(quarter, entry), take_seal(quarter, entry, catalog))
-    )
+    then = _in_words(recorded_seal(quarter, entry))
+    now = _in_words(take_seal(quarter, entry, catalog))
     if not then:
         yield f"seals: there is none for entry {entry} of the sign-off log."
         return
@@ -75,9 +91,32 @@ def broken_seals(quarter: Quarter, entry: int, catalog: Catalog) -> Iterator[str
             yield f"{name}: closed with {then.get(item, 'no rows')}, and now has {now.get(item, 'no rows')}."
 
 
+def _in_words(seal: pl.DataFrame) -> dict[str, str]:
+    return {item: f"{count:,} rows with digest {digest}" for _, item, count, digest in seal.iter_rows()}
+
+
+def altered_versions(quarter: Quarter) -> Iterator[str]:
+    """A sentence for each kept table or file, of any signed version, that is not as it was kept."""
+    version = 0
+    for entry, action in quarter.read(CLOSINGS).sort("entry").select("entry", "action").iter_rows():
+        version += action == "close"
+        then = _in_words(recorded_seal(quarter, entry))
+        now = _in_words(seal_what_is_kept(quarter, entry))
+        signed = [table.name for table in SIGNED_TABLES]
+        for item in [*_LOG, *signed] if then.keys() & signed else []:
+            if then.get(item) != now.get(item):
+                change = f"was kept with {then.get(item, 'no rows')}, and now has {now.get(item, 'no rows')}"
+                yield f"{item}: version {version} {change}."
+    yield from _altered_files(quarter, kept_reports(quarter))
+
+
 def altered_reports(quarter: Quarter) -> Iterator[str]:
     """A sentence for each file of the report that is not as the run wrote it."""
-    for file, written in quarter.read(REPORT_FILES).iter_rows():
+    return _altered_files(quarter, quarter.read(REPORT_FILES).iter_rows())
+
+
+def _altered_files(quarter: Quarter, hashes: Iterable[tuple[str, ...]]) -> Iterator[str]:
+    for file, written in hashes:
         try:
             found = hashlib.sha256((quarter.warehouse.path.parent / file).read_bytes()).hexdigest()
         except OSError as error:

@@ -8,12 +8,29 @@ import polars as pl
 
 from actuarial.text import listing
 from assets.audit.closing.accepting import logged_warnings, record_settings, require_accepted, without_acceptances
-from assets.audit.closing.seal import altered_reports, seal_code, take_seal
+from assets.audit.closing.seal import (
+    altered_reports,
+    broken_seals,
+    recorded_seal,
+    seal_code,
+    seal_what_is_kept,
+    take_seal,
+)
+from assets.audit.closing.versions import closes, keep
 from assets.book.book import Book, parse_book, read_settings
 from assets.book.errors import InputError
 from assets.engine.step import Quarter
 from assets.engine.store import has_changed, now, replace_file, require_open, run_step, up_to_date
-from assets.engine.tables import CLOSINGS, FINDINGS, QUARTERS, REPORT_FILES, SEALS, Table
+from assets.engine.tables import (
+    CLOSINGS,
+    FINDINGS,
+    QUARTERS,
+    REPORT_FILES,
+    SEALS,
+    SIGNED_TABLES,
+    SIGNED_VERSIONS,
+    Table,
+)
 from assets.report.findings import findings
 from assets.report.step import SIGN_OFF, report_folder
 from assets.sources.finding import find_again
@@ -26,12 +43,15 @@ from assets.subjects.movements.steps import is_stale
 from assets.subjects.subject import Catalog
 
 
-def close(quarter: Quarter, folder: Path, person: str, catalog: Catalog) -> None:
+def close(quarter: Quarter, folder: Path, person: str, catalog: Catalog, reviewer: str | None = None) -> None:
     """Freeze a quarter that is complete, free of errors, and up to date with the book in the folder.
 
     A change to `accept` alone needs no new run. It is recorded, and the report is written again to show it.
     """
     person = _stated("--by", person)
+    reviewer = None if reviewer is None else _stated("--reviewer", reviewer)
+    if reviewer and reviewer.casefold() == person.casefold():
+        raise InputError(f"{person} cannot review their own close. Name someone else, or leave --reviewer out.")
     with quarter.warehouse.writing():
         require_open(quarter)
         settings = read_settings(folder)
@@ -52,19 +72,36 @@ def close(quarter: Quarter, folder: Path, person: str, catalog: Catalog) -> None
             run_step(quarter, report, catalog.steps)
         with quarter.warehouse.transaction():
             quarter.warehouse.prepare([*catalog.tables, SEALS])
-            entry = _log(quarter, "close", person, None)
+            entry = _log(quarter, "close", person, reviewer=reviewer)
             warnings = warnings_with_reasons(quarter.read(FINDINGS), book.controls, quarter.end)
             _append(quarter, CLOSING_WARNINGS, warnings.with_columns(entry=entry))
+            _keep_version(quarter)
             _append(quarter, SEALS, take_seal(quarter, entry, catalog))
             _write_sign_off(quarter)
 
 
-def reopen(quarter: Quarter, person: str, reason: str) -> None:
+def reopen(quarter: Quarter, person: str, reason: str, catalog: Catalog) -> list[str]:
+    """A close by a release that kept no versions is kept now. It gives a sentence for each part that cannot be."""
     with quarter.warehouse.transaction():
-        if closing_entry(quarter) is None:
+        closed = closing_entry(quarter)
+        if closed is None:
             raise InputError(f"{quarter.label} is not closed, so there is nothing to reopen.")
-        _log(quarter, "reopen", person, _stated("--why", reason))
+        quarter.warehouse.prepare([CLOSINGS, SEALS, *SIGNED_TABLES])
+        entry = _log(quarter, "reopen", person, reason=_stated("--why", reason))
+        lost = []
+        if SIGNED_VERSIONS.name not in recorded_seal(quarter, closed)["item"]:
+            lost = [f"The signed version is not kept. {fault}" for fault in broken_seals(quarter, closed, catalog)]
+            if not lost:
+                lost = [f"A signed file is not kept. {fault}" for fault in altered_reports(quarter)]
+                _keep_version(quarter)
+                _append(quarter, SEALS, seal_what_is_kept(quarter, entry))  # the close's own seal is in the minutes
         _write_sign_off(quarter)
+    return lost
+
+
+def _keep_version(quarter: Quarter) -> None:
+    for table, rows in keep(quarter).items():
+        _append(quarter, table, rows)
 
 
 def _obstacles(quarter: Quarter, book: Book, files: Files, catalog: Catalog) -> Iterator[str]:
@@ -96,10 +133,10 @@ def _stated(option: str, text: str) -> str:
     return " ".join(text.split())
 
 
-def _log(quarter: Quarter, action: str, person: str, reason: str | None) -> int:
+def _log(quarter: Quarter, action: str, person: str, reason: str | None = None, reviewer: str | None = None) -> int:
     entry = quarter.query("SELECT coalesce(max(entry), 0) + 1 FROM closings").item()
     fingerprint = quarter.read(QUARTERS)["fingerprint"].first()
-    row = (entry, action, _stated("--by", person), reason, now(), fingerprint)
+    row = (entry, action, _stated("--by", person), reason, now(), fingerprint, reviewer)
     _append(quarter, CLOSINGS, pl.DataFrame([row], CLOSINGS.schema, orient="row"))
     return entry
 
@@ -121,7 +158,8 @@ def closing_entry(quarter: Quarter) -> int | None:
 def _described(quarter: Quarter, row: dict[str, Any]) -> str:
     by = f"by {row['person']} on {row['logged_at']:%Y-%m-%d at %H:%M} UTC"
     if row["action"] == "close":
-        return f"Closed {by}, with the seal {seal_code(quarter, row['entry'])}."
+        reviewed = f", reviewed by {row['reviewer']}" if row["reviewer"] else ""
+        return f"Closed {by}{reviewed}, with the seal {seal_code(quarter, row['entry'])}."
     return f"Reopened {by}: {row['reason']}"
 
 
@@ -145,4 +183,7 @@ def _write_sign_off(quarter: Quarter) -> None:
         lines += logged_warnings(quarter, entry)
         lines += ["", "SHA-256 of the files that are signed off"]
         lines += [f"  {sha256}  {Path(file).name}" for file, sha256 in quarter.read(REPORT_FILES).iter_rows()]
+    kept = [f"  {number}. {row['folder']}" for number, row in enumerate(closes(quarter), 1) if row["folder"]]
+    if kept:
+        lines += ["", "Signed versions, in the output folder", *kept]
     replace_file(sign_off_path(quarter), "\n".join([*lines, ""]).encode())

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from assets.audit.closing.seal import altered_reports, broken_seals
+from assets.audit.closing.seal import altered_reports, altered_versions, broken_seals
 from assets.audit.closing.sign_off import closing_entry
 from assets.book.errors import InputError
 from assets.engine.step import Quarter, Step
@@ -52,7 +52,7 @@ def verify(quarter: Quarter, catalog: Catalog) -> Verdict:
         verdict.differences += broken_seals(quarter, entry, catalog)
     elif "complete" not in record["status"]:
         raise InputError(f"{quarter.label} is not complete. Finish it with `quarterend run --quarter {quarter.label}`.")
-    verdict.differences += [*_lost_entries(quarter), *altered_reports(quarter)]
+    verdict.differences += [*_lost_entries(quarter), *altered_reports(quarter), *altered_versions(quarter)]
     try:
         _ = quarter.book
     except InputError as error:

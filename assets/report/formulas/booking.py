@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from actuarial.reserving import Basis, Pick
-from assets.report.blocks import Heading, Notices, shown
-from assets.report.formulas.cells import NONE, Cells, Table, entry, first_number, live, number, numbers, span
+from assets.report.blocks import Notices, shown
+from assets.report.formulas.cells import NONE, Cells, Table, entry, first_number, live, numbers, span
 from assets.report.formulas.chain_ladder import Ladder
 from assets.report.formulas.methods import Inputs, Stored, add_inputs, add_methods, pick_title
 from assets.report.sheet import Entry, Formula, Sheet
@@ -34,7 +34,7 @@ def add_booking(
 ) -> Booked:
     """The frames are the segment's rows of the tables of those names."""
     segment = basis.segment
-    sheet.add(Heading(f"{segment.name}, from the methods to the booked reserve"))
+    sheet.heading(f"{segment.name}, from the methods to the booked reserve")
     inputs = add_inputs(sheet, basis, ladders)
     by_methods = _weighted(sheet, basis, add_methods(sheet, basis, ladders, inputs, stored))
     is_holding = selections["held"].is_not_null().any()

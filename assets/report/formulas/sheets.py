@@ -160,7 +160,7 @@ def _add_payments(
 ) -> None:
     basis = segment.basis
     name = basis.segment.name
-    sheet.add(Heading(f"{name}, from the booked reserve to its payments"))
+    sheet.heading(f"{name}, from the booked reserve to its payments")
     if segment.rows[CASH_FLOWS].is_empty() and ("paid" not in basis.segment.bases or booked.reserve.value):
         sheet.add(Text("It has no cash flows, for want of a paid pattern."))
         return

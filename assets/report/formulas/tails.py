@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from actuarial.reserving import Basis, Tail, TailFit, share_developed
-from assets.report.blocks import Heading
 from assets.report.formulas.cells import Cells, Table, entry, live, number, numbers, product, span
 from assets.report.formulas.ratios import ByOrigin, LiveTriangle
 from assets.report.formulas.tail_parts import add_part_of_a_step
@@ -41,7 +40,7 @@ def add_tail(sheet: Sheet, shown: Shown) -> LiveTail | None:
     stated = basis.factors_beyond
     if not needs_working(basis):
         return None
-    sheet.add(Heading(f"{basis.segment.name}, after the {basis.name} triangle"))
+    sheet.heading(f"{basis.segment.name}, after the {basis.name} triangle")
     table = Table(sheet, ["From age", "Factor"], style="factor")
     beyond = {age: table.row(str(age), [entry(factor)])[0] for age, factor in stated.items()}
     table.write("Stated factors beyond the triangle")
