@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 from assets.report.workbook import workbook
-from tests.books import HEADER, LEDGER, Book
+from tests.books import HEADER, LEDGER, Book, payments
 from tests.report.spreadsheets import assert_as_cached, load, needs_libreoffice, recalculated, tables
 
 BOOKING = "from the methods to the booked reserve"
@@ -240,3 +240,15 @@ def test_the_table_by_origin_says_how_each_was_booked(content):
 def test_users_text_is_in_no_formula(content):
     cells = [cell for sheet in load(content) for row in sheet.iter_rows() for cell in row if "=1+1" in str(cell.value)]
     assert {cell.data_type for cell in cells} == {"s"}
+
+
+def test_stored_figures_that_the_formulas_do_not_give_enter_as_values(tmp_path):
+    book = Book(tmp_path, f'{LEDGER}[reserving]\nmethods = ["chain_ladder"]\n', claims=HEADER + payments())
+    book.run(until="book_totals")
+    with book.quarter.warehouse.transaction():
+        book.quarter.warehouse.execute("UPDATE reserves SET ultimate = ultimate + 5 WHERE origin = '2024'")
+        book.quarter.warehouse.execute("UPDATE cash_flows SET amount = amount + 5 WHERE origin = '2024' AND period = 3")
+    file = load(workbook(book.quarter, [], []), data_only=True)
+    ultimates = tables(file["Booking"])[f"all, {BOOKING}", "Ultimates by method"]
+    assert ultimates["2024"]["Chain ladder on paid (value)"].value == pytest.approx(130 + 101.806 + 5, abs=1e-3)
+    assert "Stored payments (values)" in {title for _, title in tables(file["Cash flows"])}

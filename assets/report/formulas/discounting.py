@@ -13,7 +13,7 @@ from assets.report.sheet import Formula, Sheet
 
 def add_spot_rates(sheet: Sheet, curve: Sequence[float]) -> Cells:
     table = Table(sheet, ["Years"], [str(year) for year in range(1, len(curve) + 1)])
-    rates = table.column("Spot rate", map(entry, curve), "number")
+    rates = table.column("Spot rate", map(entry, curve), "factor")
     table.write("Spot rates", "2.5% is written 0.025. The last rate holds beyond the curve.")
     return rates
 
