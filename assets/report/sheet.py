@@ -47,6 +47,9 @@ class Formula:
     text: str
     value: float | str
 
+    def __str__(self) -> str:
+        return self.text
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -97,6 +100,11 @@ class Sheet:
         self._paragraph(subtitle, "note")
 
     @property
+    def prefix(self) -> str:
+        """What leads a reference to one of its cells. Its own formulas are written without it."""
+        return f"'{self.worksheet.name}'!"
+
+    @property
     def next_body(self) -> int:
         """The row, from 0, on which the next table's first row of values will stand."""
         return self._row + 3
@@ -104,8 +112,7 @@ class Sheet:
     def add(self, *blocks: Block) -> None:
         for block in _without_charts(blocks):
             if isinstance(block, Heading):
-                self._space()
-                self._paragraph(block.text, "heading")
+                self.heading(block.text)
             elif isinstance(block, Text):
                 self._paragraph(block.text, "")
             elif isinstance(block, Tiles):
@@ -115,10 +122,13 @@ class Sheet:
             elif isinstance(block, Grid):
                 self._grid(block)
 
+    def heading(self, text: str) -> None:
+        self._space()
+        self._paragraph(text, "heading")
+
     def links(self, sheets: Sequence[tuple[str, str]]) -> None:
         """Links to sheets, given by name, each with what it holds."""
-        self._space()
-        self._paragraph("Sheets", "heading")
+        self.heading("Sheets")
         for name, holds in sheets:
             self.worksheet.write_url(self._row, 0, f"internal:'{name}'!A1")
             self._cell(0, name, "text", "link")
@@ -183,7 +193,8 @@ class Sheet:
             text = max(text.split(), key=len, default="") if look == "header" else text
         self._widths[column] = max(self._widths.get(column, NARROWEST), min(len(text), WIDEST) * 1.05 + 3)
         if isinstance(given, Formula):
-            self.worksheet.write_formula(self._row, column, f"={given.text}", self._format(properties), value)
+            formula = given.text.replace(self.prefix, "")
+            self.worksheet.write_formula(self._row, column, f"={formula}", self._format(properties), value)
         elif isinstance(value, date):
             self.worksheet.write_datetime(self._row, column, value, self._format(properties))
         elif _is_number(value):
