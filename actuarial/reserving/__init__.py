@@ -4,14 +4,16 @@ To book a reserve, build a ``Segment``, state a ``Judgement``, and call ``projec
 ``Triangle``, state any ``Choices``, and call the method. Every method returns ``Reserves``.
 """
 
+from actuarial.reserving._amounts import ByOrigin, exact_total
 from actuarial.reserving._backtest import Score, Scorecard, score_run_off, scorecard
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._book_total import BookTotal, book_total
 from actuarial.reserving._booking import Booking
 from actuarial.reserving._cash_flows import cash_flows
 from actuarial.reserving._chain_ladder import chain_ladder
+from actuarial.reserving._changes import JudgementChange
 from actuarial.reserving._drift import drift
-from actuarial.reserving._expected import ActualVsExpected, actual_vs_expected
+from actuarial.reserving._expected import ActualVsExpected, actual_vs_expected, incurred_vs_expected
 from actuarial.reserving._fitting import methods_of
 from actuarial.reserving._history import Cells, Ledger
 from actuarial.reserving._judgement import Drop, Exclusion, Judgement, PatternJudgement, Tail
@@ -33,9 +35,10 @@ from actuarial.reserving._methods.mack import MackResult, mack
 from actuarial.reserving._methods.poisson import PoissonResult, bayesian_poisson
 from actuarial.reserving._methods.tail_start import tail_average
 from actuarial.reserving._model_average import ModelAverage, ModelFit, average_models
-from actuarial.reserving._movements import Movement, exact_total, movement
+from actuarial.reserving._movements import Movement, movement
 from actuarial.reserving._odp import OdpResult, odp
 from actuarial.reserving._pattern import Choices, PartYear, Pattern
+from actuarial.reserving._payments import Payments
 from actuarial.reserving._project import Projection, booking_of, project, run_methods
 from actuarial.reserving._residuals import MoranTest, RunsTests, morans_i, runs_tests
 from actuarial.reserving._result import LEVELS, OneYear, Reserves
@@ -58,6 +61,7 @@ __all__ = [
     "Booking",
     "BootstrapOptions",
     "BootstrapResult",
+    "ByOrigin",
     "Cells",
     "Choices",
     "Drop",
@@ -67,6 +71,7 @@ __all__ = [
     "GrowthResult",
     "Hold",
     "Judgement",
+    "JudgementChange",
     "Ledger",
     "LognormalResult",
     "MackResult",
@@ -80,6 +85,7 @@ __all__ = [
     "PartYear",
     "Pattern",
     "PatternJudgement",
+    "Payments",
     "Pick",
     "PoissonResult",
     "Projection",
@@ -111,6 +117,7 @@ __all__ = [
     "fit_tail",
     "growth_average",
     "growth_curve",
+    "incurred_vs_expected",
     "lognormal",
     "mack",
     "methods_of",

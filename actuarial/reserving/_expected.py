@@ -1,5 +1,6 @@
-"""Actual payments since an earlier valuation, against the cash flows that were expected then."""
+"""What was paid or incurred since an earlier valuation, against what was expected then."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -7,7 +8,11 @@ import numpy as np
 
 from actuarial._common import Floats, Refusal
 from actuarial._notes import Note
-from actuarial.reserving._movements import exact_total
+from actuarial.reserving._amounts import exact_total
+from actuarial.reserving._basis import Basis
+from actuarial.reserving._cash_flows import cash_flows as spread_by_pattern
+from actuarial.reserving._judgement import Judgement
+from actuarial.reserving._result import Reserves
 from actuarial.reserving._routes import current_route
 from actuarial.reserving._segment import Segment
 
@@ -25,16 +30,36 @@ class ActualVsExpected:
 
 def actual_vs_expected(opening: Segment, closing: Segment, cash_flows: Floats) -> ActualVsExpected:
     """``cash_flows`` are those of the opening projection. Part of a year takes the share that older origins paid."""
+    return _compared(opening, closing, "paid", cash_flows)
+
+
+def incurred_vs_expected(
+    opening: Segment, closing: Segment, judgement: Judgement, ultimates: Mapping[str, Decimal | float]
+) -> ActualVsExpected:
+    """The change in incurred, against the IBNR of the opening ``ultimates`` run off by the incurred pattern."""
+    if "incurred" not in opening.triangles or set(ultimates) != set(opening.origins):
+        raise Refusal("the opening segment needs incurred amounts, and an ultimate for each of its origins")
+    incurred = opening.triangles["incurred"]
+    ultimate = np.array([float(ultimates[origin]) for origin in opening.origins])
+    latest = incurred.latest
+    ibnr = Reserves(origins=opening.origins, latest=latest, ultimate=ultimate, reserve=ultimate - latest)
+    emerging = spread_by_pattern(ibnr, incurred, Basis(opening, judgement, "incurred", 1).choices)
+    return _compared(opening, closing, "incurred", emerging)
+
+
+def _compared(opening: Segment, closing: Segment, measure: str, cash_flows: Floats) -> ActualVsExpected:
     route = current_route(opening, closing)
     start = route.start
     run_off = route.run_off
-    if not route.months or start.period_months != opening.period_months or "paid" not in closing.triangles:
-        raise Refusal("the closing segment has no new paid diagonal at the opening grain")
-    paid_then = dict(zip(start.origins, start.triangles["paid"].latest, strict=True))
-    paid_now = dict(zip(run_off.origins, run_off.triangles["paid"].latest, strict=True))
+    if not route.months or start.period_months != opening.period_months or measure not in closing.triangles:
+        raise Refusal(f"the closing segment has no new {measure} diagonal at the opening grain")
+    if measure not in start.triangles:
+        raise Refusal(f"the opening segment has no {measure} amounts")
+    then = dict(zip(start.origins, start.triangles[measure].latest, strict=True))
+    now = dict(zip(run_off.origins, run_off.triangles[measure].latest, strict=True))
 
     periods, months = divmod(route.months, opening.period_months)
-    shares = _early_shares(opening, periods, months) if months else np.full(len(opening.origins), np.nan)
+    shares = _early_shares(opening, measure, periods, months) if months else np.full(len(opening.origins), np.nan)
     of_part_year = np.nan_to_num(shares) * cash_flows[:, periods : periods + 1].sum(axis=1)
     due = dict(zip(opening.origins, cash_flows[:, :periods].sum(axis=1) + of_part_year, strict=True))
     share_of = dict(zip(opening.origins, shares, strict=True))
@@ -49,13 +74,13 @@ def actual_vs_expected(opening: Segment, closing: Segment, cash_flows: Floats) -
     return ActualVsExpected(
         origins=run_off.origins,
         expected=np.array([due.get(origin, 0.0) for origin in run_off.origins]),
-        actual=tuple(exact_total([paid, -paid_then.get(origin, 0.0)]) for origin, paid in paid_now.items()),
+        actual=tuple(exact_total([amount, -then.get(origin, 0.0)]) for origin, amount in now.items()),
         year_share=np.array([share_of.get(origin, np.nan) for origin in run_off.origins]),
         notes=tuple(notes),
     )
 
 
-def _early_shares(opening: Segment, years: int, months: int) -> Floats:
+def _early_shares(opening: Segment, measure: str, years: int, months: int) -> Floats:
     """The share of each origin's cash flow, in the year after so many ``years``, that falls in its first ``months``.
 
     It is the share that the older origins paid in those months of the same development, from 0 to 1. Where no ledger
@@ -63,20 +88,21 @@ def _early_shares(opening: Segment, years: int, months: int) -> Floats:
     """
     even = months / 12
     ledger = opening.ledger
-    paid = opening.triangles["paid"]
+    triangle = opening.triangles[measure]
     if ledger is None:
         return np.full(len(opening.origins), even)
-    starts = np.array(opening.ages("paid")[:-1], dtype=int)
+    starts = np.array(opening.ages(measure)[:-1], dtype=int)
 
     def by_origin(cells: Floats, accidents: list[range]) -> Floats:
-        early = ledger.cumulative("paid", accidents, starts + months) - cells[:, :-1]
-        in_the_months = np.where(paid.past[:, 1:], early, 0.0).sum(axis=0)
+        early = ledger.cumulative(measure, accidents, starts + months) - cells[:, :-1]
+        in_the_months = np.where(triangle.past[:, 1:], early, 0.0).sum(axis=0)
         in_the_year = np.nansum(np.diff(cells), axis=0)
-        by_step = np.divide(in_the_months, in_the_year, out=np.full(len(starts), even), where=in_the_year > 0)
-        return np.append(by_step.clip(0, 1), even)[np.minimum(paid.latest_index + years, len(starts))]
+        shows_it = in_the_year > 0 if measure == "paid" else in_the_year != 0  # incurred amounts may well fall
+        by_step = np.divide(in_the_months, in_the_year, out=np.full(len(starts), even), where=shows_it)
+        return np.append(by_step.clip(0, 1), even)[np.minimum(triangle.latest_index + years, len(starts))]
 
-    shares = by_origin(paid.cumulative, list(opening.periods.values()))
-    if paid.same_months is not None:
+    shares = by_origin(triangle.cumulative, list(opening.periods.values()))
+    if triangle.same_months is not None:
         same_months = [period[: opening.accident_months] for period in opening.periods.values()]
-        shares[-1] = by_origin(paid.same_months, same_months)[-1]
+        shares[-1] = by_origin(triangle.same_months, same_months)[-1]
     return shares

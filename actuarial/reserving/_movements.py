@@ -1,18 +1,22 @@
 """Why a segment's reserve moved. Every step is the difference between two projections that differ in one thing."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cache, partial
 
 from actuarial._common import Refusal
 from actuarial._notes import Note
-from actuarial.reserving._basis import Basis
-from actuarial.reserving._by_age import pinned, starts_in_first_period, widened
+from actuarial.reserving._amounts import ByOrigin
+from actuarial.reserving._changes import Changes, JudgementChange
+from actuarial.reserving._estimates import Estimate, Estimator
+from actuarial.reserving._fixed import Fixed, fixed_judgements
 from actuarial.reserving._judgement import Judgement
-from actuarial.reserving._project import selected_reserves
+from actuarial.reserving._payments import Payments
 from actuarial.reserving._routes import Route, current_route, recorded_route
 from actuarial.reserving._segment import Segment
+
+Booked = Decimal | Mapping[str, Decimal]  # a reserve on record: in total, or by origin
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,21 +31,24 @@ class Movement:
     new_accidents: Decimal
     closing: Decimal
     notes: tuple[Note, ...]
+    by_origin: Mapping[str, ByOrigin] = field(default_factory=dict)  # by the name of each step above
+    changes: tuple[JudgementChange, ...] = ()  # they add up to ``changed_judgement``
+    paid: Payments = field(default_factory=Payments)  # all payments, those on new accidents too
 
 
-@dataclass(frozen=True)
-class _Estimate:
-    paid: Decimal
-    ultimate: Decimal
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Way:
+    """The projections along a route, in order."""
 
-    @property
-    def reserve(self) -> Decimal:
-        return self.ultimate - self.paid
-
-
-def exact_total(amounts: Iterable[float]) -> Decimal:
-    """The sum of the amounts, each to six decimals, so that differences between such sums add up exactly."""
-    return sum((round(Decimal(repr(float(amount))), 6) for amount in amounts), Decimal(0))
+    route: Route
+    fixed: Fixed  # the judgement of the first three
+    first: Estimate  # of the opening segment
+    start: Estimate
+    run_off: Estimate
+    before_new: Estimate  # the same, under a judgement that suits the new accidents
+    later: Fixed  # the judgement of the last two
+    end: Estimate
+    last: Estimate  # of the closing data
 
 
 def movement(
@@ -50,7 +57,7 @@ def movement(
     before: Judgement,
     after: Judgement | None = None,
     *,
-    booked: tuple[Decimal, Decimal] | None = None,
+    booked: tuple[Booked, Booked] | None = None,
     seed: int = 1,
 ) -> Movement:
     """From the reserve of ``opening`` under the judgement ``before``, to that of ``closing`` under ``after``.
@@ -59,26 +66,83 @@ def movement(
     The judgement is held at the ages that it meant at the opening date, so a key whose meaning moves is never taken for
     experience. Where the opening data or judgement cannot be carried, that change is made first, and a note says so.
 
-    ``booked`` gives the two reserves where they are on record. Any gap to their projections is changed judgement.
+    ``booked`` gives the two reserves where they are on record. Any gap to their projections is changed judgement; where
+    only a total is on record, the gap goes to the newest origin.
     """
     after = after or before
-    estimate = cache(partial(_estimate, seed=seed))
-    if booked is None:
-        booked = estimate(opening, _Held(before)).reserve, estimate(closing, _Held(after)).reserve
+    estimator = Estimator(seed, earns_evenly=opening.monthly_premium is None)
+    opened = _on_record(estimator, opening, before, booked[0] if booked else None)
+    closed = _on_record(estimator, closing, after, booked[1] if booked else None)
     current = current_route(opening, closing)
-    routes = [route for route in (recorded_route(opening, current), current) if route]
+    way, notes = _way(estimator, opening, closing, current, before, after)
 
+    at_opening = way.first.reserve - opened
+    midway = way.before_new.reserve - way.run_off.reserve
+    at_closing = closed - way.last.reserve
+    steps = {
+        "opening": opened,
+        "payments": way.start.paid - way.run_off.paid,
+        "restated_data": (way.start.reserve - way.first.reserve) + (way.last.reserve - way.end.reserve),
+        "experience": way.run_off.ultimate - way.start.ultimate,
+        "changed_judgement": at_opening + midway + at_closing,
+        "new_accidents": way.end.reserve - way.before_new.reserve,
+        "closing": closed,
+    }
+
+    def opening_under(judgement: Judgement, _: bool = False) -> Decimal:
+        return estimator.whole(opening, Fixed.as_written(judgement)).reserve.total
+
+    def run_off_under(judgement: Judgement, _: bool) -> Decimal:
+        return estimator.run_off(way.route, Fixed.as_written(judgement), way.fixed).reserve.total
+
+    def closing_under(judgement: Judgement, at_new_grain: bool) -> Decimal:
+        return estimator.whole(closing if at_new_grain else current.end, Fixed.as_written(judgement)).reserve.total
+
+    changes = Changes(opening, closing, before, after)
+    if at_opening.total:
+        with suppress(Refusal):
+            changes.walk(opening_under, before, way.fixed.judgement, opening_under(before))
+    if midway.total:
+        changes.walk(run_off_under, way.fixed.judgement, after, way.run_off.reserve.total)
+    regrained_from = None if current.end is closing else current.end
+    if at_closing.total or changes.is_rewritten or regrained_from:
+        changes.walk(closing_under, way.later.judgement, after, way.last.reserve.total, regrained_from)
+    return Movement(
+        **{step: amounts.total for step, amounts in steps.items()},
+        notes=notes,
+        by_origin=steps,
+        changes=changes.lines(steps["changed_judgement"].total),
+        paid=Payments(
+            opening=way.first.paid.total,
+            restated=(way.start.paid - way.first.paid).total + (way.last.paid - way.end.paid).total,
+            on_earlier_accidents=-steps["payments"].total,
+            on_new_accidents=(way.end.paid - way.run_off.paid).total,
+        ),
+    )
+
+
+def _on_record(estimator: Estimator, segment: Segment, judgement: Judgement, booked: Booked | None) -> ByOrigin:
+    if isinstance(booked, Mapping):
+        return ByOrigin(booked)
+    try:
+        reserve = estimator.whole(segment, Fixed.as_written(judgement)).reserve
+    except Refusal:
+        if booked is None:
+            raise
+        reserve = ByOrigin()
+    return reserve if booked is None else reserve + {segment.origins[-1]: booked - reserve.total}
+
+
+def _way(
+    estimator: Estimator, opening: Segment, closing: Segment, current: Route, before: Judgement, after: Judgement
+) -> tuple[_Way, tuple[Note, ...]]:
+    """By the first judgement and route that can be projected all along."""
+    routes = [route for route in (recorded_route(opening, current), current) if route]
     refusals: list[Refusal] = []
-    for held in _judgements(opening, closing, current, before, after):
+    for fixed in fixed_judgements(opening, closing, current, before, after):
         for route in routes:
             try:
-                first = estimate(opening, held)
-                start = estimate(route.start, held)
-                run_off = estimate(route.run_off, held, route.share)
-                later = held if held.suits_new_accidents else _Held(after)
-                before_new = estimate(route.run_off, later, route.share)
-                end = estimate(route.end, later)
-                last = estimate(current.end, later)
+                way = _along(estimator, opening, route, current.end, fixed, after)
             except Refusal as refusal:
                 refusals.append(refusal)
                 continue
@@ -88,70 +152,27 @@ def movement(
                     "Its past data differ too much to be carried forward, so they are restated at the opening date."
                 )
                 notes.append(Note("movement_order", message, "info"))
-            if held.is_new:
+            if fixed.is_new:
                 message = f"Its judgement is changed at the opening date, since under the old one {refusals[0]}."
                 notes.append(Note("movement_order", message, "info"))
-            return Movement(
-                opening=booked[0],
-                payments=start.paid - run_off.paid,
-                restated_data=(start.reserve - first.reserve) + (last.reserve - end.reserve),
-                experience=run_off.ultimate - start.ultimate,
-                changed_judgement=(first.reserve - booked[0])
-                + (before_new.reserve - run_off.reserve)
-                + (booked[1] - last.reserve),
-                new_accidents=end.reserve - before_new.reserve,
-                closing=booked[1],
-                notes=tuple(notes),
-            )
+            return way, tuple(notes)
     raise refusals[0]
 
 
-@dataclass(frozen=True, eq=False)
-class _Held:
-    """A judgement that is kept fixed between the two dates."""
-
-    judgement: Judgement
-    is_new: bool = False
-    suits_new_accidents: bool = True
-
-
-def _estimate(segment: Segment, held: _Held, newest_share: float = 1.0, *, seed: int) -> _Estimate:
-    if "paid" not in segment.triangles:
-        raise Refusal("its paid amounts at one of the two dates are not known")
-    ultimate = selected_reserves(segment, held.judgement, seed).ultimate.copy()
-    ultimate[-1] *= newest_share
-    return _Estimate(exact_total(segment.triangles["paid"].latest), exact_total(ultimate))
-
-
-def _judgements(
-    opening: Segment, closing: Segment, route: Route, before: Judgement, after: Judgement
-) -> Iterator[_Held]:
-    """In order of preference."""
-    before = _with_new_loss_ratios(before, after)
-    if route.months % opening.period_months:  # the columns have moved, and an exclusion by position with them
-        basis = Basis.booked_for(opening, before)
-        yield _same_at_both(before.model_copy(update={basis.name: widened(basis.keys, opening)}), opening, route)
-    yield _same_at_both(before, opening, route)
-    if closing.origins == route.end.origins:  # or else it is for another grain
-        yield replace(_same_at_both(after, opening, route), is_new=True)
-        yield replace(_same_at_both(after, closing, route), is_new=True)
-
-
-def _same_at_both(judgement: Judgement, meant_for: Segment, route: Route) -> _Held:
-    """Keys by position become ages. A selected factor is kept only if a step starts from its age at both dates."""
-    basis = Basis.booked_for(meant_for, judgement)
-    keys = pinned(basis.keys, meant_for, basis.name)
-    factors = dict(keys.factors)
-    for segment in (route.start, route.end):
-        months = segment.period_months
-        factors = {age: factor for age, factor in factors.items() if (age - segment.first_age) % months == 0}
-    held = judgement.model_copy(update={basis.name: keys.model_copy(update={"factors": factors})})
-    return _Held(held, suits_new_accidents=not starts_in_first_period(keys.tail, meant_for))
-
-
-def _with_new_loss_ratios(before: Judgement, after: Judgement) -> Judgement:
-    """A new origin can have had no loss ratio at the opening date, and takes the closing one."""
-    if not isinstance(before.loss_ratio, Mapping) or "default" in before.loss_ratio or not after.loss_ratio:
-        return before
-    later = after.loss_ratio if isinstance(after.loss_ratio, Mapping) else {"default": after.loss_ratio}
-    return before.model_copy(update={"loss_ratio": {**later, **before.loss_ratio}})
+def _along(estimator: Estimator, opening: Segment, route: Route, last: Segment, fixed: Fixed, after: Judgement) -> _Way:
+    first = estimator.whole(opening, fixed)
+    start = estimator.whole(route.start, fixed)
+    run_off = estimator.run_off(route, fixed, fixed)
+    suited = fixed if fixed.suits_new_accidents else Fixed.as_written(after)
+    later = estimator.for_new_accidents(route, suited)
+    return _Way(
+        route=route,
+        fixed=fixed,
+        first=first,
+        start=start,
+        run_off=run_off,
+        before_new=run_off if suited is fixed else estimator.run_off(route, suited, fixed),
+        later=later,
+        end=estimator.whole(route.end, later),
+        last=estimator.whole(last, later),
+    )

@@ -213,10 +213,10 @@ def _without_future_accidents(triangle: Triangle, pattern: Pattern) -> Pattern:
         return pattern
     notes = pattern.notes
     whole_year = float(pattern.cdf[step])
-    if triangle.same_months is not None and not is_even and not np.isnan(pattern.averages[step]):
+    if triangle.same_months is not None and (step or not is_even) and not np.isnan(pattern.averages[step]):
         part_year = _by_same_months(triangle.same_months, pattern, step)
     elif step == 0:
-        part_year = PartYear(whole_year, triangle.elapsed * whole_year)
+        part_year = PartYear(whole_year, (_even_share(triangle) if is_even else triangle.elapsed) * whole_year)
         message = (
             f"Origin {triangle.origins[-1]} is taken as {triangle.elapsed:.0%} of its projected full-year ultimate, "
             "which assumes that accidents fall evenly through the year."
@@ -230,6 +230,15 @@ def _without_future_accidents(triangle: Triangle, pattern: Pattern) -> Pattern:
     if whole_year != 1:
         scale[-1] = (part_year.share * whole_year - 1) / (whole_year - 1)
     return replace(pattern, scale=scale, notes=notes, part_year=part_year)
+
+
+def _even_share(triangle: Triangle) -> float:
+    """The part e of the year that has had accidents; or more, where a movement follows them on to a later age t.
+
+    A stated pattern grows with t^2 in the first year, and t^2 - (t - e)^2 of that belongs to those accidents.
+    """
+    age = triangle.ages[0] / triangle.period_months
+    return triangle.elapsed if np.isclose(age, triangle.elapsed) else float(age**2 / (2 * age - triangle.elapsed))
 
 
 def _by_same_months(same_months: Floats, pattern: Pattern, step: int) -> PartYear:

@@ -1,6 +1,7 @@
 """The states of a segment that lead from one valuation to the next, each one change away from the last."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Route:
         return self.start.accident_months / self.run_off.accident_months
 
 
+@lru_cache(maxsize=1)  # a movement and its actual against expected follow the same one
 def current_route(opening: Segment, closing: Segment) -> Route:
     """With the past as the closing segment has it; at the opening grain, if it comes from a ledger."""
     unaligned = Refusal("its origins or dates in the two quarters cannot be lined up")
