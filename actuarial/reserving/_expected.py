@@ -86,7 +86,7 @@ def _early_shares(opening: Segment, measure: str, years: int, months: int) -> Fl
     It is the share that the older origins paid in those months of the same development, from 0 to 1. Where no ledger
     shows that, payments are taken to fall evenly.
     """
-    even = months / 12
+    even = months / opening.period_months
     ledger = opening.ledger
     triangle = opening.triangles[measure]
     if ledger is None:

@@ -8,6 +8,7 @@ from pytest import approx
 from actuarial.periods import last_day
 from assets.book.periods import parse_quarter
 from assets.engine.step import Quarter
+from assets.subjects.ledger.rows import all_rows
 from assets.subjects.movements.analysis import compare
 from assets.subjects.movements.steps import is_stale
 from assets.subjects.movements.tables import ACTUAL_VS_EXPECTED, MOVEMENTS_TABLE
@@ -265,7 +266,7 @@ def test_real_claims_tie_for_five_quarters(tmp_path, grain):
         opening, opened = book.reserve("selected"), book.quarter.end
         found = steps(run(book, quarter))
         paid = book.value(f"""
-            SELECT sum(paid)::DOUBLE FROM {book.all_rows(quarter)} WHERE transaction_date > '{opened}'
+            SELECT sum(paid)::DOUBLE FROM {all_rows(book.quarter)} WHERE transaction_date > '{opened}'
             AND transaction_date <= $quarter AND accident_date BETWEEN '1993-07-01' AND '{opened}'
         """)
         assert (found["opening"], found["closing"]) == approx((opening, book.reserve("selected")), abs=1e-4)
