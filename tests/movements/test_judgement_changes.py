@@ -194,7 +194,9 @@ def test_an_open_year_that_follows_its_stated_pattern_has_no_experience(at):
 
 def test_the_floor_is_judgement_when_it_is_set_and_experience_when_it_bites():
     strong = replace(SHOCKED, strength=1.5, extra=())
-    assert lines(moved("2025Q1", "2025Q2", {}, {"floor": "case_reserves"}, strong)) == {("floor", "changed"): approx(72)}
+    assert lines(moved("2025Q1", "2025Q2", {}, {"floor": "case_reserves"}, strong)) == {
+        ("floor", "changed"): approx(72)
+    }
     kept = moved("2025Q1", "2025Q2", {"floor": "case_reserves"}, account=strong)
     assert float(kept.experience) == approx(-35) and not kept.changes
 

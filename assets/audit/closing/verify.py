@@ -22,6 +22,7 @@ from assets.sources.tables import SOURCES
 from assets.subjects.controls.steps import CONTINUITY_STEP
 from assets.subjects.loading import code_version, fingerprint_of
 from assets.subjects.movements.steps import MOVEMENTS, is_stale
+from assets.subjects.movements.tables import DETAILS as MOVEMENT_DETAILS
 from assets.subjects.subject import Catalog
 
 MOST_ROWS = 5  # named for each table
@@ -31,6 +32,7 @@ ADDED_IN_FORMAT_2 = {
     "interim_cells",
     "ledger_sums.shared_claims",
     "selection_weights",
+    *(table.name for table in MOVEMENT_DETAILS),
     *(f"selections.{name}" for name in ("share", "by_methods", "raised_to_floor", "adjusted_by")),
 }
 

@@ -2,24 +2,34 @@
 
 from collections.abc import Iterator
 from datetime import date
-from typing import TYPE_CHECKING
 
-import numpy as np
 import polars as pl
 
 from assets.book.periods import quarter_label
 from assets.engine.step import Quarter
-from assets.report.blocks import Block, Chapter, Figure, Grid, Heading, shown
-from assets.report.charts import COLOURS, GREY, chart, compact, short
-from assets.subjects.movements.tables import ACTUAL_VS_EXPECTED, MOVEMENTS_TABLE, STEP_TITLES
+from assets.report.blocks import Block, Chapter, Grid, Heading
+from assets.report.pages.movement_charts import expected_chart, ultimates_chart, waterfall
+from assets.report.pages.movement_details import (
+    MOST_ROWS,
+    changes_grid,
+    origin_grid,
+    payments_grid,
+    year_to_date_blocks,
+    years_grid,
+)
+from assets.subjects.movements.tables import (
+    ACTUAL_VS_EXPECTED,
+    INCURRED_VS_EXPECTED,
+    JUDGEMENT_CHANGES,
+    MOVEMENT_PAYMENTS,
+    MOVEMENTS_BY_ORIGIN,
+    MOVEMENTS_TABLE,
+    STEP_TITLES,
+)
+from assets.subjects.movements.year import by_accident_year
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-MOST_ROWS = 30
 QUARTERS_DRAWN = 12
 QUARTERS_LISTED = 5
-ORIGINS_DRAWN = 10
 MEANINGS = (
     "Payments and experience are for accidents up to the opening date; experience is the change in their ultimate "
     "cost under the opening judgement. New accidents are shown net of their payments. A positive step raises the "
@@ -59,16 +69,29 @@ def movement_grid(movements: pl.DataFrame, closing: date, most: int = MOST_ROWS)
 
 def expected_grid(rows: pl.DataFrame, most: int = MOST_ROWS) -> Grid:
     """Actual against expected payments of the largest segments, and of all together."""
-    sums = rows.group_by("segment", maintain_order=True).agg(pl.col("expected", "actual").cast(pl.Float64).sum())
-    ranked = sums.sort("expected", "segment", descending=[True, False])
     note = "Expected payments are the cash flows stored with the opening reserve."
     if rows["year_share"].is_not_null().any():
         note += (
             " By convention, the share of a year's cash flow that is due so far is the share that older origins paid "
             "in the same months of their development; where no ledger shows it, payments fall evenly."
         )
+    return _versus_grid("Actual against expected payments", rows, most, note)
+
+
+def incurred_grid(rows: pl.DataFrame, most: int = MOST_ROWS) -> Grid:
+    """Likewise for the change in incurred amounts."""
+    note = (
+        "Payments and the change in case reserves, on accidents up to the opening date. The opening IBNR is expected "
+        "to emerge by the incurred pattern."
+    )
+    return _versus_grid("Actual against expected incurred", rows, most, note)
+
+
+def _versus_grid(title: str, rows: pl.DataFrame, most: int, note: str) -> Grid:
+    sums = rows.group_by("segment", maintain_order=True).agg(pl.col("expected", "actual").cast(pl.Float64).sum())
+    ranked = sums.sort("expected", "segment", descending=[True, False])
     return Grid(
-        "Actual against expected payments",
+        title,
         ["Segment", "Expected", "Actual", "Actual less expected", "Actual / expected"],
         [[name, *_versus(expected, actual)] for name, expected, actual in ranked.head(most).rows()],
         ["text", "amount", "amount", "amount", "percent"],
@@ -100,44 +123,37 @@ def chapters(quarter: Quarter) -> list[Chapter]:
     versus = quarter.read(ACTUAL_VS_EXPECTED)
     if movements.is_empty():
         return []
-    blocks: list[Block] = [_waterfall(movements, quarter), movement_grid(movements, quarter.end)]
-    if len(versus):
-        blocks.append(expected_grid(versus))
+    by_origin = quarter.read(MOVEMENTS_BY_ORIGIN)
+    incurred = quarter.read(INCURRED_VS_EXPECTED)
+    blocks: list[Block] = [
+        waterfall(_totals(movements), movements["opening_quarter"][0], quarter),
+        movement_grid(movements, quarter.end),
+        years_grid(by_accident_year(movements, by_origin)),
+        *year_to_date_blocks(quarter),
+    ]
+    for rows, grid in [
+        (quarter.read(JUDGEMENT_CHANGES), changes_grid),
+        (quarter.read(MOVEMENT_PAYMENTS), payments_grid),
+        (versus, expected_grid),
+        (incurred, incurred_grid),
+    ]:
+        if len(rows):
+            blocks.append(grid(rows, MOST_ROWS))
     for segment in _largest_first(movements)[: quarter.book.report.segments]:
         own = list(_segment_blocks(quarter, segment, versus.filter(segment=segment)))
+        if segment in by_origin["segment"]:
+            own.append(origin_grid(by_origin.filter(segment=segment)))
+        if segment in incurred["segment"]:
+            own.append(_incurred_by_origin(incurred.filter(segment=segment)))
         if own:
             blocks += [Heading(segment), *own]
     return [Chapter("Why the reserve moved", blocks)]
 
 
-def _waterfall(movements: pl.DataFrame, quarter: Quarter) -> Figure:
-    totals = _totals(movements)
-    amounts = totals["amount"].cast(pl.Float64).to_numpy()
-    levels = np.append(amounts[:-1].cumsum(), amounts[-1])
-    lowest = levels.min()
-    highest = levels.max()
-    floor = lowest - (highest - lowest) if lowest > 2 * (highest - lowest) > 0 else 0.0
-    labels = [STEP_TITLES[step].replace(" ", "\n", 1) for step in totals["step"]]
-    labels[0] = f"Reserve at\n{quarter_label(movements['opening_quarter'][0])}"
-    labels[-1] = f"Reserve at\n{quarter.label}"
-
-    def draw(axes: "Axes") -> None:
-        bottoms = np.array([floor, *levels[:-2], floor])
-        colours = [COLOURS[0], *(COLOURS[1 if step > 0 else 2] for step in amounts[1:-1]), COLOURS[0]]
-        axes.bar(labels, levels - bottoms, bottom=bottoms, color=colours, width=0.62)
-        axes.hlines(levels[:-1], np.arange(len(levels) - 1) - 0.31, np.arange(1, len(levels)) + 0.31, GREY, lw=0.7)
-        for at, amount in enumerate(amounts):
-            is_a_rise = 0 < at < len(amounts) - 1 and amount > 0
-            sign = "+" if is_a_rise else ""
-            text = sign + shown(amount, cents=abs(levels).max() < 1e3)
-            axes.annotate(text, (at, max(levels[at], bottoms[at])), (0, 3), textcoords="offset points", ha="center")
-        low = min(floor, lowest)
-        high = max(highest, 0)
-        axes.set(ylabel="Selected reserve", ylim=(low, high + 0.1 * (high - low or 1)))
-        axes.yaxis.set_major_formatter(compact)
-        axes.grid(axis="x", visible=False)
-
-    return chart("From opening to closing", draw, "The axis does not start at zero." if floor else "", wide=True)
+def _incurred_by_origin(rows: pl.DataFrame) -> Grid:
+    amounts = rows.select("origin", "expected", pl.col("actual").cast(pl.Float64)).rows()
+    header = ["Origin", "Expected", "Actual", "Actual less expected"]
+    return Grid("Change in incurred by origin", header, [[origin, *_versus(*pair)[:3]] for origin, *pair in amounts])
 
 
 def _segment_blocks(quarter: Quarter, segment: str, versus: pl.DataFrame) -> Iterator[Block]:
@@ -154,9 +170,9 @@ def _segment_blocks(quarter: Quarter, segment: str, versus: pl.DataFrame) -> Ite
     ends = history["quarter"].unique().sort().to_list()[-QUARTERS_DRAWN:]
     ultimates = {(end, origin): ultimate for end, origin, ultimate in history.rows()}
     if len(versus):
-        yield _expected_chart(versus)
+        yield expected_chart(versus)
     if len(ends) > 1:
-        yield _ultimates_chart(ends, origins, ultimates)
+        yield ultimates_chart(ends, origins, ultimates)
     paid = {origin: _versus(expected, float(actual))[:3] for origin, expected, actual in versus[:, 1:4].rows()}
     payments = ["Expected payments", "Actual payments", "Actual less expected"]
     if len(ends) > 1:
@@ -172,37 +188,3 @@ def _segment_blocks(quarter: Quarter, segment: str, versus: pl.DataFrame) -> Ite
             return
     if paid:
         yield Grid("Payments by origin", ["Origin", *payments], [[name, *row] for name, row in paid.items()])
-
-
-def _expected_chart(versus: pl.DataFrame) -> Figure:
-    def draw(axes: "Axes") -> None:
-        at = np.arange(len(versus))
-        axes.bar(at - 0.2, versus["expected"], 0.4, color=GREY, label="Expected")
-        axes.bar(at + 0.2, versus["actual"].cast(pl.Float64), 0.4, label="Actual")
-        named = at[:: -(-len(at) // 10)]
-        axes.set_xticks(named, [short(versus["origin"][int(row)], 16) for row in named], rotation=45, ha="right")
-        axes.set(xlabel="Origin", ylabel="Payments")
-        axes.yaxis.set_major_formatter(compact)
-        axes.grid(axis="x", visible=False)
-        axes.legend()
-
-    return chart(f"Payments since {quarter_label(versus['opening_quarter'][0])}", draw)
-
-
-def _ultimates_chart(ends: list[date], origins: list[str], ultimates: dict[tuple[date, str], float]) -> Figure:
-    drawn = origins[-ORIGINS_DRAWN:]
-
-    def draw(axes: "Axes") -> None:
-        from matplotlib import colormaps
-
-        at = [4 * end.year + end.month // 3 for end in ends]
-        for origin, colour in zip(drawn, colormaps["viridis"](np.linspace(0.88, 0, len(drawn))), strict=True):
-            path = [ultimates.get((end, origin), np.nan) for end in ends]
-            axes.plot(at, path, color=colour, marker="o", ms=3, label=short(origin, 16))
-        axes.set_xticks(at, [quarter_label(end) for end in ends], rotation=45, ha="right")
-        axes.set(xlabel="Valuation", ylabel="Selected ultimate")
-        axes.yaxis.set_major_formatter(compact)
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
-
-    note = f"The newest {len(drawn)} origins." if len(drawn) < len(origins) else ""
-    return chart("Each origin's ultimate over the quarters", draw, note)

@@ -1,6 +1,6 @@
 """Two stored quarters side by side: each segment's movement, and its actual against expected payments."""
 
-from contextlib import suppress
+from collections import defaultdict
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -11,14 +11,26 @@ import polars as pl
 
 from actuarial import Floats, Note, Refusal
 from actuarial.periods import month_of
-from actuarial.reserving import Basis, actual_vs_expected, exact_total, movement
+from actuarial.reserving import Basis, ByOrigin, Payments, movement
 from actuarial.text import listing
 from assets.engine.step import Output, Quarter
+from assets.subjects.movements.details import add_actual_vs_expected, add_changes, add_payments, reasons
 from assets.subjects.movements.merging import Side, under_new_names
-from assets.subjects.movements.tables import ACTUAL_VS_EXPECTED, EXPLAINED, MOVEMENTS_TABLE, OCCASIONAL, STEP_TITLES
+from assets.subjects.movements.tables import (
+    EXPLAINED,
+    MOVEMENT_PAYMENTS,
+    MOVEMENTS_BY_ORIGIN,
+    MOVEMENTS_TABLE,
+    OCCASIONAL,
+    POSITIONS,
+)
+from assets.subjects.movements.withheld import withheld
+from assets.subjects.movements.year import accident_year, last_year_end
 from assets.subjects.reserving.segments import booked_bases
 from assets.subjects.reserving.tables import CASH_FLOWS
 from assets.subjects.triangles.premiums import monthly_premiums
+
+Item = tuple[str, Side | None, Side | None, dict[str, str]]  # a segment, its two sides, and each key's reason
 
 
 def compare(opening: Quarter, closing: Quarter) -> Output:
@@ -26,7 +38,8 @@ def compare(opening: Quarter, closing: Quarter) -> Output:
     output = Output()
     successors = closing.book.segments.successors(opening.book.segments)
     old = under_new_names(_sides(opening, booked_bases(opening)), successors)
-    new = _sides(closing, _with_monthly_premiums(closing))
+    bases = _with_monthly_premiums(closing)
+    new = _sides(closing, bases)
     names = {name for sides in (old, new) for name, side in sides.items() if side.in_total}
     for quarter in (opening, closing):
         missing = withheld(quarter)
@@ -34,16 +47,27 @@ def compare(opening: Quarter, closing: Quarter) -> Output:
             names -= {successors.get(name, name) for name in missing}
             message = f"The movement leaves out {listing(missing)}, whose reserve at {quarter.label} is withheld."
             output.add_notes("book", Note("not_analysed", message))
-    items = [(name, old.get(name), new.get(name)) for name in sorted(names)]
-    return output.extend(*closing.workers.map(partial(_compare_segment, opening.end), items, "movements"))
+    items = [(name, old.get(name), new.get(name), reasons(closing, name)) for name in sorted(names)]
+    compare_segment = partial(_compare_segment, opening.end, last_year_end(closing))
+    output.extend(*closing.workers.map(compare_segment, items, "movements"))
+    analysed = set(output.frame(MOVEMENT_PAYMENTS)["segment"])
+    others = [basis for name, basis in bases.items() if name not in analysed]
+    return output.extend(_unanalysed_payments(opening, successors, others))
 
 
-def withheld(quarter: Quarter) -> list[str]:
-    """The segments that would be in the quarter's total, but have no selected reserve."""
-    return quarter.query("""
-        SELECT segment FROM segments ANTI JOIN (FROM reserve_totals WHERE method = 'selected') USING (quarter, segment)
-        WHERE quarter = $quarter AND valued_at = $quarter ORDER BY segment
-    """)["segment"].to_list()
+def _unanalysed_payments(opening: Quarter, successors: dict[str, str], bases: list[Basis]) -> Output:
+    """A ledger shows its payments even where no reserve is compared."""
+    output = Output()
+    ledgers = {basis.segment.name: basis.segment.ledger for basis in bases if basis.segment.ledger}
+    if not ledgers:
+        return output
+    paid_then: dict[str, Decimal] = defaultdict(Decimal)
+    sums = opening.query("SELECT segment, sum(paid) FROM ledger_sums WHERE quarter = $quarter GROUP BY ALL")
+    for name, paid in sums.rows():
+        paid_then[successors.get(name, name)] += paid
+    for name, ledger in ledgers.items():
+        add_payments(output, name, opening.end, Payments.in_ledger(ledger, opening.end, paid_then[name]))
+    return output
 
 
 def _with_monthly_premiums(quarter: Quarter) -> dict[str, Basis]:
@@ -60,17 +84,19 @@ def _with_monthly_premiums(quarter: Quarter) -> dict[str, Basis]:
 def _sides(quarter: Quarter, bases: dict[str, Basis]) -> dict[str, Side]:
     flows = quarter.read(CASH_FLOWS).partition_by("segment", as_dict=True)
     reserves = quarter.query("""
-        SELECT segment, list(ultimate), list(paid), max(abs(reserve)) = 0 FROM reserves
-        WHERE quarter = $quarter AND method = 'selected' AND reserve IS NOT NULL GROUP BY segment
+        SELECT segment, list(origin ORDER BY rowid), list(ultimate ORDER BY rowid), list(paid ORDER BY rowid),
+               max(abs(reserve)) = 0
+        FROM reserves WHERE quarter = $quarter AND method = 'selected' AND reserve IS NOT NULL GROUP BY segment
     """)
     sides = {}
-    for name, ultimate, paid, is_settled in reserves.iter_rows():
+    for name, origins, ultimates, paid, is_settled in reserves.iter_rows():
         segment = bases[name].segment
         cash_flows = np.zeros((len(segment.origins), 1)) if is_settled else None
         if (name,) in flows:
             cash_flows = _by_origin_and_period(flows[name,], segment.origins)
-        reserve = exact_total(ultimate) - exact_total(paid)
-        sides[name] = Side(bases[name], reserve, segment.valued_at == quarter.end, cash_flows)
+        ultimate = ByOrigin.of(origins, ultimates)
+        reserve = ultimate - ByOrigin.of(origins, paid)
+        sides[name] = Side(bases[name], reserve, ultimate, segment.valued_at == quarter.end, cash_flows)
     return sides
 
 
@@ -81,27 +107,41 @@ def _by_origin_and_period(flows: pl.DataFrame, origins: tuple[str, ...]) -> Floa
     return amounts
 
 
-def _compare_segment(opened: date, item: tuple[str, Side | None, Side | None]) -> Output:
-    name, old, new = item
+def _compare_segment(opened: date, year_end: int, item: Item) -> Output:
+    name, old, new, why = item
     output = Output()
-    steps = {step: Decimal(0) for step in STEP_TITLES if step not in OCCASIONAL}
+    steps = {step: ByOrigin() for step in POSITIONS if step not in OCCASIONAL}
     if old and new:
-        steps |= _explained(old, new, output)
-        _add_actual_vs_expected(output, opened, old, new)
+        steps |= _explained(opened, old, new, why, output)
+        add_actual_vs_expected(output, opened, old, new)
     steps |= _ends(opened, old, new)
-    order = [(position, step) for position, step in enumerate(STEP_TITLES, 1) if step in steps]
+    order = [step for step in POSITIONS if step in steps]
     output.add(
         MOVEMENTS_TABLE,
         segment=name,
-        step=[step for _, step in order],
-        amount=[steps[step] for _, step in order],
-        position=[position for position, _ in order],
+        step=order,
+        amount=[steps[step].total for step in order],
+        position=[POSITIONS[step] for step in order],
+        opening_quarter=opened,
+    )
+
+    segments = [side.basis.segment for side in (new, old) if side]
+    origins = dict.fromkeys(origin for step in order for origin in steps[step])
+    years = [accident_year(origin, segments, year_end) for origin in origins]
+    output.add(
+        MOVEMENTS_BY_ORIGIN,
+        segment=name,
+        origin=[origin for origin in origins for _ in order],
+        accident_year=[year for year in years for _ in order],
+        step=order * len(origins),
+        amount=[steps[step].get(origin, Decimal(0)) for origin in origins for step in order],
+        position=[POSITIONS[step] for step in order] * len(origins),
         opening_quarter=opened,
     )
     return output
 
 
-def _ends(opened: date, old: Side | None, new: Side | None) -> dict[str, Decimal]:
+def _ends(opened: date, old: Side | None, new: Side | None) -> dict[str, ByOrigin]:
     """The opening and closing reserves, or how a segment came into the book's total or left it."""
     steps = {}
     if old and old.in_total:
@@ -130,7 +170,7 @@ def _first_accident(basis: Basis) -> int:
     return segment.periods[segment.origins[0]].start if segment.dated else 0
 
 
-def _explained(old: Side, new: Side, output: Output) -> dict[str, Decimal]:
+def _explained(opened: date, old: Side, new: Side, why: dict[str, str], output: Output) -> dict[str, ByOrigin]:
     name = new.basis.segment.name
     try:
         if not old.is_whole:
@@ -139,7 +179,7 @@ def _explained(old: Side, new: Side, output: Output) -> dict[str, Decimal]:
             old.basis.segment,
             new.basis.segment,
             old.basis.judgement,
-            new.basis.judgement,
+            new.basis.judgement.model_copy(update={"why": ""}),  # each key takes that of its own table
             booked=(old.reserve, new.reserve),
             seed=old.basis.seed,
         )
@@ -147,22 +187,6 @@ def _explained(old: Side, new: Side, output: Output) -> dict[str, Decimal]:
         output.add_notes(name, Note("not_analysed", f"The movement in its reserve is not analysed, since {refusal}."))
         return {"not_analysed": new.reserve - old.reserve}
     output.add_notes(name, *moved.notes)
-    return {step: getattr(moved, step) for step in EXPLAINED}
-
-
-def _add_actual_vs_expected(output: Output, opened: date, old: Side, new: Side) -> None:
-    """A segment is left out if it has no cash flows, no new diagonal or another grain."""
-    if old.cash_flows is None:
-        return
-    with suppress(Refusal):
-        versus = actual_vs_expected(old.basis.segment, new.basis.segment, old.cash_flows)
-        output.add(
-            ACTUAL_VS_EXPECTED,
-            segment=new.basis.segment.name,
-            origin=versus.origins,
-            expected=versus.expected,
-            actual=versus.actual,
-            year_share=pl.Series(versus.year_share, nan_to_null=True),
-            opening_quarter=opened,
-        )
-        output.add_notes(new.basis.segment.name, *versus.notes)
+    add_changes(output, name, opened, moved.changes, why)
+    add_payments(output, name, opened, moved.paid)
+    return {step: moved.by_origin[step] for step in EXPLAINED}

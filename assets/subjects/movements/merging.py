@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from decimal import Decimal
 
 import numpy as np
 
 from actuarial import Floats
-from actuarial.reserving import Basis, Ledger, Segment
+from actuarial.reserving import Basis, ByOrigin, Ledger, Segment
 
 
 @dataclass(frozen=True)
@@ -15,7 +14,8 @@ class Side:
     """What one of the two quarters stored for a segment."""
 
     basis: Basis
-    reserve: Decimal
+    reserve: ByOrigin
+    ultimate: ByOrigin
     in_total: bool
     cash_flows: Floats | None
     is_whole: bool = True  # false where `basis` is only one of the segments behind the reserve
@@ -31,13 +31,14 @@ def under_new_names(sides: Mapping[str, Side], successors: Mapping[str, str]) ->
 def _merged(parts: Sequence[Side]) -> Side:
     """Their data and reserves added up, under the judgement of the largest. One outside the total joins as data."""
     parts = [part for part in parts if part.in_total] or parts
-    largest = max(parts, key=lambda part: abs(part.reserve))
-    reserve = sum((part.reserve for part in parts), Decimal(0))
+    largest = max(parts, key=lambda part: abs(part.reserve.total))
+    reserve = sum((part.reserve for part in parts), ByOrigin())
+    ultimate = sum((part.ultimate for part in parts), ByOrigin())
     segment = _added(largest.basis.segment, [part.basis.segment for part in parts])
     if segment is None:
-        return replace(largest, reserve=reserve, cash_flows=None, is_whole=False)
+        return replace(largest, reserve=reserve, ultimate=ultimate, cash_flows=None, is_whole=False)
     basis = replace(largest.basis, segment=segment)
-    return Side(basis, reserve, largest.in_total, _added_flows(parts, segment))
+    return Side(basis, reserve, ultimate, largest.in_total, _added_flows(parts, segment))
 
 
 def _added(largest: Segment, segments: Sequence[Segment]) -> Segment | None:

@@ -2,13 +2,23 @@
 
 from datetime import date
 
+import polars as pl
+
 from actuarial import Note
-from assets.engine.step import Check, Output, Quarter, Step
+from assets.engine.step import Output, Quarter, Step
 from assets.subjects.controls.steps import CONTROLS_STEP
 from assets.subjects.movements.analysis import compare
 from assets.subjects.movements.carried import carried_figures
 from assets.subjects.movements.drift import drifted_keys
-from assets.subjects.movements.tables import ACTUAL_VS_EXPECTED, COMPARISONS, MOVEMENTS_TABLE
+from assets.subjects.movements.tables import (
+    ACTUAL_VS_EXPECTED,
+    COMPARISONS,
+    DETAILS,
+    MOVEMENTS_TABLE,
+    YEAR_TO_DATE_QUARTERS,
+)
+from assets.subjects.movements.ties import TIES
+from assets.subjects.movements.year import links, year_to_date
 from assets.subjects.reserving.steps import SELECTED_STEP
 from assets.subjects.subject import Subject
 
@@ -24,18 +34,26 @@ def _opening(quarter: Quarter) -> list[tuple[date, str]]:
 
 
 def is_stale(quarter: Quarter) -> bool:
-    """Whether the stored movements would now be measured from another quarter, or from other figures of the same."""
-    return quarter.read(COMPARISONS).rows() != _opening(quarter)
+    """Whether the stored movements would now be measured from other quarters, or from other figures of the same."""
+    opening = _opening(quarter)
+    if quarter.read(COMPARISONS).rows() != opening:
+        return True
+    has_year = quarter.warehouse.has_table(YEAR_TO_DATE_QUARTERS.name)
+    added_up = quarter.read(YEAR_TO_DATE_QUARTERS).rows() if has_year else []
+    return bool(added_up) and added_up != links(quarter, opening)
 
 
 def movements(quarter: Quarter) -> Output:
-    """Why the selected reserve moved since the latest earlier quarter, and actual against expected payments."""
+    """Why the selected reserve moved since the latest earlier quarter and the year-end, and actual against expected."""
     output = Output()
     opening = None
     for end, fingerprint in _opening(quarter):
         opening = Quarter(quarter.warehouse, end)
         output.add(COMPARISONS, opening_quarter=end, opening_fingerprint=fingerprint)
         output.extend(compare(opening, quarter))
+        chain = links(quarter, [(end, fingerprint)])
+        output.add(YEAR_TO_DATE_QUARTERS, pl.DataFrame(chain, YEAR_TO_DATE_QUARTERS.schema, orient="row"))
+        output.extend(year_to_date(quarter, chain, output))
     if opening is None and (quarter.book.claims or quarter.book.triangles):
         message = (
             "No earlier quarter has up-to-date reserves, so there is no movement to show. For one, run an earlier "
@@ -45,33 +63,13 @@ def movements(quarter: Quarter) -> Output:
     return output.extend(drifted_keys(opening, quarter), carried_figures(opening, quarter))
 
 
-def _untied(quarter: Quarter) -> list[str]:
-    rows = quarter.query("""
-        WITH steps AS (
-            SELECT segment, sum(amount) FILTER (step <> 'closing') AS added,
-                   sum(amount) FILTER (step = 'closing') AS closing
-            FROM movements WHERE quarter = $quarter GROUP BY segment
-        ), booked AS (
-            SELECT segment, reserve, ultimate FROM reserve_totals JOIN segments USING (quarter, segment)
-            WHERE quarter = $quarter AND method = 'selected' AND valued_at = $quarter
-        )
-        SELECT segment, added, coalesce(reserve, 0) AS reserve FROM steps LEFT JOIN booked USING (segment)
-        WHERE added <> closing OR abs(closing - coalesce(reserve, 0)) > 1e-3 + 1e-12 * abs(coalesce(ultimate, 0))
-        ORDER BY segment
-    """)
-    return [
-        f"{name}: the steps add up to {added:,f}, but the reserve is {reserve:,f}."
-        for name, added, reserve in rows.rows()
-    ]
-
-
 MOVEMENTS_STEP = Step(
     "movements",
     "reserving",
     movements,
     after=[SELECTED_STEP, CONTROLS_STEP],
-    tables=[MOVEMENTS_TABLE, ACTUAL_VS_EXPECTED, COMPARISONS],
-    checks=[Check("movements_tie", "Each segment's steps add up to its selected reserve.", _untied)],
+    tables=[MOVEMENTS_TABLE, ACTUAL_VS_EXPECTED, COMPARISONS, *DETAILS],
+    checks=TIES,
     lineage={
         "amount": ["selected_reserves.reserve", "triangles.value", "ledger_sums.paid", "ledger_sums.case_reserve"]
     },
