@@ -127,7 +127,7 @@ class Changes:
             before = self._held_at(self._opening, self._old)
             after = self._held_at(self._closing, self._new)
             kind = "moved" if before == after else "hold_started" if after else "hold_released"
-        reasons = [] if kind == "moved" else list(_reasons(before, after)) or [self._after.why]
+        reasons = [] if kind == "moved" else list(filter(None, _reasons(before, after))) or [self._after.why]
         if key in self._carried_by:
             reasons.append(f"its effect is in the line of {'.'.join(self._carried_by[key])}")
         return JudgementChange(
@@ -176,5 +176,5 @@ def _reasons(before: Any, after: Any) -> Iterator[str]:
     """Of the entries that are new in a list, such as adjustments or exclusions."""
     if isinstance(after, Sequence) and not isinstance(after, str | Mapping):
         for entry in after:
-            if entry not in (before or []) and getattr(entry, "why", ""):
+            if entry not in (before or []) and hasattr(entry, "why"):
                 yield entry.why
