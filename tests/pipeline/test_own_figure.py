@@ -48,6 +48,12 @@ def test_the_ultimates_that_are_held_are_those_that_were_booked(tmp_path):
     assert command("verify", tmp_path, "--quarter", "2025Q1").status == 0
 
 
+def test_accidents_since_a_hold_come_in_at_their_own_quarters_premium(tmp_path):
+    premiums = PREMIUMS.replace("2025,400\n", "2025Q1,100\n2025Q2,200\n")
+    book = Book(tmp_path, BOOK + 'hold = "2025Q1"', claims=Account(STEADY).csv("2025Q2"), premiums=premiums)
+    assert book.run("2025Q2").rows(ULTIMATES)[0][0][-1] == approx(110 + 200)
+
+
 def test_a_quarter_to_hold_that_was_never_run_is_worked_out_with_a_warning(tmp_path):
     settings = BOOK + OWN + '[reserving.from.2025Q1]\nhold = "2024Q4"\nultimates = {}'
     book = Book(tmp_path, settings, claims=Account(STEADY).csv("2025Q1"), premiums=PREMIUMS).run("2025Q1")

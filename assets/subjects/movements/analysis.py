@@ -1,7 +1,6 @@
 """Two stored quarters side by side: each segment's movement, and its actual against expected payments."""
 
 from collections import defaultdict
-from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import partial
@@ -26,9 +25,8 @@ from assets.subjects.movements.tables import (
 )
 from assets.subjects.movements.withheld import withheld
 from assets.subjects.movements.year import accident_year, last_year_end
-from assets.subjects.reserving.segments import booked_bases
+from assets.subjects.reserving.segments import booked_bases, with_monthly_premiums
 from assets.subjects.reserving.tables import CASH_FLOWS
-from assets.subjects.triangles.premiums import monthly_premiums
 
 Item = tuple[str, Side | None, Side | None, dict[str, str]]  # a segment, its two sides, and each key's reason
 
@@ -38,7 +36,7 @@ def compare(opening: Quarter, closing: Quarter) -> Output:
     output = Output()
     successors = closing.book.segments.successors(opening.book.segments)
     old = under_new_names(_sides(opening, booked_bases(opening)), successors)
-    bases = _with_monthly_premiums(closing)
+    bases = with_monthly_premiums(closing, booked_bases(closing))
     new = _sides(closing, bases)
     names = {name for sides in (old, new) for name, side in sides.items() if side.in_total}
     for quarter in (opening, closing):
@@ -68,17 +66,6 @@ def _unanalysed_payments(opening: Quarter, successors: dict[str, str], bases: li
     for name, ledger in ledgers.items():
         add_payments(output, name, opening.end, Payments.in_ledger(ledger, opening.end, paid_then[name]))
     return output
-
-
-def _with_monthly_premiums(quarter: Quarter) -> dict[str, Basis]:
-    """The segments, able to say what they had earned at an earlier date."""
-    bases = booked_bases(quarter)
-    segments = {name: basis.segment for name, basis in bases.items()}
-    from_ledger = [name for name, segment in segments.items() if segment.ledger]
-    for name, monthly in monthly_premiums(quarter, segments, from_ledger, Output()).items():
-        premiums = {month: float(premium) for month, premium in monthly.items()}
-        bases[name] = replace(bases[name], segment=replace(segments[name], monthly_premium=premiums))
-    return bases
 
 
 def _sides(quarter: Quarter, bases: dict[str, Basis]) -> dict[str, Side]:

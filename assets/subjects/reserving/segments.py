@@ -9,10 +9,11 @@ import polars as pl
 from actuarial import Floats
 from actuarial.periods import last_day, month_of
 from actuarial.reserving import Basis, Ledger, Segment, Triangle
-from assets.engine.step import Quarter
+from assets.engine.step import Output, Quarter
 from assets.engine.tables import Table
 from assets.subjects.ledger.tables import LEDGER_SUMS
 from assets.subjects.reserving.tables import HELD_ULTIMATES
+from assets.subjects.triangles.premiums import monthly_premiums
 from assets.subjects.triangles.tables import INTERIM_CELLS, ORIGINS, SAME_MONTHS, SEGMENTS, TRIANGLES
 
 
@@ -26,7 +27,18 @@ def booked_bases(quarter: Quarter, names: Iterable[str] | None = None) -> dict[s
         judgement = quarter.book.reserving.for_segment(segment.name, quarter.end, booked)
         basis = Basis.booked_for(segment, judgement, quarter.book.seed)
         bases[segment.name] = basis if held is None else holding(quarter, basis, held.filter(segment=segment.name))
-    return bases
+    return with_monthly_premiums(quarter, bases) if is_holding else bases
+
+
+def with_monthly_premiums(quarter: Quarter, bases: Mapping[str, Basis]) -> dict[str, Basis]:
+    """With the premium as its file has it, so that a segment can be cut inside an origin."""
+    segments = {name: basis.segment for name, basis in bases.items()}
+    from_ledger = [name for name, segment in segments.items() if segment.ledger]
+    filled = dict(bases)
+    for name, monthly in monthly_premiums(quarter, segments, from_ledger, Output()).items():
+        premiums = {month: float(premium) for month, premium in monthly.items()}
+        filled[name] = replace(bases[name], segment=replace(segments[name], monthly_premium=premiums))
+    return filled
 
 
 def holding(quarter: Quarter, basis: Basis, rows: pl.DataFrame) -> Basis:
