@@ -6,17 +6,22 @@ To book a reserve, build a ``Segment``, state a ``Judgement``, and call ``projec
 
 from actuarial.reserving._backtest import Score, Scorecard, score_run_off, scorecard
 from actuarial.reserving._basis import Basis
+from actuarial.reserving._berquist_sherman import case_adequacy, settlement_rate
 from actuarial.reserving._book_total import BookTotal, book_total
 from actuarial.reserving._cash_flows import cash_flows
 from actuarial.reserving._chain_ladder import chain_ladder
+from actuarial.reserving._clark_model import ClarkResult
+from actuarial.reserving._diagnostics import diagnostics, link_ratio_averages
 from actuarial.reserving._drift import drift
 from actuarial.reserving._expected import ActualVsExpected, actual_vs_expected
 from actuarial.reserving._fitting import methods_of
 from actuarial.reserving._history import Cells, Ledger
+from actuarial.reserving._inflation import InflatedResult, inflated_chain_ladder
 from actuarial.reserving._judgement import Exclusion, Judgement, PatternJudgement, Tail
 from actuarial.reserving._mack_tests import AssumptionTest, calendar_year_test, factor_correlation_test
 from actuarial.reserving._method import Method
 from actuarial.reserving._methods import METHODS
+from actuarial.reserving._methods.average_cost import AverageCostResult, average_cost
 from actuarial.reserving._methods.bootstrap import (
     BootstrapOptions,
     BootstrapResult,
@@ -25,19 +30,29 @@ from actuarial.reserving._methods.bootstrap import (
     regional_bootstrap,
 )
 from actuarial.reserving._methods.calibrated import calibrated
+from actuarial.reserving._methods.case_outstanding import CaseOutstandingResult, case_outstanding
+from actuarial.reserving._methods.clark_cape_cod import clark_cape_cod
+from actuarial.reserving._methods.clark_ldf import clark_ldf
+from actuarial.reserving._methods.disposal import DisposalResult, disposal
+from actuarial.reserving._methods.double_chain_ladder import DoubleChainLadderResult, double_chain_ladder
 from actuarial.reserving._methods.exposure import ExposureResult, benktander, bornhuetter_ferguson, cape_cod
 from actuarial.reserving._methods.growth import GrowthOptions, GrowthResult, growth_average, growth_curve
 from actuarial.reserving._methods.lognormal import LognormalResult, lognormal
 from actuarial.reserving._methods.mack import MackResult, mack
+from actuarial.reserving._methods.munich import MunichResult, munich
 from actuarial.reserving._methods.poisson import PoissonResult, bayesian_poisson
 from actuarial.reserving._methods.tail_start import tail_average
 from actuarial.reserving._model_average import ModelAverage, ModelFit, average_models
 from actuarial.reserving._movements import Movement, exact_total, movement
 from actuarial.reserving._odp import OdpResult, odp
+from actuarial.reserving._on_level import OnLevelOptions, expected_loss_ratios, on_level_factors
 from actuarial.reserving._pattern import Choices, PartYear, Pattern
+from actuarial.reserving._practice_drift import practice_drift
 from actuarial.reserving._project import Projection, project, run_methods
 from actuarial.reserving._residuals import MoranTest, RunsTests, morans_i, runs_tests
+from actuarial.reserving._restating import BerquistShermanOptions, restated
 from actuarial.reserving._result import LEVELS, OneYear, Reserves
+from actuarial.reserving._run_off import RunOff
 from actuarial.reserving._segment import Segment
 from actuarial.reserving._selection import select
 from actuarial.reserving._suspects import SuspectCell, suspect_cells
@@ -49,16 +64,23 @@ __all__ = [
     "METHODS",
     "ActualVsExpected",
     "AssumptionTest",
+    "AverageCostResult",
     "Basis",
+    "BerquistShermanOptions",
     "BookTotal",
     "BootstrapOptions",
     "BootstrapResult",
+    "CaseOutstandingResult",
     "Cells",
     "Choices",
+    "ClarkResult",
+    "DisposalResult",
+    "DoubleChainLadderResult",
     "Exclusion",
     "ExposureResult",
     "GrowthOptions",
     "GrowthResult",
+    "InflatedResult",
     "Judgement",
     "Ledger",
     "LognormalResult",
@@ -68,7 +90,9 @@ __all__ = [
     "ModelFit",
     "MoranTest",
     "Movement",
+    "MunichResult",
     "OdpResult",
+    "OnLevelOptions",
     "OneYear",
     "PartYear",
     "Pattern",
@@ -77,6 +101,7 @@ __all__ = [
     "Projection",
     "Reserves",
     "ResidualTestOptions",
+    "RunOff",
     "RunsTests",
     "Score",
     "Scorecard",
@@ -86,6 +111,7 @@ __all__ = [
     "TailFit",
     "Triangle",
     "actual_vs_expected",
+    "average_cost",
     "average_models",
     "bayesian_poisson",
     "benktander",
@@ -94,28 +120,43 @@ __all__ = [
     "calendar_year_test",
     "calibrated",
     "cape_cod",
+    "case_adequacy",
+    "case_outstanding",
     "cash_flows",
     "chain_ladder",
+    "clark_cape_cod",
+    "clark_ldf",
+    "diagnostics",
+    "disposal",
+    "double_chain_ladder",
     "drift",
     "exact_total",
+    "expected_loss_ratios",
     "factor_correlation_test",
     "fit_tail",
     "growth_average",
     "growth_curve",
+    "inflated_chain_ladder",
+    "link_ratio_averages",
     "lognormal",
     "mack",
     "methods_of",
     "morans_i",
     "movement",
+    "munich",
     "odp",
     "odp_bootstrap",
+    "on_level_factors",
+    "practice_drift",
     "project",
     "regional_bootstrap",
+    "restated",
     "run_methods",
     "runs_tests",
     "score_run_off",
     "scorecard",
     "select",
+    "settlement_rate",
     "suspect_cells",
     "tail_average",
 ]

@@ -13,6 +13,7 @@ from actuarial.reserving._methods.mack import mack
 from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import WEIGHT_POWER, Choices
 from actuarial.reserving._result import LEVELS, Reserves
+from actuarial.reserving._run_off import RunOff
 from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing
 
@@ -73,6 +74,9 @@ def score_run_off(predicted: Reserves, triangle: Triangle, later: Triangle, choi
     choices = choices or own
     if predicted.origins != triangle.origins or (own.tail != 1 and own.tail != choices.tail):
         raise Refusal("the prediction comes from another triangle or tail; give the choices and the triangle behind it")
+    if isinstance(predicted, RunOff):
+        predicted = predicted.within_triangle()
+        choices = replace(choices, tail=1.0)
     reached, outcome, beyond, notes = _since(triangle, later)
     to_come = predicted.ultimate - predicted.latest  # the reserve of an incurred triangle has case reserves too
     flows = cash_flows(replace(predicted, reserve=to_come), triangle, choices)

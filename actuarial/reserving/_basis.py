@@ -10,7 +10,9 @@ import numpy as np
 
 from actuarial._common import Bools, Floats, Refusal
 from actuarial.reserving._by_age import choices_without_tail, excluded_ratios, same_months_tail_ratio, tail_beyond
+from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._judgement import Judgement, PatternJudgement
+from actuarial.reserving._on_level import with_mature_origins
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._segment import Segment
@@ -100,6 +102,9 @@ class Basis:
         needed = self.rests_on(method)
         premium = self.premiums(needed)
         loss_ratio = np.array(self.by_origin(self.judgement.loss_ratio or {}, np.nan))
+        loss_ratio = with_mature_origins(
+            self.segment, self.judgement, loss_ratio, lambda: chain_ladder(self.triangle, self.choices).ultimate
+        )
         self._require(np.isnan(loss_ratio) & needed, "expected loss ratio; set loss_ratio for the segment")
         return premium, loss_ratio
 

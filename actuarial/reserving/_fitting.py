@@ -12,6 +12,7 @@ from actuarial.reserving._by_age import ratios_of
 from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._judgement import Judgement, Tail
 from actuarial.reserving._methods import METHODS
+from actuarial.reserving._restating_notes import restated_pattern_notes, restating_notes
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._suspects import find_suspects
 from actuarial.reserving._triangle import Triangle
@@ -76,11 +77,13 @@ def method_notes(basis: Basis, results: dict[str, Reserves], skipped: dict[str, 
         of_the_pattern: Collection[str] = chain_ladder(basis.triangle, basis.choices).notes
     except Refusal as refusal:
         of_the_pattern = [str(refusal)]
+    of_the_pattern = [*of_the_pattern, *restated_pattern_notes(basis)]
 
     speakers: dict[Note, list[str]] = {}
     for name, result in results.items():
         if name == "chain_ladder":
             notes = [*result.notes, *_about_the_judgement(basis), *_suspects(basis)]
+            notes += restating_notes(basis, methods_of(basis.judgement))
         else:
             notes = [note for note in result.notes if note not in of_the_pattern]
         for note in notes:

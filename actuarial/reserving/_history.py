@@ -35,8 +35,12 @@ class Ledger:
         paid: ArrayLike,
         case_reserve: ArrayLike | None = None,
         claim_count: ArrayLike | None = None,
+        closed_count: ArrayLike | None = None,
     ) -> Self:
-        """From a ledger's columns. Each amount is a movement, and ``claim_count`` the claims first reported."""
+        """From a ledger's columns. Each amount is a movement.
+
+        ``claim_count`` is the claims first reported, and ``closed_count`` those closed less those reopened.
+        """
         accident = _months("accident_date", accident_date)
         booked = _months("transaction_date", transaction_date)
         if accident.shape != booked.shape:
@@ -46,6 +50,8 @@ class Ledger:
             millionths["incurred"] = millionths["paid"] + _millionths("case_reserve", case_reserve, len(accident))
         if claim_count is not None:
             millionths["claim_count"] = _millionths("claim_count", claim_count, len(accident))
+        if closed_count is not None:
+            millionths["closed_count"] = _millionths("closed_count", closed_count, len(accident))
         return cls(accident, booked // 3 * 3 + 2, millionths)
 
     def cumulative(self, measure: str, accidents: Sequence[range], ages: Ints) -> Floats:

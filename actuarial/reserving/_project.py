@@ -8,8 +8,8 @@ import numpy as np
 from actuarial._common import Floats, Refusal
 from actuarial._notes import Note
 from actuarial.reserving._basis import Basis
-from actuarial.reserving._cash_flows import cash_flows
 from actuarial.reserving._fitting import fit_methods, method_notes, methods_of, range_method, relied_on
+from actuarial.reserving._following import restated_cash_flows
 from actuarial.reserving._judgement import Judgement
 from actuarial.reserving._methods import METHODS
 from actuarial.reserving._pattern import Choices, fit_pattern
@@ -57,7 +57,7 @@ class Projection:
         flows = None
         if "paid" in basis.segment.triangles:
             try:
-                flows = cash_flows(selected, basis.segment.triangles["paid"], _timing(basis))
+                flows = restated_cash_flows(selected, basis, _timing(basis))
             except Refusal as refusal:
                 notes.append(Note("no_cash_flows", f"There are no cash flows, since in the paid triangle {refusal}."))
         return replace(self, notes=tuple(notes), selected=selected, range_method=source, cash_flows=flows)

@@ -3,6 +3,7 @@
 from importlib import import_module
 from types import MappingProxyType
 
+from actuarial.reserving._following import following
 from actuarial.reserving._method import Method
 
 _FILES = [  # in the order of the report
@@ -10,6 +11,13 @@ _FILES = [  # in the order of the report
     "mack",
     "exposure",
     "expected_claims",
+    "munich",
+    "case_outstanding",
+    "average_cost",
+    "disposal",
+    "double_chain_ladder",
+    "clark_ldf",
+    "clark_cape_cod",
     "calibrated",
     "bootstrap",
     "lognormal",
@@ -19,5 +27,5 @@ _FILES = [  # in the order of the report
 ]
 
 METHODS: MappingProxyType[str, Method] = MappingProxyType(
-    {method.name: method for file in _FILES for method in import_module(f"{__name__}.{file}").METHODS}
+    {method.name: following(method) for file in _FILES for method in import_module(f"{__name__}.{file}").METHODS}
 )

@@ -10,11 +10,13 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
+from actuarial._common import Bools, Floats
 from actuarial._notes import Note
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._judgement import Options
 from actuarial.reserving._method import Method, money
+from actuarial.reserving._methods.exposure import STATED, level_working, prior_source
 from actuarial.reserving._result import Reserves
 from actuarial.text import listing
 
@@ -51,6 +53,7 @@ def _run(basis: Basis) -> Reserves:
             "claims. Raise loss_ratio, or set expected_claims = { at_least_latest = true }."
         )
         notes.append(Note("implausible", message))
+    notes += _below_incurred(basis, ultimate, ~lacking & (ultimate >= triangle.latest))
     return Reserves(
         origins=triangle.origins,
         latest=triangle.latest,
@@ -60,10 +63,27 @@ def _run(basis: Basis) -> Reserves:
     )
 
 
+def _below_incurred(basis: Basis, ultimate: Floats, among: Bools) -> Iterator[Note]:
+    if basis.name == "incurred" or "incurred" not in basis.segment.triangles:
+        return
+    shortfall = basis.segment.triangles["incurred"].diagonal - ultimate
+    short = among & basis.rests_on("expected_claims") & (shortfall > 0)
+    if short.any():
+        message = (
+            f"Origin {listing(np.array(basis.segment.origins)[short])} already has {money(shortfall[short].sum())} "
+            "more incurred than its expected claims. Raise loss_ratio, or select another method."
+        )
+        yield Note("implausible", message)
+
+
 def _working(basis: Basis, result: Reserves, row: int) -> Iterator[str]:
     premium, loss_ratio = basis.priors("expected_claims")
     expected = loss_ratio[row] * premium[row]
     product = f"{money(premium[row])} earned premium × {loss_ratio[row]:.4%} loss ratio"
+    source = prior_source(basis, row)
+    if source != STATED:
+        yield from level_working(basis, loss_ratio[row], row)
+        product += f" ({source})"
     yield f"Expected claims = {product} = {money(expected)}"
     if result.ultimate[row] == expected:
         yield f"Ultimate = {money(expected)}, whatever is {basis.name} so far"

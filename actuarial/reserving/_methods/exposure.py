@@ -15,10 +15,13 @@ from actuarial._common import Floats, Refusal
 from actuarial._notes import Note
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._method import Method, money, part_year_working
+from actuarial.reserving._on_level import OnLevelOptions, levels_of
 from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing
+
+STATED = "as stated"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,11 +59,20 @@ def benktander(
 
 
 def cape_cod(
-    triangle: Triangle, choices: Choices | None = None, *, premium: ArrayLike, decay: float = 1.0
+    triangle: Triangle,
+    choices: Choices | None = None,
+    *,
+    premium: ArrayLike,
+    decay: float = 1.0,
+    on_level: ArrayLike = 1.0,
+    trend: ArrayLike = 1.0,
 ) -> ExposureResult:
     """Bornhuetter-Ferguson with a loss ratio from the triangle itself (Stanard-Bühlmann).
 
-    loss_ratio[i] = sum_k d^|i-k| latest[k] / sum_k d^|i-k| p[k] premium[k],    d = decay
+        loss_ratio[i] = o[i] / t[i] * sum_k d^|i-k| latest[k] t[k] / sum_k d^|i-k| p[k] premium[k] o[k]
+
+    d is ``decay``. ``on_level`` and ``trend`` are each origin's factors o and t, which bring its premium to today's
+    rates and its claims to today's costs. Gluck (1997), PCAS 84.
     """
     if not 0 <= decay <= 1:
         raise Refusal(f"decay must lie from 0 to 1, not {decay}")
@@ -71,11 +83,16 @@ def cape_cod(
         raise Refusal(f"origin {triangle.origins[unpriced.argmax()]} has claims but no premium; supply its premium")
     position = np.arange(len(earned))
     weight = decay ** np.abs(position[:, None] - position)
-    used_up = weight @ (earned * _developed(triangle, pattern))
+    to_todays_rates = per_origin(triangle, "on_level", on_level)
+    to_todays_costs = per_origin(triangle, "trend", trend)
+    if not to_todays_costs.all():
+        raise Refusal("trend takes each origin's factor to today's costs, which must be positive")
+    used_up = weight @ (earned * to_todays_rates * _developed(triangle, pattern))
     if (used_up <= 0).any():
         origin = triangle.origins[(used_up <= 0).argmax()]
         raise Refusal(f"no premium is used up around origin {origin}; supply premiums or raise decay")
-    return _blend(triangle, pattern, earned, weight @ triangle.latest / used_up, iterations=1)
+    todays_ratio = weight @ (triangle.latest * to_todays_costs) / used_up
+    return _blend(triangle, pattern, earned, todays_ratio * to_todays_rates / to_todays_costs, iterations=1)
 
 
 def _blend(triangle: Triangle, pattern: Pattern, premium: Floats, ratio: Floats, iterations: int) -> ExposureResult:
@@ -147,7 +164,27 @@ def _run_benktander(basis: Basis) -> Reserves:
 
 
 def _run_cape_cod(basis: Basis) -> Reserves:
-    return cape_cod(basis.triangle, basis.choices, premium=basis.premiums(), decay=basis.judgement.decay)
+    on_level, trend = levels_of(basis.segment, basis.judgement)
+    decay = basis.judgement.decay
+    return cape_cod(
+        basis.triangle, basis.choices, premium=basis.premiums(), decay=decay, on_level=on_level, trend=trend
+    )
+
+
+def level_working(basis: Basis, ratio: float, row: int) -> Iterator[str]:
+    """How an origin's loss ratio follows from today's, where rates or costs have changed."""
+    on_level, trend = (factors[row] for factors in levels_of(basis.segment, basis.judgement))
+    if on_level != 1 or trend != 1:
+        today = f"{ratio * trend / on_level:.4%} at today's rates and costs"
+        yield f"Loss ratio = {today} × {on_level:.6f} on-level factor / {trend:.6f} trend factor = {ratio:.4%}"
+
+
+def prior_source(basis: Basis, row: int) -> str:
+    """Where an origin's expected loss ratio comes from."""
+    mature = basis.judgement.options(OnLevelOptions).from_origins
+    stated = basis.judgement.loss_ratio
+    named = [basis.segment.origin_named(label) for label in stated] if isinstance(stated, dict) else []
+    return STATED if not mature or basis.segment.origins[row] in named else f"that of origins {listing(mature)}"
 
 
 def _working(source: str, basis: Basis, result: Reserves, row: int) -> Iterator[str]:
@@ -159,6 +196,10 @@ def _working(source: str, basis: Basis, result: Reserves, row: int) -> Iterator[
     premium = basis.segment.premium[row]
     ratio = result.loss_ratio[row]
     expected = premium * ratio
+    if source == STATED:
+        source = prior_source(basis, row)
+    if source != STATED:
+        yield from level_working(basis, ratio, row)
     yield f"Prior ultimate = {money(premium)} earned premium × {ratio:.4%} loss ratio ({source}) = {money(expected)}"
     prior = result.prior[row]
     if prior != expected:
@@ -169,7 +210,7 @@ def _working(source: str, basis: Basis, result: Reserves, row: int) -> Iterator[
 
 
 METHODS = [
-    Method("bornhuetter_ferguson", "Bornhuetter-Ferguson", _run_bornhuetter_ferguson, partial(_working, "as stated")),
-    Method("benktander", "Benktander", _run_benktander, partial(_working, "as stated")),
+    Method("bornhuetter_ferguson", "Bornhuetter-Ferguson", _run_bornhuetter_ferguson, partial(_working, STATED)),
+    Method("benktander", "Benktander", _run_benktander, partial(_working, STATED)),
     Method("cape_cod", "Cape Cod", _run_cape_cod, partial(_working, "the triangle's claims over its used-up premium")),
 ]
