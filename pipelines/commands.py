@@ -8,7 +8,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from actuarial.text import listing
+from actuarial.text import counted, listing
 from assets.book.book import book_folder, parse_book, read_settings
 from assets.book.errors import InputError
 from assets.book.periods import parse_quarter, quarter_label
@@ -16,7 +16,7 @@ from assets.catalog import CATALOG
 from assets.engine.tables import FINDINGS
 from assets.engine.warehouse import Warehouse
 from assets.report.contents import CONTENTS
-from assets.report.findings import findings
+from assets.report.findings import findings, open_findings
 from assets.report.step import report_folder, sources_table
 from assets.runner import Runner, trial_load
 from pipelines.cluster import workers_at
@@ -75,8 +75,11 @@ def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) 
                 say()
                 print_blocks(chapter.blocks)
         found = quarter.read(FINDINGS).filter(pl.col("asset").is_in([step.name for step in steps]))
+        found, accepted = open_findings(found, quarter)
     say()
     print_findings(findings(found, "error", "warning"))
+    if accepted:
+        say(f"book.toml accepts {counted(accepted, 'more warning')}. The report lists the reasons.", "dim")
     if only == "report":
         say(f"Report: {folder / 'output' / report_folder(quarter) / 'report.html'}", "bold")
     return int("error" in found["severity"])

@@ -3,6 +3,7 @@
 import re
 import tomllib
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from pydantic_core import ErrorDetails
 from actuarial.text import closest
 from assets.book.aggregate import AggregateStudy
 from assets.book.claims import Claims
+from assets.book.controls import Controls
 from assets.book.credibility import CredibilityStudy
 from assets.book.errors import InputError
 from assets.book.periods import FIRST_QUARTER
@@ -21,6 +23,8 @@ from assets.book.reserving import Reserving
 from assets.book.section import QuarterEnd, Section, TimeZone
 from assets.book.segments import Segments
 from assets.book.triangles import Premiums, ReadyMade
+
+UNSETTLED = "TO SETTLE:"  # starts the value of a line that `init` could not decide
 
 
 class Schedule(Section):
@@ -42,6 +46,7 @@ class Book(Section):
     triangles: dict[str, ReadyMade] = {}
     premiums: Premiums | None = None
     segments: Segments = Segments()
+    controls: Controls = Controls()
     reserving: Reserving = Reserving()
     regulation: Regulation = Regulation()
     policies: Policies | None = None
@@ -76,6 +81,9 @@ def read_settings(folder: Path) -> str:
 def parse_book(text: str) -> Book:
     try:
         given = tomllib.loads(text)
+        unsettled = "\n".join(_unsettled(given))
+        if unsettled:
+            raise InputError(f"book.toml has lines marked {UNSETTLED} put a value in the place of each.\n{unsettled}")
         return Book.model_validate(given)
     except tomllib.TOMLDecodeError as error:
         hint = 'Text goes in straight quotes, and paths take forward slashes: file = "claims/2025.csv".'
@@ -84,6 +92,14 @@ def parse_book(text: str) -> Book:
         raise InputError("book.toml nests its brackets too deeply to be read. Correct it.") from None
     except ValidationError as error:
         raise InputError(_describe(error.errors(), given)) from None
+
+
+def _unsettled(table: dict[str, Any], within: str = "") -> Iterator[str]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _unsettled(value, f"{within}{key}.")
+        elif isinstance(value, str) and value.startswith(UNSETTLED):
+            yield f"{within}{key}:{value.removeprefix(UNSETTLED)}"
 
 
 def _describe(errors: list[ErrorDetails], given: dict[str, Any]) -> str:

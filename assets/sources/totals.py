@@ -13,7 +13,8 @@ from actuarial import Floats
 from actuarial.text import amount_text
 
 TOTAL_ROW = "is a total row"
-TOTAL_WORD = r"(?i)\b((sub|grand)?tota(ls?|al|le|ux)|sum|summe|somme|suma|gesamt\w*|all|overall|result)\b|合計|总计"
+TOTAL_WORD = r"(?i)\b((sub|grand)?tota(ls?|al|le|ux)|sum|summe|somme|suma|gesamt\w*)\b|合計|总计"
+LOOSE_WORD = rf"{TOTAL_WORD}|\b(all|overall|result)\b"  # these are also names of segments, so they mark only a bad row
 MOST_TESTED = 1_000  # sound rows in a batch; where more say Total, it is an ordinary value
 MOST_LEVELS = 2_000  # how many totals back or ahead one may reach
 
