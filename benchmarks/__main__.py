@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = ["bootstrap", "bayesian", "glm", "aggregate_loss", "ledger", "controls", "books", "calibration"]
+NAMES = ["bootstrap", "bayesian", "glm", "aggregate_loss", "ledger", "controls", "books", "calibration", "practice"]
 
 failed = []
 for name in sys.argv[1:] or NAMES:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+import polars as pl
 
 from actuarial.reserving import Ledger, Segment
 
@@ -12,7 +13,7 @@ FIRST_DAY = np.datetime64("2016-01-01")
 
 @dataclass(frozen=True)
 class Line:
-    """Ten years of accidents. Times are in years, and a change in practice comes `changed` years before the valuation."""
+    """Accidents from 2016 on. Times are in years, and practice changes `changed` years before the valuation."""
 
     claims_a_year: int = 500
     to_report: float = 0.15  # on average
@@ -62,13 +63,10 @@ class Line:
         time, paid, case, opened, shut = map(np.concatenate, zip(*events, strict=True))
         days = FIRST_DAY + (time * 365.25).astype(int)
         seen = days <= np.datetime64(valued_at)
-        ledger = Ledger.of(
-            accident_date=np.tile(FIRST_DAY + (accident * 365.25).astype(int), len(events))[seen],
-            transaction_date=days[seen],
-            paid=paid[seen],
-            case_reserve=case[seen],
-            claim_count=opened[seen],
-            closed_count=shut[seen],
-        )
+        accident_days = np.tile(FIRST_DAY + (accident * 365.25).astype(int), len(events))
+        dates = {"accident_date": accident_days, "transaction_date": days}
+        rows = pl.DataFrame({**dates, "paid": paid, "case_reserve": case, "claim_count": opened, "closed_count": shut})
+        by_month = rows.filter(seen).with_columns(pl.col(*dates).dt.truncate("1mo")).group_by(*dates).sum()
+        ledger = Ledger.of(**{column.name: column.to_numpy() for column in by_month})
         segment = Segment.from_ledger(ledger, valued_at, grain="year" if grain == "year" else "quarter")
         return segment, float(paid[~seen].sum())

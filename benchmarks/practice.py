@@ -35,25 +35,27 @@ CHANGES = {
 }
 
 
+def _by_segment(file: Path) -> dict[str, Floats]:
+    """The last column, in the order of the others."""
+    rows = pl.read_csv(file)
+    parts = rows.sort(rows.columns[:-1]).partition_by("segment", as_dict=True)
+    return {name: own[:, -1].to_numpy().astype(float) for (name,), own in parts.items()}
+
+
 def schedule_p_pairs(folder: Path) -> list[tuple[Segment, dict[str, Floats]]]:
     """Each pair as it stood at the end of 1997, and its paid and incurred squares."""
     pairs = []
     for stem in ("schedule_p_1988", "schedule_p_1988_rough"):
         files = {"paid": stem, "incurred": f"{stem}_incurred", "premium": f"{stem}_premiums"}
-        tables = {name: pl.read_csv(folder / f"{file}.csv") for name, file in files.items()}
-        parts = {
-            name: rows.sort(rows.columns[:-1]).partition_by("segment", as_dict=True) for name, rows in tables.items()
-        }
-        for key, premium in parts.pop("premium").items():
-            squares = {
-                name: rows[key]["value"].to_numpy().astype(float).reshape(10, 10) for name, rows in parts.items()
-            }
+        values = {name: _by_segment(folder / f"{file}.csv") for name, file in files.items()}
+        for insurer, premium in values.pop("premium").items():
+            squares = {name: cells[insurer].reshape(10, 10) for name, cells in values.items()}
             known = np.add.outer(range(10), range(10)) < 10
             triangles = {
                 name: Triangle.from_cumulative(np.where(known, square, np.nan), origins=range(1988, 1998))
                 for name, square in squares.items()
             }
-            segment = Segment.from_triangles(triangles, date(1997, 12, 31), premium=premium["premium"], name=key[0])
+            segment = Segment.from_triangles(triangles, date(1997, 12, 31), premium=premium, name=insurer)
             pairs.append((segment, squares))
     return pairs
 

@@ -111,8 +111,9 @@ def _flows(real: Triangle, choices: Choices, amount: float) -> Floats:
     reserves = Reserves(origins=real.origins, latest=real.latest, ultimate=real.latest + reserve, reserve=reserve)
     flows = cash_flows(reserves, real, choices)
     part_year = fit_pattern(real, choices).part_year
-    if part_year and part_year.same_months_ldf is not None and (part_year.same_months_ldf > 0).all():
-        factors = dict(enumerate(part_year.same_months_ldf, 1)) | dict(for_same_months(real, choices).factors)
+    own = for_same_months(real, choices)
+    if own and part_year and part_year.same_months_ldf is not None and (part_year.same_months_ldf > 0).all():
+        factors = dict(enumerate(part_year.same_months_ldf, 1)) | dict(own.factors)
         flows[-1] = cash_flows(reserves, same_months(real), replace(choices, factors=factors))[-1]
     return flows
 

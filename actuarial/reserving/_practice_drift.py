@@ -21,6 +21,7 @@ from actuarial.reserving._run_off import require_alike
 from actuarial.reserving._shift import Shift, latest_shift
 
 LEVEL = 0.002  # of each test
+LEVEL_OF_THE_REST = 0.005
 MATERIAL = 0.05  # of the reserve
 FEWEST_CLAIMS = 5  # open, and closed, that a cell is expected to have
 LEAST_SHARE = 0.02  # of incurred: paid, and case reserves, that a development has on average
@@ -51,6 +52,13 @@ def _significant(basis: Basis, values: Floats, variances: Floats, least_dispersi
     return shift if shift and shift.p_value < LEVEL else None
 
 
+def _is_widespread(basis: Basis, values: Floats, variances: Floats, shift: Shift) -> bool:
+    """Whether the other developments show it too, so that one large claim is not the cause."""
+    others = np.where(np.arange(values.shape[1]) == shift.development, np.nan, values)
+    rest = latest_shift(others, variances, basis.triangle.past.sum(axis=0) - 1, 0.0)
+    return rest is not None and rest.size * shift.size > 0 and rest.p_value < LEVEL_OF_THE_REST
+
+
 def _column_share(part: Floats, whole: Floats) -> Floats:
     return over(np.nansum(part + 0 * whole, axis=0), np.nansum(whole + 0 * part, axis=0))
 
@@ -59,13 +67,18 @@ def _log(values: Floats) -> Floats:
     return np.log(np.where(values > 0, values, np.nan))
 
 
+def _by_counts(reported: Floats, closed: Floats) -> Floats:
+    """1 / open + 1 / closed claims, as each cell is expected to have them; NaN where either is few."""
+    share = _column_share(closed, reported)
+    enough = reported * np.minimum(share, 1 - share) >= FEWEST_CLAIMS
+    return over(np.where(enough, 1.0, np.nan), reported * share * (1 - share))
+
+
 def _settlement_shift(basis: Basis) -> Shift | None:
     """Of the log odds that a reported claim is closed."""
     reported, closed = _cells(basis, "claim_count", "closed_count")
-    share = _column_share(closed, reported)
-    enough = reported * np.minimum(share, 1 - share) >= FEWEST_CLAIMS
-    variances = over(np.where(enough, 1.0, np.nan), reported * share * (1 - share))
-    return _significant(basis, _log(closed + 0.5) - _log(reported - closed + 0.5), variances, least_dispersion=1.0)
+    odds = _log(closed + 0.5) - _log(reported - closed + 0.5)
+    return _significant(basis, odds, _by_counts(reported, closed), least_dispersion=1.0)
 
 
 def _settlement(booked: Basis) -> Iterator[Note]:
@@ -91,9 +104,7 @@ def _case_strength(booked: Basis) -> Iterator[Note]:
     options = booked.judgement.options(BerquistShermanOptions)
     if options.case_adequacy:
         return
-    share = _column_share(closed, reported)
-    enough = reported * np.minimum(share, 1 - share) >= FEWEST_CLAIMS
-    variances = over(np.where(enough, 1.0, np.nan), reported * share * (1 - share))
+    variances = _by_counts(reported, closed)
     average_case = over(incurred - paid, reported - closed)
     settles_otherwise = _settlement_shift(booked) is not None
     if settles_otherwise:
@@ -113,6 +124,8 @@ def _case_strength(booked: Basis) -> Iterator[Note]:
             f"claims closed, the average is {np.expm1(shift.size):+.0%} on earlier diagonals. {effect} To restate, "
             f"check that trend in paid costs and set berquist_sherman = {{ {remedy} }}; or use paid amounts."
         )
+        if settles_otherwise:
+            message += " Other claims are open at another speed of settlement, which may explain part of it."
         yield Note("case_drift", message, _severity(booked, "incurred"))
 
 
@@ -121,22 +134,22 @@ def _paid_against_incurred(booked: Basis) -> Iterator[Note]:
     paid, incurred = _cells(booked, "paid", "incurred")
     share = _column_share(paid, incurred)
     enough = np.minimum(share, 1 - share) >= LEAST_SHARE
-    volume = np.nanmean(np.abs(incurred), axis=0) if not np.isnan(incurred).all(axis=0).any() else np.ones(len(share))
+    volume = over(np.nansum(incurred, axis=0), np.isfinite(incurred).sum(axis=0))
     variances = over(np.where(enough, 1.0, np.nan), volume * share * (1 - share)) * np.ones(paid.shape)
-    shift = _significant(booked, _log(paid) - _log(incurred - paid), variances)
-    if shift is None:
+    odds = _log(paid) - _log(incurred - paid)
+    shift = _significant(booked, odds, variances)
+    if shift is None or not _is_widespread(booked, odds, variances, shift):
         return
     on_paid, on_incurred = (_reserve(replace(booked, name=name)) for name in ("paid", "incurred"))
     if (on_paid - on_incurred) * np.sign(shift.size) > MATERIAL * max(abs(on_paid), abs(on_incurred)):
         now, before = _now_and_before(booked, over(paid, incurred), shift)
-        cause = (
-            "faster, or case reserves are weaker" if shift.size > 0 else "more slowly, or case reserves are stronger"
-        )
+        speed = "faster" if shift.size > 0 else "more slowly"
+        strength = "weaker" if shift.size > 0 else "stronger"
         message = (
             f"Paid is {now:.0%} of incurred at {booked.ages[shift.development]} months, against {before:.0%} in "
-            f"earlier origins: claims settle {cause}. Chain ladder gives {money(on_paid)} on paid and "
-            f"{money(on_incurred)} on incurred. Supply reported and closed counts, to tell which and restate it with "
-            "berquist_sherman; or book the basis that has not changed."
+            f"earlier origins: claims settle {speed}, or case reserves are {strength}. Chain ladder gives "
+            f"{money(on_paid)} on paid and {money(on_incurred)} on incurred. Supply reported and closed counts, to "
+            "tell which and restate it with berquist_sherman; or book the basis that has not changed."
         )
         yield Note("paid_incurred_drift", message)
 

@@ -25,6 +25,7 @@ class RunOff(Reserves):
     at_last_age: Floats  # per origin: the projected amount at the triangle's last development
     tail: float | None = None  # the factor applied to that; None where the method goes on by itself
     newest: "RunOff | None" = None
+    by_same_months: bool = False  # whether ``newest`` is of the accidents so far; otherwise it is of the whole year
 
     def within_triangle(self) -> Reserves:
         """The projection up to the last development, as a back-test needs it. Any range is for more, and is dropped."""
@@ -77,9 +78,11 @@ def to_date(project: Callable[..., Result], triangles: Sequence[Triangle], choic
     if first.elapsed == 1:
         return whole
     notes = whole.notes
-    if all(triangle.same_months is not None for triangle in triangles):
+    own_choices = list(map(for_same_months, triangles, choices))
+    by_same_months = None not in own_choices and all(triangle.same_months is not None for triangle in triangles)
+    if by_same_months:
         try:
-            newest = project(*map(same_months, triangles), *map(for_same_months, triangles, choices))
+            newest = project(*map(same_months, triangles), *own_choices)
         except Refusal as refusal:
             raise Refusal(f"among the accident months that origin {first.origins[-1]} has had, {refusal}") from None
         share = 1.0
@@ -96,18 +99,22 @@ def to_date(project: Callable[..., Result], triangles: Sequence[Triangle], choic
     ultimate = np.append(whole.ultimate[:-1], share * newest.ultimate[-1])
     at_last_age = np.append(whole.at_last_age[:-1], share * newest.at_last_age[-1])
     reserve = ultimate - whole.latest
-    return replace(whole, ultimate=ultimate, reserve=reserve, at_last_age=at_last_age, newest=newest, notes=notes)
+    whole = replace(whole, ultimate=ultimate, reserve=reserve, at_last_age=at_last_age, notes=notes)
+    return replace(whole, newest=newest, by_same_months=by_same_months)
 
 
-def for_same_months(triangle: Triangle, choices: Choices) -> Choices:
-    """A selected factor moves the same months' average by the same percentage, and their tail is chain ladder's."""
+def for_same_months(triangle: Triangle, choices: Choices) -> Choices | None:
+    """A selected factor moves the same months' average by the same percentage, and their tail is chain ladder's.
+
+    None where chain ladder takes accidents to fall evenly instead.
+    """
     if not choices.factors and choices.tail == 1:
         return choices
     part_year = fit_pattern(triangle, choices).part_year
     if part_year is None:
         return choices
     if part_year.same_months_ldf is None or part_year.whole_year_ldf is None:
-        raise Refusal("no link ratio shows how they develop; use chain ladder for that origin")
+        return None
     ratio = part_year.same_months_ldf / part_year.whole_year_ldf
     factors = {development: factor * ratio[development - 1] for development, factor in choices.factors.items()}
     return replace(choices, factors=factors, tail=part_year.same_months_tail)
@@ -118,7 +125,7 @@ def averages_only(choices: Choices, triangle: Triangle) -> Choices:
     unknown = np.argwhere(triangle.past[:, 1:] & np.isnan(np.diff(triangle.cumulative)))
     lacking = {(triangle.origins[row], step + 1) for row, step in unknown.tolist()}
     exclude = [(origin, step) for origin, step in choices.exclude if (str(origin), step) not in lacking]
-    return Choices(average=choices.average, n_periods=choices.n_periods, exclude=exclude)
+    return replace(choices, exclude=exclude, factors={}, tail=1.0)
 
 
 def kept_ratios(triangle: Triangle, choices: Choices) -> Bools:

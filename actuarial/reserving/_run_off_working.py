@@ -27,7 +27,7 @@ def run_off_working(
     assert isinstance(result, RunOff)
     source = result
     is_open = result.newest is not None and row == len(result.origins) - 1
-    by_same_months = is_open and basis.triangle.same_months is not None
+    by_same_months = is_open and result.by_same_months
     if is_open and result.newest:
         source = result.newest
     if by_same_months:

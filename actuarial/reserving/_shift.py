@@ -39,7 +39,7 @@ def latest_shift(values: Floats, variances: Floats, latest_rows: Ints, least_dis
 
     None where the triangle is too small to say.
     """
-    rows, columns = np.indices(values.shape)
+    rows, columns = np.indices(values.shape, sparse=True)
     known = np.isfinite(values + variances)
     earlier = known & (rows < latest_rows)
     latest = known & (rows == latest_rows) & (earlier.sum(axis=0) >= FEWEST_EARLIER)
@@ -48,7 +48,7 @@ def latest_shift(values: Floats, variances: Floats, latest_rows: Ints, least_dis
     if stepped.sum() < FEWEST_STEPS:
         return None
 
-    tested = columns[latest]
+    tested = np.nonzero(latest)[1]
     precision = np.divide(1.0, variances, out=np.zeros(values.shape), where=earlier)[:, tested]
     means = np.average(np.where(earlier, values, 0.0)[:, tested], axis=0, weights=precision)
     gaps = values[latest] - means

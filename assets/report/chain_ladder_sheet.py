@@ -12,7 +12,7 @@ import numpy as np
 from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 
 from actuarial import Floats
-from actuarial.reserving import METHODS, Basis, PartYear, Pattern, Reserves, Tail
+from actuarial.reserving import METHODS, Basis, PartYear, Pattern, Reserves, Tail, restated
 from assets.report.blocks import Format, Grid, Heading, Text
 from assets.report.sheet import Entry, Formula, Sheet, value_of
 
@@ -35,9 +35,13 @@ def live(text: str, value: float) -> Formula:
 def add_chain_ladder(sheet: Sheet, basis: Basis, stored: Floats) -> None:
     """`stored` is the warehouse's ultimate of each origin, to which the formulas are tied out."""
     title = Heading(f"{basis.segment.name}, on {basis.name} amounts")
+    recorded = basis
+    basis = restated(recorded)
     result = METHODS["chain_ladder"].run(basis)
     assert result.pattern
     sheet.add(title, Text(f"The average is {AVERAGES[basis.choices.average]}."))
+    if basis is not recorded:
+        sheet.add(Text("The triangle is restated. Any stated inflation is in the stored ultimates, and not in these."))
     layout = _Layout(sheet, basis, result.pattern)
     amounts = layout.triangle(f"Cumulative {basis.name}, by age in months", basis.triangle.cumulative)
     used = layout.used(amounts)

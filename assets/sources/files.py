@@ -27,6 +27,7 @@ class Field:
     perhaps: tuple[str, ...] = ()  # headers that may mean it, which are pointed out and not read
     period_day: Literal["first", "last"] | None = None  # the day that a month or a year stands for, if one may
     open_ended: bool = False  # a date far in the future, such as 9999-12-31, is empty
+    dispensable: bool = False  # a cell that cannot be read is empty, with a note, and its row stays
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,9 @@ class RowParser:
         lines = batch["line"].filter(absent)
         unread = cells.filter(absent)
         empty = self._reader.is_empty(unread, field)
-        if not empty.all():
+        if field.dispensable and not empty.all():
+            self._note_unread(title, as_text(unread.filter(~empty))[0], lines.filter(~empty)[0])
+        elif not empty.all():
             texts = as_text(unread.filter(~empty))
             distinct = texts.unique(maintain_order=True).head(MOST_REASONS)
             reasons = {text: self._reader.why_unread(text, field) for text in distinct}
@@ -89,6 +91,13 @@ class RowParser:
         hint = ' (empty_amounts = "zero" reads it as 0)' if field.kind == "money" else ""
         faults.append(_faults(lines.filter(empty), title, unread.filter(empty), f"is empty{hint}"))
         return values
+
+    def _note_unread(self, title: str, text: str, line: int) -> None:
+        lead = f'Cells of the column "{title}" that cannot be read are taken as empty'
+        if not any(note.startswith(lead) for note in self._file.notes):
+            self._file.notes.append(
+                f'{lead}, such as "{text[:40]}" on line {line}. Correct them, or set the key empty.'
+            )
 
     def _texts(self, kinds: set[Kind]) -> Iterator[pl.DataFrame]:
         """The file's text cells of some kinds, row by row. Rows that are not kept have no say."""

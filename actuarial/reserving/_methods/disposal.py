@@ -11,7 +11,7 @@ chapter 11.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -128,7 +128,7 @@ def _rates(closed: Triangle, counts: Floats, cells: Bools) -> Floats:
 
 
 def _cost_trend(paid: Triangle, counts: Floats, choices: Choices) -> float:
-    ultimate = chain_ladder(paid, replace(choices, tail=1.0)).ultimate
+    ultimate = chain_ladder(paid, averages_only(choices, paid)).ultimate
     trend = yearly_trend(ultimate, counts, paid.periods_per_year, weights=np.abs(paid.latest))
     if trend is None:
         raise Refusal("too few origins have payments to measure the trend in their cost; state disposal.trend")

@@ -13,6 +13,7 @@ from actuarial.reserving import (
     GrowthOptions,
     Projection,
     Reserves,
+    RunOff,
     Score,
     Scorecard,
     Segment,
@@ -105,6 +106,8 @@ def _score(trial: Trial, basis: Basis, later: Segment, results: Mapping[str, Res
         try:
             if rests_on_curves and basis.judgement.options(GrowthOptions).tail:
                 raise Refusal("with growth.tail, the part of a curve's reserve within the triangle is not known")
+            if method == SELECTED and any(_runs_on(results.get(name)) for name in basis.selected):
+                raise Refusal("a selected method goes on beyond the triangle by itself; see that method's own score")
             if not trial.size:
                 raise Refusal("it has neither premiums nor claims, to measure an error by")
             score = score_run_off(result, basis.triangle, outcomes, basis.choices)
@@ -127,6 +130,10 @@ def _score(trial: Trial, basis: Basis, later: Segment, results: Mapping[str, Res
     for note in dict.fromkeys(note for score in trial.scores.values() for note in score.notes):
         led = note if basis.name == "paid" else note.led_by("On incurred")
         add_backtest_notes(trial.output, basis.segment.name, led if basis.booked else led.as_info())
+
+
+def _runs_on(result: Reserves | None) -> bool:
+    return isinstance(result, RunOff) and result.tail is None and result.within_triangle() is not result
 
 
 def summarise(trials: Sequence[Trial]) -> Output:

@@ -27,7 +27,7 @@ from assets.subjects.subject import Catalog
 MOST_ROWS = 5  # named for each table
 RELATIVE_NOISE = 1e-12  # of the largest value in a column
 MONEY_NOISE = 1e-4  # in a sum of amounts that were each rounded to six decimals
-ADDED_IN_FORMAT_2 = {"ledger_sums.shared_claims", "interim_cells", "selections.share"}
+ADDED_IN_FORMAT_2 = {"ledger_sums.shared_claims", "ledger_sums.closed_count", "interim_cells", "selections.share"}
 
 
 @dataclass

@@ -15,7 +15,7 @@ from assets.book.errors import StepError
 from assets.book.writing import written
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Grid, Heading, Notices, Text, Tile, Tiles, shown
-from assets.report.pages.reserving.view import StoredSegment, method_title
+from assets.report.pages.reserving.view import StoredSegment, as_projected, method_title
 from assets.subjects.reserving.segments import booked_bases
 from assets.subjects.reserving.steps import SELECTED_STEP
 from assets.subjects.reserving.tables import FACTORS, LINK_RATIOS, RESERVES, SELECTED, SELECTIONS
@@ -103,7 +103,7 @@ def _working(basis: Basis, method: str, origin: str, stored_ultimate: float) -> 
 
 
 def _factors(view: StoredSegment, origin: str) -> Iterator[Block]:
-    basis = view.booked
+    basis = as_projected(view.booked)
     reached = int(basis.triangle.latest_index[basis.triangle.origins.index(origin)])
     used = view.read(LINK_RATIOS, basis=basis.name).filter("used")
     rows = []

@@ -21,6 +21,19 @@ SEGMENT = Field("segment", "text", optional=True, perhaps=("line_of_business", "
 POLICY_ID = Field("policy_id", "text", optional=True, may_be_empty=True)
 ACCIDENT_DATE = Field("accident_date", "date", period_day="first")
 REPORT_DATE = Field("report_date", "date", optional=True, may_be_empty=True, period_day="last")
+CLOSURE = [
+    Field("status", "text", optional=True, may_be_empty=True, also=("claim_status",)),
+    Field(
+        "closed_date",
+        "date",
+        optional=True,
+        may_be_empty=True,
+        also=("close_date", "closing_date", "closure_date", "date_closed"),
+        period_day="last",
+        open_ended=True,
+        dispensable=True,
+    ),
+]
 MOVEMENT = [
     Field("transaction_date", "date", period_day="last"),
     Field("paid", "money"),
@@ -40,17 +53,19 @@ def inputs(book: Book) -> list[Input]:
     needs_ids = claims.layout == "snapshots" or bool(register)
     claim_id = replace(CLAIM_ID, optional=not needs_ids, may_be_empty=not needs_ids)
     about_the_claim = [SEGMENT, POLICY_ID, replace(ACCIDENT_DATE, optional=bool(register)), REPORT_DATE]
+    reads_closure = claims.closed_counts is not False
+    about_the_claim += [field for field in CLOSURE if reads_closure or field.name in claims.columns]
 
     def read(file: File) -> Iterator[pl.DataFrame]:
         for rows in read_rows(file, [claim_id, *about_the_claim, *MOVEMENT], RULES):
             yield rows if "segment" in rows or register else rows.with_columns(segment=pl.lit("all"))
 
-    variant = f"{claims.layout} {bool(register)}"
+    variant = f"{claims.layout} {bool(register)} {reads_closure}"
     ledger = Input("claims", "claims", claims, read, variant, newest=_newest, outside=_outside)
     if not register:
         return [ledger]
     read_register = partial(read_rows, fields=[CLAIM_ID, *about_the_claim], rules=RULES)
-    return [ledger, Input(REGISTER, "claim_register", register, read_register)]
+    return [ledger, Input(REGISTER, "claim_register", register, read_register, variant)]
 
 
 def _newest(warehouse: Warehouse, rows: str) -> date | None:

@@ -3,6 +3,7 @@
 import polars as pl
 
 from assets.engine.step import Output, Quarter
+from assets.subjects.ledger.closures import with_closed_counts
 from assets.subjects.ledger.rows import ledger_columns, movements
 from assets.subjects.ledger.tables import LEDGER_SUMS
 
@@ -27,6 +28,7 @@ def ledger_sums(quarter: Quarter) -> Output:
         sums = sums.join(counts, on=["segment", "month", "booked"], how="full", coalesce=True)
         amounts = [name for name in ("paid", "case_reserve") if name in columns]
         sums = sums.with_columns(pl.col(*amounts, "claim_count", "shared_claims").fill_null(0))
+        sums = with_closed_counts(quarter, sums, output)
     month = pl.col("month")
     booked = pl.col("booked")
     sums = sums.sort("segment", month, booked).with_columns(

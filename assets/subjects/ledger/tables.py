@@ -13,5 +13,6 @@ LEDGER_SUMS = Table(
     case_reserve    DECIMAL(38,6)  the movement in case reserves; null if the ledger has none
     claim_count     BIGINT         claims first reported; null if the ledger has no `claim_id`
     shared_claims   BIGINT         those of them that also have rows in another segment
+    closed_count    BIGINT         claims closed less those reopened; null if they are not counted
     """,
 )

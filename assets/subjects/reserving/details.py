@@ -9,16 +9,22 @@ from actuarial import Floats, Refusal
 from actuarial.reserving import (
     Basis,
     BootstrapResult,
+    CaseOutstandingResult,
+    ClarkResult,
+    DisposalResult,
+    DoubleChainLadderResult,
     GrowthResult,
     LognormalResult,
     MackResult,
     ModelAverage,
     ModelFit,
+    MunichResult,
     Pattern,
     PoissonResult,
     Reserves,
     calendar_year_test,
     factor_correlation_test,
+    restated,
 )
 from assets.engine.step import Output
 from assets.subjects.reserving.risk_tables import GROWTH_CURVES, MODEL_FITS, MODEL_PARAMETERS, MODEL_WEIGHTS
@@ -34,6 +40,11 @@ from assets.subjects.reserving.tables import (
 Keys = dict[str, str]  # the segment and the basis
 
 _PARAMETERS: dict[type[Reserves], tuple[str, ...]] = {
+    MunichResult: ("correlation", "slopes", "usual_ratios"),
+    CaseOutstandingResult: ("paid_to_case", "case_to_case", "worth"),
+    DisposalResult: ("rates", "cost", "trend"),
+    DoubleChainLadderResult: ("delay",),
+    ClarkResult: ("omega", "theta", "sigma2"),
     BootstrapResult: ("dispersion",),
     LognormalResult: ("sigma", "posterior_mean", "posterior_variance"),
     PoissonResult: ("dispersion", "sigma_independent", "sigma_neighbours"),
@@ -45,7 +56,7 @@ _FIGURES_OF_FIT = ("mean_deviance", "effective_parameters", "dic", "model_choice
 def add_details(output: Output, basis: Basis, method: str, result: Reserves) -> None:
     keys = {"segment": basis.segment.name, "basis": basis.name}
     if method == "chain_ladder" and result.pattern:
-        _add_pattern(output, keys, basis, result.pattern)
+        _add_pattern(output, keys, restated(basis), result.pattern)
     if isinstance(result, MackResult):
         _add_mack(output, keys, basis, result)
     if isinstance(result, ModelFit):

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from actuarial import Refusal
-from actuarial.reserving import Judgement, Segment, book_total, methods_of
+from actuarial.reserving import Judgement, OnLevelOptions, Segment, book_total, methods_of
 from actuarial.text import nearest
 from assets.book.errors import InputError
 from assets.engine.step import Output, Quarter
@@ -84,6 +84,8 @@ def _review_correlation(quarter: Quarter, segments: Collection[Segment]) -> None
 def _named_origins(judgement: Judgement) -> list[tuple[str, str]]:
     exclusions = [*judgement.exclude, *judgement.paid.exclude, *judgement.incurred.exclude]
     named = [("exclude", each.origin) for each in exclusions if each.origin is not None]
+    levels = judgement.options(OnLevelOptions)
+    named += [("on_level", label) for label in (*levels.from_origins, *levels.premium_factors, *levels.claim_factors)]
     for key, table in (("selected", judgement.selected), ("loss_ratio", judgement.loss_ratio)):
         if isinstance(table, Mapping):
             named += [(key, label) for label in table if label != "default"]

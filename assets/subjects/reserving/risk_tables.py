@@ -5,7 +5,7 @@ from assets.subjects.reserving.tables import BASIS_KEYS, METHOD_KEYS
 
 MODEL_PARAMETERS = Table(
     "model_parameters",
-    "The parameters of the bootstrap and the Bayesian models. Those of a Bayesian model are posterior means.",
+    "What a method measured, besides link ratios. The parameters of a Bayesian model are posterior means.",
     f"""{METHOD_KEYS}
     parameter    TEXT    the field of the library's result, such as `dispersion`, `sigma` or `log_shape`
     development  BIGINT  null for a parameter of the whole triangle; one beyond the last is the tail

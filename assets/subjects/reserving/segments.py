@@ -63,7 +63,8 @@ def load_segments(quarter: Quarter, names: Iterable[str] | None = None) -> list[
 
 
 def _ledger(sums: pl.DataFrame) -> Ledger:
-    optional = {name: sums[name].to_numpy() for name in ("case_reserve", "claim_count") if not sums[name].has_nulls()}
+    names = ("case_reserve", "claim_count", "closed_count")
+    optional = {name: sums[name].to_numpy() for name in names if not sums[name].has_nulls()}
     return Ledger.of(
         accident_date=sums["accident_month"].to_numpy(),
         transaction_date=sums["booked_in"].to_numpy(),

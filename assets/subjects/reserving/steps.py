@@ -2,6 +2,7 @@
 
 from assets.engine.step import Output, Quarter, Step
 from assets.engine.tables import Table
+from assets.subjects.reserving.diagnostics import DIAGNOSTICS, LINK_RATIO_AVERAGES, diagnose
 from assets.subjects.reserving.fitting import fit_methods
 from assets.subjects.reserving.residuals import INDEPENDENCE, residual_tests
 from assets.subjects.reserving.review import review
@@ -51,7 +52,7 @@ RESERVES_STEP = _method_step(
     "reserves",
     "Chain ladder under the actuary's choices, Mack's error and tests, and the exposure methods.",
     TRIANGLES_STEP,
-    *(FACTORS, LINK_RATIOS, MACK_SIGMAS, ASSUMPTION_TESTS, CDR_RUNOFF, CDR_RUNOFF_TOTALS),
+    *(MODEL_PARAMETERS, FACTORS, LINK_RATIOS, MACK_SIGMAS, ASSUMPTION_TESTS, CDR_RUNOFF, CDR_RUNOFF_TOTALS),
 )
 CALIBRATED_STEP = _method_step("calibrated", "The range whose width is calibrated on real run-off.", TRIANGLES_STEP)
 BOOTSTRAP_STEP = _method_step(
@@ -98,7 +99,15 @@ BOOK_TOTALS_STEP = Step(
     tables=[BOOK_TOTALS, GROUP_TOTALS],
     lineage={name: [f"selected_reserves.{name}"] for name in ("paid", "ultimate", "reserve", "std_error")},
 )
+DIAGNOSTICS_STEP = Step(
+    "diagnostics",
+    "reserving",
+    diagnose,
+    after=[TRIANGLES_STEP],
+    tables=[DIAGNOSTICS, LINK_RATIO_AVERAGES],
+    lineage={"value": ["triangles.value"]},
+)
 RESERVING = Subject(
-    [*_FITS[:3], RESIDUAL_TESTS_STEP, *_FITS[3:], SELECTED_STEP, BOOK_TOTALS_STEP],
+    [DIAGNOSTICS_STEP, *_FITS[:3], RESIDUAL_TESTS_STEP, *_FITS[3:], SELECTED_STEP, BOOK_TOTALS_STEP],
     review=review,
 )

@@ -15,6 +15,7 @@ from assets.subjects.triangles.spellings import MOST_PERIODS
 ACCIDENT, BOOKED = (
     12 * pl.col(day).dt.year().cast(pl.Int64) + pl.col(day).dt.month() - 1 for day in ("accident_month", "booked_in")
 )
+SUMMED = ["paid", "case_reserve", "claim_count", "closed_count"]
 
 
 def ledger_segments(quarter: Quarter) -> list[Segment]:
@@ -66,9 +67,9 @@ def ledger_triangles(sums: pl.DataFrame, segments: Sequence[Segment], same_month
         .group_by(
             "segment", start=ACCIDENT - into_origin, development=(1 - (-after_first_cut) // pl.col("months")).clip(1)
         )
-        .agg(pl.col("paid", "case_reserve", "claim_count").sum())
+        .agg(pl.col(SUMMED).sum())
     )
-    cumulative = pl.col("paid", "case_reserve", "claim_count").fill_null(0).cum_sum().over("segment", "origin")
+    cumulative = pl.col(SUMMED).fill_null(0).cum_sum().over("segment", "origin")
     cells = (
         origins.with_columns(development=pl.int_ranges(1, pl.col("reached") + 1))
         .explode("development")
@@ -79,6 +80,7 @@ def ledger_triangles(sums: pl.DataFrame, segments: Sequence[Segment], same_month
         "paid": (pl.col("paid"), pl.lit(True)),
         "incurred": (pl.col("paid") + pl.col("case_reserve"), pl.col("case_reserve") != 0),
         "claim_count": (pl.col("claim_count"), pl.col("claim_count") != 0),
+        "closed_count": (pl.col("closed_count"), pl.col("closed_count").is_not_null()),
     }
     return pl.concat(
         cells.join(sums.filter(present), on="segment", how="semi", maintain_order="left").select(

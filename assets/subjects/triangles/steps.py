@@ -154,7 +154,12 @@ TRIANGLES_STEP = Step(
         "segment": ["ledger_sums.segment"],
         "origin": ["ledger_sums.accident_month"],
         "development": ["ledger_sums.accident_month", "ledger_sums.booked_in"],
-        "value": ["ledger_sums.paid", "ledger_sums.case_reserve", "ledger_sums.claim_count"],
+        "value": [
+            "ledger_sums.paid",
+            "ledger_sums.case_reserve",
+            "ledger_sums.claim_count",
+            "ledger_sums.closed_count",
+        ],
     },
 )
 TRIANGLES_SUBJECT = Subject([TRIANGLES_STEP], inputs)

@@ -11,6 +11,7 @@ from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Grid, Notices, Text, Tile, Tiles, shown
 from assets.report.charts import compact
 from assets.report.pages.reserving.charts import cash_flow_chart, development_chart
+from assets.report.pages.reserving.diagnostics import diagnostic_blocks
 from assets.report.pages.reserving.headline import booked_segments
 from assets.report.pages.reserving.methods import method_blocks
 from assets.report.pages.reserving.risk import check_blocks, range_blocks
@@ -47,6 +48,7 @@ def _blocks(view: StoredSegment, summary: pl.DataFrame) -> Iterator[Block]:
     yield from method_blocks(view)
     yield from check_blocks(view)
     yield from triangle_blocks(view)
+    yield from diagnostic_blocks(view)
 
 
 def _tiles(summary: pl.DataFrame) -> Tiles:

@@ -9,6 +9,7 @@ from actuarial.reserving import METHODS
 from assets.engine.tables import FINDINGS
 from assets.report.blocks import Block, Grid, Heading, Mark, Notices
 from assets.report.findings import findings
+from assets.report.pages.reserving.parameters import parameter_blocks
 from assets.report.pages.reserving.view import StoredSegment, method_title
 from assets.subjects.reserving.tables import RESERVE_TOTALS, RESERVES
 
@@ -20,6 +21,7 @@ def method_blocks(view: StoredSegment) -> Iterator[Block]:
     yield from _by_origin(view)
     if len(view.bases) > 1 and len(totals := view.read(RESERVE_TOTALS).filter(pl.col("method") != "selected")):
         yield _both_bases(totals)
+    yield from parameter_blocks(view)
     found = view.quarter.read(FINDINGS).filter(subject=view.booked.segment.name)
     if len(found):
         yield from (Heading("Warnings and notes"), _gravest_first(found))

@@ -7,7 +7,7 @@ import polars as pl
 
 from actuarial.reserving import Basis
 from assets.report.blocks import Block, Grid, Heading, Mark
-from assets.report.pages.reserving.view import StoredSegment
+from assets.report.pages.reserving.view import StoredSegment, as_projected
 from assets.subjects.reserving.tables import ASSUMPTION_TESTS, FACTORS, LINK_RATIOS
 from assets.subjects.triangles.tables import TRIANGLES
 
@@ -18,8 +18,11 @@ def triangle_blocks(view: StoredSegment) -> Iterator[Block]:
     for basis in view.bases:
         yield Heading(f"{basis.name.capitalize()} development")
         yield _triangle(view, basis.name, f"Cumulative {basis.name}")
+        projected = as_projected(basis)
+        if projected is not basis:
+            yield _restated(projected)
         if len(basis.ages) > 1:
-            yield _link_ratios(view, basis)
+            yield _link_ratios(view, projected)
         tests = view.read(ASSUMPTION_TESTS, basis=basis.name)
         if len(tests):
             yield _tests(tests)
@@ -42,6 +45,16 @@ def _triangle(view: StoredSegment, measure: str, title: str) -> Grid:
         marks={(row, len(values)): Mark(look="strong") for row, (_, values) in enumerate(rows)},
         note="A question mark is a cell that is not known." if cells["value"].has_nulls() else "",
     )
+
+
+def _restated(basis: Basis) -> Grid:
+    triangle = basis.triangle
+    rows = [
+        [origin, *("?" if np.isnan(value) else value for value in cells[: reached + 1].tolist())]
+        for origin, cells, reached in zip(triangle.origins, triangle.cumulative, triangle.latest_index, strict=True)
+    ]
+    note = "The link ratios and factors below are of this triangle. Ranges come from the one as recorded."
+    return Grid(f"Cumulative {basis.name}, restated", ["Origin", *map(str, basis.ages)], rows, note=note)
 
 
 def _link_ratios(view: StoredSegment, basis: Basis) -> Grid:

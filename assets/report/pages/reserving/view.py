@@ -4,13 +4,22 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from actuarial.reserving import METHODS, Basis
+from actuarial import Refusal
+from actuarial.reserving import METHODS, Basis, restated
 from assets.engine.step import Quarter
 from assets.engine.tables import Table
 
 
 def method_title(name: str) -> str:
     return METHODS[name].title if name in METHODS else name.capitalize()
+
+
+def as_projected(basis: Basis) -> Basis:
+    """With the judgement's restatements, which the stored link ratios and factors have too."""
+    try:
+        return restated(basis)
+    except Refusal:  # chain ladder is skipped for the same reason
+        return basis
 
 
 @dataclass(frozen=True)

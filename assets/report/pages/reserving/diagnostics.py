@@ -1,0 +1,124 @@
+"""A segment's diagnostics in the report: ratios to read down the columns, and the link ratios averaged several ways."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from actuarial.reserving import Basis
+from assets.report.blocks import WIDEST, Block, Figure, Format, Grid, Heading, Mark, Text
+from assets.report.charts import chart, compact, short
+from assets.report.pages.reserving.view import StoredSegment
+from assets.subjects.reserving.diagnostics import DIAGNOSTICS, LINK_RATIO_AVERAGES
+from assets.subjects.reserving.tables import FACTORS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+AGES_DRAWN = 4
+
+
+class Ratio(NamedTuple):
+    title: str
+    style: Format
+    note: str = ""
+
+
+RATIOS = {
+    "closure_rate": Ratio(
+        "Claims closed, of those reported",
+        "percent",
+        "A rise means faster settlement, and paid chain ladder overstates.",
+    ),
+    "average_case": Ratio(
+        "Case reserve per open claim",
+        "amount",
+        "If it outgrows the amount paid per closed claim, case reserves are stronger, and incurred chain ladder "
+        "overstates.",
+    ),
+    "paid_to_incurred": Ratio(
+        "Paid over incurred", "percent", "A rise means faster settlement, or weaker case reserves."
+    ),
+    "average_paid": Ratio("Paid per closed claim", "amount"),
+    "average_incurred": Ratio("Incurred per reported claim", "amount"),
+    "paid_loss_ratio": Ratio("Paid over earned premium", "percent"),
+    "incurred_loss_ratio": Ratio("Incurred over earned premium", "percent"),
+}
+AVERAGES = {
+    "volume": "Volume, all",
+    "volume_5": "Volume, newest 5",
+    "volume_3": "Volume, newest 3",
+    "simple": "Simple",
+    "medial": "Without high and low",
+    "median": "Median",
+}
+
+
+def diagnostic_blocks(view: StoredSegment) -> Iterator[Block]:
+    cells = {name: rows for (name,), rows in view.read(DIAGNOSTICS).partition_by("diagnostic", as_dict=True).items()}
+    averages = [_averages(view, basis) for basis in view.bases if len(view.read(LINK_RATIO_AVERAGES, basis=basis.name))]
+    if not cells and not averages:
+        return
+    yield Heading("Diagnostics")
+    present = [name for name in RATIOS if name in cells]
+    if present:
+        yield Text("Read each column downwards, from older origins to newer. Red is high for its column and blue low.")
+    origins = view.booked.segment.origins
+    if len(origins) > 2:
+        yield from (_chart(origins, RATIOS[name], cells[name]) for name in present[:2])
+    yield from (_grid(origins, RATIOS[name], cells[name]) for name in present)
+    yield from averages
+
+
+def _ages(cells: pl.DataFrame) -> list[int]:
+    """Evenly spaced, and few enough to fit across the page."""
+    ages = cells["age_months"].unique().sort().to_list()
+    return ages[:: -(-len(ages) // (WIDEST - 1))]
+
+
+def _grid(origins: tuple[str, ...], ratio: Ratio, cells: pl.DataFrame) -> Grid:
+    """The heat of a cell is its rank within its column."""
+    ages = _ages(cells)
+    values = {(origin, age): value for origin, age, value in cells.select("origin", "age_months", "value").iter_rows()}
+    marks = {}
+    for place, age in enumerate(ages, 1):
+        column = {row: values[origin, age] for row, origin in enumerate(origins) if (origin, age) in values}
+        others = np.array(list(column.values()))
+        for row, value in column.items():
+            marks[row, place] = Mark(float(np.sign(value - others).sum() / max(len(others) - 1, 1)))
+    rows = [[origin, *(values.get((origin, age)) for age in ages)] for origin in origins]
+    title = f"{ratio.title}, by age in months"
+    return Grid(title, ["Origin", *map(str, ages)], rows, ("text", ratio.style), marks=marks, note=ratio.note)
+
+
+def _chart(origins: tuple[str, ...], ratio: Ratio, cells: pl.DataFrame) -> Figure:
+    def draw(axes: "Axes") -> None:
+        for age in _ages(cells)[:AGES_DRAWN]:
+            column = cells.filter(age_months=age)
+            places = [origins.index(origin) for origin in column["origin"]]
+            axes.plot(places, column["value"], marker="o", ms=2.5, label=str(age))
+        ticks = range(len(origins) - 1, -1, -max(-(-len(origins) // 5), 1))
+        axes.set_xticks(ticks, [short(origins[tick], 9) for tick in ticks])
+        axes.set(xlabel="Origin")
+        axes.yaxis.set_major_formatter(compact if ratio.style == "amount" else lambda value, _: f"{100 * value:z.4g}%")
+        axes.legend(title="Months", loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
+
+    return chart(ratio.title, draw, "Each line follows one age from origin to origin.")
+
+
+def _averages(view: StoredSegment, basis: Basis) -> Grid:
+    stored = view.read(LINK_RATIO_AVERAGES, basis=basis.name)
+    factors = {
+        (name, age): factor for name, age, factor in stored.select("average", "age_months", "factor").iter_rows()
+    }
+    ages = basis.ages[:-1]
+    applied = view.read(FACTORS, basis=basis.name)["factor"].head(len(ages))
+    return Grid(
+        f"Averages of the link ratios, {basis.name}",
+        ["Average", *(f"{age}–{age + basis.segment.period_months}" for age in ages)],
+        [[title, *(factors.get((name, age)) for age in ages)] for name, title in AVERAGES.items()],
+        ("text", "factor"),
+        [["Applied", *applied]] if len(applied) else (),
+        note="Each is of the triangle as recorded, without the excluded ratios.",
+    )
