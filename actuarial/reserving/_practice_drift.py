@@ -24,7 +24,7 @@ LEVEL = 0.002  # of each test
 LEVEL_OF_THE_REST = 0.005
 MATERIAL = 0.05  # of the reserve
 FEWEST_CLAIMS = 5  # open, and closed, that a cell is expected to have
-LEAST_SHARE = 0.02  # of incurred: paid, and case reserves, that a development has on average
+LEAST_SHARE = 0.05  # of incurred: paid, and case reserves, that a development has on average
 
 
 def practice_drift(booked: Basis) -> list[Note]:
@@ -133,7 +133,8 @@ def _paid_against_incurred(booked: Basis) -> Iterator[Note]:
     """Of paid over case reserves. Without counts, faster settlement and weaker case reserves look alike."""
     paid, incurred = _cells(booked, "paid", "incurred")
     share = _column_share(paid, incurred)
-    enough = np.minimum(share, 1 - share) >= LEAST_SHARE
+    is_thin = ((paid <= 0) | (incurred <= paid)).any(axis=0)
+    enough = ~is_thin & (np.minimum(share, 1 - share) >= LEAST_SHARE)
     volume = over(np.nansum(incurred, axis=0), np.isfinite(incurred).sum(axis=0))
     variances = over(np.where(enough, 1.0, np.nan), volume * share * (1 - share)) * np.ones(paid.shape)
     odds = _log(paid) - _log(incurred - paid)

@@ -95,7 +95,7 @@ def test_a_restated_book_is_stored_reported_explained_and_verified(tmp_path):
     for title in ("Cumulative paid, restated", "Case reserve per open claim", "Cost per closure", "Clark LDF on paid"):
         assert title in book.report()
 
-    explained = " ".join(command("explain", tmp_path, "reserve", "--segment", "motor", "--origin", "2025").out.split())
+    explained = " ".join(command("explain", tmp_path, "--segment", "motor", "--origin", "2025").out.split())
     assert "closures ×" in explained and "Future inflation takes" in explained
     assert "not the stored ultimate" not in explained
     assert command("verify", tmp_path).status == 0
