@@ -26,7 +26,7 @@ ClarkCurve = Literal["loglogistic", "weibull"]
 BOUNDS = np.log([(0.1, 20.0), (1e-3, 200.0)])  # of w, and of theta in years
 NUDGE = 1e-4  # for derivatives in log w and log theta
 MOST_FALL = 0.25  # of the rise after the first development
-LONG_TAIL = 1.1
+LONG_TAIL = 0.2  # of what is to come
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,7 +95,7 @@ def fit_clark(
     ultimate = (triangle.latest + future) * scale
     at_last_age = triangle.latest + level * to_come(point, min(end, triangle.ages[-1]))
     notes = [*ignoring(choices, "average", "n_periods", "factors", *(["tail"] if to_age else []))]
-    notes += _cautions(triangle, level, ultimate - at_last_age if end == np.inf else None)
+    notes += _cautions(triangle, level, future.sum(), (ultimate - at_last_age).sum() if end == np.inf else 0.0)
     return ClarkResult(
         origins=triangle.origins,
         latest=triangle.latest,
@@ -188,13 +188,13 @@ def _covariance(
     return np.linalg.inv(hessian / np.outer(size, size)) / np.outer(size, size)
 
 
-def _cautions(triangle: Triangle, level: Floats, endless_tail: Floats | None) -> Iterator[Note]:
+def _cautions(triangle: Triangle, level: Floats, to_come: float, endless_tail: float) -> Iterator[Note]:
     if not level.all():
         message = f"Origin {listing(np.array(triangle.origins)[level == 0])} has nothing so far, and is given nothing."
         yield Note("empty_origin", message)
-    if endless_tail is not None and endless_tail.sum() > (1 - 1 / LONG_TAIL) * level.sum():
+    if endless_tail > LONG_TAIL * to_come:
         message = (
-            f"The curve puts {endless_tail.sum():,.2f} after the triangle's {triangle.ages[-1]:g} months, where no "
+            f"The curve puts {endless_tail:,.2f} after the triangle's {triangle.ages[-1]:g} months, where no "
             "data test it. Stop it with clark = { to_age = ... }, or state a tail."
         )
         yield Note("tail_fit", message)

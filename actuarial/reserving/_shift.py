@@ -39,7 +39,8 @@ def latest_shift(values: Floats, variances: Floats, latest_rows: Ints, least_dis
 
     None where the triangle is too small to say.
     """
-    rows, columns = np.indices(values.shape, sparse=True)
+    rows = np.arange(len(values))[:, None]
+    columns = np.arange(values.shape[1])
     known = np.isfinite(values + variances)
     earlier = known & (rows < latest_rows)
     latest = known & (rows == latest_rows) & (earlier.sum(axis=0) >= FEWEST_EARLIER)

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 from actuarial.periods import last_day, month_of
 from actuarial.reserving import METHODS, Basis, Judgement, Ledger, Segment, Triangle, run_methods, score_run_off
+from benchmarks.claims import Line
 from benchmarks.practice import schedule_p_pairs
 from tests.practice.data import made_up, triangles
 from tests.reserving.ledgers import end_of, projected, warnings
@@ -149,6 +150,13 @@ def test_each_choice_moves_the_figure_or_is_said_to_be_ignored(method):
     assert_allclose(fit(tail=1.1).ultimate, 1.1 * plain.at_last_age)
     assert_allclose(fit(tail={"factor": 1.0, "from_age": 72}).ultimate, plain.at_last_age)
     assert plain.at_last_age[0] == pytest.approx(1612)
+
+
+def test_part_payments_and_an_endless_tail_are_warned_of():
+    segment, _ = Line(to_settle=3, paid_early=0.9, slower_if_large=0).simulate(1)
+    assert "part payments" in warnings(projected(segment, selected="average_cost"))["far_from_chain_ladder"]
+    assert "to_age" in warnings(projected(made_up(), selected="clark_ldf"))["tail_fit"]
+    assert "tail_fit" not in warnings(projected(made_up(), selected="clark_ldf", clark={"to_age": 120}))
 
 
 def test_count_and_cost_are_selected_apart():

@@ -23,7 +23,7 @@ from actuarial.reserving._method import Method, money
 from actuarial.reserving._pattern import Choices, fit_pattern, step_factors
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._run_off import RunOff, averages_only, tail_of, to_date
-from actuarial.reserving._run_off_working import run_off_working, states_a_tail
+from actuarial.reserving._run_off_working import checked_for_part_payments, run_off_working, states_a_tail
 from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing
 
@@ -75,7 +75,7 @@ def _project(
     unmeasured = (divisor.latest <= 0) & ((amounts.latest != 0) | (reported.latest != 0))
     if unmeasured.any():
         origins = listing(np.array(amounts.origins)[unmeasured])
-        raise Refusal(f"origin {origins} has no claim to average over; take the cost per reported claim")
+        raise Refusal(f"origin {origins} has no claim to average over; select another method")
 
     counted = divisor.cumulative > 0
     cells = np.divide(amounts.cumulative, divisor.cumulative, out=np.full(counted.shape, np.nan), where=counted)
@@ -137,7 +137,7 @@ def _run(basis: Basis) -> Reserves:
     def by_development(factors: Mapping[int, float]) -> dict[int, float]:
         return {starts.index(age) + 1: factor for age, factor in factors.items() if age in starts}
 
-    result = average_cost(
+    result: RunOff = average_cost(
         basis.triangle,
         triangles["claim_count"],
         basis.choices,
@@ -146,6 +146,8 @@ def _run(basis: Basis) -> Reserves:
         cost_factors=by_development(cost_factors),
         to_last_age=states_a_tail(basis),
     )
+    if _per_closed_claim(basis) and not (options.count_factors or cost_factors):
+        result = checked_for_part_payments(basis, result)
     unused = sorted({*options.count_factors, *cost_factors} - {*starts})
     if not unused:
         return result

@@ -28,7 +28,7 @@ from actuarial.reserving._on_level import Rate, yearly_trend
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._run_off import RunOff, averages_only, ignoring, kept_ratios, tail_of, to_date
-from actuarial.reserving._run_off_working import require_paid, run_off_working, states_a_tail
+from actuarial.reserving._run_off_working import checked_for_part_payments, require_paid, run_off_working, states_a_tail
 from actuarial.reserving._triangle import Triangle
 
 
@@ -178,7 +178,7 @@ def _run(basis: Basis) -> Reserves:
     require_paid(basis)
     options = basis.judgement.options(DisposalOptions)
     triangles = basis.segment.triangles
-    return disposal(
+    result = disposal(
         basis.triangle,
         triangles["claim_count"],
         triangles["closed_count"],
@@ -187,6 +187,7 @@ def _run(basis: Basis) -> Reserves:
         pool_from=options.pool_from and int(np.searchsorted(basis.ages, options.pool_from)) + 1,
         to_last_age=states_a_tail(basis),
     )
+    return checked_for_part_payments(basis, result)
 
 
 def _lines(basis: Basis, result: DisposalResult, row: int) -> Iterator[str]:
