@@ -53,7 +53,7 @@ def _effect(basis: Basis) -> Iterator[Note]:
     inflates = basis.name == "paid" and basis.judgement.options(InflationOptions).is_stated
     if inflates and (basis.choices.factors or basis.choices.tail != 1):
         message += " Selected factors and the tail are taken to be in today's money."
-    yield Note("restated", f"{message} Ranges come from the triangle as recorded.", "info")
+    yield Note("triangle_restated", f"{message} Ranges come from the triangle as recorded.", "info")
 
 
 def _about_the_levels(basis: Basis, methods: Collection[str]) -> Iterator[Note]:

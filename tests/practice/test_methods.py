@@ -125,7 +125,7 @@ def test_the_range_comes_from_the_triangle_as_recorded():
     restated = projected(made_up(), selected="mack", berquist_sherman={"settlement_rate": True})
     assert restated.selected.total_reserve == pytest.approx(2846.88847524)
     assert restated.selected.total_std_error == plain.total_std_error
-    assert any(note.code == "restated" and "from 3,977.40 to 2,846.89" in note for note in restated.notes)
+    assert any(note.code == "triangle_restated" and "from 3,977.40 to 2,846.89" in note for note in restated.notes)
 
 
 def test_both_restatements_come_with_the_sensitivity_to_the_trend():
@@ -152,9 +152,9 @@ def test_each_choice_moves_the_figure_or_is_said_to_be_ignored(method):
     assert plain.at_last_age[0] == pytest.approx(1612)
 
 
-def test_part_payments_and_an_endless_tail_are_warned_of():
-    segment, _ = Line(to_settle=3, paid_early=0.9, slower_if_large=0).simulate(1)
-    assert "part payments" in warnings(projected(segment, selected="average_cost"))["far_from_chain_ladder"]
+def test_a_figure_far_from_chain_ladder_and_an_endless_tail_are_warned_of():
+    segment, _ = Line(speed=2).simulate(1)
+    assert "part payments" in warnings(projected(segment, selected="disposal"))["far_from_chain_ladder"]
     assert "to_age" in warnings(projected(made_up(), selected="clark_ldf"))["tail_fit"]
     assert "tail_fit" not in warnings(projected(made_up(), selected="clark_ldf", clark={"to_age": 120}))
 
