@@ -10,8 +10,8 @@ from actuarial._notes import Note
 from actuarial.periods import last_day
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._booking import Booking, book, hold_in_force
-from actuarial.reserving._cash_flows import cash_flows
 from actuarial.reserving._fitting import fit_methods, method_notes, methods_of
+from actuarial.reserving._following import restated_cash_flows
 from actuarial.reserving._judgement import Judgement
 from actuarial.reserving._method import money
 from actuarial.reserving._pattern import Choices, fit_pattern
@@ -55,7 +55,7 @@ class Projection:
         flows = None
         if "paid" in basis.segment.triangles:
             try:
-                flows = cash_flows(booking.reserves, basis.segment.triangles["paid"], _timing(basis))
+                flows = restated_cash_flows(booking.reserves, basis, _timing(basis))
             except Refusal as refusal:
                 notes.append(Note("no_cash_flows", f"There are no cash flows, since in the paid triangle {refusal}."))
         results = {method: result for (name, method), result in self.results.items() if name == basis.name}

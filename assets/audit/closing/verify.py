@@ -30,6 +30,7 @@ RELATIVE_NOISE = 1e-12  # of the largest value in a column
 MONEY_NOISE = 1e-4  # in a sum of amounts that were each rounded to six decimals
 ADDED_IN_FORMAT_2 = {
     "interim_cells",
+    "ledger_sums.closed_count",
     "ledger_sums.shared_claims",
     "selection_weights",
     *(table.name for table in MOVEMENT_DETAILS),

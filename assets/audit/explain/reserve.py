@@ -14,7 +14,7 @@ from assets.book.errors import StepError
 from assets.book.writing import written
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Grid, Heading, Notices, Text, Tile, Tiles, shown
-from assets.report.pages.reserving.view import StoredSegment, method_title
+from assets.report.pages.reserving.view import StoredSegment, as_projected, method_title
 from assets.subjects.reserving.segments import booked_bases
 from assets.subjects.reserving.steps import SELECTED_STEP
 from assets.subjects.reserving.tables import FACTORS, LINK_RATIOS, RESERVES, SELECTED, SELECTIONS
@@ -91,7 +91,8 @@ def _bases_behind(view: StoredSegment, origin: str) -> list[Basis]:
     return [basis for basis in view.bases if any(pick.basis == basis.name for pick in picks)]
 
 
-def _factors(view: StoredSegment, basis: Basis, origin: str) -> Iterator[Block]:
+def _factors(view: StoredSegment, recorded: Basis, origin: str) -> Iterator[Block]:
+    basis = as_projected(recorded)
     reached = int(basis.triangle.latest_index[basis.triangle.origins.index(origin)])
     used = view.read(LINK_RATIOS, basis=basis.name).filter("used")
     rows = []
