@@ -125,7 +125,7 @@ def balances_as_payments(quarter: Quarter, sums: pl.DataFrame, rows: int) -> Ite
 
 def _payments_as_balances(steps: pl.DataFrame, sums: pl.DataFrame) -> Iterator[Note]:
     falls = steps["falls"].sum()
-    if falls >= RISES_OF_A_LEDGER and falls >= 0.3 * steps["steps"].sum():
+    if falls >= RISES_OF_A_LEDGER and 10 * falls >= 3 * steps["steps"].sum():
         yield Note(
             "layout_assumed",
             f"A claim's paid amount often falls from one row to the next, as if the rows were payments. Only each "
