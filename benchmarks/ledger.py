@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import duckdb
+import polars as pl
 
 from benchmarks.timing import measure_process, print_table
 
@@ -65,9 +66,25 @@ def compare(rows: int) -> list[str]:
     return [f"{rows:,}", f"{bare:.1f} s", f"{first:.1f} s", f"{first / bare:.2f}", f"{memory:.2f} GB", f"{again:.1f} s"]
 
 
+def in_files(count: int, rows: int = 20_000) -> list[str]:
+    """The same rows, in order of date, in so many files."""
+    with TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        write_ledger(folder / "whole.csv", rows)
+        ledger = pl.read_csv(folder / "whole.csv", infer_schema=False).sort("transaction_date", maintain_order=True)
+        (folder / "claims").mkdir()
+        for number, part in enumerate(ledger.iter_slices(rows // count)):
+            part.write_csv(folder / "claims" / f"{number:04}.csv")
+        (folder / "book.toml").write_text('[claims]\nfile = "claims"\n')
+        taken, _ = measure_process("-m", "pipelines", "run", folder, "--quarter", "2025Q4", "--only", "triangles")
+        size = (folder / "output/warehouse.duckdb").stat().st_size
+    return [f"{count:,}", f"{taken:.1f} s", f"{size / 1e6:.1f} MB"]
+
+
 def main(sizes: tuple[int, ...] = (2_000_000, 20_000_000)) -> None:
     header = ["Rows", "Bare DuckDB", "quarterend", "Ratio", "Peak memory", "Again, file unchanged"]
     print_table(header, [compare(rows) for rows in sizes])
+    print_table(["20,000 rows in files", "To triangles", "Warehouse"], [in_files(count) for count in (1, 1_000)])
 
 
 if __name__ == "__main__":

@@ -178,3 +178,42 @@ def test_many_small_files_share_a_table_and_each_can_still_be_read_sealed_and_dr
 def test_a_key_that_cannot_be_meant(settings, message, tmp_path):
     with pytest.raises(InputError, match=message):
         Book(tmp_path, settings).run()
+
+
+def test_unlabelled_subtotals_of_policies_and_statistics_under_losses(tmp_path):
+    policies = "policy_id,zone,exposure,claim_count\n1,a,10,2\n2,a,20,1\n,a,30,3\n3,b,15,4\n4,b,12,2\n,b,27,6\n"
+    settings = """
+        policies.file = "policies.csv"
+        rating.r.factors = ["zone"]
+        aggregate.fire = { file = "losses.csv", frequency = { family = "poisson", mean = 3 } }
+    """
+    book = Book(tmp_path, settings, policies=policies, losses="id,loss\n1,100\n2,350\nAverage,225\n").run(only="ingest")
+    assert book.value("SELECT sum(exposure) FROM policies") == 57
+    assert "Line 4 looks like a statistic" in book.findings("warning")
+
+
+def test_merged_segments_keep_their_own_claims_of_one_id(tmp_path):
+    claims = f"claim_id,segment,{HEADER}1,car,2023-02-01,2023-12-31,100\n1,van,2024-03-01,2024-12-31,700\n"
+    settings = LEDGER + 'layout = "snapshots"\n[segments]\nmerge = { motor = ["car", "van"] }'
+    assert Book(tmp_path, settings, claims=claims).run(only="ingest").rows(PAID) == [("motor", 800)]
+
+
+def test_extracts_that_are_pasted_together_overlap_despite_zeros_and_cents(tmp_path):
+    old = "".join(row(amount, f"00{amount},") for amount in range(1, 9))
+    new = "".join(row(amount, f"{amount},").replace("\n", ".25\n") for amount in range(1, 12))
+    with pytest.raises(InputError, match="below line 10 share 8 rows"):
+        Book(tmp_path, LEDGER, claims=f"claim_id,{HEADER}{old}claim_id,{HEADER}{new}").run(only="ingest")
+
+
+def test_payments_given_as_snapshots_accidents_that_stop_and_a_segment_named_total(tmp_path):
+    claims = f"claim_id,segment,{HEADER}" + "".join(
+        f"{year}-{month},{segment},{year}-{month:02}-01,{year + lag}-{month:02}-20,{100 - 30 * lag}\n"
+        for segment in ("motor", "Total")
+        for year in range(2021, 2025)
+        for month in range(1, 13 if year < 2024 else 7)
+        for lag in range(min(3, 2025 - year))
+    )
+    book = Book(tmp_path, LEDGER, claims=claims).run(only="triangles")
+    assert "motor: It has no accident after 2024-06" in book.findings("warning")
+    assert "total_segment" in book.codes("warning")
+    assert 'layout = "transactions"' in book.write(LEDGER + 'layout = "snapshots"').run(only="triangles").findings()
