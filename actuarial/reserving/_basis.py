@@ -23,7 +23,7 @@ from actuarial.reserving._on_level import with_mature_origins
 from actuarial.reserving._pattern import Choices, step_factors
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._segment import Segment
-from actuarial.reserving._selection_keys import NEWEST, Pick, weights_of
+from actuarial.reserving._selection_keys import Pick, by_origin, weights_of
 from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing
 
@@ -128,20 +128,9 @@ class Basis:
         return [max(weights, key=weights.__getitem__).method for weights in self.weights]
 
     def by_origin(self, setting: Value | Mapping[str, Value], default: Value) -> list[Value]:
-        """Each origin's value of a key that is one value, or a table by origin.
-
-        An origin's own name comes before that of its year, then the narrowest ``newest_N``, and then ``default``.
-        """
+        """Each origin's value of a key that is one value, or a table by origin with an optional ``default``."""
         table = setting if isinstance(setting, Mapping) else {"default": setting}
-        segment = self.segment
-        values = [table.get("default", default)] * len(segment.origins)
-        newest = {int(found[1]): value for label, value in table.items() if (found := NEWEST.fullmatch(label))}
-        for count in sorted(newest, reverse=True):
-            values[-count:] = [newest[count]] * min(count, len(values))
-        for label in sorted(table, key=lambda label: segment.origin_named(label) in segment.periods):
-            for origin in segment.origins_in(label):
-                values[segment.origins.index(origin)] = table[label]
-        return values
+        return by_origin(self.segment, table, table.get("default", default))
 
     def rests_on(self, method: str) -> Bools:
         """The origins for which a method is selected; all of them, if it is only shown beside the others."""
@@ -160,12 +149,16 @@ class Basis:
         """Each origin's premium and expected loss ratio. They may be NaN only where the method is not needed."""
         needed = self.rests_on(method)
         premium = self.premiums(needed)
-        loss_ratio = np.array(self.by_origin(self.judgement.loss_ratio or {}, np.nan))
-        loss_ratio = with_mature_origins(
-            self.segment, self.judgement, loss_ratio, lambda: chain_ladder(self.triangle, self.choices).ultimate
-        )
+        loss_ratio = self.loss_ratios()
         self._require(np.isnan(loss_ratio) & needed, "expected loss ratio; set loss_ratio for the segment")
         return premium, loss_ratio
+
+    def loss_ratios(self) -> Floats:
+        """Each origin's expected loss ratio, as stated or from the mature origins; NaN where there is none."""
+        stated = np.array(self.by_origin(self.judgement.loss_ratio or {}, np.nan))
+        return with_mature_origins(
+            self.segment, self.judgement, stated, lambda: chain_ladder(self.triangle, self.choices).ultimate
+        )
 
     def less_paid(self, result: Reserves) -> Reserves:
         """A projection of this basis, with its reserve as ultimate less paid. Without paid amounts it stays IBNR."""

@@ -27,7 +27,7 @@ class Booking:
     held: Floats  # an earlier quarter's ultimate, with the accidents since
     typed: Floats
     raised_to_floor: Floats  # what the floor adds
-    adjustments: tuple[Adjustment, ...]  # those that are added at this valuation
+    adjustments: tuple[Adjustment, ...]  # by the segment's own names for their origins
     adjusted_by: Floats
     reserves: Reserves  # the booked figures, without a range
 
@@ -45,6 +45,10 @@ def book(basis: Basis, results: Results, skipped: Mapping[tuple[str, str], str])
     by_methods = _weighted(basis, results, "ultimate")
     held = _held(basis, by_methods)
     typed = _typed(basis)
+    then = _held_ultimates(basis)
+    typed[typed == [then.get(origin, np.nan) for origin in segment.origins]] = (
+        np.nan
+    )  # it is held, and so gains accidents
     before_floor = _first_known(typed, held, by_methods)
     _require_results(basis, np.isnan(before_floor), results, skipped)
 
@@ -132,20 +136,16 @@ def _typed(basis: Basis) -> Floats:
 
 
 def _adjustments(basis: Basis) -> tuple[Adjustment, ...]:
-    """One that is part of a held ultimate is not added again, unless a typed ultimate takes that one's place."""
+    """Those on origins that have begun, each under the segment's own name for it."""
+    rows = [(_row_of(basis, each.origin, "adjustments"), each) for each in basis.judgement.adjustments]
+    origins = basis.segment.origins
+    return tuple(each.model_copy(update={"origin": origins[row]}) for row, each in rows if row is not None)
+
+
+def _held_ultimates(basis: Basis) -> dict[str, float]:
     hold = hold_in_force(basis)
-    typed = _typed(basis)
-    included = [(_row_of(basis, each.origin, "adjustments"), each.amount) for each in hold.adjustments] if hold else []
-    added = []
-    for adjustment in basis.judgement.adjustments:
-        row = _row_of(basis, adjustment.origin, "adjustments")
-        if row is None:
-            continue
-        if (row, adjustment.amount) in included and np.isnan(typed[row]):
-            included.remove((row, adjustment.amount))
-        else:
-            added.append(adjustment.model_copy(update={"origin": basis.segment.origins[row]}))
-    return tuple(added)
+    stated = (hold and hold.ultimates) or {}
+    return {basis.segment.origin_named(label): ultimate for label, ultimate in stated.items()}
 
 
 def _held(basis: Basis, by_methods: Floats) -> Floats:
@@ -155,15 +155,14 @@ def _held(basis: Basis, by_methods: Floats) -> Floats:
     hold = hold_in_force(basis)
     if hold is None:
         return held
-    assert hold.ultimates is not None
     then = hold.month - segment.lag
-    stated = {segment.origin_named(label): ultimate for label, ultimate in hold.ultimates.items()}
+    stated = _held_ultimates(basis)
     strays = sorted(stated.keys() - segment.periods.keys())
     if strays:
         raise Refusal(
             f'the origin {strays[0]} of {hold.quarter} is no origin today, so it cannot be held; set hold = ""'
         )
-    ratios = np.array(basis.by_origin(basis.judgement.loss_ratio or {}, np.nan))
+    ratios = basis.loss_ratios()
     for row, (origin, months) in enumerate(segment.periods.items()):
         so_far = range(months.start, min(months.stop, segment.valued + 1))
         since = range(max(so_far.start, then + 1), so_far.stop)

@@ -18,6 +18,7 @@ from actuarial._settings import Positive
 from actuarial.periods import month_of
 from actuarial.reserving._judgement import Judgement, Label, Options
 from actuarial.reserving._segment import Segment
+from actuarial.reserving._selection_keys import by_origin
 from actuarial.text import listing
 
 Rate = Annotated[float, Field(gt=-1, le=1)]  # 0.05 is 5%
@@ -112,10 +113,10 @@ def with_mature_origins(
     segment: Segment, judgement: Judgement, stated: Floats, ultimates: Callable[[], Floats]
 ) -> Floats:
     """The expected loss ratios: where ``from_origins`` is set, theirs for each origin that has none by name."""
-    labels = [segment.origin_named(label) for label in judgement.options(OnLevelOptions).from_origins]
+    labels = judgement.options(OnLevelOptions).from_origins
     if not labels:
         return stated
-    mature = np.isin(segment.origins, labels)
+    mature = np.isin(segment.origins, [origin for label in labels for origin in segment.origins_in(label)])
     if not mature.any() or np.isnan(segment.premium[mature]).any():
         raise Refusal(f"the expected loss ratio needs the claims and premiums of origin {listing(labels)}")
     on_level, trend = levels_of(segment, judgement)
@@ -124,6 +125,5 @@ def with_mature_origins(
 
 
 def _by_origin(segment: Segment, stated: Mapping[str, float], otherwise: Floats | float) -> Floats:
-    named = {segment.origin_named(label): value for label, value in stated.items()}
-    values = np.array([named.get(origin, np.nan) for origin in segment.origins])
+    values = np.array(by_origin(segment, stated, np.nan))
     return np.where(np.isnan(values), otherwise, values)

@@ -21,6 +21,8 @@ from actuarial.reserving._segment import Segment
 from actuarial.reserving._sense import sense_checks
 from actuarial.text import listing
 
+STILL_UNPAID = 0.2  # of the oldest origin's ultimate
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Projection:
@@ -56,6 +58,7 @@ class Projection:
         if "paid" in basis.segment.triangles:
             try:
                 flows = restated_cash_flows(booking.reserves, basis, _timing(basis))
+                notes += _about_the_timing(basis, booking.reserves)
             except Refusal as refusal:
                 notes.append(Note("no_cash_flows", f"There are no cash flows, since in the paid triangle {refusal}."))
         results = {method: result for (name, method), result in self.results.items() if name == basis.name}
@@ -118,8 +121,8 @@ def _with_held_ultimates(basis: Basis) -> Basis:
     if hold is None or hold.ultimates is not None:
         return basis
     then = booking_of(basis.segment.at(last_day(hold.month)), basis.judgement, basis.seed)
-    ultimates = dict(zip(then.reserves.origins, then.reserves.ultimate.tolist(), strict=True))
-    filled = hold.model_copy(update={"ultimates": ultimates, "adjustments": list(then.adjustments)})
+    ultimates = dict(zip(then.reserves.origins, (then.before_floor + then.raised_to_floor).tolist(), strict=True))
+    filled = hold.model_copy(update={"ultimates": ultimates})
     return replace(basis, judgement=basis.judgement.model_copy(update={"hold": filled}))
 
 
@@ -132,6 +135,18 @@ def _timing(booked: Basis) -> Choices:
     if booked.choices.tail == 1 or fit_pattern(booked.triangle, booked.choices).tail <= 1:
         return paid.choices
     return replace(paid.choices, tail=booked.choices.tail)
+
+
+def _about_the_timing(basis: Basis, selected: Reserves) -> Iterator[Note]:
+    """A reserve on incurred amounts can be right while the paid triangle is far too short to say when it is paid."""
+    paid = replace(basis, name="paid")
+    is_stated = paid.choices.tail != 1 or paid.keys.pattern
+    if basis.name == "incurred" and not is_stated and selected.reserve[0] > STILL_UNPAID * abs(selected.ultimate[0]):
+        message = (
+            f"Origin {selected.origins[0]} has {money(selected.reserve[0])} left to pay, and the paid triangle does "
+            "not show when. So payments are timed too early, and discounted too little. State paid = { pattern = ... }."
+        )
+        yield Note("short_timing", message)
 
 
 def _about_the_booking(basis: Basis, booking: Booking) -> Iterator[Note]:

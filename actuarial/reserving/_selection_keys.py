@@ -3,15 +3,17 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, field_validator
 
 from actuarial._settings import NotNegative, Settings
 from actuarial.periods import months_named
+from actuarial.reserving._segment import Segment
 from actuarial.text import nearest
 
 Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]  # 2020 or "2020"
+Value = TypeVar("Value")
 NEWEST = re.compile(r"newest_([1-9]\d*)")
 
 
@@ -73,6 +75,18 @@ def weights_of(choice: str | Mapping[str, float], booked: str) -> dict[Pick, flo
     return weights
 
 
+def by_origin(segment: Segment, table: Mapping[str, Value], otherwise: Value) -> list[Value]:
+    """An origin's own name comes before that of its year, and then the narrowest ``newest_N``."""
+    values = [otherwise] * len(segment.origins)
+    newest = {int(found[1]): value for label, value in table.items() if (found := NEWEST.fullmatch(label))}
+    for count in sorted(newest, reverse=True):
+        values[-count:] = [newest[count]] * min(count, len(values))
+    for label in sorted(table, key=lambda label: segment.origin_named(label) in segment.periods):
+        for origin in segment.origins_in(label):
+            values[segment.origins.index(origin)] = table[label]
+    return values
+
+
 class Adjustment(Settings):
     """An ``amount`` on top of one origin's ultimate."""
 
@@ -82,14 +96,13 @@ class Adjustment(Settings):
 
 
 class Hold(Settings):
-    """The booked ``ultimates`` of an earlier ``quarter``, which already include the ``adjustments`` of that quarter.
+    """The ``ultimates`` that an earlier ``quarter`` booked, before its adjustments.
 
     Without them, the segment is cut at that quarter and projected again.
     """
 
     quarter: str
     ultimates: dict[str, float] | None = None
-    adjustments: list[Adjustment] = []
 
     @field_validator("quarter")
     @classmethod

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from assets.book.errors import InputError
+from assets.book.errors import InputError, StepError
 from tests.books import BASE_WIDE, LEDGER, READY_MADE, Book, command
 from tests.reserving.ledgers import STEADY, Account
 
@@ -71,3 +71,15 @@ def test_a_quarter_to_hold_that_was_never_run_is_worked_out_with_a_warning(tmp_p
 def test_an_amount_must_have_one_origin_of_one_segment(keys, message, tmp_path):
     with pytest.raises(InputError, match=message):
         Book(tmp_path, READY_MADE + READY_MADE.replace(".base", ".other") + keys, base=BASE_WIDE).run()
+
+
+def test_a_merged_segment_holds_its_parts_and_an_outdated_quarter_is_not_held(tmp_path):
+    header, *rows = Account(STEADY, first="2023Q1").csv("2025Q1").split()
+    claims = "\n".join([f"segment,{header}", *(f"{name},{row}" for name in ("motor", "fleet") for row in rows)])
+    settings = LEDGER + "[reserving]\nmethods = []\ntail = 1.1\n"
+    hold = 'from.2025Q1.hold = "2024Q4"\n'
+    book = Book(tmp_path, settings, claims=claims).run("2024Q4")
+    with pytest.raises(StepError, match="has changed since that quarter was run"):
+        book.write(settings.replace("1.1", "1.2") + hold).run("2025Q1")
+    book.write(settings + hold + '[segments]\nmerge = { motor = ["fleet"] }').run("2025Q1")
+    assert book.rows(ULTIMATES)[0][0][:2] == approx([2 * 436 * 1.1] * 2)

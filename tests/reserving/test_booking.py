@@ -208,3 +208,24 @@ def test_under_any_judgement_the_stages_the_origins_and_the_cash_flows_add_up(se
     assert selected.ultimate - segment.triangles["paid"].latest == approx(selected.reserve)
     assert np.sum(selected.reserve) == approx(selected.total_reserve)
     assert projection.cash_flows.sum(axis=1) == approx(selected.reserve)
+
+
+def test_what_is_held_is_the_figure_before_adjustments_and_a_typed_open_year_gains_its_new_accidents():
+    segment = Account(STEADY, first="2024Q1").segment("2025Q2", premium=[400, 200])
+    held = {"hold": {"quarter": "2025Q1", "ultimates": {"2024": 440, "2025": 120}}, "loss_ratio": 1.1}
+    lowered = [{"origin": 2024, "amount": -50}]
+    assert ultimates(segment, **held, ultimates={"2025": 120}) == approx([440, 230])
+    assert ultimates(segment, **held, floor="case_reserves", adjustments=lowered) == approx([390, 230])
+
+
+def test_mature_origins_give_the_loss_ratio_under_every_kind_of_label_and_under_a_hold():
+    segment = Account(STEADY, first="2022Q1").segment("2025Q1", grain="quarter", premium=[200] * 13)
+    keys = {"selected": "expected_claims", "on_level": {"from_origins": [2022]}}
+    assert ultimates(segment, **keys, loss_ratio={"2024": 0.6, "newest_1": 0.7})[-6:] == approx([110, *[120] * 4, 140])
+    assert ultimates(segment, **keys, loss_ratio=1.2, hold="2024Q4")[-1] == approx(110)
+
+
+def test_payments_that_the_paid_triangle_cannot_time_are_queried():
+    young = Account([10] * 32, first="2024Q1", strength=1).segment("2024Q4")
+    assert "short_timing" in warnings(projected(young, basis="incurred"))
+    assert "short_timing" not in warnings(projected(young, basis="incurred", paid={"pattern": BENCHMARK}))

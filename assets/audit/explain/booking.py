@@ -58,8 +58,8 @@ def _judgement(basis: Basis, booking: Booking, row: int, terms: list[str]) -> It
         then = (hold.ultimates or {}).get(basis.segment.origins[row], 0.0)
         since = booking.held[row] - then
         yield (
-            f"Held in its place = {_money(then)} at {hold.quarter} + {_money(since)} for accidents since, at the "
-            f"expected loss ratio = {_money(booking.held[row])}"
+            f"Held in its place = {_money(then)} at {hold.quarter}, before adjustments + {_money(since)} for "
+            f"accidents since, at the expected loss ratio = {_money(booking.held[row])}"
         )
     if not isnan(booking.typed[row]):
         yield f"Typed in its place: {_money(booking.typed[row])}"

@@ -53,8 +53,6 @@ def add_booking(
         gaps = map("MAX({}-{},0)".format, incurred, ultimate)
         parts.append(table.column("Floor at case reserves", map(live, gaps, selections["raised_to_floor"])))
     parts.append(table.column("Adjustments", map(Entry, selections["adjusted_by"])))
-    if held:
-        parts += _within_held(table, basis, typed, selections)
 
     booked = stored[Pick(basis.name, "selected")]
     sums = ["+".join(map(str, cells)) for cells in zip(*parts, strict=True)]
@@ -106,7 +104,7 @@ def _held(sheet: Sheet, basis: Basis, inputs: Inputs, by_methods: Cells, selecti
     since = [range(max(months.start, hold.month - segment.lag + 1), months.stop) for months in so_far]
 
     table = Table(sheet, ["Origin"], segment.origins)
-    then = table.column(f"Booked at {hold.quarter}", [entry(kept.get(origin)) for origin in segment.origins])
+    then = table.column(f"At {hold.quarter}, unadjusted", [entry(kept.get(origin)) for origin in segment.origins])
     months_so_far = table.column("Months of accidents", map(len, so_far), "count")
     months_since = table.column("Of which since", map(len, since), "count")
     premiums = [entry(segment.premium_in(months)) if months else None for months in since]
@@ -123,18 +121,3 @@ def _held(sheet: Sheet, basis: Basis, inputs: Inputs, by_methods: Cells, selecti
     note = "Accidents since come in at the expected loss ratio; without one, by their share of the methods' ultimate."
     table.write("Held ultimates", note)
     return held
-
-
-def _within_held(table: Table, basis: Basis, typed: Cells, selections: pl.DataFrame) -> list[Cells]:
-    """An adjustment that is part of a held ultimate is added again only where a typed one takes that one's place."""
-    segment = basis.segment
-    stated = dict.fromkeys(segment.origins, 0.0)
-    for adjustment in basis.judgement.adjustments:
-        origin = segment.origin_named(adjustment.origin)
-        if origin in stated:
-            stated[origin] += adjustment.amount
-    within = (np.array(list(stated.values())) - selections["adjusted_by"].to_numpy()).tolist()
-    if not any(within):
-        return []
-    cells = [live(f"IF(ISNUMBER({own}),{amount!r},0)", 0) for own, amount in zip(typed, within, strict=True)]
-    return [table.column("Held adjustments, if typed over", cells)]

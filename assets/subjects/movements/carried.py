@@ -8,6 +8,7 @@ from actuarial.reserving import Adjustment
 from actuarial.text import listing
 from assets.book.periods import quarter_label
 from assets.engine.step import Output, Quarter
+from assets.subjects.reserving.tables import SELECTIONS
 from assets.subjects.triangles.tables import SEGMENTS
 
 KEYS = ("ultimates", "adjustments")
@@ -31,7 +32,7 @@ def carried_figures(opening: Quarter | None, quarter: Quarter) -> Output:
                 and getattr(opening.book.reserving.for_segment(name, opening.end), key) == value
             ):
                 since = opening.end
-            is_held = hold and since and month_of(since) <= hold.month
+            is_held = hold and since and month_of(since) <= hold.month and not _is_overruled(quarter, name, key)
             if since and since < quarter.end and not is_held:
                 output.add_notes(name, Note("carried_forward", _message(key, value, since, quarter)))
     return output
@@ -45,3 +46,8 @@ def _message(key: str, value: dict[str, float] | list[Adjustment], since: date, 
         f"Its {key} date from {quarter_label(since)}, and are still in the reserve: {figures}. Under "
         f"from.{quarter.label}, state them again, or end them with {key} = {nothing}."
     )
+
+
+def _is_overruled(quarter: Quarter, name: str, key: str) -> bool:
+    """Whether a typed ultimate still stands in the place of a held one."""
+    return key == "ultimates" and quarter.read(SELECTIONS).filter(segment=name)["typed"].count() > 0

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from actuarial import Floats
-from actuarial.periods import last_day, month_of
+from actuarial.periods import month_of
 from actuarial.reserving import Basis, Ledger, Segment, Triangle
 from assets.engine.step import Output, Quarter
 from assets.engine.tables import Table
@@ -42,12 +42,11 @@ def with_monthly_premiums(quarter: Quarter, bases: Mapping[str, Basis]) -> dict[
 
 
 def holding(quarter: Quarter, basis: Basis, rows: pl.DataFrame) -> Basis:
-    """With these rows of `held_ultimates` in its judgement, beside the adjustments that are part of them."""
+    """With these rows of `held_ultimates` in its judgement."""
     hold = quarter.book.reserving.for_segment(basis.segment.name, quarter.end).hold
     if hold and len(rows):
-        then = quarter.book.reserving.for_segment(basis.segment.name, last_day(hold.month))
         ultimates = dict(rows.select("origin", "ultimate").iter_rows())
-        hold = hold.model_copy(update={"ultimates": ultimates, "adjustments": then.adjustments})
+        hold = hold.model_copy(update={"ultimates": ultimates})
     return replace(basis, judgement=basis.judgement.model_copy(update={"hold": hold}))
 
 

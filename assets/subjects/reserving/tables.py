@@ -165,7 +165,7 @@ HELD_ULTIMATES = Table(
     "The ultimates of the earlier quarter that `hold` names.",
     f"""
     segment   TEXT    the line of business{_ORIGIN}
-    ultimate  DOUBLE  of the accidents up to that quarter, with its adjustments
+    ultimate  DOUBLE  of the accidents up to that quarter, before its adjustments
     source    TEXT    `booked` as that quarter was run, or `recomputed` if it has not been
     """,
 )
