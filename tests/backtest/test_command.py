@@ -148,7 +148,7 @@ def test_what_cannot_be_scored_is_counted_and_explained(tmp_path):
     backtest(book)
     counts = table(book, "backtest_summary").select("method", "scored", "declined").rows()
     assert counts == [("cape_cod", 0, 1), ("chain_ladder", 1, 0), ("selected", 0, 1), ("weibull", 0, 1)]
-    assert "Cape Cod is selected, and origin 2018" in page(book)
+    assert "Cape Cod, does not suit it, as origin 2018" in page(book)
     assert "gained no whole diagonal since 2021-12-31" in page(book)
 
 

@@ -214,6 +214,6 @@ def test_payments_given_as_snapshots_accidents_that_stop_and_a_segment_named_tot
         for lag in range(min(3, 2025 - year))
     )
     book = Book(tmp_path, LEDGER, claims=claims).run(only="triangles")
-    assert "motor: It has no accident after 2024-06" in book.findings("warning")
+    assert "motor: It has no accident after 2024-06" in book.findings("info")
     assert "total_segment" in book.codes("warning")
     assert 'layout = "transactions"' in book.write(LEDGER + 'layout = "snapshots"').run(only="triangles").findings()

@@ -13,7 +13,8 @@ from tests.risk.books import EVERY_METHOD, TRIANGLES, book_of, figure, noisy, st
 from tests.support import real_data
 
 NAMES = """chain_ladder mack bornhuetter_ferguson benktander cape_cod lognormal bootstrap regional_bootstrap poisson
-    poisson_effects car loglogistic weibull growth_average tail_average calibrated expected_claims"""
+    poisson_effects car loglogistic weibull growth_average tail_average calibrated expected_claims clark_ldf
+    clark_cape_cod"""
 AWKWARD = {
     "sound": noisy(8),
     "trapezoid": [row[:4] for row in noisy(8)],
@@ -78,7 +79,7 @@ def test_sixty_quarters(tmp_path):
     book = book_of(tmp_path, f"{EVERY_METHOD}draws = 200", per_year=4, long=noisy(60)).run()
     assert_every_method_answers_or_declines(book, ["long"])
     totals = stored(book, "reserve_totals").filter(
-        ~pl.col("method").is_in(["loglogistic", "weibull", "growth_average"])
+        ~pl.col("method").is_in(["loglogistic", "weibull", "growth_average", "clark_ldf"])
     )
     assert len(totals) == 11
     assert np.abs(totals["reserve"] / book.reserve() - 1).max() < 0.02

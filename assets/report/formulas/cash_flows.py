@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from actuarial import Floats
-from actuarial.periods import last_day, month_of
 from actuarial.reserving import Basis
 from assets.report.formulas.cells import Cells, Table, agree, entry, live, number, numbers, span, total
 from assets.report.formulas.chain_ladder import Ladder
@@ -84,9 +83,7 @@ def _is_as_stored(paid: Ladder, ahead: ByOrigin, reserves: Cells, stored: Floats
 
 
 def period_titles(basis: Basis, periods: int) -> list[str]:
-    segment = basis.segment
-    months = [month_of(segment.valued_at) + period * segment.period_months for period in range(1, periods + 1)]
-    return [f"To {last_day(month):%b %Y}" for month in months]
+    return [f"To {basis.segment.period_end(period):%b %Y}" for period in range(1, periods + 1)]
 
 
 def _add_growth(sheet: Sheet, basis: Basis, ahead: ByOrigin, periods: int, curve: LiveTail | None) -> ByOrigin:

@@ -22,6 +22,7 @@ from assets.report.sheet import Sheet, Sheets
 from assets.subjects.regulation.tables import DISCOUNTED_RESERVES, PROVISIONS
 from assets.subjects.reserving.segments import booked_bases
 from assets.subjects.reserving.tables import ADJUSTMENTS, CASH_FLOWS, RESERVES, SELECTIONS, SKIPPED_METHODS
+from assets.subjects.triangles.tables import SEGMENTS
 
 HOLDS = {
     "Book total": "Each segment's booked reserve and best estimate, as the formulas of the next sheets give them",
@@ -144,7 +145,7 @@ def _add_curve(
         SEMI JOIN discounted_reserves USING (quarter, segment) WHERE quarter = $quarter ORDER BY ALL
     """).filter(~pl.col("segment").is_in(list(segments)))
     factors = {}
-    for months in (12, 3):
+    for months in sorted(set(quarter.read(SEGMENTS)["period_months"]), reverse=True):
         own = [each for name, each in segments.items() if name in discounted.stored]
         periods = max((each.periods for each in own if each.basis.segment.period_months == months), default=0)
         flows = others.filter(period_months=months)

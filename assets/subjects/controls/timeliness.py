@@ -76,7 +76,10 @@ def _segment_ends(gap: Gap, sums: pl.DataFrame) -> Note:
 
 
 def _accidents_end(quarter: Quarter, sums: pl.DataFrame) -> Iterator[Note]:
-    """A segment that had accidents every month, and has payments still, but no accident of the last months."""
+    """A segment that had accidents every month, and has payments still, but no accident of the last months.
+
+    A line that has just closed looks the same, so this is only a remark.
+    """
     accidents, booked = sums.select(accident=ACCIDENT, booked=BOOKED).to_numpy().T
     valued = month_of(quarter.end)
     newest = accidents.max()
@@ -90,6 +93,7 @@ def _accidents_end(quarter: Quarter, sums: pl.DataFrame) -> Iterator[Note]:
             "missing_data",
             f"It has no accident after {first_day(int(newest)):%Y-%m}, though its payments go on, and had one in "
             f"every month before. An earlier year's have {year} paid. Unless the line has closed, export it again.",
+            "info",
         )
 
 
