@@ -1,17 +1,25 @@
 import inspect
+import os
 
 import pytest
 from hypothesis import settings
+
+if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
+    os.environ.setdefault("POLARS_MAX_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """A test is quick if it writes no files. One that turns out to need real data is skipped in that set."""
+    """A test is quick if it writes no files and is not `slow`. That set skips any that needs real data."""
     for item in items:
         asks_for_fixtures = "request" in inspect.signature(item.function).parameters
-        if "tmp_path_factory" not in item.fixturenames and not asks_for_fixtures:
+        if (
+            "tmp_path_factory" not in item.fixturenames
+            and not asks_for_fixtures
+            and not item.get_closest_marker("slow")
+        ):
             item.add_marker(pytest.mark.quick)
 
 

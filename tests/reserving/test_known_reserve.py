@@ -58,6 +58,7 @@ def test_a_book_that_settles_inside_its_triangle(book, basis, keys):
 
 @MANY
 @given(books(quarters_to_settle=(30, 40)), st.sampled_from([12, 24, 30, 48, 51]))
+@pytest.mark.slow
 def test_a_book_that_outruns_its_triangle_with_its_true_tail(book, from_age):
     account, cut, *_ = book
     account.payments = sorted(account.payments, reverse=True)
