@@ -111,6 +111,7 @@ def test_sound_segments_of_every_kind_draw_no_warning(quarter, tmp_path):
 
 
 @pytest.mark.parametrize("title", LINES)
+@pytest.mark.slow
 def test_few_sound_segments_in_a_hundred_have_an_unusual_gap(title):
     alarms = 0
     for seed in range(100):

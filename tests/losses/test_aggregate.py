@@ -104,6 +104,7 @@ CLOSED_FORMS = {
 @pytest.mark.parametrize(
     "count", [Poisson(3), Poisson(200), Poisson(100_000), frequency("nbinom", mean=5000, size=20)], ids=repr
 )
+@pytest.mark.slow
 def test_the_chosen_grid_is_within_its_stated_error(name, count):
     claim, survival, upper_mean = CLOSED_FORMS[name]
     total = aggregate_loss(count, claim, levels=[0.99, 0.995])

@@ -54,6 +54,7 @@ def holding(account, grain, keys):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.slow
 def test_under_any_judgement_a_single_change_lands_in_its_own_line_and_nowhere_else(seed):
     rng = random.Random(seed)
     noise = [(f"{year}-02-01", f"{rng.randint(year, 2025)}-{rng.randint(3, 12):02}-01") for year in range(2021, 2026)]

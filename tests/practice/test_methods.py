@@ -177,6 +177,7 @@ def test_without_accident_dates_the_open_year_takes_its_elapsed_share():
 
 @pytest.mark.parametrize("keys", [{}, {"tail": 1.05, "inflation": {"past": 0.03, "future": 0.06}}])
 @pytest.mark.parametrize("segment", [made_up(), account("2025Q2", "year", 0.05)[0]], ids=["year-end", "June"])
+@pytest.mark.slow
 def test_the_working_ends_with_the_ultimate(segment, keys):
     levels = {"trend": 0.04, "rate_changes": {"2024-03-01": 0.1}, "from_origins": [2021, 2022]}
     methods = [*NEW, "cape_cod", "expected_claims", "bornhuetter_ferguson"]
@@ -202,6 +203,7 @@ def test_a_back_test_scores_only_what_falls_within_the_triangle():
     unknown=st.booleans(),
     restate=st.booleans(),
 )
+@pytest.mark.slow
 def test_any_triangles_give_a_figure_or_a_reason(steps, unknown, restate):
     cells = np.where(np.add.outer(range(4), range(4)) < 4, steps.cumsum(axis=2), np.nan)
     cells[:, 0, 1] *= np.nan if unknown else 1

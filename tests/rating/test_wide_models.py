@@ -35,6 +35,7 @@ def test_a_wide_model_names_its_aliases():
         fit_glm(portfolio().with_columns(c=pl.col("a") % 2), factors=["a", "b", "c"], response="y")
 
 
+@pytest.mark.slow
 def test_a_wide_model_without_a_maximum_is_refused():
     rows = portfolio().with_columns(x=(pl.col("x") > 2).cast(float)).with_columns(pl.col("y") * (1 - pl.col("x")))
     with pytest.raises(Refusal, match="x did not settle"):

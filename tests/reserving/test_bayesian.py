@@ -66,6 +66,7 @@ def assert_sound(fit):
 @every_method
 @settings(max_examples=2, deadline=None, derandomize=True)
 @given(rate=st.floats(1e-6, 1e9))
+@pytest.mark.slow
 def test_draws_scale_with_the_currency(name, rate):
     fit = METHODS[name](Triangle.from_cumulative(rate * TAYLOR_ASHE.cumulative))
     assert_allclose(fit.samples / rate, plain(name).samples, rtol=1e-5, atol=0.01)
@@ -197,6 +198,7 @@ def test_a_sample_that_has_not_converged_is_withheld():
         pytest.param(altered((3, 6), 4_000), id="negative increment"),
     ],
 )
+@pytest.mark.slow
 def test_awkward_shapes_stay_near_chain_ladder(name, data):
     fit = METHODS[name](data)
     assert_sound(fit)

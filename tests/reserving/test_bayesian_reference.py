@@ -69,6 +69,7 @@ def test_tail_average(case):
 
 
 @pytest.mark.parametrize("curve", ["loglogistic", "weibull"])
+@pytest.mark.slow
 def test_growth_evidence_agrees_with_chibs_identity(curve):
     """evidence = likelihood * prior / posterior at one point, whose posterior is that of Chib and Jeliazkov (2001)."""
     data, random = printed("taylor_ashe_thousands"), np.random.default_rng(1)
@@ -109,6 +110,7 @@ def test_plain_poisson_mean_is_the_closed_form():
 
 
 @pytest.mark.parametrize("effects", ["none", "independent", "car"])
+@pytest.mark.slow
 def test_default_poisson_models_agree_with_draws_from_their_priors(effects):
     """Brute force: continuous sigmas, a dense u that sums to zero, and no approximation of the effects."""
     data = triangle("50 100 135 150 155 / 70 110 120 140 / 40 100 140 / 80 115 / 45")

@@ -220,6 +220,7 @@ def test_refusals(text, options, reason):
 
 
 @pytest.mark.parametrize("change", [{"slowing": 0.04}, {"inflation": 0.06}, {"slowing": -0.04}])
+@pytest.mark.slow
 def test_range_holds_where_mack_fails_in_either_direction(change):
     random, inside = np.random.default_rng(1), []
     for _ in range(100):

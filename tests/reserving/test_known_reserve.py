@@ -1,6 +1,7 @@
 """On a ledger without noise, every way of cutting it must find the true reserve, and no experience."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -52,6 +53,7 @@ def assert_no_surprise(account, cut, opening, closing, keys):
 
 @MANY
 @given(books(), bases, patterns)
+@pytest.mark.slow
 def test_a_book_that_settles_inside_its_triangle(book, basis, keys):
     assert_no_surprise(*book, {"basis": basis, **keys})
 
@@ -80,6 +82,7 @@ def test_the_premium_methods_with_the_true_loss_ratio(book, basis, method):
 
 @MANY
 @given(books(), bases, st.integers(0, 2), st.sampled_from([0.9, 1.02, 1.1]))
+@pytest.mark.slow
 def test_a_change_to_a_factor_is_the_same_change_to_each_ultimate_behind_it(book, basis, step, change):
     account, cut, quarter, _ = book
     segment = account.segment(quarter, **cut)
