@@ -43,12 +43,11 @@ def book(basis: Basis, results: Results, skipped: Mapping[tuple[str, str], str])
         raise Refusal('the booked basis is incurred, but there are no case reserves; set basis = "paid" for it')
     segment = basis.segment
     by_methods = _weighted(basis, results, "ultimate")
-    held = _held(basis, by_methods)
+    to_hold = _held_ultimates(basis)
+    held = _held(basis, to_hold, by_methods)
     typed = _typed(basis)
-    then = _held_ultimates(basis)
-    typed[typed == [then.get(origin, np.nan) for origin in segment.origins]] = (
-        np.nan
-    )  # it is held, and so gains accidents
+    is_held = typed == [to_hold.get(origin, np.nan) for origin in segment.origins]
+    typed[is_held] = np.nan  # so that an open origin gains its accidents since
     before_floor = _first_known(typed, held, by_methods)
     _require_results(basis, np.isnan(before_floor), results, skipped)
 
@@ -148,7 +147,7 @@ def _held_ultimates(basis: Basis) -> dict[str, float]:
     return {basis.segment.origin_named(label): ultimate for label, ultimate in stated.items()}
 
 
-def _held(basis: Basis, by_methods: Floats) -> Floats:
+def _held(basis: Basis, stated: Mapping[str, float], by_methods: Floats) -> Floats:
     """The held ultimates, and the accidents since at the expected loss ratio; without one, by the selected methods."""
     segment = basis.segment
     held = np.full(len(segment.origins), np.nan)
@@ -156,7 +155,6 @@ def _held(basis: Basis, by_methods: Floats) -> Floats:
     if hold is None:
         return held
     then = hold.month - segment.lag
-    stated = _held_ultimates(basis)
     strays = sorted(stated.keys() - segment.periods.keys())
     if strays:
         raise Refusal(

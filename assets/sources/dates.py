@@ -15,6 +15,7 @@ DAY_NUMBER = r"^\d{5}(?:[.,]\d+)?$"
 _AFTER_YEAR_FIRST = r"^(\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8})(?:(?:[-Tt_:,]|\s)\s*\d.*|[Zz]|\s*\+\d.*|\s+UTC)$"
 _COMPACT_TIME = r"^(\d{8})[0-2]\d[0-5]\d(?:[0-5]\d\d*)?(?:\.\d+)?Z?$"
 _TIME = r"(?i)(\d|日)(?:T|,?\s+(?:at\s+)?|:)\d{1,2}(?:[:.h]\d\d.*|\s*[ap]m)$"
+_TIMES = (_AFTER_YEAR_FIRST, _COMPACT_TIME, _TIME)
 _NUMERIC = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
 _MONTHS = [  # in English, German, French, Spanish, Italian, Dutch and Portuguese, without accents
     "january januar janner janvier enero gennaio januari janeiro",
@@ -34,7 +35,7 @@ _MONTHS = [  # in English, German, French, Spanish, Italian, Dutch and Portugues
 
 def without_time(text: pl.Series) -> pl.Series:
     spellings = text.str.strip_chars()
-    for pattern in (_AFTER_YEAR_FIRST, _COMPACT_TIME, _TIME):
+    for pattern in _TIMES:
         spellings = spellings.str.replace(pattern, "${1}")
     return spellings
 
@@ -139,7 +140,7 @@ def parse_months(spelling: str) -> range | None:
 
 
 def _cut_time(text: str) -> str:
-    for pattern in (_AFTER_YEAR_FIRST, _COMPACT_TIME, _TIME):
+    for pattern in _TIMES:
         text = re.sub(pattern, r"\1", text)
     return text
 

@@ -18,14 +18,12 @@ def with_ultimates_to_hold(quarter: Quarter, basis: Basis, output: Output) -> Ba
     if hold is None or hold.ultimates is not None or hold.month >= month_of(basis.segment.valued_at):
         return basis
     name = basis.segment.name
-    if why_frozen(quarter):
-        rows = quarter.read(HELD_ULTIMATES).filter(segment=name)
-    else:
-        rows = _booked_then(quarter, basis, hold.month)
+    is_closed = bool(why_frozen(quarter))
+    rows = quarter.read(HELD_ULTIMATES).filter(segment=name) if is_closed else _booked_then(quarter, basis, hold.month)
     if "recomputed" in rows["source"]:
         message = f"{hold.quarter} has not been run, so the ultimates to hold are worked out from today's files."
         output.add_notes(name, Note("held_recomputed", message))
-    elif len(rows) and not why_frozen(quarter) and _is_outdated(quarter, name, hold.month):
+    elif len(rows) and not is_closed and _is_outdated(quarter, name, hold.month):
         raise StepError(
             f"The judgement on {name} for {hold.quarter} has changed since that quarter was run, so its ultimates "
             f"cannot be held. Use `quarterend run --quarter {hold.quarter}`, or move the change to a later table."
