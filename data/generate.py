@@ -1,7 +1,8 @@
 """Simulate Harbour Mutual, the sample book's insurer: `python data/generate.py` writes its files again.
 
 Motor damage is reported and settled within months. Liability is reported late, paid in instalments over years, and
-its first case estimates are too low. Lockdown held up the liability payments of 2020.
+its first case estimates are too low. It also has a few large claims a year, which take longer still. Lockdown held up
+the liability payments of 2020.
 
 Each motor claim is then given to a policy in force, with the chance that the known relativities below give that policy
 a claim of that size. A policy row is a run of yearly renewals on unchanged terms.
@@ -37,6 +38,8 @@ class Line:
 MOTOR = Line("motor", 620, 3_200, 1.5, 12, 110, 2, 1.05, 0.68)
 LIABILITY = Line("liability", 230, 16_000, 1.2, 130, 950, 4, 0.80, 0.72)
 
+LARGE = Line("liability", 5, 150_000, 2.5, 200, 1_200, 4, 0.60, 0.72)  # its cost is Pareto, with this shape
+
 POLICIES = 26_000  # written from 2011 on; those that ended before the ledger starts are not kept
 # By level: its share of the policies, and its true relativities of frequency and of severity.
 FACTORS: dict[str, dict] = {
@@ -60,7 +63,7 @@ def transactions(rng: np.random.Generator, line: Line, accident: date, cost: flo
     life = rng.gamma(2, line.days_to_settle / 2)
     count = int(rng.integers(1, line.instalments + 1))
     days = [reported + timedelta(days=int(life * share)) for share in (*np.sort(rng.random(count - 1)), 1)]
-    if line is LIABILITY:
+    if line is not MOTOR:
         held_up = [LOCKDOWN[0] <= day <= LOCKDOWN[1] and accident.year == 2020 and rng.random() < 0.6 for day in days]
         days = sorted(day + timedelta(days=292) if late else day for day, late in zip(days, held_up, strict=True))
     balance = round(cost * line.first_estimate * rng.lognormal(-0.045, 0.3), -1)
@@ -74,6 +77,20 @@ def transactions(rng: np.random.Generator, line: Line, accident: date, cost: flo
     if line is MOTOR and rng.random() < 0.06:  # salvage, or recovery from the other driver
         rows.append((reported, days[-1] + timedelta(days=int(rng.gamma(2, 70))), -round(0.3 * cost, 2), 0.0))
     return [row for row in rows if row[1] <= LAST_DAY]
+
+
+def large_claims() -> list[tuple]:
+    """The ledger's rows of liability's large claims."""
+    rng = np.random.default_rng(2027)
+    rows = []
+    for age, year in enumerate(YEARS):
+        least = LARGE.mean_cost * INFLATION**age * (1 - 1 / LARGE.cost_shape)
+        for number, day in enumerate(np.sort(rng.integers(0, 365, rng.poisson(LARGE.claims_a_year))), 901):
+            accident = date(year, 1, 1) + timedelta(days=int(day))
+            cost = least * (1 + rng.pareto(LARGE.cost_shape))
+            claim = (f"L{year % 100}-{number:04}", LARGE.name, accident)
+            rows += [(*claim, *row) for row in transactions(rng, LARGE, accident, cost)]
+    return rows
 
 
 def broker_effects() -> dict[str, float]:
@@ -136,11 +153,15 @@ def general_ledger(rows: pl.DataFrame) -> pl.DataFrame:
 
 def main() -> None:
     rng = np.random.default_rng(2025)
-    ledger, premiums, motor_claims = [], [], []
+    ledger = large_claims()
+    premiums = []
+    motor_claims = []
     for line in (MOTOR, LIABILITY):
         for age, year in enumerate(YEARS):
             expected, mean = line.claims_a_year * 1.02**age, line.mean_cost * INFLATION**age
-            premiums.append((line.name, year, round(expected * mean / line.loss_ratio * rng.lognormal(0, 0.02))))
+            large = LARGE.claims_a_year * LARGE.mean_cost * INFLATION**age if line is LIABILITY else 0
+            premium = (expected * mean + large) / line.loss_ratio * rng.lognormal(0, 0.02)
+            premiums.append((line.name, year, round(premium)))
             for number, day in enumerate(np.sort(rng.integers(0, 365, rng.poisson(expected))), 1):
                 accident = date(year, 1, 1) + timedelta(days=int(day))
                 cost = rng.gamma(line.cost_shape, mean / line.cost_shape)

@@ -10,17 +10,29 @@ from actuarial.reserving._basis import Basis
 from actuarial.reserving._berquist_sherman import case_adequacy, settlement_rate
 from actuarial.reserving._book_total import BookTotal, book_total
 from actuarial.reserving._booking import Booking
+from actuarial.reserving._capping import Excess, excess_of, split_at
 from actuarial.reserving._cash_flows import cash_flows
 from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._changes import JudgementChange
+from actuarial.reserving._claim_amounts import ClaimAmounts
+from actuarial.reserving._claim_keys import Expenses, Large
 from actuarial.reserving._clark_model import ClarkResult
 from actuarial.reserving._diagnostics import diagnostics, link_ratio_averages
 from actuarial.reserving._drift import drift
 from actuarial.reserving._expected import ActualVsExpected, actual_vs_expected, incurred_vs_expected
+from actuarial.reserving._expenses import (
+    MeasuredRatio,
+    Unpaid,
+    expense_provision,
+    expense_ratio,
+    measured_ratio,
+    unpaid_claims,
+)
 from actuarial.reserving._fitting import methods_of
 from actuarial.reserving._history import Cells, Ledger
 from actuarial.reserving._inflation import InflatedResult, inflated_chain_ladder
 from actuarial.reserving._judgement import Drop, Exclusion, Judgement, PatternJudgement, Tail
+from actuarial.reserving._loads import Loads
 from actuarial.reserving._mack_tests import AssumptionTest, calendar_year_test, factor_correlation_test
 from actuarial.reserving._method import Method
 from actuarial.reserving._methods import METHODS
@@ -47,6 +59,10 @@ from actuarial.reserving._methods.poisson import PoissonResult, bayesian_poisson
 from actuarial.reserving._methods.tail_start import tail_average
 from actuarial.reserving._model_average import ModelAverage, ModelFit, average_models
 from actuarial.reserving._movements import Movement, movement
+from actuarial.reserving._net import Net, capped_part, net_of_reinsurance, smallest_large_claim
+from actuarial.reserving._net_flows import net_cash_flows
+from actuarial.reserving._net_notes import net_notes
+from actuarial.reserving._net_range import net_range
 from actuarial.reserving._odp import OdpResult, odp
 from actuarial.reserving._on_level import OnLevelOptions, expected_loss_ratios, on_level_factors
 from actuarial.reserving._pattern import Choices, PartYear, Pattern
@@ -63,6 +79,7 @@ from actuarial.reserving._selection_keys import Adjustment, Hold, Pick
 from actuarial.reserving._stated_pattern import share_developed
 from actuarial.reserving._suspects import SuspectCell, suspect_cells
 from actuarial.reserving._tail import TailFit, fit_tail
+from actuarial.reserving._treaty import Treaty, treaties_by_origin
 from actuarial.reserving._triangle import Triangle
 
 __all__ = [
@@ -82,11 +99,14 @@ __all__ = [
     "CaseOutstandingResult",
     "Cells",
     "Choices",
+    "ClaimAmounts",
     "ClarkResult",
     "DisposalResult",
     "DoubleChainLadderResult",
     "Drop",
+    "Excess",
     "Exclusion",
+    "Expenses",
     "ExposureResult",
     "GrowthOptions",
     "GrowthResult",
@@ -94,15 +114,19 @@ __all__ = [
     "InflatedResult",
     "Judgement",
     "JudgementChange",
+    "Large",
     "Ledger",
+    "Loads",
     "LognormalResult",
     "MackResult",
+    "MeasuredRatio",
     "Method",
     "ModelAverage",
     "ModelFit",
     "MoranTest",
     "Movement",
     "MunichResult",
+    "Net",
     "OdpResult",
     "OnLevelOptions",
     "OneYear",
@@ -123,7 +147,9 @@ __all__ = [
     "SuspectCell",
     "Tail",
     "TailFit",
+    "Treaty",
     "Triangle",
+    "Unpaid",
     "actual_vs_expected",
     "average_cost",
     "average_models",
@@ -135,6 +161,7 @@ __all__ = [
     "calendar_year_test",
     "calibrated",
     "cape_cod",
+    "capped_part",
     "case_adequacy",
     "case_outstanding",
     "cash_flows",
@@ -146,7 +173,10 @@ __all__ = [
     "double_chain_ladder",
     "drift",
     "exact_total",
+    "excess_of",
     "expected_loss_ratios",
+    "expense_provision",
+    "expense_ratio",
     "factor_correlation_test",
     "fit_tail",
     "growth_average",
@@ -156,10 +186,15 @@ __all__ = [
     "link_ratio_averages",
     "lognormal",
     "mack",
+    "measured_ratio",
     "methods_of",
     "morans_i",
     "movement",
     "munich",
+    "net_cash_flows",
+    "net_notes",
+    "net_of_reinsurance",
+    "net_range",
     "odp",
     "odp_bootstrap",
     "on_level_factors",
@@ -174,6 +209,10 @@ __all__ = [
     "select",
     "settlement_rate",
     "share_developed",
+    "smallest_large_claim",
+    "split_at",
     "suspect_cells",
     "tail_average",
+    "treaties_by_origin",
+    "unpaid_claims",
 ]

@@ -40,9 +40,8 @@ def ratios_of(exclusion: Exclusion, segment: Segment, measure: str) -> Bools:
     if exclusion.age is not None:
         return meant & (np.abs(starts - exclusion.age) < months)
     assert exclusion.calendar
-    year_end = segment.year_end if months == 12 else segment.fiscal_end
     is_fiscal = exclusion.calendar.upper().startswith("FY")
-    period = months_named(exclusion.calendar, year_end if is_fiscal else 12)
+    period = months_named(exclusion.calendar, segment.book_year_end if is_fiscal else 12)
     assert period
     first_month = np.array([origin.start for origin in segment.periods.values()])[:, None] + starts
     if not segment.dated:

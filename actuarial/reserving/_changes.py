@@ -19,7 +19,7 @@ Kind = Literal["changed", "moved", "hold_started", "hold_released", "remainder"]
 GRAIN: tuple[Key, ...] = (("grain",), ("year_end",))
 FIRST: tuple[Key, ...] = (("basis",), *GRAIN)
 LAST: tuple[Key, ...] = (("selected",), ("hold",), ("ultimates",), ("floor",), ("adjustments",))
-NOT_KEYS = {*BASES, *PatternJudgement.model_fields, "why", "since", "segments"}  # or not plain ones
+NOT_KEYS = {*BASES, *PatternJudgement.model_fields, "why", "since", "segments", "expenses"}  # or not plain ones
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,9 +167,7 @@ def _judgement(like: Judgement, values: Values) -> Judgement:
 
 
 def _grain(segment: Segment) -> Values:
-    is_yearly = segment.period_months == 12
-    year_end = segment.year_end if is_yearly else segment.fiscal_end
-    return {("grain",): "year" if is_yearly else "quarter", ("year_end",): year_end}
+    return {("grain",): "year" if segment.period_months == 12 else "quarter", ("year_end",): segment.book_year_end}
 
 
 def _reasons(before: Any, after: Any) -> Iterator[str]:

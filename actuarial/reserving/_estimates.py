@@ -4,6 +4,7 @@ A method values whatever accidents it is given. A typed or held ultimate does no
 the accidents since the opening date are taken out of it, or added to it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,9 +14,11 @@ from actuarial.reserving._amounts import ByOrigin
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._booking import Booking
 from actuarial.reserving._fixed import Fixed
+from actuarial.reserving._net import net_of_reinsurance
 from actuarial.reserving._project import _with_held_ultimates, booking_of
 from actuarial.reserving._routes import Route
 from actuarial.reserving._segment import Segment
+from actuarial.reserving._treaty import Treaty
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,12 @@ class Estimator:
 
     seed: int
     earns_evenly: bool  # whether the booked figures knew only each origin's premium, and not each month's
+    treaties: Sequence[Treaty] = ()  # with any, its figures are net
     _bookings: dict[tuple[Segment, Fixed], Booking] = field(default_factory=dict)
 
     def whole(self, segment: Segment, fixed: Fixed) -> Estimate:
         """Of all the segment's accidents."""
-        return _estimate(segment, self._booking(segment, fixed).reserves.ultimate)
+        return self._estimate(segment, fixed, self._booking(segment, fixed).reserves.ultimate)
 
     def run_off(self, route: Route, fixed: Fixed, start_under: Fixed) -> Estimate:
         """Of the accidents up to the opening date, as seen at the closing one."""
@@ -49,7 +53,7 @@ class Estimator:
         booking = self._booking(segment, fixed)
         ultimate = booking.reserves.ultimate.copy()
         if not _is_open(route):
-            return _estimate(segment, ultimate)
+            return self._estimate(segment, fixed, ultimate)
 
         adjusted_by = booking.adjusted_by[-1]
         stated = booking.typed[-1]
@@ -64,7 +68,7 @@ class Estimator:
         else:
             unadjusted = stated
         ultimate[-1] = unadjusted + adjusted_by
-        return _estimate(segment, ultimate)
+        return self._estimate(segment, fixed, ultimate)
 
     def for_new_accidents(self, route: Route, fixed: Fixed) -> Fixed:
         """The judgement for the route's end. An open origin's typed ultimate grows by what the methods add to it."""
@@ -86,6 +90,14 @@ class Estimator:
         }
         return replace(later, judgement=later.judgement.model_copy(update={"ultimates": ultimates}))
 
+    def _estimate(self, segment: Segment, fixed: Fixed, ultimate: Floats) -> Estimate:
+        paid = segment.triangles["paid"].latest
+        if self.treaties:
+            net = net_of_reinsurance(Basis.booked_for(segment, fixed.judgement, self.seed), ultimate, self.treaties)
+            paid = net.latest("paid")
+            ultimate = net.ultimate
+        return Estimate(ByOrigin.of(segment.origins, paid), ByOrigin.of(segment.origins, ultimate))
+
     def _booking(self, segment: Segment, fixed: Fixed) -> Booking:
         if (segment, fixed) not in self._bookings:
             self._bookings[segment, fixed] = self._book(segment, fixed)
@@ -101,15 +113,6 @@ class Estimator:
             if self.earns_evenly:
                 segment = replace(segment, monthly_premium=None)
         return booking_of(segment, judgement, self.seed)
-
-
-def paid_by_origin(segment: Segment) -> ByOrigin:
-    """To date."""
-    return ByOrigin.of(segment.origins, segment.triangles["paid"].latest)
-
-
-def _estimate(segment: Segment, ultimate: Floats) -> Estimate:
-    return Estimate(paid_by_origin(segment), ByOrigin.of(segment.origins, ultimate))
 
 
 def _is_open(route: Route) -> bool:

@@ -9,6 +9,7 @@ from actuarial._notes import Note
 from actuarial.periods import months_named
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._by_age import factors_beyond, last_step, ratios_of
+from actuarial.reserving._capping import capped
 from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._judgement import Judgement, Tail
 from actuarial.reserving._methods import METHODS
@@ -92,8 +93,9 @@ def method_notes(basis: Basis, results: dict[str, Reserves], skipped: dict[str, 
     speakers: dict[Note, list[str]] = {}
     for name, result in results.items():
         if name == "chain_ladder":
-            notes = [*result.notes, *_about_the_judgement(basis), *_suspects(basis)]
-            notes += restating_notes(basis, methods_of(basis.judgement))
+            projected = capped(basis)
+            notes = [*result.notes, *_about_the_judgement(projected), *_suspects(projected)]
+            notes += restating_notes(projected, methods_of(basis.judgement))
         else:
             notes = [note for note in result.notes if note not in of_the_pattern]
         for note in notes:

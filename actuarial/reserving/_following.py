@@ -13,6 +13,7 @@ import numpy as np
 from actuarial._common import Floats
 from actuarial._notes import Note
 from actuarial.reserving._basis import Basis
+from actuarial.reserving._capping import uncapped
 from actuarial.reserving._cash_flows import cash_flows
 from actuarial.reserving._inflation import Timing
 from actuarial.reserving._method import Method, money
@@ -29,7 +30,7 @@ def following(method: Method) -> Method:
 
 def restated_cash_flows(selected: Reserves, booked: Basis, choices: Choices) -> Floats:
     """As ``cash_flows``, by the restated paid pattern and with future inflation. ``choices`` are the recorded one's."""
-    paid = replace(booked, name="paid")
+    paid = replace(uncapped(booked), name="paid")  # large claims are paid late, and belong in the timing
     real = restated(paid)
     if real is paid:
         return cash_flows(selected, paid.triangle, choices)

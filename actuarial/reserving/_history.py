@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Ints, Refusal
+from actuarial.reserving._claim_amounts import ClaimAmounts
 from actuarial.reserving._triangle import Triangle
 
 MILLIONTHS = 1e6  # amounts are summed as whole millionths, so that a payment and its reversal cancel exactly
@@ -25,6 +26,7 @@ class Ledger:
     accident: Ints
     booked: Ints
     millionths: Mapping[str, Floats]  # by measure
+    claims: ClaimAmounts | None = None  # for a threshold or a layer
 
     @classmethod
     def of(
@@ -36,10 +38,12 @@ class Ledger:
         case_reserve: ArrayLike | None = None,
         claim_count: ArrayLike | None = None,
         closed_count: ArrayLike | None = None,
+        claim_id: ArrayLike | None = None,
     ) -> Self:
         """From a ledger's columns. Each amount is a movement.
 
-        ``claim_count`` is the claims first reported, and ``closed_count`` those closed less those reopened.
+        ``claim_count`` is the claims first reported, and ``closed_count`` those closed less those reopened. A
+        threshold or a layer needs ``claim_id``: a claim is the rows of one id and one accident date.
         """
         accident = _months("accident_date", accident_date)
         booked = _months("transaction_date", transaction_date)
@@ -52,7 +56,30 @@ class Ledger:
             millionths["claim_count"] = _millionths("claim_count", claim_count, len(accident))
         if closed_count is not None:
             millionths["closed_count"] = _millionths("closed_count", closed_count, len(accident))
-        return cls(accident, booked // 3 * 3 + 2, millionths)
+        booked = booked // 3 * 3 + 2
+        if claim_id is None:
+            return cls(accident, booked, millionths)
+        amounts = {measure: own for measure, own in millionths.items() if not measure.endswith("_count")}
+        claims = ClaimAmounts.from_movements(_claim_numbers(claim_id, accident_date), accident, booked, amounts)
+        return cls(accident, booked, millionths, claims)
+
+    def summed(self) -> "Ledger":
+        """With one row for each accident month and quarter booked."""
+        if not len(self.accident):
+            return self
+        first = self.accident.min()
+        span = self.accident.max() - first + 1
+        cell = (self.booked - first) * span + self.accident - first
+        used = np.flatnonzero(np.bincount(cell - cell.min()))
+        sums = {name: np.bincount(cell - cell.min(), own)[used].astype(float) for name, own in self.millionths.items()}
+        booked, accident = np.divmod(used + cell.min(), span)
+        return Ledger(first + accident, first + booked, sums, self.claims)
+
+    def less(self, part: "Ledger") -> "Ledger":
+        """Without a part of its amounts. Its counts stay."""
+        nothing = np.zeros(len(part.accident))
+        left = {name: np.append(own, -part.millionths.get(name, nothing)) for name, own in self.millionths.items()}
+        return Ledger(np.append(self.accident, part.accident), np.append(self.booked, part.booked), left)
 
     def cumulative(self, measure: str, accidents: Sequence[range], ages: Ints) -> Floats:
         """For each range of accident months, the amount at so many months from its start; NaN inside a quarter."""
@@ -86,7 +113,10 @@ class Ledger:
             absent = self.millionths["paid"] if measure == "incurred" else np.zeros(len(before))
             millionths[measure] = np.append(self.millionths.get(measure, absent)[before], values[since])
         accident = np.append(self.accident[before], later.accident[since])
-        return Ledger(accident, np.append(self.booked[before], later.booked[since]), millionths)
+        claims = None
+        if self.claims and later.claims:
+            claims = self.claims.where(self.claims.booked <= valued) + later.claims.where(later.claims.booked > valued)
+        return Ledger(accident, np.append(self.booked[before], later.booked[since]), millionths, claims)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +166,15 @@ def _months(argument: str, dates: ArrayLike) -> Ints:
     if days.ndim != 1 or np.isnat(days).any():
         raise Refusal(f"{argument} must have a date for every row")
     return days.astype("datetime64[M]").astype(np.int64) + EPOCH
+
+
+def _claim_numbers(claim_id: ArrayLike, accident_date: ArrayLike) -> Ints:
+    ids = np.asarray(claim_id, dtype=object)
+    days = np.asarray(accident_date, dtype="datetime64[D]").astype(np.int64)
+    if ids.shape != days.shape or any(each is None or each != each for each in ids):
+        raise Refusal("claim_id must have a value for every row")
+    _, by_id = np.unique(ids.astype(str), return_inverse=True)
+    return np.unique(np.column_stack([by_id, days]), axis=0, return_inverse=True)[1]
 
 
 def _millionths(argument: str, amounts: ArrayLike, rows: int) -> Floats:

@@ -3,16 +3,16 @@
 from functools import cache
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator, model_validator
 
 from actuarial._settings import NotNegative, Positive, Settings
 from actuarial.periods import months_named
-from actuarial.reserving._selection_keys import Adjustment, HoldKey, Label, Selected
+from actuarial.reserving._claim_keys import ExpensesKey, LargeKey
+from actuarial.reserving._selection_keys import Adjustment, AgeKey, HoldKey, Label, Selected
 from actuarial.reserving._tail import Curve
 
 MOST_DEVELOPED = 2.0  # incurred amounts may overshoot the ultimate, but not by so much
 Age = Annotated[int, Field(ge=1)]  # in months from the start of an origin
-AgeKey = Annotated[int, BeforeValidator(lambda key: int(key) if isinstance(key, str) and key.isdigit() else key)]
 
 
 class Exclusion(Settings):
@@ -117,6 +117,8 @@ class Judgement(PatternJudgement):
     adjustments: list[Adjustment] = []
     floor: Literal["none", "case_reserves"] = "none"
     hold: HoldKey = None
+    large: LargeKey = None
+    expenses: ExpensesKey = None
     benchmark_cv: float | None = Field(default=None, gt=0, le=3)  # of a reserve whose triangle gives no range
     range: str | None = None  # the method whose range is moved onto the selected reserve
     basis: Literal["paid", "incurred"] = "paid"

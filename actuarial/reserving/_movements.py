@@ -1,6 +1,6 @@
 """Why a segment's reserve moved. Every step is the difference between two projections that differ in one thing."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -15,6 +15,7 @@ from actuarial.reserving._judgement import Judgement
 from actuarial.reserving._payments import Payments
 from actuarial.reserving._routes import Route, current_route, recorded_route
 from actuarial.reserving._segment import Segment
+from actuarial.reserving._treaty import Treaty
 
 Booked = Decimal | Mapping[str, Decimal]  # a reserve on record: in total, or by origin
 
@@ -59,6 +60,7 @@ def movement(
     *,
     booked: tuple[Booked, Booked] | None = None,
     seed: int = 1,
+    net_of: Sequence[Treaty] = (),
 ) -> Movement:
     """From the reserve of ``opening`` under the judgement ``before``, to that of ``closing`` under ``after``.
 
@@ -68,9 +70,11 @@ def movement(
 
     ``booked`` gives the two reserves where they are on record. Any gap to their projections is changed judgement; where
     only a total is on record, the gap goes to the newest origin.
+
+    ``net_of`` gives the movement in the net reserve, under the same treaties at both dates.
     """
     after = after or before
-    estimator = Estimator(seed, earns_evenly=opening.monthly_premium is None)
+    estimator = Estimator(seed, earns_evenly=opening.monthly_premium is None, treaties=net_of)
     opened = _on_record(estimator, opening, before, booked[0] if booked else None)
     closed = _on_record(estimator, closing, after, booked[1] if booked else None)
     current = current_route(opening, closing)

@@ -14,6 +14,7 @@ from actuarial.reserving._fitting import fit_methods, method_notes, methods_of
 from actuarial.reserving._following import restated_cash_flows
 from actuarial.reserving._judgement import Judgement
 from actuarial.reserving._method import money
+from actuarial.reserving._net_notes import about_large_claims
 from actuarial.reserving._pattern import Choices, fit_pattern
 from actuarial.reserving._ranging import ranged
 from actuarial.reserving._result import Reserves
@@ -53,6 +54,7 @@ class Projection:
             *sense_checks(basis, booking),
             *_about_the_bases(basis),
             *_about_the_booking(basis, booking),
+            *about_large_claims(basis),
         ]
         flows = None
         if "paid" in basis.segment.triangles:

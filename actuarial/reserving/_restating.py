@@ -12,6 +12,7 @@ from actuarial._settings import Positive
 from actuarial.periods import months_named, period_label
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._berquist_sherman import case_adequacy, settlement_rate
+from actuarial.reserving._capping import capped
 from actuarial.reserving._inflation import Timing, expected_prices, in_todays_money
 from actuarial.reserving._judgement import Label, Options
 from actuarial.reserving._on_level import Rate
@@ -51,10 +52,11 @@ class InflationOptions(Options):
 
 
 def restated(basis: Basis, also_reads: Collection[str] = ()) -> Basis:
-    """The basis as the methods project it, under the judgement's ``berquist_sherman`` and ``inflation``.
+    """The basis as the methods project it, under the judgement's ``large``, ``berquist_sherman`` and ``inflation``.
 
     It is ``basis`` itself where nothing is restated. ``also_reads`` names other triangles to restate with it.
     """
+    basis = capped(basis)
     reads = {basis.name, *also_reads}
     segment = _at_todays_practice(basis.segment, basis.judgement.options(BerquistShermanOptions), reads)
     inflates = reads.isdisjoint(["incurred"]) and basis.judgement.options(InflationOptions).is_stated

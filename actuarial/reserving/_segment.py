@@ -178,6 +178,17 @@ class Segment:
         """The month that ends an origin at yearly grain; 12 at any other."""
         return self.newest[-1] % 12 + 1 if self.period_months == 12 else 12
 
+    @property
+    def book_year_end(self) -> int:
+        """The month that ends a year of origins, at any grain."""
+        return self.year_end if self.period_months == 12 else self.fiscal_end
+
+    def months_of(self, label: str) -> range | None:
+        """The months of an origin, or of a year of shorter origins, whether or not the segment has it."""
+        if self.dated and self.period_months < 12:
+            return months_named(label, self.fiscal_end) or self.months_named(label)
+        return self.months_named(label)
+
     def at(self, day: date) -> "Segment":
         """The segment as it stood at an earlier quarter's end. A cell that it does not have then is unknown."""
         if day > self.valued_at:

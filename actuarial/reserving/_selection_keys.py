@@ -13,6 +13,7 @@ from actuarial.reserving._segment import Segment
 from actuarial.text import nearest
 
 Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]  # 2020 or "2020"
+AgeKey = Annotated[int, BeforeValidator(lambda key: int(key) if isinstance(key, str) and key.isdigit() else key)]
 Value = TypeVar("Value")
 NEWEST = re.compile(r"newest_([1-9]\d*)")
 

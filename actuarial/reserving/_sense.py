@@ -9,6 +9,7 @@ from actuarial._common import Refusal
 from actuarial._notes import Note
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._booking import Booking
+from actuarial.reserving._capping import capped
 from actuarial.reserving._judgement import Tail
 from actuarial.reserving._method import money
 from actuarial.reserving._pattern import step_factors
@@ -59,6 +60,7 @@ def _is_far_off(stated: float, measured: float) -> bool:
 def _in_the_pattern(basis: Basis) -> Iterator[str]:
     keys = basis.keys
     try:
+        basis = capped(basis)
         _, averages, _ = step_factors(basis.triangle, basis.choices)
     except Refusal:
         return

@@ -19,6 +19,7 @@ from assets.book.errors import InputError
 from assets.book.periods import FIRST_QUARTER
 from assets.book.rating import Policies, RatingStudy
 from assets.book.regulation import Regulation
+from assets.book.reinsurance import Treaties
 from assets.book.reserving import Reserving
 from assets.book.section import QuarterEnd, Section, TimeZone
 from assets.book.segments import Segments
@@ -48,6 +49,7 @@ class Book(Section):
     segments: Segments = Segments()
     controls: Controls = Controls()
     reserving: Reserving = Reserving()
+    reinsurance: Treaties = []
     regulation: Regulation = Regulation()
     policies: Policies | None = None
     rating: dict[str, RatingStudy] = {}
@@ -55,6 +57,9 @@ class Book(Section):
     aggregate: dict[str, AggregateStudy] = {}
     schedule: Schedule = Schedule()
     report: Report = Report()
+
+    def treaties_of(self, segment: str) -> Treaties:
+        return [treaty for treaty in self.reinsurance if treaty.segment == segment]
 
 
 def book_folder(path: Path) -> Path:

@@ -3,6 +3,7 @@
 from importlib import import_module
 from types import MappingProxyType
 
+from actuarial.reserving._capping import with_excess
 from actuarial.reserving._following import following
 from actuarial.reserving._method import Method
 
@@ -26,6 +27,7 @@ _FILES = [  # in the order of the report
     "tail_start",
 ]
 
+_DECLARED = [method for file in _FILES for method in import_module(f"{__name__}.{file}").METHODS]
 METHODS: MappingProxyType[str, Method] = MappingProxyType(
-    {method.name: following(method) for file in _FILES for method in import_module(f"{__name__}.{file}").METHODS}
+    {method.name: with_excess(following(method)) for method in _DECLARED}
 )

@@ -51,6 +51,25 @@ def mack(
 
     ``one_year`` holds the error of next year's claims development result, and ``runoff_std_error`` that of every year.
     """
+    return _mack(triangle, choices, sigma_rule, tail_sigma, tail_std_error)
+
+
+def mack_of_shares(basis: Basis, shares: Floats | float) -> MackResult:
+    """Under a basis's judgement, with the errors of a share of each origin, such as a quota share leaves."""
+    judgement = basis.judgement
+    tail_sigma = judgement.tail_sigma if basis.booked else None
+    tail_std_error = judgement.tail_std_error if basis.booked else None
+    return _mack(basis.triangle, basis.choices, judgement.sigma_rule, tail_sigma, tail_std_error, shares)
+
+
+def _mack(
+    triangle: Triangle,
+    choices: Choices | None,
+    sigma_rule: SigmaRule,
+    tail_sigma: float | None,
+    tail_std_error: float | None,
+    shares: Floats | float = 1.0,
+) -> MackResult:
     require_choice("sigma_rule", sigma_rule, ("mack", "log_linear"))
     best = chain_ladder(triangle, choices)
     pattern = best.pattern
@@ -59,7 +78,7 @@ def mack(
     ldf = steps.ldf
     sigma = steps.sigma
     factor_error = steps.factor_error
-    weight = open_origin(triangle, pattern).weight
+    weight = shares * open_origin(triangle, pattern).weight
     alpha = WEIGHT_POWER[pattern.choices.average]
 
     amount = best.latest.copy()
@@ -158,14 +177,7 @@ def _runoff(
 
 
 def _run(basis: Basis) -> Reserves:
-    judgement = basis.judgement
-    result = mack(
-        basis.triangle,
-        basis.choices,
-        sigma_rule=judgement.sigma_rule,
-        tail_sigma=judgement.tail_sigma if basis.booked else None,
-        tail_std_error=judgement.tail_std_error if basis.booked else None,
-    )
+    result = mack_of_shares(basis, 1.0)
     try:
         has_calendar_effects = calendar_year_test(basis.triangle).significant
     except Refusal:  # too small a triangle

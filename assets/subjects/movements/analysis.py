@@ -5,16 +5,15 @@ from datetime import date
 from decimal import Decimal
 from functools import partial
 
-import numpy as np
-import polars as pl
-
-from actuarial import Floats, Note, Refusal
-from actuarial.periods import month_of
-from actuarial.reserving import Basis, ByOrigin, Payments, movement
+from actuarial import Note, Refusal
+from actuarial.reserving import Basis, ByOrigin, Payments
 from actuarial.text import listing
 from assets.engine.step import Output, Quarter
+from assets.engine.store import up_to_date
 from assets.subjects.movements.details import add_actual_vs_expected, add_changes, add_payments, reasons
 from assets.subjects.movements.merging import Side, under_new_names
+from assets.subjects.movements.net import net_movement
+from assets.subjects.movements.steps_between import ends, moved_between
 from assets.subjects.movements.tables import (
     EXPLAINED,
     MOVEMENT_PAYMENTS,
@@ -25,8 +24,10 @@ from assets.subjects.movements.tables import (
 )
 from assets.subjects.movements.withheld import withheld
 from assets.subjects.movements.year import accident_year, last_year_end
+from assets.subjects.reinsurance.steps import NET_STEP
+from assets.subjects.reinsurance.tables import NET_RESERVES
+from assets.subjects.reserving.booked import booked_cash_flows
 from assets.subjects.reserving.segments import booked_bases, with_monthly_premiums
-from assets.subjects.reserving.tables import CASH_FLOWS
 
 Item = tuple[str, Side | None, Side | None, dict[str, str]]  # a segment, its two sides, and each key's reason
 
@@ -46,7 +47,8 @@ def compare(opening: Quarter, closing: Quarter) -> Output:
             message = f"The movement leaves out {listing(missing)}, whose reserve at {quarter.label} is withheld."
             output.add_notes("book", Note("not_analysed", message))
     items = [(name, old.get(name), new.get(name), reasons(closing, name)) for name in sorted(names)]
-    compare_segment = partial(_compare_segment, opening.end, last_year_end(closing))
+    has_treaties = bool(opening.book.reinsurance or closing.book.reinsurance)
+    compare_segment = partial(_compare_segment, opening.end, last_year_end(closing), has_treaties)
     output.extend(*closing.workers.map(compare_segment, items, "movements"))
     analysed = set(output.frame(MOVEMENT_PAYMENTS)["segment"])
     others = [basis for name, basis in bases.items() if name not in analysed]
@@ -69,39 +71,44 @@ def _unanalysed_payments(opening: Quarter, successors: dict[str, str], bases: li
 
 
 def _sides(quarter: Quarter, bases: dict[str, Basis]) -> dict[str, Side]:
-    flows = quarter.read(CASH_FLOWS).partition_by("segment", as_dict=True)
+    flows = booked_cash_flows(quarter, bases)
+    nets = _net_reserves(quarter) if quarter.book.reinsurance else {}
     reserves = quarter.query("""
-        SELECT segment, list(origin ORDER BY rowid), list(ultimate ORDER BY rowid), list(paid ORDER BY rowid),
-               max(abs(reserve)) = 0
+        SELECT segment, list(origin ORDER BY rowid), list(ultimate ORDER BY rowid), list(paid ORDER BY rowid)
         FROM reserves WHERE quarter = $quarter AND method = 'selected' AND reserve IS NOT NULL GROUP BY segment
     """)
     sides = {}
-    for name, origins, ultimates, paid, is_settled in reserves.iter_rows():
-        segment = bases[name].segment
-        cash_flows = np.zeros((len(segment.origins), 1)) if is_settled else None
-        if (name,) in flows:
-            cash_flows = _by_origin_and_period(flows[name,], segment.origins)
+    for name, origins, ultimates, paid in reserves.iter_rows():
         ultimate = ByOrigin.of(origins, ultimates)
         reserve = ultimate - ByOrigin.of(origins, paid)
-        sides[name] = Side(bases[name], reserve, ultimate, segment.valued_at == quarter.end, cash_flows)
+        treaties = quarter.book.treaties_of(name)
+        sides[name] = Side(
+            basis=bases[name],
+            reserve=reserve,
+            ultimate=ultimate,
+            in_total=bases[name].segment.valued_at == quarter.end,
+            cash_flows=flows.get(name),
+            treaties=treaties,
+            net=nets.get(name) if treaties else reserve,
+        )
     return sides
 
 
-def _by_origin_and_period(flows: pl.DataFrame, origins: tuple[str, ...]) -> Floats:
-    periods = flows["period"].to_numpy()
-    amounts = np.zeros((len(origins), periods.max()))
-    amounts[[origins.index(origin) for origin in flows["origin"]], periods - 1] = flows["amount"]
-    return amounts
+def _net_reserves(quarter: Quarter) -> dict[str, ByOrigin]:
+    if NET_STEP.name not in up_to_date(quarter):
+        return {}
+    by_segment = quarter.read(NET_RESERVES).partition_by("segment", as_dict=True)
+    return {name: ByOrigin.of(rows["origin"], rows["net"]) for (name,), rows in by_segment.items()}
 
 
-def _compare_segment(opened: date, year_end: int, item: Item) -> Output:
+def _compare_segment(opened: date, year_end: int, has_treaties: bool, item: Item) -> Output:
     name, old, new, why = item
     output = Output()
     steps = {step: ByOrigin() for step in POSITIONS if step not in OCCASIONAL}
     if old and new:
         steps |= _explained(opened, old, new, why, output)
         add_actual_vs_expected(output, opened, old, new)
-    steps |= _ends(opened, old, new)
+    steps |= ends(opened, old, new)
     order = [step for step in POSITIONS if step in steps]
     output.add(
         MOVEMENTS_TABLE,
@@ -111,6 +118,8 @@ def _compare_segment(opened: date, year_end: int, item: Item) -> Output:
         position=[POSITIONS[step] for step in order],
         opening_quarter=opened,
     )
+    if has_treaties:
+        output.extend(net_movement(name, opened, old, new, steps))
 
     segments = [side.basis.segment for side in (new, old) if side]
     origins = dict.fromkeys(origin for step in order for origin in steps[step])
@@ -128,48 +137,10 @@ def _compare_segment(opened: date, year_end: int, item: Item) -> Output:
     return output
 
 
-def _ends(opened: date, old: Side | None, new: Side | None) -> dict[str, ByOrigin]:
-    """The opening and closing reserves, or how a segment came into the book's total or left it."""
-    steps = {}
-    if old and old.in_total:
-        steps["opening"] = old.reserve
-    elif old:  # it was valued, but outside the total
-        steps["scope"] = old.reserve
-    elif new and _first_accident(new.basis) <= month_of(opened):  # older business, new to the book
-        steps["scope"] = new.reserve
-    elif new:
-        steps["new_accidents"] = new.reserve
-
-    if new and new.in_total:
-        steps["closing"] = new.reserve
-    elif new:  # it is still valued, but outside the total
-        steps["scope"] = -new.reserve
-    elif old:
-        steps["scope"] = -old.reserve
-    return steps
-
-
-def _first_accident(basis: Basis) -> int:
-    """Its month, or the first that it could be."""
-    segment = basis.segment
-    if segment.ledger:
-        return int(segment.ledger.accident.min())
-    return segment.periods[segment.origins[0]].start if segment.dated else 0
-
-
 def _explained(opened: date, old: Side, new: Side, why: dict[str, str], output: Output) -> dict[str, ByOrigin]:
     name = new.basis.segment.name
     try:
-        if not old.is_whole:
-            raise Refusal("the triangles that are merged into it do not line up")
-        moved = movement(
-            old.basis.segment,
-            new.basis.segment,
-            old.basis.judgement,
-            new.basis.judgement.model_copy(update={"why": ""}),  # each key takes that of its own table
-            booked=(old.reserve, new.reserve),
-            seed=old.basis.seed,
-        )
+        moved = moved_between(old, new)
     except Refusal as refusal:
         output.add_notes(name, Note("not_analysed", f"The movement in its reserve is not analysed, since {refusal}."))
         return {"not_analysed": new.reserve - old.reserve}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from actuarial import Floats
-from actuarial.reserving import Basis, ByOrigin, Ledger, Segment
+from actuarial.reserving import Basis, ByOrigin, Ledger, Segment, Treaty
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,9 @@ class Side:
     ultimate: ByOrigin
     in_total: bool
     cash_flows: Floats | None
+    treaties: Sequence[Treaty]
+    net: ByOrigin | None  # the net reserve, unless it is missing
+    is_single: bool = True  # false where several segments are merged into it
     is_whole: bool = True  # false where `basis` is only one of the segments behind the reserve
 
 
@@ -32,23 +35,31 @@ def _merged(parts: Sequence[Side]) -> Side:
     """Their data and reserves added up, under the judgement of the largest. One outside the total joins as data."""
     parts = [part for part in parts if part.in_total] or parts
     largest = max(parts, key=lambda part: abs(part.reserve.total))
-    reserve = sum((part.reserve for part in parts), ByOrigin())
-    ultimate = sum((part.ultimate for part in parts), ByOrigin())
+    nets = [part.net for part in parts if part.net is not None]
+    merged = replace(
+        largest,
+        reserve=sum((part.reserve for part in parts), ByOrigin()),
+        ultimate=sum((part.ultimate for part in parts), ByOrigin()),
+        treaties=next((part.treaties for part in (largest, *parts) if part.treaties), []),
+        net=sum(nets, ByOrigin()) if len(nets) == len(parts) else None,
+        is_single=False,
+    )
     segment = _added(largest.basis.segment, [part.basis.segment for part in parts])
     if segment is None:
-        return replace(largest, reserve=reserve, ultimate=ultimate, cash_flows=None, is_whole=False)
-    basis = replace(largest.basis, segment=segment)
-    return Side(basis, reserve, ultimate, largest.in_total, _added_flows(parts, segment))
+        return replace(merged, cash_flows=None, is_whole=False)
+    return replace(merged, basis=replace(largest.basis, segment=segment), cash_flows=_added_flows(parts, segment))
 
 
 def _added(largest: Segment, segments: Sequence[Segment]) -> Segment | None:
     """None if they do not line up."""
     ledgers = [segment.ledger for segment in segments if segment.ledger]
     if len(ledgers) == len(segments):
+        claims = [each.claims for each in ledgers if each.claims]
         ledger = Ledger(
             np.concatenate([each.accident for each in ledgers]),
             np.concatenate([each.booked for each in ledgers]),
             {name: np.concatenate([each.millionths[name] for each in ledgers]) for name in ledgers[0].millionths},
+            sum(claims[1:], claims[0]) if len(claims) == len(ledgers) else None,
         )
         whole = replace(largest, ledger=ledger).cut(largest.valued)
     elif not ledgers and all(_shape(segment) == _shape(largest) for segment in segments):

@@ -19,6 +19,7 @@ from assets.subjects.movements.tables import (
 )
 from assets.subjects.movements.ties import TIES
 from assets.subjects.movements.year import links, year_to_date
+from assets.subjects.reinsurance.steps import NET_STEP
 from assets.subjects.reserving.steps import SELECTED_STEP
 from assets.subjects.subject import Subject
 
@@ -67,7 +68,7 @@ MOVEMENTS_STEP = Step(
     "movements",
     "reserving",
     movements,
-    after=[SELECTED_STEP, CONTROLS_STEP],
+    after=[SELECTED_STEP, NET_STEP, CONTROLS_STEP],
     tables=[MOVEMENTS_TABLE, ACTUAL_VS_EXPECTED, COMPARISONS, *DETAILS],
     checks=TIES,
     lineage={

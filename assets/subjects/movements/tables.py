@@ -13,6 +13,11 @@ STEP_TITLES = {
     "not_analysed": "Not analysed",
     "closing": "Closing reserve",
 }
+NET_STEP_TITLES = {
+    **{step: title for step, title in STEP_TITLES.items() if step != "closing"},
+    "changed_treaties": "Changed treaties",
+    "closing": STEP_TITLES["closing"],
+}
 EXPLAINED = ("payments", "restated_data", "experience", "changed_judgement", "new_accidents")
 POSITIONS = {step: position for position, step in enumerate(STEP_TITLES, 1)}
 OCCASIONAL = ("scope", "not_analysed")  # the steps that have a row only where they apply
@@ -123,7 +128,21 @@ YEAR_TO_DATE_QUARTERS = Table(
     opening_fingerprint  TEXT  that one's fingerprint; if it has another now, the year to date is stale
     """,
 )
+NET_MOVEMENTS = Table(
+    "net_movements",
+    "The steps of `movements`, gross, ceded and net. Each column adds up exactly. No rows unless there is a treaty.",
+    """
+    segment          TEXT           the line of business
+    step             TEXT           as in `movements`, or `changed_treaties`
+    gross            DECIMAL(38,6)  as in `movements`
+    ceded            DECIMAL(38,6)  the reinsurers' share
+    net              DECIMAL(38,6)  gross less ceded
+    position         BIGINT         the step's place in order
+    opening_quarter  DATE           the quarter compared with
+    """,
+)
 DETAILS = (
+    NET_MOVEMENTS,
     MOVEMENTS_BY_ORIGIN,
     JUDGEMENT_CHANGES,
     MOVEMENT_PAYMENTS,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from actuarial.reserving import Basis, Choices, diagnostics, link_ratio_averages, practice_drift
+from actuarial.reserving import Basis, Choices, diagnostics, link_ratio_averages, practice_drift, split_at
 from assets.engine.step import Output, Quarter
 from assets.engine.tables import Table
 from assets.subjects.reserving.segments import booked_bases
@@ -24,7 +24,7 @@ DIAGNOSTICS = Table(
 )
 LINK_RATIO_AVERAGES = Table(
     "link_ratio_averages",
-    "Several averages of the link ratios as recorded, without the excluded ones.",
+    "Several averages of the link ratios as recorded, without the excluded ones. With `large`, of capped claims.",
     f"""{BASIS_KEYS}
     average      TEXT    `volume`, `volume_5`, `volume_3`, `simple`, `medial` or `median`
     development  BIGINT  the one that the ratios start from
@@ -53,7 +53,7 @@ def _diagnose(booked: Basis) -> Output:
             age_months=segment.first_age + columns * segment.period_months,
             value=values[rows, columns],
         )
-    for basis in (replace(booked, name=name) for name in segment.bases):
+    for basis in _as_projected(booked):
         known = ~np.isnan(np.diff(basis.triangle.cumulative))
         exclude = [
             (origin, step) for origin, step in basis.exclusions if known[segment.origins.index(origin), step - 1]
@@ -71,3 +71,9 @@ def _diagnose(booked: Basis) -> Output:
             )
     output.add_notes(segment.name, *practice_drift(booked))
     return output
+
+
+def _as_projected(booked: Basis) -> list[Basis]:
+    large = booked.judgement.large
+    segment = split_at(booked.segment, large.thresholds(booked.segment))[0] if large else booked.segment
+    return [replace(booked, segment=segment, name=name) for name in segment.bases]

@@ -26,7 +26,7 @@ def review(quarter: Quarter) -> Output:
             raise InputError(f"book.toml, {layer.place}: {refusal}") from None
     segments, _ = segments_in_files(quarter)
     monthly_premiums(quarter, segments, (), Output())  # for its errors; the step `triangles` gives its findings
-    _require_segments(quarter, "reserving.segments", reserving.segments.keys() - segments.keys())
+    require_segments(quarter, "reserving.segments", reserving.segments.keys() - segments.keys())
     _review_correlation(quarter, segments.values())
     _review_origins(quarter, segments.values())
     _review_amounts(quarter, segments)
@@ -94,7 +94,7 @@ def _review_correlation(quarter: Quarter, segments: Collection[Segment]) -> None
     current = [segment.name for segment in segments if segment.valued_at == quarter.end]
     try:
         named = {name for one, other, _ in named_pairs(stated) for name in (one, other)}
-        _require_segments(quarter, "reserving.correlation", named - set(current))
+        require_segments(quarter, "reserving.correlation", named - set(current))
         if current:
             book_total([1] * len(current), correlation=correlations(stated, current), segments=current)
     except Refusal as refusal:
@@ -113,7 +113,7 @@ def _named_origins(judgement: Judgement) -> list[tuple[str, str]]:
     return named + [("adjustments", each.origin) for each in judgement.adjustments]
 
 
-def _require_segments(quarter: Quarter, place: str, absent: set[str]) -> None:
+def require_segments(quarter: Quarter, place: str, absent: set[str]) -> None:
     """A segment that this quarter lacks must be in the files at some other date."""
     names = _segments_ever(quarter) if absent else set()
     unknown = sorted(absent - names)

@@ -8,13 +8,24 @@ import polars as pl
 
 from actuarial import Floats
 from actuarial.periods import month_of
-from actuarial.reserving import Basis, Ledger, Segment, Triangle
+from actuarial.reserving import Basis, ClaimAmounts, Ledger, Segment, Triangle
+from assets.book.reserving import BASES
 from assets.engine.step import Output, Quarter
 from assets.engine.tables import Table
 from assets.subjects.ledger.tables import LEDGER_SUMS
 from assets.subjects.reserving.tables import HELD_ULTIMATES
+from assets.subjects.triangles.claim_amounts import asks_for_claims
+from assets.subjects.triangles.from_ledger import month_number
 from assets.subjects.triangles.premiums import monthly_premiums
-from assets.subjects.triangles.tables import INTERIM_CELLS, ORIGINS, SAME_MONTHS, SEGMENTS, TRIANGLES
+from assets.subjects.triangles.tables import (
+    CLAIM_AMOUNTS,
+    CLAIM_FLOORS,
+    INTERIM_CELLS,
+    ORIGINS,
+    SAME_MONTHS,
+    SEGMENTS,
+    TRIANGLES,
+)
 
 
 def booked_bases(quarter: Quarter, names: Iterable[str] | None = None) -> dict[str, Basis]:
@@ -64,6 +75,7 @@ def load_segments(quarter: Quarter, names: Iterable[str] | None = None) -> list[
     same_months = by_segment(SAME_MONTHS)
     interim = by_segment(INTERIM_CELLS)
     sums = by_segment(LEDGER_SUMS)
+    claims = _claims(quarter, chosen)
     segments = []
     for name, _, valued_at, months, first_age in quarter.read(SEGMENTS).filter(chosen).iter_rows():
         own = origins[name]
@@ -80,7 +92,7 @@ def load_segments(quarter: Quarter, names: Iterable[str] | None = None) -> list[
             dated=dated,
             lag=month_of(valued_at) - valued,
             fiscal_end=quarter.book.reserving.for_segment(name, quarter.end).year_end,
-            ledger=_ledger(sums[name]) if name in sums else None,
+            ledger=replace(_ledger(sums[name]), claims=claims.get(name)) if name in sums else None,
         )
         triangles = _triangles(segment, _matrices(cells[name]), _matrices(same_months.get(name)))
         segments.append(replace(segment, triangles=triangles, interim=_columns(segment, interim.get(name))))
@@ -96,6 +108,24 @@ def _ledger(sums: pl.DataFrame) -> Ledger:
         paid=sums["paid"].to_numpy(),
         **optional,
     )
+
+
+def _claims(quarter: Quarter, chosen: pl.Expr) -> dict[str, ClaimAmounts]:
+    """By segment, of those that have a threshold or a layer."""
+    if not asks_for_claims(quarter.book) or not quarter.warehouse.has_table(CLAIM_FLOORS.name):
+        return {}
+    rows = quarter.read(CLAIM_AMOUNTS).with_columns((pl.col(pl.Decimal) * 10**6).cast(pl.Float64))
+    claims = {}
+    for name, above in quarter.read(CLAIM_FLOORS).filter(chosen).iter_rows():
+        own = rows.filter(segment=name)
+        claims[name] = ClaimAmounts(
+            accident=own.select(month_number("accident_date")).to_series().to_numpy(),
+            booked=own.select(month_number("booked_in")).to_series().to_numpy(),
+            before={measure: own[f"{measure}_before"].to_numpy() for measure in BASES},
+            after={measure: own[measure].to_numpy() for measure in BASES},
+            above=above,
+        )
+    return claims
 
 
 def _matrices(cells: pl.DataFrame | None) -> dict[str, Floats]:

@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from actuarial import Floats, Refusal
-from actuarial.reserving import METHODS, Basis, Booking, OneYear, Projection, Reserves, Segment
+from actuarial.reserving import METHODS, Basis, Booking, Projection, Segment
 from assets.engine.step import Output, Quarter
+from assets.subjects.reserving.booked import stored_results
 from assets.subjects.reserving.fitting import add_result
 from assets.subjects.reserving.holding import with_ultimates_to_hold
 from assets.subjects.reserving.segments import booked_bases
@@ -20,28 +21,6 @@ from assets.subjects.reserving.tables import (
     SELECTIONS,
     SKIPPED_METHODS,
 )
-
-_RESULTS = """
-    WITH by_origin AS (
-        SELECT segment, basis, method, list(latest ORDER BY rowid) AS latest, list(ultimate ORDER BY rowid) AS ultimate,
-               list(coalesce(reserve, ibnr) ORDER BY rowid) AS reserve, list(std_error ORDER BY rowid) AS std_error
-        FROM reserves WHERE quarter = $quarter AND method <> 'selected' GROUP BY ALL
-    ), one_year AS (
-        SELECT segment, basis, method, list(std_error ORDER BY rowid) AS one_year_error
-        FROM cdr WHERE quarter = $quarter GROUP BY ALL
-    ), quantiles AS (
-        SELECT segment, basis, method, list_sort(list(value) FILTER (horizon = 'ultimate')) AS to_ultimate,
-               list_sort(list(value) FILTER (horizon = 'one_year')) AS over_one_year
-        FROM reserve_quantiles WHERE quarter = $quarter GROUP BY ALL
-    )
-    SELECT by_origin.*, total.std_error AS total_error, one_year_error, cdr_total.std_error AS one_year_total_error,
-           to_ultimate, over_one_year
-    FROM by_origin
-    JOIN (FROM reserve_totals WHERE quarter = $quarter) total USING (segment, basis, method)
-    LEFT JOIN one_year USING (segment, basis, method)
-    LEFT JOIN (FROM cdr_totals WHERE quarter = $quarter) cdr_total USING (segment, basis, method)
-    LEFT JOIN quantiles USING (segment, basis, method)
-"""
 
 
 def selected_reserves(quarter: Quarter) -> Output:
@@ -61,39 +40,16 @@ def selected_reserves(quarter: Quarter) -> Output:
 
 def _stored_projections(quarter: Quarter) -> Iterator[Projection]:
     """What `run_methods` gave on each basis that a segment's reserve rests on, as earlier steps stored it."""
-    results = quarter.query(_RESULTS).partition_by("segment", as_dict=True)
+    bases = booked_bases(quarter)
+    results = stored_results(quarter, bases)
     skipped = quarter.read(SKIPPED_METHODS).partition_by("segment", as_dict=True)
-    for name, basis in booked_bases(quarter).items():
-        own = results.get((name,), pl.DataFrame())
-        rows = {(row["basis"].item(), row["method"].item()): row for row in own.iter_slices(1)}
+    for name, basis in bases.items():
         declined = skipped.get((name,), pl.DataFrame()).iter_rows(named=True)
         yield Projection(
             basis=basis,
-            results={key: _result(basis.segment, row) for key, row in rows.items() if key[0] in basis.bases_in_use},
+            results=results[name],
             skipped={(row["basis"], row["method"]): row["reason"] for row in declined},
         )
-
-
-def _result(segment: Segment, row: pl.DataFrame) -> Reserves:
-    def values(column: str) -> Floats:
-        return row[column].item().to_numpy()
-
-    total_error = row["total_error"].item()
-    one_year = None
-    if row["one_year_total_error"].item() is not None:
-        one_year = OneYear(std_error=values("one_year_error"), total_std_error=row["one_year_total_error"].item())
-    horizons = {"ultimate": "to_ultimate", "one_year": "over_one_year"}
-    table = {horizon: values(column) for horizon, column in horizons.items() if row[column].item() is not None}
-    return Reserves(
-        origins=segment.origins,
-        latest=values("latest"),
-        ultimate=values("ultimate"),
-        reserve=values("reserve"),
-        std_error=None if total_error is None else values("std_error"),
-        total_std_error=total_error,
-        one_year=one_year,
-        quantile_table=table or None,
-    )
 
 
 def _add_selections(output: Output, basis: Basis, booking: Booking, range_method: str | None) -> None:

@@ -30,7 +30,9 @@ def book_totals(quarter: Quarter) -> Output:
         output.add_notes("book", Note("withheld", message, "error"))
     elif len(counted):
         sums = {name: math.fsum(counted[name]) for name in ("paid", "ultimate", "reserve")}
-        output.add(BOOK_TOTALS, segments=len(counted), **sums, **_risk(counted, stated_correlation(quarter), output))
+        output.add(
+            BOOK_TOTALS, segments=len(counted), **sums, **diversified(counted, stated_correlation(quarter), output)
+        )
     for name, members in quarter.book.segments.groups.items():
         _add_group(output, name, current.filter(pl.col("segment").is_in(members)), stated_correlation(quarter))
     return output
@@ -42,12 +44,13 @@ def _add_group(output: Output, name: str, members: pl.DataFrame, stated: Correla
         output.add(GROUP_TOTALS, group_name=name, segments=len(members))
     elif len(counted):
         sums = {amount: math.fsum(counted[amount]) for amount in ("paid", "ultimate", "reserve")}
-        risk = _risk(counted, stated, Output())  # the book's total gives the findings
+        risk = diversified(counted, stated, Output())  # the book's total gives the findings
         figures = {figure: risk.get(figure) for figure in ("std_error", "capital")}
         output.add(GROUP_TOTALS, group_name=name, segments=len(counted), **sums, **figures)
 
 
-def _risk(segments: pl.DataFrame, stated: Correlation, output: Output) -> dict[str, float | None]:
+def diversified(segments: pl.DataFrame, stated: Correlation, output: Output) -> dict[str, float | None]:
+    """The risk of segments together, from the columns `segment`, `std_error` and `capital`."""
     names = segments["segment"].to_list()
     errors = segments["std_error"]
     capitals = segments["capital"]

@@ -11,10 +11,14 @@ from assets.engine.step import Quarter
 from assets.subjects.ledger.rows import ledger_rows, movements
 from assets.subjects.triangles.spellings import MOST_PERIODS
 
-# The two months of a row of `ledger_sums`, numbered as in `actuarial.periods`.
-ACCIDENT, BOOKED = (
-    12 * pl.col(day).dt.year().cast(pl.Int64) + pl.col(day).dt.month() - 1 for day in ("accident_month", "booked_in")
-)
+
+def month_number(day: str) -> pl.Expr:
+    """Of a column of dates, as in `actuarial.periods`."""
+    return 12 * pl.col(day).dt.year().cast(pl.Int64) + pl.col(day).dt.month() - 1
+
+
+ACCIDENT = month_number("accident_month")  # of a row of `ledger_sums`
+BOOKED = month_number("booked_in")
 SUMMED = ["paid", "case_reserve", "claim_count", "closed_count"]
 
 

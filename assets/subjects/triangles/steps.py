@@ -20,13 +20,22 @@ from assets.subjects.ledger.steps import LEDGER_SUMS_STEP
 from assets.subjects.ledger.tables import LEDGER_SUMS
 from assets.subjects.subject import Subject
 from assets.subjects.triangles import premiums
+from assets.subjects.triangles.claim_amounts import claim_amounts
 from assets.subjects.triangles.combined import Combined
 from assets.subjects.triangles.diagonal import nil_reserves
 from assets.subjects.triangles.from_ledger import ledger_triangles
 from assets.subjects.triangles.reader import read_cells
 from assets.subjects.triangles.ready_made import file_triangles
 from assets.subjects.triangles.sections import ready_made, segments_in_files
-from assets.subjects.triangles.tables import INTERIM_CELLS, ORIGINS, SAME_MONTHS, SEGMENTS, TRIANGLES
+from assets.subjects.triangles.tables import (
+    CLAIM_AMOUNTS,
+    CLAIM_FLOORS,
+    INTERIM_CELLS,
+    ORIGINS,
+    SAME_MONTHS,
+    SEGMENTS,
+    TRIANGLES,
+)
 from assets.subjects.triangles.ties import TIES
 from assets.subjects.triangles.totals import named_like_totals
 
@@ -67,6 +76,7 @@ def triangles(quarter: Quarter) -> Output:
     sums = quarter.read(LEDGER_SUMS)
     output.add(TRIANGLES, ledger_triangles(sums, from_ledger))
     output.add(SAME_MONTHS, ledger_triangles(sums, from_ledger, same_months=True))
+    output.extend(claim_amounts(quarter, from_ledger))
     for triangle in from_files:
         _add_cells(output, triangle)
     for name, note in nil_reserves([term for triangle in from_files for term in triangle.terms]):
@@ -150,7 +160,7 @@ TRIANGLES_STEP = Step(
     "triangles",
     triangles,
     after=[LEDGER_SUMS_STEP],
-    tables=[TRIANGLES, SAME_MONTHS, SEGMENTS, ORIGINS, INTERIM_CELLS],
+    tables=[TRIANGLES, SAME_MONTHS, SEGMENTS, ORIGINS, INTERIM_CELLS, CLAIM_AMOUNTS, CLAIM_FLOORS],
     checks=TIES,
     lineage={
         "segment": ["ledger_sums.segment"],

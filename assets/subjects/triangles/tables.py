@@ -50,3 +50,25 @@ ORIGINS = Table(
     premium  DECIMAL(38,6)  earned up to the valuation; null if not given
     """,
 )
+CLAIM_AMOUNTS = Table(
+    "claim_amounts",
+    "For a threshold or a layer: each claim's cumulative amounts, in every quarter in which it moved above a floor.",
+    """
+    segment          TEXT           the line of business
+    claim_id         TEXT           a claim is the rows of one id, segment and accident date
+    accident_date    DATE           the day of the accident
+    booked_in        DATE           the last day of the quarter in which it moved
+    paid_before      DECIMAL(38,6)  paid to the start of that quarter
+    paid             DECIMAL(38,6)  paid to its end
+    incurred_before  DECIMAL(38,6)  with the case reserve, at its start
+    incurred         DECIMAL(38,6)  and at its end
+    """,
+)
+CLAIM_FLOORS = Table(
+    "claim_floors",
+    "The segments that `claim_amounts` covers.",
+    """
+    segment  TEXT    the line of business
+    above    DOUBLE  a row is kept if one of its amounts is above this, which is below every threshold and retention
+    """,
+)

@@ -1,0 +1,1 @@
+"""The provision for unallocated claims expenses."""

@@ -1,0 +1,1 @@
+"""Large claims, and the reserve net of reinsurance."""
