@@ -64,7 +64,7 @@ def transactions(rng: np.random.Generator, line: Line, accident: date, cost: flo
     count = int(rng.integers(1, line.instalments + 1))
     days = [reported + timedelta(days=int(life * share)) for share in (*np.sort(rng.random(count - 1)), 1)]
     if line is not MOTOR:
-        held_up = [LOCKDOWN[0] <= day <= LOCKDOWN[1] and accident.year == 2020 and rng.random() < 0.6 for day in days]
+        held_up = [LOCKDOWN[0] <= day <= LOCKDOWN[1] and accident.year == 2020 and rng.random() < 0.5 for day in days]
         days = sorted(day + timedelta(days=292) if late else day for day, late in zip(days, held_up, strict=True))
     balance = round(cost * line.first_estimate * rng.lognormal(-0.045, 0.3), -1)
     rows, left = [(reported, reported, 0.0, balance)], cost

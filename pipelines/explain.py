@@ -16,7 +16,7 @@ from pipelines.printing import print_blocks, print_rows, say
 
 # Each kind of figure, with the options that name one.
 KINDS: dict[tuple[str, ...], Callable[..., Explanation]] = {
-    ("segment", "origin"): explain_reserve,
+    ("segment", "origin", "share"): explain_reserve,
     ("rating", "factor", "level", "model"): explain_relativity,
     ("credibility", "risk"): explain_premium,
     ("aggregate", "probability", "share"): explain_var,
@@ -26,6 +26,8 @@ KINDS: dict[tuple[str, ...], Callable[..., Explanation]] = {
 def explain(book: Path, quarter_name: str | None, only_rows: bool, **options: str | None) -> int:
     given = {name for name, value in options.items() if value is not None}
     fitting = [names for names in KINDS if given <= set(names)]
+    if given == {"share"}:  # of the only aggregate study
+        fitting = fitting[-1:]
     if len(fitting) != 1:
         ways = "; or ".join(" ".join(f"--{name}" for name in names) for names in KINDS)
         raise InputError(f"Name one figure, with {ways}.")

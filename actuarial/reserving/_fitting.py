@@ -94,7 +94,11 @@ def method_notes(basis: Basis, results: dict[str, Reserves], skipped: dict[str, 
     for name, result in results.items():
         if name == "chain_ladder":
             projected = capped(basis)
-            notes = [*result.notes, *_about_the_judgement(projected), *_suspects(projected)]
+            notes = [
+                *result.notes,
+                *_about_the_judgement(projected),
+                *_suspects(projected, is_capped=projected is not basis),
+            ]
             notes += restating_notes(projected, methods_of(basis.judgement))
         else:
             notes = [note for note in result.notes if note not in of_the_pattern]
@@ -155,7 +159,7 @@ def _about_the_judgement(basis: Basis) -> Iterator[Note]:
         yield Note("implausible", message)
 
 
-def _suspects(basis: Basis) -> Iterator[Note]:
+def _suspects(basis: Basis, is_capped: bool) -> Iterator[Note]:
     def reserve(triangle: Triangle) -> float:
         segment = replace(basis.segment, triangles={**basis.segment.triangles, basis.name: triangle})
         return METHODS["chain_ladder"].fit(replace(basis, segment=segment)).total_reserve
@@ -163,4 +167,5 @@ def _suspects(basis: Basis) -> Iterator[Note]:
     with suppress(Refusal):  # chain ladder has no answer without the cell
         for cell in find_suspects(basis.triangle, reserve):
             matters = abs(cell.reserve_without - cell.reserve) > IMMATERIAL * abs(cell.reserve)
-            yield Note("suspect_cell", cell.message, "warning" if matters else "info")
+            message = f"{cell.message} These figures are of capped claims." if is_capped else cell.message
+            yield Note("suspect_cell", message, "warning" if matters else "info")

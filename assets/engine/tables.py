@@ -113,12 +113,14 @@ _BOOKED = """
     ultimate       DOUBLE  the booked ultimate
     reserve        DOUBLE  ultimate less paid
     std_error      DOUBLE  of the reserve, to ultimate
-    best_estimate  DOUBLE  the reserve's present value"""
+    best_estimate  DOUBLE  the reserve's present value
+    net            DOUBLE  the reserve net of reinsurance"""
 _MARGINS = """
     capital           DOUBLE  for one year at 99.5%
     standard_capital  DOUBLE  reserve risk by the standard formula
     risk_margin       DOUBLE  under the rules in force
-    risk_adjustment   DOUBLE  under IFRS 17"""
+    risk_adjustment   DOUBLE  under IFRS 17
+    claims_expenses   DOUBLE  the provision for unallocated ones"""
 SIGNED_RESERVES = Table(
     "signed_reserves",
     "The booked figures of each close, by origin. Rows are only ever added.",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from assets.engine.step import Quarter
 from assets.report.blocks import Chapter
-from assets.report.pages import backtest, controls, movements, regulation
+from assets.report.pages import backtest, controls, large_claims, movements, regulation, reinsurance
 from assets.report.pages.aggregate import chapters as aggregate
 from assets.report.pages.credibility import chapters as credibility
 from assets.report.pages.rating import chapters as rating
@@ -17,6 +17,7 @@ from assets.subjects.credibility.steps import CREDIBILITY
 from assets.subjects.movements.steps import MOVEMENTS
 from assets.subjects.rating.steps import RATING
 from assets.subjects.regulation.steps import REGULATION
+from assets.subjects.reinsurance.steps import REINSURANCE
 from assets.subjects.reserving.steps import RESERVING
 from assets.subjects.subject import Subject
 
@@ -34,6 +35,8 @@ CONTENTS = [
     Part(CONTROLS, controls.chapters),
     Part(RESERVING, reserving.chapters, reserving_headline),
     Part(MOVEMENTS, movements.chapters, movements.headline),
+    Part(REINSURANCE, large_claims.chapters),
+    Part(REINSURANCE, reinsurance.chapters, reinsurance.headline),
     Part(RESERVING, backtest.newest_backtest),
     Part(REGULATION, regulation.chapters, regulation.headline),
     Part(RATING, rating.chapters, rating.headline),

@@ -14,6 +14,8 @@ FIGURES = {
     "ultimate": "Ultimate",
     "reserve": "Reserve",
     "ibnr": "IBNR",
+    "net": "Net reserve",
+    "claims_expenses": "Claims expenses",
     "std_error": "Standard error",
     "capital": "One-year capital",
     "best_estimate": "Best estimate",

@@ -22,7 +22,9 @@ from assets.engine.tables import (
     Table,
 )
 from assets.sources.tables import SOURCES
+from assets.subjects.expenses.tables import CLAIMS_EXPENSES
 from assets.subjects.regulation.tables import DISCOUNTED_RESERVES, PROVISION_TOTALS, PROVISIONS
+from assets.subjects.reinsurance.tables import NET_BOOK_TOTALS, NET_RESERVES, NET_TOTALS
 from assets.subjects.reserving.tables import BOOK_TOTALS, CDR_TOTALS, RESERVE_TOTALS, RESERVES, SELECTED, SELECTIONS
 
 
@@ -112,4 +114,10 @@ def _booked_figures(quarter: Quarter) -> dict[Table, pl.DataFrame]:
     segments = joined(segments, _read(quarter, PROVISIONS), "segment")
     origins = joined(selected(RESERVES), _read(quarter, SELECTIONS), "segment", "origin")
     origins = joined(origins, _read(quarter, DISCOUNTED_RESERVES), "segment", "origin")
+    expenses = _read(quarter, CLAIMS_EXPENSES).select("segment", claims_expenses="provision")
+    book = joined(book, _read(quarter, NET_BOOK_TOTALS).select("net").with_columns(book=1), "book")
+    book = book.with_columns(claims_expenses=pl.lit(expenses["claims_expenses"].sum() if len(expenses) else None))
+    segments = joined(segments, _read(quarter, NET_TOTALS).select("segment", "net"), "segment")
+    segments = joined(segments, expenses, "segment")
+    origins = joined(origins, _read(quarter, NET_RESERVES), "segment", "origin")
     return dict(zip(SIGNED_FIGURES, (book, segments, origins), strict=True))

@@ -7,21 +7,28 @@ import numpy as np
 import polars as pl
 
 from actuarial.reserving import METHODS, Basis, Tail
+from actuarial.text import nearest
 from assets.audit.explain.booking import booking_blocks
+from assets.audit.explain.ceded import ceded_blocks, claims_in_layer
 from assets.audit.explain.common import Explanation, choose, files_beneath, remarks, require_current
 from assets.audit.explain.origin_rows import origin_rows
-from assets.book.errors import StepError
+from assets.book.errors import InputError, StepError
 from assets.book.writing import written
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Grid, Heading, Notices, Text, Tile, Tiles, shown
+from assets.report.pages.reinsurance import SHARES
 from assets.report.pages.reserving.view import StoredSegment, as_projected, method_title
+from assets.subjects.reinsurance.steps import NET_STEP
 from assets.subjects.reserving.segments import booked_bases
 from assets.subjects.reserving.steps import SELECTED_STEP
 from assets.subjects.reserving.tables import FACTORS, LINK_RATIOS, RESERVES, SELECTED, SELECTIONS
 from assets.subjects.triangles.tables import ORIGINS, TRIANGLES
 
 
-def explain_reserve(quarter: Quarter, segment: str | None, label: str | None) -> Explanation:
+def explain_reserve(quarter: Quarter, segment: str | None, label: str | None, share: str | None = None) -> Explanation:
+    """The ceded `share` of a layer rests on the rows of the claims in it."""
+    if share is not None and share not in SHARES:
+        raise InputError(f'There is no share "{share}". {nearest(share, SHARES)}')
     origins = choose(require_current(quarter, ORIGINS, SELECTED_STEP.name), "segment", segment)
     (basis,) = booked_bases(quarter, origins["segment"][:1]).values()
     view = StoredSegment(quarter, basis)
@@ -34,15 +41,26 @@ def explain_reserve(quarter: Quarter, segment: str | None, label: str | None) ->
         raise StepError(
             f"The stored rows add up to {total!s}, but {paid!s} is stored as paid. Use `quarterend verify`."
         )
-    blocks = [
-        *_figure(view, origin),
+    blocks = list(_figure(view, origin))
+    if quarter.book.treaties_of(basis.segment.name):
+        require_current(quarter, ORIGINS, NET_STEP.name)
+        blocks += ceded_blocks(quarter, basis, origin)
+    elif share in ("ceded", "net"):
+        raise InputError(f"{basis.segment.name} has no treaty in [[reinsurance]], so nothing of it is ceded.")
+    in_layer = claims_in_layer(quarter, basis, origin) if share == "ceded" else None
+    beneath = (
+        rows
+        if in_layer is None
+        else rows.join(in_layer, on=["claim_id", "accident_date"], how="semi", maintain_order="left")
+    )
+    blocks += [
         *(block for each in _bases_behind(view, origin) for block in _factors(view, each, origin)),
         *_choices(quarter, basis),
         _cells(view, origin, rows),
-        *files_beneath(quarter, rows, {} if paid is None else {"paid": ("Paid", "amount")}),
+        *files_beneath(quarter, beneath, {} if paid is None else {"paid": ("Paid", "amount")}),
         *remarks(quarter, basis.segment.name, *rows["file"].unique()),
     ]
-    return Explanation(f"{basis.segment.name}, origin {origin}", blocks, rows)
+    return Explanation(f"{basis.segment.name}, origin {origin}", blocks, beneath)
 
 
 def _money(value: object) -> str:

@@ -41,12 +41,18 @@ class Ladder:
 
 
 def add_chain_ladder(
-    sheet: Sheet, tails: Sheet, basis: Basis, result: Reserves, stored: Floats, paid: Ladder | None
+    sheet: Sheet,
+    tails: Sheet,
+    basis: Basis,
+    result: Reserves,
+    stored: Floats | None,
+    paid: Ladder | None,
+    part: str = "",
 ) -> Ladder:
-    """`result` gives the cached values, and they are tied out to the `stored` ultimates."""
+    """`result` gives the cached values, and they are tied out to any `stored` ultimates."""
     pattern = result.pattern
     assert pattern
-    title = Heading(f"{basis.segment.name}, on {basis.name} amounts")
+    title = Heading(f"{basis.segment.name}, on {basis.name} amounts {part}".rstrip())
     sheet.add(title, Text(f"The average is {AVERAGES[basis.choices.average]}."))
     cumulative = basis.triangle.cumulative
     triangle = add_triangle(sheet, basis, cumulative, f"Cumulative {basis.name}, by age in months", "Link ratios")
@@ -63,13 +69,17 @@ def add_chain_ladder(
     share = table.column("Share", shares, "factor")
     products = map("{}*{}*{}".format, latest, to_ultimate, share)
     ultimate = table.column("Ultimate", map(live, products, result.ultimate))
+    ladder = Ladder(basis, factors, latest, to_ultimate, share, ultimate)
+    if stored is None:
+        table.write("Chain-ladder ultimate")
+        return ladder
     _add_reserves(table, basis, latest, ultimate, paid)
     table.tie_out("ultimate", ultimate, stored)
     note = "The stored ultimate is the warehouse's. The difference is nil until a shaded cell is changed."
     if not agree(result.ultimate, stored):
         note = "The stored ultimate rests on restated amounts, and this one on the triangle as it was recorded."
     table.write("Chain-ladder reserve", f"{note} What is booked is on the sheet Booking.")
-    return Ladder(basis, factors, latest, to_ultimate, share, ultimate)
+    return ladder
 
 
 def _add_reserves(table: Table, basis: Basis, latest: Cells, ultimate: Cells, paid: Ladder | None) -> None:

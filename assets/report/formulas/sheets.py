@@ -16,6 +16,7 @@ from assets.report.formulas.cash_flows import add_cash_flows
 from assets.report.formulas.cells import Cells
 from assets.report.formulas.chain_ladder import Ladder, add_chain_ladder
 from assets.report.formulas.discounting import add_best_estimate, add_discount_factors, add_spot_rates
+from assets.report.formulas.excess import add_with_excess
 from assets.report.formulas.tails import needs_working
 from assets.report.formulas.total import Discounted, add_total
 from assets.report.sheet import Sheet, Sheets
@@ -130,6 +131,9 @@ def _add_ladders(sheet: Sheet, tails: Sheet, segment: _Segment) -> None:
             result = chain_ladder(basis.triangle, basis.choices)
         except Refusal as refusal:
             sheet.add(Heading(basis.segment.name), Text(f"Chain ladder on {basis.name} is skipped: {refusal}."))
+            continue
+        if basis.judgement.large:
+            segment.ladders[basis.name] = add_with_excess(sheet, tails, basis, stored)
         else:
             paid = segment.ladders.get("paid")
             segment.ladders[basis.name] = add_chain_ladder(sheet, tails, basis, result, stored, paid)

@@ -20,7 +20,7 @@ def triangle_blocks(view: StoredSegment) -> Iterator[Block]:
         yield _triangle(view, basis.name, f"Cumulative {basis.name}")
         projected = as_projected(basis)
         if projected is not basis:
-            yield _restated(projected)
+            yield _restated(projected, "capped" if basis.judgement.large else "restated")
         if len(basis.ages) > 1:
             yield _link_ratios(view, projected)
         tests = view.read(ASSUMPTION_TESTS, basis=basis.name)
@@ -47,14 +47,14 @@ def _triangle(view: StoredSegment, measure: str, title: str) -> Grid:
     )
 
 
-def _restated(basis: Basis) -> Grid:
+def _restated(basis: Basis, how: str) -> Grid:
     triangle = basis.triangle
     rows = [
         [origin, *("?" if np.isnan(value) else value for value in cells[: reached + 1].tolist())]
         for origin, cells, reached in zip(triangle.origins, triangle.cumulative, triangle.latest_index, strict=True)
     ]
     note = "The link ratios and factors below are of this triangle. Ranges come from the one as recorded."
-    return Grid(f"Cumulative {basis.name}, restated", ["Origin", *map(str, basis.ages)], rows, note=note)
+    return Grid(f"Cumulative {basis.name}, {how}", ["Origin", *map(str, basis.ages)], rows, note=note)
 
 
 def _link_ratios(view: StoredSegment, basis: Basis) -> Grid:
