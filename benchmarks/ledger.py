@@ -24,17 +24,21 @@ with duckdb.connect(sys.argv[1] + "/bare.duckdb") as database:
     database.execute('''CREATE TABLE cells AS SELECT segment, year(accident_date), year(transaction_date),
                         sum(paid) AS paid, sum(case_reserve) FROM claims GROUP BY ALL''')
 """
+TREATY = """
+[reserving]
+large = { threshold = 100_000, index = 0.03 }
+""" + "".join(f'[[reinsurance]]\nsegment = "line {line}"\nretention = 150_000\nlimit = 500_000\n' for line in range(10))
 
 
 def write_ledger(path: Path, rows: int) -> None:
-    """Four transactions to a claim, in ten segments and ten accident years."""
+    """Four transactions to a claim, in ten segments and ten accident years. One claim in 500 is twenty times as large."""
     sql = """
         COPY (
             SELECT 'C' || i // 4 AS claim_id, 'line ' || hash(i // 4, 1) % 10 AS segment,
                    DATE '2016-01-01' + (hash(i // 4, 2) % 3650)::INT AS accident_date,
                    accident_date + (hash(i // 4, 3) % 60)::INT AS report_date,
                    report_date + (hash(i, 4) % 900)::INT AS transaction_date,
-                   (hash(i, 5) % 1000000 / 100)::DECIMAL(12, 2) AS paid,
+                   (if(hash(i // 4, 7) % 500 = 0, 20, 1) * (hash(i, 5) % 1000000) / 100)::DECIMAL(12, 2) AS paid,
                    (hash(i, 6) % 1000000 / 100 - 4000)::DECIMAL(12, 2) AS case_reserve
             FROM range($rows) AS numbers(i)
         ) TO $path
@@ -66,6 +70,26 @@ def compare(rows: int) -> list[str]:
     return [f"{rows:,}", f"{bare:.1f} s", f"{first:.1f} s", f"{first / bare:.2f}", f"{memory:.2f} GB", f"{again:.1f} s"]
 
 
+def with_treaty(rows: int) -> list[str]:
+    """A whole run of the reserves, plain and with a threshold and a layer on every segment."""
+    with TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        write_ledger(folder / "claims.csv", rows)
+        taken: dict[str, list[tuple[float, float]]] = {"": [], TREATY: []}
+        for _ in range(3):
+            for keys, runs in taken.items():
+                (folder / "book.toml").write_text(f'[claims]\nfile = "claims.csv"\n{keys}')
+                shutil.rmtree(folder / "output", ignore_errors=True)
+                runs.append(
+                    measure_process("-m", "pipelines", "run", folder, "--quarter", "2025Q4", "--only", "reserving")
+                )
+        with duckdb.connect(folder / "output/warehouse.duckdb") as ours:
+            [(claims,)] = ours.sql("SELECT count(*) FROM large_claims").fetchall()
+    plain, _ = min(taken[""])
+    net, memory = min(taken[TREATY])
+    return [f"{rows:,}", f"{claims:,}", f"{plain:.1f} s", f"{net:.1f} s", f"{net / plain:.2f}", f"{memory:.2f} GB"]
+
+
 def in_files(count: int, rows: int = 20_000) -> list[str]:
     """The same rows, in order of date, in so many files."""
     with TemporaryDirectory() as scratch:
@@ -84,6 +108,8 @@ def in_files(count: int, rows: int = 20_000) -> list[str]:
 def main(sizes: tuple[int, ...] = (2_000_000, 20_000_000)) -> None:
     header = ["Rows", "Bare DuckDB", "quarterend", "Ratio", "Peak memory", "Again, file unchanged"]
     print_table(header, [compare(rows) for rows in sizes])
+    header = ["Rows", "Large claims", "Plain", "With a threshold and a layer", "Ratio", "Peak memory"]
+    print_table(header, [with_treaty(sizes[-1])])
     print_table(["20,000 rows in files", "To triangles", "Warehouse"], [in_files(count) for count in (1, 1_000)])
 
 

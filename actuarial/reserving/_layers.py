@@ -23,8 +23,8 @@ def layer_ledger(segment: Segment, lower: Floats, width: Floats) -> Ledger:
     origin = (claims.accident - segment.periods[segment.origins[0]].start) // segment.period_months
     covered = (origin >= 0) & (origin < len(lower)) & np.isfinite(lower[origin.clip(0, len(lower) - 1)])
     claims = claims.where(covered)
-    start = np.round(lower * MILLIONTHS)[origin[covered]]
-    end = start + np.round(width * MILLIONTHS)[origin[covered]]
+    bounds = np.round(np.array([lower, lower + width]) * MILLIONTHS, 3)  # whole millionths stay whole, and add exactly
+    start, end = bounds[:, origin[covered]]
     movements = {measure: claims.in_layer(measure, start, end) for measure in segment.bases}
     return Ledger(claims.accident, claims.booked, movements).summed()
 
