@@ -24,10 +24,8 @@ with duckdb.connect(sys.argv[1] + "/bare.duckdb") as database:
     database.execute('''CREATE TABLE cells AS SELECT segment, year(accident_date), year(transaction_date),
                         sum(paid) AS paid, sum(case_reserve) FROM claims GROUP BY ALL''')
 """
-TREATY = """
-[reserving]
-large = { threshold = 100_000, index = 0.03 }
-""" + "".join(f'[[reinsurance]]\nsegment = "line {line}"\nretention = 150_000\nlimit = 500_000\n' for line in range(10))
+LAYER = '[[reinsurance]]\nsegment = "line {}"\nretention = 150_000\nlimit = 500_000\n'
+TREATY = "[reserving]\nlarge = { threshold = 100_000, index = 0.03 }\n" + "".join(map(LAYER.format, range(10)))
 
 
 def write_ledger(path: Path, rows: int) -> None:

@@ -10,6 +10,7 @@ from actuarial.reserving._basis import Basis
 from actuarial.reserving._berquist_sherman import case_adequacy, settlement_rate
 from actuarial.reserving._book_total import BookTotal, book_total
 from actuarial.reserving._booking import Booking
+from actuarial.reserving._capped_part import capped_part
 from actuarial.reserving._capping import Excess, excess_of, split_at
 from actuarial.reserving._cash_flows import cash_flows
 from actuarial.reserving._chain_ladder import chain_ladder
@@ -59,7 +60,7 @@ from actuarial.reserving._methods.poisson import PoissonResult, bayesian_poisson
 from actuarial.reserving._methods.tail_start import tail_average
 from actuarial.reserving._model_average import ModelAverage, ModelFit, average_models
 from actuarial.reserving._movements import Movement, movement
-from actuarial.reserving._net import Net, capped_part, net_of_reinsurance, smallest_large_claim
+from actuarial.reserving._net import Net, net_of_reinsurance, smallest_large_claim
 from actuarial.reserving._net_flows import net_cash_flows
 from actuarial.reserving._net_notes import net_notes
 from actuarial.reserving._net_range import net_range

@@ -11,6 +11,7 @@ import numpy as np
 from actuarial._common import Bools, Floats, Refusal
 from actuarial.periods import last_day
 from actuarial.reserving._basis import Basis
+from actuarial.reserving._capped_part import raised_in_parts
 from actuarial.reserving._methods import METHODS
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._selection_keys import Adjustment, Hold, Pick
@@ -54,6 +55,7 @@ def book(basis: Basis, results: Results, skipped: Mapping[tuple[str, str], str])
     raised = np.zeros(len(typed))
     if basis.judgement.floor == "case_reserves" and "incurred" in segment.triangles:
         raised = (segment.triangles["incurred"].latest - before_floor).clip(min=0)
+        raised = np.where(np.isnan(typed), raised_in_parts(basis, before_floor), raised)
     adjustments = _adjustments(basis)
     adjusted_by = np.zeros(len(typed))
     for adjustment in adjustments:

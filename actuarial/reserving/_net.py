@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal
 from actuarial.reserving._basis import Basis
-from actuarial.reserving._capping import capped, excess_basis, excess_of
+from actuarial.reserving._capped_part import capped_part, weights_by_basis
+from actuarial.reserving._capping import capped
 from actuarial.reserving._claim_keys import Large
 from actuarial.reserving._layers import layer_triangles
 from actuarial.reserving._loads import Loads, loads_of
-from actuarial.reserving._methods import METHODS
 from actuarial.reserving._segment import Segment
 from actuarial.reserving._treaty import Treaty, treaties_by_origin
 
@@ -107,37 +107,6 @@ def net_of_reinsurance(basis: Basis, ultimate: ArrayLike, treaties: Sequence[Tre
         loads={},
     )
     return _with_layers(net) if any(treaty.has_layer for treaty in own) else net
-
-
-def weights_by_basis(basis: Basis) -> dict[str, Floats]:
-    """For each origin, the weight of each basis in its excess and its layer: that of its selected methods.
-
-    A typed ultimate is taken to know of the case reserves.
-    """
-    segment = basis.segment
-    weights = {name: np.zeros(len(segment.origins)) for name in segment.bases}
-    typed = {segment.origin_named(label) for label in basis.judgement.ultimates}
-    for row, picks in enumerate(basis.weights):
-        for pick, weight in picks.items():
-            name = excess_basis(METHODS[pick.method], pick.basis)
-            if segment.origins[row] in typed or name not in weights:
-                name = segment.bases[-1]
-            weights[name][row] += weight
-    return weights
-
-
-def capped_part(basis: Basis, ultimate: Floats) -> Floats:
-    """The B of a booked ultimate = B + excess so far + B * load still to come. Without ``large``, it is all of it."""
-    so_far = np.zeros(len(ultimate))
-    to_come = np.zeros(len(ultimate))
-    for name, weight in weights_by_basis(basis).items():
-        excess = excess_of(replace(basis, name=name)) if weight.any() else None
-        if excess:
-            so_far += weight * excess.triangle.latest
-            to_come += weight * excess.loads.to_come
-    if (to_come <= -1).any():
-        raise Refusal("a load on the excess takes the whole capped ultimate away; state large.loads")
-    return (ultimate - so_far) / (1 + to_come)
 
 
 def _with_layers(net: Net) -> Net:

@@ -1,6 +1,7 @@
 """What an actuary should know of an excess, or of a net reserve."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,22 +9,26 @@ import numpy as np
 from actuarial._common import Floats, Refusal
 from actuarial._notes import Note
 from actuarial.reserving._basis import Basis
+from actuarial.reserving._capped_part import capped_part, incurred_excess, weights_by_basis
 from actuarial.reserving._capping import excess_of
 from actuarial.reserving._layers import is_empty
 from actuarial.reserving._method import money
-from actuarial.reserving._net import Net, weights_by_basis
+from actuarial.reserving._net import Net
+from actuarial.reserving._result import Reserves
 from actuarial.reserving._sense import BELOW_CASE
 from actuarial.reserving._treaty import NO_COVER, Treaty
 from actuarial.text import listing
 
 MATERIAL = 0.005  # of the gross reserve
 ROUNDING = 1e-6
+CASE_ADVICE = 'Unless they are known to be too high, give weight to incurred amounts, or set floor = "case_reserves".'
 
 
-def about_large_claims(booked: Basis) -> Iterator[Note]:
+def about_large_claims(booked: Basis, selected: Reserves) -> Iterator[Note]:
     """Of each basis that the booked excess rests on."""
     if booked.judgement.large is None:
         return
+    yield from _excess_below_case(booked, selected)
     for name in (name for name, weight in weights_by_basis(booked).items() if weight.any()):
         try:
             excess = excess_of(replace(booked, name=name))
@@ -42,12 +47,25 @@ def about_large_claims(booked: Basis) -> Iterator[Note]:
             yield Note("capped_prior", f"The loss_ratio is taken to include large claims. {share}", "info")
 
 
+def _excess_below_case(booked: Basis, selected: Reserves) -> Iterator[Note]:
+    known = incurred_excess(booked)
+    if known is None:
+        return
+    with suppress(Refusal):
+        excess = float((selected.ultimate - capped_part(booked, selected.ultimate)).sum())
+        shortfall = known.sum() - excess
+        if shortfall > MATERIAL * np.abs(selected.reserve).sum() + ROUNDING:
+            message = f"The reserve above the threshold is {money(shortfall)} below the case reserves there."
+            yield Note("below_case", f"{message} {CASE_ADVICE}")
+
+
 def net_notes(net: Net, treaties: Sequence[Treaty]) -> list[Note]:
     """``treaties`` are all that were stated for the segment."""
     return [
         *_unused(net, treaties),
         *_not_renewed(net),
         *_never_reached(net),
+        *_not_indexed(net),
         *_negative(net, "ceded", net.ceded_reserve),
         *_negative(net, "net", net.reserve),
         *_below_case(net),
@@ -99,6 +117,12 @@ def _never_reached(net: Net) -> Iterator[Note]:
             yield Note("no_large_claims", message)
 
 
+def _not_indexed(net: Net) -> Iterator[Note]:
+    if net.basis.judgement.large is None and any(each.has_layer and not each.loads for each in net.treaties):
+        message = "The layer's load takes claim sizes to be level over the years. If they grow, it is too low."
+        yield Note("no_inflation", f"{message} State their growth as large.index.", "info")
+
+
 def _negative(net: Net, share: str, reserve: Floats) -> Iterator[Note]:
     """Of origins with a layer. A quota share of a negative gross reserve is no news."""
     has_layer = np.array([treaty.has_layer for treaty in net.treaties])
@@ -124,8 +148,5 @@ def _below_case(net: Net) -> Iterator[Note]:
     reserve = float(net.retained @ (net.layer_ultimate - paid))
     shortfall = case_reserves - reserve
     if case_reserves > 0 and shortfall > max(BELOW_CASE * case_reserves, MATERIAL * np.abs(net.gross_reserve).sum()):
-        message = (
-            f"The layer's reserve of {money(reserve)} is {money(shortfall)} below its share of the case reserves. "
-            'Unless they are known to be too high, give weight to the incurred amounts, or set floor = "case_reserves".'
-        )
-        yield Note("below_case", message)
+        message = f"The layer's reserve of {money(reserve)} is {money(shortfall)} below its share of the case reserves."
+        yield Note("below_case", f"{message} {CASE_ADVICE}")

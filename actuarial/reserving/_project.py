@@ -54,7 +54,7 @@ class Projection:
             *sense_checks(basis, booking),
             *_about_the_bases(basis),
             *_about_the_booking(basis, booking),
-            *about_large_claims(basis),
+            *about_large_claims(basis, booking.reserves),
         ]
         flows = None
         if "paid" in basis.segment.triangles:

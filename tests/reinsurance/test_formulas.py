@@ -25,7 +25,7 @@ from actuarial.reserving import (
 )
 from benchmarks import reinsurance as simulation
 from tests.practice.data import made_up
-from tests.reinsurance.worked import LARGE, segment_of, worked_segment
+from tests.reinsurance.worked import CLAIMS, LARGE, segment_of, worked_segment
 from tests.reserving.ledgers import projected
 from tests.support import cases, real_data
 
@@ -135,6 +135,17 @@ def test_stated_loads_replace_the_measured_ones():
     large = LARGE | {"loads": {0: 0.5, 12: 0.3, 36: 0.1, 48: 0}}
     ultimate = projected(worked_segment(), basis="incurred", large=large).selected.ultimate
     assert_allclose(ultimate, [220 * 1.1 + 160, 220 * 1.2 + 340, 227.0967741935 * 1.3])
+
+
+def test_the_ibnr_of_small_claims_does_not_stand_in_for_the_case_reserve_of_a_large_one():
+    rows = pl.read_csv(f"{CLAIMS}I,2025-10-01,2025-12-01,0,250\n".encode(), try_parse_dates=True)
+    keys = {"large": LARGE, "factors": {12: 8}}
+    plain = projected(segment_of(rows), **keys)
+    base = capped_part(plain.basis, plain.selected.ultimate)
+    floored = projected(segment_of(rows), floor="case_reserves", **keys)
+    assert floored.selected.ultimate[1] == pytest.approx(base[1] + 340)
+    assert capped_part(floored.basis, floored.selected.ultimate)[1:] == pytest.approx(base[1:])
+    assert (net_of(floored, {"retention": 150}).ultimate >= base).all()
 
 
 def test_a_layer_pays_later_than_the_claims_and_never_more(simulated):

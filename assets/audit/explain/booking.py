@@ -66,7 +66,8 @@ def _judgement(basis: Basis, booking: Booking, row: int, terms: list[str]) -> It
     ultimate = booking.before_floor[row]
     raised = booking.raised_to_floor[row]
     if raised:
-        yield f"Floor at case reserves = {_money(ultimate)} + {_money(raised)} = {_money(ultimate + raised)} incurred"
+        where = "with the capped claims and the excess each at least incurred" if basis.judgement.large else "incurred"
+        yield f"Floor at case reserves = {_money(ultimate)} + {_money(raised)} = {_money(ultimate + raised)} {where}"
         ultimate += raised
     for adjustment in (each for each in booking.adjustments if each.origin == basis.segment.origins[row]):
         sign = "-" if adjustment.amount < 0 else "+"

@@ -51,6 +51,9 @@ def add_booking(
     if basis.judgement.floor == "case_reserves" and "incurred" in inputs.latest:
         incurred = inputs.latest["incurred"]
         gaps = map("MAX({}-{},0)".format, incurred, ultimate)
+        if basis.judgement.large:  # the floors of the capped claims and of the excess are the run's
+            in_parts = table.column("Floor of each part (value)", map(Entry, selections["raised_to_floor"]))
+            gaps = map("MAX({}-{},{})".format, incurred, ultimate, in_parts)
         parts.append(table.column("Floor at case reserves", map(live, gaps, selections["raised_to_floor"])))
     parts.append(table.column("Adjustments", map(Entry, selections["adjusted_by"])))
 

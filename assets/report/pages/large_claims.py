@@ -12,6 +12,7 @@ from assets.subjects.triangles.tables import CLAIM_FLOORS
 
 MOST_CLAIMS = 20
 MOST_MOVERS = 10
+LOADS = "A load is what that step adds to the excess, as a share of the capped ultimate."
 CLAIM_COLUMNS: dict[str, tuple[str, Format]] = {
     "claim_id": ("Claim", "text"),
     "origin": ("Origin", "text"),
@@ -66,8 +67,8 @@ def _excess(quarter: Quarter, name: str) -> Iterator[Block]:
         measured = [f"{load:z.2%}" for load in loads.filter(basis=measure)["load"]]
         yield Grid(
             f"Cumulative {measure} above the threshold, by age in months",
-            ["Origin", *map(str, cells["age_months"].unique().sort()), "Tail"],
+            ["Origin", *map(str, cells["age_months"].unique().sort())],
             [[origin, *values] for origin, values in by_origin.iter_rows()],
-            footer=[["Load", *measured]] if measured else [],
-            note="A load is what that step adds to the excess, as a share of the capped ultimate.",
+            footer=[["Load", *measured[:-1]]] if measured else [],
+            note=f"{LOADS} The tail adds {measured[-1]}." if measured else "",
         )
