@@ -129,7 +129,7 @@ class Quarter:
     @cached_property
     def book(self) -> Book:
         """The settings that were recorded with the quarter's files."""
-        recorded = self.query("SELECT settings FROM quarters WHERE quarter = $quarter")
+        recorded = self.recall("quarters", "settings")
         if recorded.is_empty():
             raise InputError(f"{self.label} has not been run. Run it with `quarterend run --quarter {self.label}`.")
         return parse_book(recorded.item())
@@ -138,12 +138,19 @@ class Quarter:
         """The rows of a query, in which `$quarter` is this quarter's end."""
         return self.warehouse.query(sql, **parameters, **({"quarter": self.end} if "$quarter" in sql else {}))
 
+    def recall(self, table: str, columns: str = "*", order: str = "") -> pl.DataFrame:
+        """Columns of this quarter's rows of a table. Asking again costs nothing until the table is written."""
+        ordered = f"ORDER BY {order}" if order else ""
+        sql = f"SELECT {columns} FROM {table} WHERE quarter = $quarter {ordered}"
+        return self.warehouse.recall(table, sql, quarter=self.end)
+
     def read(self, table: Table) -> pl.DataFrame:
         """This quarter's rows of a table, in the order they were written. A column newer than the file is null."""
-        order = "asset, rowid" if table.shared else "rowid"
-        rows = self.query(f"FROM {table.name} WHERE quarter = $quarter ORDER BY {order}")
-        columns = [name if name in rows else pl.lit(None, kind).alias(name) for name, kind in table.schema.items()]
-        return rows.select(*columns, "asset") if table.shared else rows.select(columns)
+        rows = self.recall(table.name, order="asset, rowid" if table.shared else "rowid")
+        newer = {name: pl.lit(None, kind) for name, kind in table.schema.items() if name not in rows}
+        if newer:
+            rows = rows.with_columns(**newer)
+        return rows[[*table.schema, "asset"] if table.shared else list(table.schema)]
 
     def rows(self, section: str) -> str:
         """SQL for the stored rows of the files of a section, such as `claims`, each with its `file` and `line`.
@@ -162,7 +169,8 @@ class Quarter:
     def rows_as_read(self, section: str) -> str:
         """As `rows`, with each segment's name as the files have it."""
         sql = "SELECT file, stored_as FROM sources WHERE quarter = $quarter AND section = $section ORDER BY file"
-        return stored_rows(self.warehouse, self.query(sql, section=section).rows())
+        files = self.warehouse.recall("sources", sql, quarter=self.end, section=section)
+        return stored_rows(self.warehouse, files.rows())
 
     def seed(self, *names: str) -> tuple[int, ...]:
         """A random stream of its own for a segment or study, whatever else is in the book."""

@@ -20,10 +20,8 @@ def why_frozen(quarter: Quarter) -> str | None:
     """If the quarter is closed, a message that says so."""
     if not quarter.warehouse.has_table("closings"):
         return None
-    last = quarter.query(
-        "SELECT action, person, logged_at FROM closings WHERE quarter = $quarter ORDER BY entry DESC LIMIT 1"
-    )
-    if "close" not in last["action"]:
+    last = quarter.recall("closings", "action, person, logged_at", order="entry").tail(1)
+    if "close" not in last["action"].to_list():
         return None
     _, person, when = last.row(0)
     return f"{quarter.label} was closed by {person} on {when:%Y-%m-%d}. To change it, use `quarterend reopen`."
@@ -38,8 +36,12 @@ def require_open(quarter: Quarter) -> None:
 
 def up_to_date(quarter: Quarter) -> set[str]:
     """The steps whose stored rows come from the quarter's recorded files, settings and code."""
-    sql = "SELECT asset FROM steps JOIN quarters USING (quarter, fingerprint) WHERE quarter = $quarter"
-    return set(quarter.query(sql)["asset"]) if quarter.warehouse.has_table("steps") else set()
+    if not quarter.warehouse.has_table("steps"):
+        return set()
+    with quarter.warehouse.reading():
+        recorded = quarter.recall("quarters", "fingerprint")["fingerprint"].to_list()
+        written = quarter.recall("steps", "asset, fingerprint")
+    return {asset for asset, fingerprint in written.iter_rows() if fingerprint in recorded}
 
 
 def run_step(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> tuple[Output, dict[Check, list[str]]]:
@@ -66,8 +68,9 @@ def run_step(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> tuple[O
             replace_rows(quarter, FINDINGS, output.frame(FINDINGS), step.name)
             replace_rows(quarter, STEPS, pl.DataFrame(), step.name)
         status = "complete" if up_to_date(quarter) >= {each.name for each in all_steps} else "incomplete"
-        sql = "UPDATE quarters SET status = $status WHERE quarter = $quarter"
-        quarter.warehouse.execute(sql, status=status, quarter=quarter.end)
+        if status != quarter.recall("quarters", "status").item():
+            sql = "UPDATE quarters SET status = $status WHERE quarter = $quarter"
+            quarter.warehouse.execute(sql, status=status, quarter=quarter.end)
         for path, content in output.files.items():
             replace_file(quarter.warehouse.path.parent / path, content)
     return output, failures
@@ -97,13 +100,13 @@ def store(quarter: Quarter, step: Step, output: Output) -> None:
     assert output.tables <= set(tables), f"{step.name} gave rows for a table that it does not declare"
     for table in tables:
         replace_rows(quarter, table, output.frame(table), step.name)
-    fingerprint = quarter.query("SELECT fingerprint FROM quarters WHERE quarter = $quarter").item()
+    fingerprint = quarter.recall("quarters", "fingerprint").item()
     replace_rows(quarter, STEPS, pl.DataFrame({"fingerprint": fingerprint, "written_at": now()}), step.name)
 
 
 def replace_rows(quarter: Quarter, table: Table, rows: pl.DataFrame, asset: str) -> None:
-    for column in rows.select(pl.col(pl.Float64)).iter_columns():
-        if not column.is_finite().all():
+    for column in rows.iter_columns():
+        if column.dtype == pl.Float64 and not column.is_finite().all():
             culprit = rows.filter(~column.is_finite()).row(0)
             raise StepError(f"{table.name}.{column.name} is not finite in {culprit}, so {asset} stored nothing.")
     keys = {"quarter": quarter.end, **({"asset": asset} if table.shared else {})}

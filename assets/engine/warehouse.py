@@ -1,8 +1,9 @@
 """The DuckDB file: short connections, whole transactions, and the format's version."""
 
+import re
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,15 +13,14 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from assets.book.errors import InputError, StepError
+from assets.engine.connections import connect
+from assets.engine.connections import literal as literal
 from assets.engine.tables import Table
 
 FORMAT = 2  # so far, a format has only added tables and columns, which `prepare` does for any older file
 PATIENCE = 10.0  # seconds to wait for another program to let go of the file
-CONFIG: dict[str, Any] = {
-    "storage_compatibility_version": "v1.5.0",  # so that older clients open the file
-    "autoinstall_known_extensions": False,
-    "memory_limit": "1GB",  # beyond it DuckDB spills to a folder beside the file
-}
+IN_USE = ("set lock", "another process", "already open", "already attached")  # in DuckDB's errors
+MOST_KEPT_ROWS = 10_000  # in an answer that `recall` keeps
 
 
 def quoted(name: str) -> str:
@@ -28,19 +28,14 @@ def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def literal(text: str) -> str:
-    """Text as an SQL literal, for the places that take no parameter."""
-    return "'" + text.replace("'", "''") + "'"
-
-
 @dataclass
 class _ArrowStream:
     """Hands a frame to DuckDB without pyarrow, which DuckDB would import if it saw Polars."""
 
-    frame: pl.DataFrame
+    rows: pl.DataFrame
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return self.frame.__arrow_c_stream__(requested_schema)
+        return self.rows.__arrow_c_stream__(requested_schema)
 
 
 class Warehouse:
@@ -50,6 +45,8 @@ class Warehouse:
         self.path = output / "warehouse.duckdb"
         self._open: duckdb.DuckDBPyConnection | None = None
         self._writable = False
+        self._closing = ExitStack()
+        self._answers: dict[str, dict[str, pl.DataFrame]] = {}  # by table, then by query
 
     @contextmanager
     def run_lock(self, patience: float = 0) -> Iterator[None]:
@@ -84,8 +81,7 @@ class Warehouse:
         if self._open and self._writable:
             yield self._open
             return
-        if self._open:
-            self._open.close()
+        self._closing.close()
         with self._connected(read_only=False) as connection:
             yield connection
 
@@ -98,11 +94,12 @@ class Warehouse:
                 connection.begin()
                 try:
                     yield
+                    connection.commit()
                 except BaseException:
+                    self._answers.clear()
                     with suppress(duckdb.Error):
                         connection.rollback()
                     raise
-                connection.commit()
                 is_new = False
         except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
             raise StepError(f"{self.path} cannot be written: {error}. Free some disk space, and run again.") from error
@@ -116,19 +113,35 @@ class Warehouse:
         with self.reading() as connection:
             return pl.DataFrame(connection.sql(sql, params=parameters or None))
 
-    def execute(self, sql: str, frame: pl.DataFrame | None = None, **parameters: object) -> None:
-        """Run a statement of the open transaction. It sees the frame as the table `frame`."""
+    def recall(self, table: str, sql: str, **parameters: object) -> pl.DataFrame:
+        """As `query`, for one that reads only this table, which is no view.
+
+        A small answer is kept until `execute` names the table, a transaction fails, or the connection ends.
+        """
+        question = f"{sql} {parameters}"
+        answer = self._answers.get(table, {}).get(question)
+        if answer is None:
+            answer = self.query(sql, **parameters)
+            if self._open and len(answer) <= MOST_KEPT_ROWS:
+                self._answers.setdefault(table, {})[question] = answer
+        return answer.clone()
+
+    def execute(self, sql: str, rows: pl.DataFrame | None = None, **parameters: object) -> None:
+        """Run a statement of the open transaction. It sees the rows as the table `frame`."""
         assert self._open and self._writable, "a write needs a transaction"
-        if frame is None:
+        for word in re.findall(r"\w+", sql.lower()):
+            self._answers.pop(word, None)
+        if rows is None:
             self._open.execute(sql, parameters or None)
             return
-        self._open.register("frame", stream := _ArrowStream(frame))
+        frame = _ArrowStream(rows)  # DuckDB finds the variable by its name, in half the time of `register`
         self._open.execute(sql, parameters or None)
-        self._open.unregister("frame")
-        stream.frame = frame.clear()  # DuckDB holds on to the stream until the transaction ends
+        frame.rows = rows.clear()  # DuckDB holds on to the stream until the transaction ends
 
     def has_table(self, name: str) -> bool:
         """Whether the table exists, which it does not before the first run is committed."""
+        if name in self._answers:
+            return True
         if not self.path.exists():
             return False
         with self.reading() as connection:
@@ -158,27 +171,26 @@ class Warehouse:
 
     @contextmanager
     def _connected(self, read_only: bool, **config: Any) -> Iterator[duckdb.DuckDBPyConnection]:
-        with self._connect(read_only, CONFIG | config) as connection:
-            self._open = connection
+        with ExitStack() as self._closing:
+            self._open = self._connect(read_only, config)
             self._writable = not read_only
-            try:
-                version = self._version()
-                if version > FORMAT:
-                    raise InputError(f"{self.path} has format {version}, from a newer release. Upgrade quarterend.")
-                yield connection
-            finally:
-                self._open = None
+            self._closing.callback(self._forget)
+            version = self._version()
+            if version > FORMAT:
+                raise InputError(f"{self.path} has format {version}, from a newer release. Upgrade quarterend.")
+            yield self._open
+
+    def _forget(self) -> None:
+        self._open = None
+        self._answers.clear()
 
     def _connect(self, read_only: bool, config: dict[str, Any]) -> duckdb.DuckDBPyConnection:
         deadline = time.monotonic() + PATIENCE
         while True:
             try:
-                connection = duckdb.connect(self.path, read_only=read_only, config=config)
-                return connection.execute("SET enable_progress_bar = false")
+                return self._closing.enter_context(connect(self.path, read_only, config))
             except duckdb.Error as error:
-                in_use = any(
-                    sign in str(error) for sign in ("set lock", "another process", "already open", "same data")
-                )
+                in_use = any(sign in str(error) for sign in IN_USE)
                 if not in_use:
                     advice = "Check the disk. If the file is damaged, restore a backup."
                     raise InputError(f"{self.path} cannot be opened: {error}. {advice}") from None
