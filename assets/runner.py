@@ -49,8 +49,8 @@ class Runner:
 
 def trial_load(folder: Path, end: date | None) -> tuple[date, pl.DataFrame, pl.DataFrame]:
     """Load a book into a throwaway warehouse, and give the quarter, its sources and its findings."""
-    with TemporaryDirectory() as scratch:
-        quarter = ingest(folder, Warehouse(Path(scratch)), end, CATALOG)
+    with TemporaryDirectory() as scratch, (warehouse := Warehouse(Path(scratch))).writing():
+        quarter = ingest(folder, warehouse, end, CATALOG)
         for step in (step for step in CATALOG.steps if step.group in ("ingest", "triangles")):
             run_step(quarter, step, CATALOG.steps)
         return quarter.end, quarter.read(SOURCES), quarter.read(FINDINGS)

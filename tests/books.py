@@ -9,8 +9,9 @@ import pytest
 
 from assets.book.periods import parse_quarter
 from assets.catalog import CATALOG
+from assets.engine.store import run_step
 from assets.engine.warehouse import Warehouse
-from assets.runner import Runner
+from assets.subjects.loading import ingest
 from pipelines.cli import main
 
 LEDGER = '[claims]\nfile = "claims.csv"\n'
@@ -53,14 +54,13 @@ class Book:
 
     def run(self, quarter=None, only="reserving", until=None):
         """Run a group's steps, or those up to the one named `until`, without Dagster, which is quicker."""
-        runner = Runner(self.folder)
-        with runner.warehouse.run_lock():
-            self.quarter = runner.load(quarter and parse_quarter(quarter))
-            with self.quarter.warehouse.writing():
-                for step in CATALOG.steps_for(only) if only else CATALOG.steps:
-                    runner.run(step, self.quarter.end)
-                    if step.name == until:
-                        break
+        warehouse = Warehouse(self.folder / "output")
+        with warehouse.run_lock(), warehouse.writing():
+            self.quarter = ingest(self.folder, warehouse, quarter and parse_quarter(quarter), CATALOG)
+            for step in CATALOG.steps_for(only) if only else CATALOG.steps:
+                run_step(self.quarter, step, CATALOG.steps)
+                if step.name == until:
+                    break
         return self
 
     def rows(self, sql):

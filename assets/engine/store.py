@@ -111,7 +111,8 @@ def replace_rows(quarter: Quarter, table: Table, rows: pl.DataFrame, asset: str)
             raise StepError(f"{table.name}.{column.name} is not finite in {culprit}, so {asset} stored nothing.")
     keys = {"quarter": quarter.end, **({"asset": asset} if table.shared else {})}
     mine = " AND ".join(f"{key} = ${key}" for key in keys)
-    quarter.warehouse.execute(f"DELETE FROM {table.name} WHERE {mine}", None, **keys)
+    if quarter.warehouse.may_have_rows(table.name):
+        quarter.warehouse.execute(f"DELETE FROM {table.name} WHERE {mine}", None, **keys)
     if len(rows):
         stamped = rows.with_columns(**{key: pl.lit(value) for key, value in keys.items()})
         quarter.warehouse.execute(f"INSERT INTO {table.name} BY NAME SELECT * FROM frame", stamped)

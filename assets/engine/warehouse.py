@@ -47,6 +47,8 @@ class Warehouse:
         self._writable = False
         self._closing = ExitStack()
         self._answers: dict[str, dict[str, pl.DataFrame]] = {}  # by table, then by query
+        self._untouched: set[str] = set()  # tables that this connection made, and that no statement has named since
+        self._has_committed = False
 
     @contextmanager
     def run_lock(self, patience: float = 0) -> Iterator[None]:
@@ -77,18 +79,27 @@ class Warehouse:
 
     @contextmanager
     def writing(self) -> Iterator[duckdb.DuckDBPyConnection]:
-        """A connection for several transactions in a row. It shuts out every other program, and ends any reading."""
+        """A connection for several transactions in a row. It shuts out every other program, and ends any reading.
+
+        A new file is kept only if something is committed to it.
+        """
         if self._open and self._writable:
             yield self._open
             return
         self._closing.close()
-        with self._connected(read_only=False) as connection:
-            yield connection
+        is_new = not self.path.exists()
+        self._has_committed = False
+        try:
+            with self._connected(read_only=False) as connection:
+                yield connection
+        finally:
+            if is_new and not self._has_committed:
+                with suppress(OSError):
+                    self.path.unlink()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """All of the writes inside, or none."""
-        is_new = not self.path.exists()
         try:
             with self.writing() as connection:
                 connection.begin()
@@ -96,17 +107,13 @@ class Warehouse:
                     yield
                     connection.commit()
                 except BaseException:
-                    self._answers.clear()
+                    self._forget()
                     with suppress(duckdb.Error):
                         connection.rollback()
                     raise
-                is_new = False
+                self._has_committed = True
         except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
             raise StepError(f"{self.path} cannot be written: {error}. Free some disk space, and run again.") from error
-        finally:
-            if is_new:
-                with suppress(OSError):
-                    self.path.unlink()
 
     def query(self, sql: str, **parameters: object) -> pl.DataFrame:
         """The rows of a query, whose parameters are written `$name`."""
@@ -131,6 +138,7 @@ class Warehouse:
         assert self._open and self._writable, "a write needs a transaction"
         for word in re.findall(r"\w+", sql.lower()):
             self._answers.pop(word, None)
+            self._untouched.discard(word)
         if rows is None:
             self._open.execute(sql, parameters or None)
             return
@@ -140,7 +148,7 @@ class Warehouse:
 
     def has_table(self, name: str) -> bool:
         """Whether the table exists, which it does not before the first run is committed."""
-        if name in self._answers:
+        if name in self._answers or name in self._untouched:
             return True
         if not self.path.exists():
             return False
@@ -150,6 +158,10 @@ class Warehouse:
             except duckdb.CatalogException:
                 return False
 
+    def may_have_rows(self, table: str) -> bool:
+        """False only for a table that is known to be empty without asking, since it has just been made."""
+        return table not in self._untouched
+
     def prepare(self, tables: Iterable[Table]) -> None:
         """Bring the file to the current format, inside the open transaction. Older rows have null in a new column."""
         self.execute("CREATE SCHEMA IF NOT EXISTS inputs")
@@ -157,14 +169,17 @@ class Warehouse:
         self.execute(f"UPDATE warehouse_format SET version = {FORMAT} WHERE version < {FORMAT}")
         sql = "SELECT table_name, list(column_name) FROM duckdb_columns() WHERE schema_name = 'main' GROUP BY ALL"
         existing = dict(self.query(sql).iter_rows())
+        made = set()
         for table in tables:
             columns = {column.name: f"{quoted(column.name)} {column.type}" for column in table.stored_columns}
             if table.name not in existing:
                 self.execute(f"CREATE TABLE {table.name} ({', '.join(columns.values())})")
+                made.add(table.name)
                 continue
             for name, declaration in columns.items():
                 if name not in existing[table.name]:
                     self.execute(f"ALTER TABLE {table.name} ADD COLUMN {declaration}")
+        self._untouched |= made
 
     def _version(self) -> int:
         return self.query("SELECT version FROM warehouse_format").item() if self.has_table("warehouse_format") else 0
@@ -174,15 +189,19 @@ class Warehouse:
         with ExitStack() as self._closing:
             self._open = self._connect(read_only, config)
             self._writable = not read_only
-            self._closing.callback(self._forget)
+            self._closing.callback(self._disconnected)
             version = self._version()
             if version > FORMAT:
                 raise InputError(f"{self.path} has format {version}, from a newer release. Upgrade quarterend.")
             yield self._open
 
-    def _forget(self) -> None:
+    def _disconnected(self) -> None:
         self._open = None
+        self._forget()
+
+    def _forget(self) -> None:
         self._answers.clear()
+        self._untouched.clear()
 
     def _connect(self, read_only: bool, config: dict[str, Any]) -> duckdb.DuckDBPyConnection:
         deadline = time.monotonic() + PATIENCE
