@@ -67,11 +67,12 @@ class Output:
         """All rows of a table, in the order added. A finding that was made twice appears once."""
         parts = self._rows.get(table)
         if not parts:
-            return pl.DataFrame(schema=table.schema)
+            return table.empty()
         lengths = [length for length, _ in parts]
-        rows = pl.DataFrame(
+        columns = [
             _joined(name, [given.get(name) for _, given in parts], kind, lengths) for name, kind in table.schema.items()
-        )
+        ]
+        rows = pl.DataFrame(columns)
         self._rows[table] = [(len(rows), rows.to_dict())]
         return rows.unique(maintain_order=True) if table is FINDINGS else rows
 
@@ -82,7 +83,8 @@ def _is_column(value: object) -> bool:
 
 def _joined(name: str, values: list[Any], kind: pl.DataType, lengths: list[int]) -> pl.Series:
     if not any(map(_is_column, values)):
-        return pl.Series(name, values, dtype=kind).gather(np.repeat(np.arange(len(values)), lengths))
+        scalars = pl.Series(name, values, dtype=kind)
+        return scalars if set(lengths) == {1} else scalars[np.repeat(np.arange(len(values)), lengths)]
     parts = [_column(name, value, kind, length) for value, length in zip(values, lengths, strict=True)]
     return pl.concat(parts, rechunk=True)
 
@@ -161,7 +163,7 @@ class Quarter:
 
     def with_segments_renamed(self, rows: str) -> str:
         renamed = self.book.segments.renamed
-        if not renamed or "segment" not in self.query(f"FROM {rows} LIMIT 0"):
+        if not renamed or "segment" not in self.warehouse.columns(rows):
             return rows
         cases = " ".join(f"WHEN {literal(old)} THEN {literal(new)}" for old, new in renamed.items())
         return f"(SELECT * REPLACE (CASE segment {cases} ELSE segment END AS segment) FROM {rows})"

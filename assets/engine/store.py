@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from actuarial import Note
@@ -105,10 +106,8 @@ def store(quarter: Quarter, step: Step, output: Output) -> None:
 
 
 def replace_rows(quarter: Quarter, table: Table, rows: pl.DataFrame, asset: str) -> None:
-    for column in rows.iter_columns():
-        if column.dtype == pl.Float64 and not column.is_finite().all():
-            culprit = rows.filter(~column.is_finite()).row(0)
-            raise StepError(f"{table.name}.{column.name} is not finite in {culprit}, so {asset} stored nothing.")
+    if len(rows):
+        _require_finite(table, rows, asset)
     keys = {"quarter": quarter.end, **({"asset": asset} if table.shared else {})}
     mine = " AND ".join(f"{key} = ${key}" for key in keys)
     if quarter.warehouse.may_have_rows(table.name):
@@ -116,6 +115,13 @@ def replace_rows(quarter: Quarter, table: Table, rows: pl.DataFrame, asset: str)
     if len(rows):
         stamped = rows.with_columns(**{key: pl.lit(value) for key, value in keys.items()})
         quarter.warehouse.execute(f"INSERT INTO {table.name} BY NAME SELECT * FROM frame", stamped)
+
+
+def _require_finite(table: Table, rows: pl.DataFrame, asset: str) -> None:
+    for column in rows.iter_columns():
+        if column.dtype == pl.Float64 and np.isfinite(column.to_numpy()).sum() + column.null_count() < len(column):
+            culprit = rows.filter(~column.is_finite()).row(0)
+            raise StepError(f"{table.name}.{column.name} is not finite in {culprit}, so {asset} stored nothing.")
 
 
 def replace_file(path: Path, content: bytes) -> None:

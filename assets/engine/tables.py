@@ -51,6 +51,14 @@ class Table:
     def schema(self) -> pl.Schema:
         return pl.Schema({column.name: TYPES[column.type] for column in self.columns})
 
+    def empty(self) -> pl.DataFrame:
+        """A frame with the table's columns and no rows."""
+        return self._empty.clone()
+
+    @cached_property
+    def _empty(self) -> pl.DataFrame:
+        return pl.DataFrame(schema=self.schema)
+
 
 QUARTERS = Table(
     "quarters",

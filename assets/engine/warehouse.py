@@ -120,6 +120,11 @@ class Warehouse:
         with self.reading() as connection:
             return pl.DataFrame(connection.sql(sql, params=parameters or None))
 
+    def columns(self, rows: str) -> list[str]:
+        """Those of a table, or of a query in brackets, without running it."""
+        with self.reading() as connection:
+            return connection.sql(f"FROM {rows}").columns
+
     def recall(self, table: str, sql: str, **parameters: object) -> pl.DataFrame:
         """As `query`, for one that reads only this table, which is no view.
 

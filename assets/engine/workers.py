@@ -32,16 +32,9 @@ class Workers:
         """The results, in the order of the items."""
         console = Console(stderr=True)
         results = self._results(function, items)
-        return list(
-            track(
-                results,
-                f"  {label}",
-                total=len(items),
-                console=console,
-                transient=True,
-                disable=not console.is_terminal,
-            )
-        )
+        if console.is_terminal:
+            return list(track(results, f"  {label}", total=len(items), console=console, transient=True))
+        return list(results)
 
     def _results(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         return map(function, items)

@@ -30,7 +30,7 @@ def check_section(warehouse: Warehouse, section: Sequence[Found], stored: Stored
         raise InputError(f"{name} has no rows that can be used. Export it again, or take it out of book.toml.")
     pools = dict(warehouse.query("FROM pooled_files").iter_rows())
     tables = {pools.get(found.stored_as, found.stored_as): found for found in filled}
-    columns = {table: set(warehouse.query(f"FROM inputs.{table} LIMIT 0").columns) - {"_stored_as"} for table in tables}
+    columns = {table: set(warehouse.columns(f"inputs.{table}")) - {"_stored_as"} for table in tables}
     first = next(iter(tables))
     for table, found in tables.items():
         differ = ", ".join(sorted(columns[table] ^ columns[first]))

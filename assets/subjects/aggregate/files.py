@@ -66,7 +66,7 @@ def _read(layout: str, file: File) -> Iterator[pl.DataFrame]:
 
 
 def _is_dated(warehouse: Warehouse, rows: str) -> bool:
-    return "date" in warehouse.query(f"FROM {rows} LIMIT 0")
+    return "date" in warehouse.columns(rows)
 
 
 def _newest(warehouse: Warehouse, rows: str) -> date | None:

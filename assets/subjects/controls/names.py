@@ -68,7 +68,7 @@ def _names_in_files(quarter: Quarter, sections: set[str]) -> set[str]:
     names: set[str] = set()
     for section in sections:
         rows = quarter.rows_as_read(section)
-        if "segment" in quarter.query(f"FROM {rows} LIMIT 0"):
+        if "segment" in quarter.warehouse.columns(rows):
             names |= set(quarter.query(f"SELECT DISTINCT segment FROM {rows} WHERE segment IS NOT NULL")["segment"])
         elif section in own_names:
             names.add(own_names[section])

@@ -93,7 +93,7 @@ def _sections(quarter: Quarter) -> Iterator[str]:
     for name, study in quarter.book.aggregate.items():
         if losses_section(name) in several and study.layout == "individual":
             rows = quarter.rows(losses_section(name))
-            day = "date" if "date" in quarter.query(f"FROM {rows} LIMIT 0") else f"DATE '{quarter.end}'"
+            day = "date" if "date" in quarter.warehouse.columns(rows) else f"DATE '{quarter.end}'"
             yield f"""(
                 SELECT file, line, '' AS segment, {day} AS day, loss AS amount, loss <> 0 AS is_money, false AS has_id,
                        hash(loss) AS content

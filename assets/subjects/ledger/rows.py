@@ -15,7 +15,7 @@ def all_rows(quarter: Quarter) -> str:
         return _merged_snapshots(quarter) if has_snapshots(quarter) and quarter.book.segments.renamed else rows
     added = register_columns(quarter)
     register = f"SELECT DISTINCT ON (claim_id) {', '.join(['claim_id', *added])} FROM {quarter.rows(REGISTER)}"
-    has_segment = "segment" in added or "segment" in quarter.query(f"FROM {rows} LIMIT 0")
+    has_segment = "segment" in added or "segment" in quarter.warehouse.columns(rows)
     segment = "" if has_segment else f", {literal(quarter.book.segments.renamed.get('all', 'all'))} AS segment"
     return f"(SELECT *{segment} FROM {rows} JOIN ({register}) USING (claim_id))"
 
@@ -42,8 +42,8 @@ def has_register(quarter: Quarter) -> bool:
 
 def register_columns(quarter: Quarter) -> list[str]:
     """Those that the ledger lacks."""
-    own = quarter.query(f"FROM {quarter.rows('claims')} LIMIT 0").columns
-    return [name for name in quarter.query(f"FROM {quarter.rows(REGISTER)} LIMIT 0").columns if name not in own]
+    own = quarter.warehouse.columns(quarter.rows("claims"))
+    return [name for name in quarter.warehouse.columns(quarter.rows(REGISTER)) if name not in own]
 
 
 def first_accident(quarter: Quarter) -> date:
@@ -55,7 +55,7 @@ def within_dates(quarter: Quarter) -> str:
 
 
 def ledger_columns(quarter: Quarter) -> list[str]:
-    return quarter.query(f"FROM {all_rows(quarter)} LIMIT 0").columns
+    return quarter.warehouse.columns(all_rows(quarter))
 
 
 def ledger_rows(quarter: Quarter) -> str:

@@ -108,7 +108,7 @@ def _together(known: Sequence[Field], variables: Sequence[Field]) -> list[Field]
 
 
 def columns_of(quarter: Quarter, section: str) -> list[str]:
-    return quarter.query(f"FROM {quarter.rows(section)} LIMIT 0").columns
+    return quarter.warehouse.columns(quarter.rows(section))
 
 
 def has_dates(columns: Sequence[str]) -> bool:
@@ -128,7 +128,7 @@ def _outside(quarter: Quarter, section: str) -> dict[str, int]:
 
 def _newest(warehouse: Warehouse, rows: str) -> date | None:
     """A row that carries its own claims speaks for its whole term, if it has an end; any other only for its start."""
-    columns = warehouse.query(f"FROM {rows} LIMIT 0").columns
+    columns = warehouse.columns(rows)
     if has_dates(columns) or "accident_date" in columns:
         of_policy = "coalesce(end_date, start_date)" if "claim_count" in columns else "start_date"
         day = "accident_date" if "accident_date" in columns else of_policy

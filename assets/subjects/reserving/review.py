@@ -130,6 +130,6 @@ def _segments_ever(quarter: Quarter) -> set[str]:
     sections = {section: book.segments.renamed.get(name, name) for section, name in sections.items()}
     for section, default in (sections | ({"claims": "all"} if book.claims else {})).items():
         rows = all_rows(quarter) if section == "claims" else quarter.rows(section)
-        has_column = "segment" in quarter.query(f"FROM {rows} LIMIT 0")
+        has_column = "segment" in quarter.warehouse.columns(rows)
         names |= set(quarter.query(f"SELECT DISTINCT segment FROM {rows}")["segment"]) if has_column else {default}
     return names
