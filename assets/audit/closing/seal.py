@@ -26,7 +26,7 @@ def take_seal(quarter: Quarter, entry: int, catalog: Catalog) -> pl.DataFrame:
     stored_files = f"stored_as IN (SELECT stored_as FROM sources WHERE {mine})"
     scopes = {("main", table.name): mine for table in catalog.tables if table not in catalog.other_tables}
     scopes["main", "set_aside_rows"] = stored_files
-    scopes |= {("inputs", name): "true" for name in _file_names(quarter)}
+    scopes |= {("inputs", name): "true" for name in _file_names(quarter) if name}
     return _digests(quarter, entry, scopes | _kept_scopes(quarter, entry))
 
 
@@ -43,13 +43,14 @@ def _kept_scopes(quarter: Quarter, entry: int) -> Scopes:
 
 
 def _digests(quarter: Quarter, entry: int, scopes: Scopes) -> pl.DataFrame:
-    existing = quarter.query("SELECT schema_name, table_name, list(column_name) FROM duckdb_columns() GROUP BY ALL")
-    rows = [
-        (entry, name, *_digest(quarter, f"{schema}.{quoted(name)} WHERE {scopes[schema, name]}", columns))
-        for schema, name, columns in existing.iter_rows()
-        if (schema, name) in scopes
-    ]
-    return pl.DataFrame(rows, SEALS.schema, orient="row").filter(pl.col("row_count") > 0).sort("item")
+    digests = []
+    with quarter.warehouse.reading() as connection:
+        for (schema, name), scope in scopes.items():
+            table = f"{schema}.{quoted(name)}"
+            rows = f"{table} WHERE {scope}"
+            if quarter.warehouse.has_table(table) and connection.execute(f"SELECT 1 FROM {rows} LIMIT 1").fetchall():
+                digests.append((entry, name, *_digest(quarter, rows, quarter.warehouse.columns(table))))
+    return pl.DataFrame(digests, SEALS.schema, orient="row").sort("item")
 
 
 def _digest(quarter: Quarter, rows: str, columns: list[str]) -> tuple[int, str]:
