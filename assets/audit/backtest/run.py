@@ -29,7 +29,8 @@ def run_backtest(folder: Path, quarter: Quarter, catalog: Catalog) -> None:
     """Replace the quarter's back-test and its page. The quarter itself stays as it is, and may be closed."""
     with TemporaryDirectory() as scratch:
         then = Quarter(Warehouse(Path(scratch)), quarter.end)
-        pairs, output = cut_twice(folder, then.warehouse, then.end)
+        with then.warehouse.writing():
+            pairs, output = cut_twice(folder, then.warehouse, then.end)
         trials = [trial for own in quarter.workers.map(try_segment, pairs, "back-test") for trial in own]
         output.extend(*(trial.output for trial in trials), summarise(trials))
         seen_to = max(later.valued_at for _, later in pairs if later)
