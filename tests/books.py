@@ -54,10 +54,14 @@ class Book:
 
     def run(self, quarter=None, only="reserving", until=None):
         """Run a group's steps, or those up to the one named `until`, without Dagster, which is quicker."""
+        return self.run_steps(CATALOG.steps_for(only) if only else CATALOG.steps, quarter, until)
+
+    def run_steps(self, steps, quarter=None, until=None):
+        """Load the book and run these steps, all on one connection."""
         warehouse = Warehouse(self.folder / "output")
         with warehouse.run_lock(), warehouse.writing():
             self.quarter = ingest(self.folder, warehouse, quarter and parse_quarter(quarter), CATALOG)
-            for step in CATALOG.steps_for(only) if only else CATALOG.steps:
+            for step in steps:
                 run_step(self.quarter, step, CATALOG.steps)
                 if step.name == until:
                     break

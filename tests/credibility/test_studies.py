@@ -31,7 +31,7 @@ STATES = 'columns = { risk = "state", period = "quarter", ratio = "average_claim
 def priced(folder, settings=STUDY, quarter="2024Q4", **files):
     """Load a book and run the credibility step alone, as a study on a file needs no other."""
     book = Book(folder, settings, **({"fleets": FLEETS} | files))
-    with book.warehouse.run_lock():
+    with book.warehouse.run_lock(), book.warehouse.writing():
         book.quarter = ingest(folder, book.warehouse, quarter and parse_quarter(quarter), CATALOG)
         with book.warehouse.transaction():
             store(book.quarter, PREMIUMS_STEP, PREMIUMS_STEP.compute(book.quarter))

@@ -14,7 +14,6 @@ from actuarial.rating import RateTable, fit_glm
 from assets.audit.explain.relativity import explain_relativity
 from assets.book.errors import InputError
 from assets.report.pages.rating.chapters import chapters, headline
-from assets.runner import Runner
 from assets.subjects.rating import experience, steps
 from assets.subjects.rating.experience import study_rows
 from assets.subjects.rating.tables import EXPERIENCE
@@ -34,15 +33,7 @@ def run(folder, settings, quarter=None, until=None, **files):
     book = Book(folder, settings, **files)
     if "[claims]" in settings:
         return book.run(quarter, only="rating", until=until)
-    runner = Runner(folder)
-    with runner.warehouse.run_lock():
-        book.quarter = runner.load(quarter and date.fromisoformat(quarter))
-        with book.quarter.warehouse.writing():
-            for step in steps.RATING.steps:
-                runner.run(replace(step, after=()), book.quarter.end)
-                if step.name == until:
-                    break
-    return book
+    return book.run_steps([replace(step, after=()) for step in steps.RATING.steps], quarter, until)
 
 
 def figures(book, model="frequency", column="relativity"):
