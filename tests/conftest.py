@@ -1,3 +1,4 @@
+import gc
 import inspect
 import os
 
@@ -6,6 +7,8 @@ from hypothesis import settings
 
 if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
     os.environ.setdefault("POLARS_MAX_THREADS", "1")
+
+gc.set_threshold(50_000)  # as the command line does, since searching Dagster's modules for garbage is slow
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
