@@ -29,7 +29,7 @@ TREATY = "[reserving]\nlarge = { threshold = 100_000, index = 0.03 }\n" + "".joi
 
 
 def write_ledger(path: Path, rows: int) -> None:
-    """Four transactions to a claim, in ten segments and ten accident years. One claim in 500 is twenty times as large."""
+    """Four transactions to a claim, in ten segments and ten accident years. One claim in 500 is twenty times larger."""
     sql = """
         COPY (
             SELECT 'C' || i // 4 AS claim_id, 'line ' || hash(i // 4, 1) % 10 AS segment,
