@@ -4,6 +4,7 @@ booked = max(typed, or else held, or else the weighted methods'; the floor) + ad
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,7 +56,8 @@ def book(basis: Basis, results: Results, skipped: Mapping[tuple[str, str], str])
     raised = np.zeros(len(typed))
     if basis.judgement.floor == "case_reserves" and "incurred" in segment.triangles:
         raised = (segment.triangles["incurred"].latest - before_floor).clip(min=0)
-        raised = np.where(np.isnan(typed), raised_in_parts(basis, before_floor), raised)
+        with suppress(Refusal):  # the methods are then refused too, so nothing is projected
+            raised = np.where(np.isnan(typed), raised_in_parts(basis, before_floor), raised)
     adjustments = _adjustments(basis)
     adjusted_by = np.zeros(len(typed))
     for adjustment in adjustments:

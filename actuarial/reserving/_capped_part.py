@@ -4,24 +4,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from actuarial._common import Floats, Refusal
+from actuarial._common import Bools, Floats, Refusal
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._capping import excess_basis, excess_of, split_at
 from actuarial.reserving._methods import METHODS
 
 
-def weights_by_basis(basis: Basis) -> dict[str, Floats]:
+def weights_by_basis(basis: Basis, has_stated_loads: Bools | None = None) -> dict[str, Floats]:
     """For each origin, the weight of each basis in its excess and its layer: that of its selected methods.
 
-    A typed ultimate is taken to know of the case reserves.
+    A typed ultimate is taken to know of the case reserves. Loads that are stated are for the booked basis.
     """
     segment = basis.segment
     weights = {name: np.zeros(len(segment.origins)) for name in segment.bases}
     typed = {segment.origin_named(label) for label in basis.judgement.ultimates}
+    if has_stated_loads is None:
+        has_stated_loads = np.zeros(len(segment.origins), dtype=bool)
+    is_stated = has_stated_loads | bool(basis.judgement.large and basis.judgement.large.loads)
     for row, picks in enumerate(basis.weights):
         for pick, weight in picks.items():
-            name = excess_basis(METHODS[pick.method], pick.basis)
-            if segment.origins[row] in typed or name not in weights:
+            name = excess_basis(METHODS[pick.method], pick.basis, basis)
+            if is_stated[row]:
+                name = Basis.booked_for(segment, basis.judgement).name
+            elif segment.origins[row] in typed or name not in weights:
                 name = segment.bases[-1]
             weights[name][row] += weight
     return weights

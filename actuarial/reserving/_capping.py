@@ -69,8 +69,10 @@ def uncapped(basis: Basis) -> Basis:
     return replace(basis, judgement=basis.judgement.model_copy(update={"large": None}))
 
 
-def excess_basis(method: Method, name: str) -> str:
-    """A method that reads case reserves takes the excess on incurred amounts, whichever basis it projects."""
+def excess_basis(method: Method, name: str, basis: Basis) -> str:
+    """Stated loads are for the booked basis. Otherwise a method that reads case reserves takes incurred amounts."""
+    if basis.judgement.large and basis.judgement.large.loads:
+        return Basis.booked_for(basis.segment, basis.judgement).name
     return "incurred" if "incurred" in method.needs else name
 
 
@@ -118,7 +120,7 @@ def _excess_for(method: Method, basis: Basis) -> Excess | None:
     """None where the threshold changes nothing."""
     if basis.judgement.large is None:
         return None
-    name = excess_basis(method, basis.name)
+    name = excess_basis(method, basis.name, basis)
     excess = _excess_of(basis if name == basis.name else replace(basis, name=name))
     is_idle = is_empty(excess.triangle) and not excess.loads.ahead.any() and not excess.loads.whole
     return None if is_idle else excess
@@ -158,6 +160,6 @@ def _working(method: Method, basis: Basis, result: Reserves, row: int) -> Iterat
     source = "stated" if excess.loads.is_stated else "measured"
     yield (
         f"With the excess = {money(own.ultimate[row])} + {money(excess.triangle.latest[row])} "
-        f"{excess_basis(method, basis.name)} above the threshold + {money(own.ultimate[row])} × {load:z.6f} "
+        f"{excess_basis(method, basis.name, basis)} above the threshold + {money(own.ultimate[row])} × {load:z.6f} "
         f"{source} load still to come = {money(result.ultimate[row])}"
     )

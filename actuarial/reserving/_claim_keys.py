@@ -22,8 +22,10 @@ def _is_a_share(value: float) -> float:
 
 
 def _starts_with_the_whole(loads: dict[int, float]) -> dict[int, float]:
-    if loads and (min(loads) != 0 or any(age % 3 for age in loads)):
-        raise ValueError("give the load still to come by age in months, from 0 on: { 0 = 0.2, 12 = 0.15, 60 = 0 }.")
+    if loads and (min(loads) != 0 or loads[max(loads)] != 0 or any(age % 3 for age in loads)):
+        raise ValueError(
+            "give the load to come by age in months, from 0 until it is nil: { 0 = 0.2, 12 = 0.15, 60 = 0 }."
+        )
     if loads and max(map(abs, loads.values())) > MOST_LOADED:
         raise ValueError("a load is a share of the ultimate, not an amount or a percentage. Write 15% as 0.15.")
     return loads

@@ -93,7 +93,8 @@ class Estimator:
     def _estimate(self, segment: Segment, fixed: Fixed, ultimate: Floats) -> Estimate:
         paid = segment.triangles["paid"].latest
         if self.treaties:
-            net = net_of_reinsurance(Basis.booked_for(segment, fixed.judgement, self.seed), ultimate, self.treaties)
+            basis = _with_held_ultimates(Basis.booked_for(segment, fixed.judgement, self.seed))
+            net = net_of_reinsurance(basis, ultimate, self.treaties)
             paid = net.latest("paid")
             ultimate = net.ultimate
         return Estimate(ByOrigin.of(segment.origins, paid), ByOrigin.of(segment.origins, ultimate))

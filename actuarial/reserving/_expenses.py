@@ -50,6 +50,10 @@ def measured_ratio(keys: Expenses, segments: Sequence[Segment]) -> MeasuredRatio
     years = keys.years(min(segments, key=lambda segment: segment.valued_at))
     if not years:
         raise Refusal(f"none of the years {listing(keys.amounts)} had ended by the valuation; add an earlier one")
+    first = min(segment.periods[segment.origins[0]].start for segment in segments)
+    early = [label for label, months in years.items() if months.stop <= first]
+    if early and not keys.claims_paid and all(segment.dated for segment in segments):
+        raise Refusal(f"the claims start after {listing(early)}; take those years out, or state claims_paid")
 
     def claims(measure: str, stated: dict[str, float]) -> float:
         if stated:

@@ -3,7 +3,8 @@
     net ultimate[i] = (1 - q[i]) (U[i] - L[i]),    L[i] = layer so far + placed B[i] * load still to come
 
 For origin i's load, its own layer is applied as if to every origin l, with its bounds times index[l] / index[i]. The
-base B is the capped part of the booked ultimate U; without ``large`` it is U itself, and there is no index.
+load is measured against chain ladder's capped ultimates, and taken on B, the capped part of the booked ultimate U.
+Without ``large``, B is U itself, and there is no index.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,14 +15,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal
+from actuarial.periods import last_day
 from actuarial.reserving._basis import Basis
+from actuarial.reserving._booking import hold_in_force
 from actuarial.reserving._capped_part import capped_part, weights_by_basis
-from actuarial.reserving._capping import capped
+from actuarial.reserving._capping import capped, excess_of
+from actuarial.reserving._chain_ladder import chain_ladder
 from actuarial.reserving._claim_keys import Large
 from actuarial.reserving._layers import layer_triangles
 from actuarial.reserving._loads import Loads, loads_of
 from actuarial.reserving._segment import Segment
-from actuarial.reserving._treaty import Treaty, treaties_by_origin
+from actuarial.reserving._treaty import NO_COVER, Treaty, treaties_by_origin
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,7 +107,7 @@ def net_of_reinsurance(basis: Basis, ultimate: ArrayLike, treaties: Sequence[Tre
         layer=nothing,
         layer_ultimate=np.zeros(len(booked)),
         base=booked,
-        weights=weights_by_basis(basis),
+        weights=weights_by_basis(basis, np.array([bool(treaty.loads) for treaty in own])),
         loads={},
     )
     return _with_layers(net) if any(treaty.has_layer for treaty in own) else net
@@ -120,10 +124,46 @@ def _with_layers(net: Net) -> Net:
     net = replace(net, loads=_as_if_loads(net))
 
     ultimate = net.layer_to_date + placed * base * net.load
+    held = _held_layer(net)
+    ultimate = np.where(np.isnan(held), ultimate, held)
     if basis.judgement.floor == "case_reserves" and "incurred" in actual:  # neither side is below its case reserves
         gross_ibnr = net.gross_ultimate - segment.triangles["incurred"].latest
         ultimate = ultimate.clip(net.layer_latest("incurred"), net.layer_latest("incurred") + gross_ibnr.clip(min=0))
     return replace(net, layer_ultimate=ultimate)
+
+
+def _held_layer(net: Net) -> Floats:
+    """Where the gross ultimate is held, so is the layer's, with its usual share of the accidents since. Else NaN."""
+    basis = net.basis
+    segment = basis.segment
+    held = np.full(len(net.treaties), np.nan)
+    hold = hold_in_force(basis)
+    if hold is None or not hold.ultimates:
+        return held
+    gross = {segment.origin_named(label): ultimate for label, ultimate in hold.ultimates.items()}
+    then = replace(basis, segment=segment.at(last_day(hold.month)))
+    ultimates = [gross.get(origin, 0.0) for origin in then.segment.origins]
+    stated = list({id(treaty): treaty for treaty in net.treaties if treaty is not NO_COVER}.values())
+    layer = dict(zip(then.segment.origins, net_of_reinsurance(then, ultimates, stated).layer_ultimate, strict=True))
+    typed = {segment.origin_named(label): ultimate for label, ultimate in basis.judgement.ultimates.items()}
+    for row, (origin, months) in enumerate(segment.periods.items()):
+        if origin in typed and typed[origin] != gross.get(origin):
+            continue
+        held[row] = layer.get(origin, 0.0)
+        if months[-1] > hold.month - segment.lag:
+            held[row] += (net.gross_ultimate[row] - gross.get(origin, 0.0)) * _usual_share(net, row)
+    return held
+
+
+def _usual_share(net: Net, row: int) -> float:
+    """The layer's, of accidents that have yet to happen."""
+    share = 0.0
+    for name, by_origin in net.loads.items():
+        loads = by_origin[row]
+        if loads and net.weights[name][row]:
+            excess = excess_of(replace(net.basis, name=name))
+            share += net.weights[name][row] * loads.whole * (excess.capped_share if excess else 1.0)
+    return share * net.treaties[row].placed
 
 
 def _as_if_loads(net: Net) -> dict[str, list[Loads | None]]:
@@ -140,18 +180,26 @@ def _as_if_loads(net: Net) -> dict[str, list[Loads | None]]:
     for name, weight in net.weights.items():
         try:
             below = capped(replace(basis, name=name))
+            measured_on = _by_chain_ladder(below, net.base)
             own: list[Loads | None] = []
             for treaty, size in zip(net.treaties, index, strict=True):
                 lower, width = treaty.on_whole_claims
                 stated = treaty.loads if below.booked else None
                 layer = as_if(lower / size, width / size)[name] if treaty.has_layer else None
-                own.append(layer and loads_of(layer, net.base, below, stated))
+                own.append(layer and loads_of(layer, measured_on, below, stated))
         except Refusal:
             if weight.any():
                 raise
         else:
             loads[name] = own
     return loads
+
+
+def _by_chain_ladder(basis: Basis, otherwise: Floats) -> Floats:
+    try:
+        return chain_ladder(basis.triangle, basis.choices).ultimate
+    except Refusal:
+        return otherwise
 
 
 def _as_if_index(segment: Segment, large: Large | None) -> Floats:

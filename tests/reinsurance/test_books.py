@@ -171,6 +171,12 @@ def test_a_changed_treaty_is_a_step_of_its_own(tmp_path, before, after):
     assert steps["changed_treaties"] and "not_analysed" not in steps
 
 
+def test_typed_ultimates_stand_where_the_capped_claims_cannot_be_projected(tmp_path):
+    keys = f"{LEDGER}{RESERVING}ultimates = {{ 2023 = 380, 2024 = 670, 2025 = 392, 2026 = 5 }}"
+    book = Book(tmp_path, keys, claims=f"{CLAIMS}N,2026-01-10,2026-02-01,5,0\n").run("2026Q1")
+    assert book.reserve("selected", "incurred") == 792
+
+
 def test_expenses_stated_for_the_book_are_measured_against_all_its_claims(tmp_path):
     rows = "segment," + HEADER + payments(prefix="motor,") + payments(prefix="home,")
     keys = "expenses = { amounts = { 2023 = 21.1, 2024 = 21.1, 2025 = 999 } }\n"

@@ -12,11 +12,13 @@ from pydantic import ValidationError
 from actuarial import Refusal
 from actuarial.reserving import (
     METHODS,
+    Expenses,
     Treaty,
     capped_part,
     excess_of,
     expense_provision,
     expense_ratio,
+    measured_ratio,
     net_cash_flows,
     net_notes,
     net_of_reinsurance,
@@ -28,6 +30,9 @@ from tests.practice.data import made_up
 from tests.reinsurance.worked import CLAIMS, LARGE, segment_of, worked_segment
 from tests.reserving.ledgers import projected
 from tests.support import cases, real_data
+
+SEPTEMBER = date(2025, 9, 30)
+DECEMBER = date(2025, 12, 31)
 
 
 def assert_matches(case, **found):
@@ -148,6 +153,31 @@ def test_the_ibnr_of_small_claims_does_not_stand_in_for_the_case_reserve_of_a_la
     assert (net_of(floored, {"retention": 150}).ultimate >= base).all()
 
 
+def test_strengthening_one_origin_leaves_what_the_others_cede():
+    keys = {"basis": "incurred", "large": LARGE}
+    stronger = projected(worked_segment(), adjustments=[{"origin": "2023", "amount": 220, "why": ""}], **keys)
+    plain = projected(worked_segment(), **keys)
+    assert_allclose(*(net_of(each, {"retention": 150}).ceded_reserve for each in (stronger, plain)), atol=1e-9)
+
+
+def test_a_claim_that_worsens_under_a_hold_releases_no_net_reserve():
+    worse = pl.read_csv(f"{CLAIMS}E,2024-08-01,2025-11-15,0,120\n".encode(), try_parse_dates=True)
+    keys = {"basis": "incurred", "large": LARGE, "hold": "2025Q3"}
+    then, now = (net_of(projected(segment_of(worse, day), **keys), {"retention": 150}) for day in (SEPTEMBER, DECEMBER))
+    assert_allclose(now.ultimate[:2], then.ultimate[:2])
+
+
+@pytest.mark.parametrize("keys", [{"selected": "chain_ladder:incurred"}, {"ultimates": {"2025": 400}}])
+def test_stated_loads_hold_whatever_is_selected(keys):
+    net = net_of(projected(worked_segment(), **keys), {"retention": 150, "loads": {0: 0.3, 12: 0.3, 24: 0}})
+    assert net.layer_ultimate[-1] == pytest.approx(0.3 * net.gross_ultimate[-1])
+
+
+def test_expenses_of_years_before_the_claims_are_refused():
+    with pytest.raises(Refusal, match="the claims start after 2022"):
+        measured_ratio(Expenses(amounts={"2022": 40, "2025": 40}), [worked_segment()])
+
+
 def test_a_layer_pays_later_than_the_claims_and_never_more(simulated):
     projection = projected(simulated, basis="incurred", large=simulation.LARGE)
     net = net_of(projection, {"retention": 200_000})
@@ -190,7 +220,7 @@ def test_there_is_no_net_range_under_a_layer(simulated):
         ({"quota": 0.5, "origins": [2023, 2024]}, "no_treaty"),
         ({"quota": 0.5, "origins": [2019]}, "unused_key"),
         ({"retention": 5000}, "no_large_claims"),
-        ({"retention": 100, "loads": {0: 3, 48: 3}}, "negative_net"),
+        ({"retention": 100, "loads": {0: 3, 48: 3, 60: 0}}, "negative_net"),
     ],
 )
 def test_what_is_said_of_a_treaty(treaty, code):

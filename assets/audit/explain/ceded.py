@@ -84,9 +84,10 @@ def _layer_working(treaty: Treaty, stored: dict[str, Any]) -> Iterator[str]:
         f"{_money(stored['base'])} base × {stored['load']:z.6f} load still to come = {_money(loaded)}"
     )
     source = "stated in the treaty" if treaty.loads else "measured with this layer applied as if to every origin"
-    yield f"The load is {source}. It and the amount so far are on the basis of the selected methods."
+    basis = "booked basis" if treaty.loads else "basis of the selected methods"
+    yield f"The load is {source}. It and the amount so far are on the {basis}."
     if not np.isclose(loaded, stored["layer_ultimate"], rtol=1e-9):
-        yield f"The floor at case reserves, ceded and net, makes that {_money(stored['layer_ultimate'])}."
+        yield f"The hold, or the floor at case reserves, makes that {_money(stored['layer_ultimate'])}."
 
 
 def claims_in_layer(quarter: Quarter, basis: Basis, origin: str) -> pl.DataFrame | None:

@@ -25,12 +25,19 @@ def net_movement(name: str, opened: date, old: Side | None, new: Side | None, gr
         net = ends(opened, old and _net_side(old), new and _net_side(new))
         if old and new:
             net |= _explained(old, new, output)
+    rows = {step: _shares(gross, net, step) for step in NET_STEP_TITLES if step in gross or step in net}
+    if "not_analysed" in net:  # each column still adds up
+        rows |= {step: {"gross": rows[step]["gross"]} for step in EXPLAINED if step in rows}
+        rows["not_analysed"]["ceded"] = (new.reserve - old.reserve - net["not_analysed"]).total if old and new else None
     for position, step in enumerate(NET_STEP_TITLES, 1):
-        if step in gross or step in net:
-            whole, kept = (steps[step].total if step in steps else Decimal(0) for steps in (gross, net))
-            shares = {"gross": whole, "ceded": whole - kept, "net": kept}
-            output.add(NET_MOVEMENTS, segment=name, step=step, position=position, opening_quarter=opened, **shares)
+        if step in rows:
+            output.add(NET_MOVEMENTS, segment=name, step=step, position=position, opening_quarter=opened, **rows[step])
     return output
+
+
+def _shares(gross: Mapping[str, ByOrigin], net: Mapping[str, ByOrigin], step: str) -> dict[str, Decimal | None]:
+    whole, kept = (steps.get(step, ByOrigin()).total for steps in (gross, net))
+    return {"gross": whole, "ceded": whole - kept, "net": kept}
 
 
 def _net_side(side: Side) -> Side:

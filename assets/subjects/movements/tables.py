@@ -135,7 +135,7 @@ NET_MOVEMENTS = Table(
     segment          TEXT           the line of business
     step             TEXT           as in `movements`, or `changed_treaties`
     gross            DECIMAL(38,6)  as in `movements`
-    ceded            DECIMAL(38,6)  the reinsurers' share
+    ceded            DECIMAL(38,6)  the reinsurers' share; null, like `net`, where it is not analysed
     net              DECIMAL(38,6)  gross less ceded
     position         BIGINT         the step's place in order
     opening_quarter  DATE           the quarter compared with

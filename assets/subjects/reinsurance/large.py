@@ -31,7 +31,9 @@ def large_claims(quarter: Quarter) -> Output:
         if basis.judgement.large:
             thresholds = basis.judgement.large.thresholds(basis.segment)
             _add_triangles(output, basis, thresholds)
-            if name in booked:
+            if name not in booked:
+                continue
+            with suppress(Refusal):  # the ultimates are typed or held, and no method gives a load
                 ultimate = booked[name].ultimate
                 capped = capped_part(basis, ultimate)
                 parts = {"threshold": thresholds, "capped": capped, "excess": ultimate - capped}
