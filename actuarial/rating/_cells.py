@@ -7,7 +7,8 @@ constant in a cell, because (y, w, o) has the same deviance as (y e^−o, w e^(o
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NoReturn
 
 import numpy as np
 import polars as pl
@@ -19,10 +20,12 @@ from actuarial._notes import Note
 from actuarial.rating._design import PER_UNIT, Design, Term, Variables
 from actuarial.rating._families import Family
 from actuarial.rating._levels import base_level
-from actuarial.rating._matrices import Singular, cholesky
+from actuarial.rating._matrices import Singular, cholesky, dependent_columns
 from actuarial.rating._solver import Point, Problem
 from actuarial.sums import totals_by_group
 from actuarial.text import listing
+
+ALIASED = 1e-10  # the share of a column's square that those before it leave unexplained
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,9 @@ class RatingCells:
     exposure: Floats
     response: Floats
     inner: dict[float, Bools]  # for each edge of the range of μ, whether any of the cell's responses is off it
+
+    def counted_from(self, origins: Mapping[str, float]) -> "RatingCells":
+        return replace(self, variables=self.variables.counted_from(origins))
 
 
 def read_rows(
@@ -119,12 +125,13 @@ class CellFit:
     problem: Problem
     point: Point
     parameters: int  # the number of coefficients, the infinite ones too
+    aliased: list[str]  # the slots of interactions that an empty cell leaves without a coefficient
 
 
 def fit_cells(cells: RatingCells, terms: Sequence[Term], family: Family, base: Mapping[str, object] | None) -> CellFit:
     variables = cells.variables
     design = Design.of(variables, [(), *terms])
-    live, status = _find_estimable(cells, design)
+    live, status = find_estimable(cells, design)
     exposure = design.totals(cells.exposure)
     actual = design.totals(cells.response)
     bases = {
@@ -134,46 +141,91 @@ def fit_cells(cells: RatingCells, terms: Sequence[Term], family: Family, base: M
         for term in terms
         if len(term) == 1 and term[0] in variables.codes
     }
-    columns: dict[Term, Ints] = {(): np.zeros(1, dtype=np.int64)}
-    names = ["the intercept"]
-    infinite = 0
-    for term in terms:
-        labels = variables.labels(term)
-        columns[term] = np.full(len(labels), -1)
-        for slot, codes in enumerate(np.ndindex(variables.shape(term))):
-            at_base = any(bases.get(name) == code for name, code in zip(term, codes, strict=True))
-            if status[term][slot] != "estimated":
-                infinite += status[term][slot] != "no_data" and not at_base
-            elif at_base:
-                status[term][slot] = "base"
-            else:
-                columns[term][slot] = len(names)
-                names.append(f"{':'.join(term)} {labels[slot]}".removesuffix(f" {PER_UNIT}"))
-
     everywhere = len(live) == variables.rows
     kept = slice(None) if everywhere else live
-    design = design.select(columns, None if everywhere else live)
-    problem = Problem(design, family, cells.y[kept], cells.weight[kept], cells.offset[kept], names)
-    _refuse_aliases(problem, columns)
+
+    def posed() -> tuple[dict[Term, Ints], Problem]:
+        columns, names = _number_coefficients(variables, status)
+        narrow = design.select(columns, None if everywhere else live)
+        return columns, Problem(narrow, family, cells.y[kept], cells.weight[kept], cells.offset[kept], names)
+
+    infinite = _mark_base_slots(variables, status, bases)
+    columns, problem = posed()
+    aliased: list[str] = []
+    if _singularity(problem.design):
+        aliased = _mark_aliased_slots(problem, columns, variables, status)
+        columns, problem = posed()
+        if singular := _singularity(problem.design):
+            _refuse_aliases(problem.names, columns, singular)
     plain_poisson = (family.name, family.link.name) == ("poisson", "log") and cells.weight is cells.exposure
     start = _one_way_start(columns, bases, exposure, actual) if plain_poisson else None
     chosen = {name: variables.levels[name][code] for name, code in bases.items()}
-    return CellFit(
-        live, chosen, status, columns, exposure, actual, problem, problem.solve(start), len(names) + infinite
-    )
+    parameters = len(problem.names) + infinite
+    return CellFit(live, chosen, status, columns, exposure, actual, problem, problem.solve(start), parameters, aliased)
 
 
-def _refuse_aliases(problem: Problem, columns: Mapping[Term, Ints]) -> None:
+def _mark_base_slots(variables: Variables, status: dict[Term, list[str]], bases: Mapping[str, int]) -> int:
+    """And count the other slots whose coefficient is infinite."""
+    infinite = 0
+    for term, own in status.items():
+        for slot, codes in enumerate(np.ndindex(variables.shape(term))):
+            at_base = any(bases.get(name) == code for name, code in zip(term, codes, strict=True))
+            if own[slot] != "estimated":
+                infinite += own[slot] != "no_data" and not at_base
+            elif at_base:
+                own[slot] = "base"
+    return infinite
+
+
+def _number_coefficients(variables: Variables, status: Mapping[Term, list[str]]) -> tuple[dict[Term, Ints], list[str]]:
+    columns: dict[Term, Ints] = {(): np.zeros(1, dtype=np.int64)}
+    names = ["the intercept"]
+    for term, own in status.items():
+        columns[term] = np.full(len(own), -1)
+        for slot, label in enumerate(variables.labels(term)):
+            if own[slot] == "estimated":
+                columns[term][slot] = len(names)
+                names.append(f"{':'.join(term)} {label}".removesuffix(f" {PER_UNIT}"))
+    return columns, names
+
+
+def _singularity(design: Design) -> Singular | None:
     try:
-        cholesky(problem.design.gram(np.ones(len(problem.y))), tolerance=1e-10)
+        cholesky(design.gram(np.ones(design.code.shape[1])), tolerance=ALIASED)
     except Singular as singular:
-        involved = [":".join(term) for term in columns if term and np.isin(columns[term], singular.columns).any()]
-        *others, last = (problem.names[j] for j in singular.columns)
-        raise Refusal(
-            f"aliased terms: {listing(involved)}. In the rows that can be fitted, {last} is fixed by "
-            f"{listing(others) or 'being 0'}, so its own effect does not exist. Remove a term or merge levels; "
-            "in an interaction, every combination with a base level needs claims"
-        ) from None
+        return singular
+    return None
+
+
+def _mark_aliased_slots(
+    problem: Problem, columns: Mapping[Term, Ints], variables: Variables, status: dict[Term, list[str]]
+) -> list[str]:
+    """As in R, a cell of two factors goes without a coefficient if the columns before it already fix it."""
+    dependent = dependent_columns(problem.design.gram(np.ones(len(problem.y))), ALIASED)
+    aliased = []
+    for term in status:
+        if len(term) == 2 and set(term) <= set(variables.codes):
+            for slot in np.flatnonzero(np.isin(columns[term], dependent)):
+                status[term][slot] = "base"
+                aliased.append(problem.names[columns[term][slot]])
+    return aliased
+
+
+def refuse_any_aliases(variables: Variables, columns: Mapping[Term, Ints], names: Sequence[str]) -> None:
+    """Among some of a model's terms."""
+    singular = _singularity(Design.of(variables, list(columns)).select(columns))
+    if singular:
+        own = np.concatenate(list(columns.values()))
+        _refuse_aliases(names, columns, Singular(own[own >= 0][singular.columns].tolist()))
+
+
+def _refuse_aliases(names: Sequence[str], columns: Mapping[Term, Ints], singular: Singular) -> NoReturn:
+    involved = [":".join(term) for term in columns if term and np.isin(columns[term], singular.columns).any()]
+    *others, last = (names[j] for j in singular.columns)
+    raise Refusal(
+        f"aliased terms: {listing(involved)}. In the rows that can be fitted, {last} is fixed by "
+        f"{listing(others) or 'being 0'}, so its own effect does not exist. Remove a term or merge levels"
+    )
 
 
 def _one_way_start(
@@ -193,7 +245,7 @@ def _one_way_start(
     return beta
 
 
-def _find_estimable(cells: RatingCells, design: Design) -> tuple[Ints, dict[Term, list[str]]]:
+def find_estimable(cells: RatingCells, design: Design) -> tuple[Ints, dict[Term, list[str]]]:
     """Set aside each level whose responses are all 0 (or all 1), until none is left: its coefficient is infinite."""
     variables = cells.variables
     terms = [term for term in design.spans if term]

@@ -39,6 +39,9 @@ class Variables:
         codes = {name: code.take(rows) for name, code in self.codes.items()}
         return Variables(len(rows), self.levels, codes, {name: value[rows] for name, value in self.values.items()})
 
+    def counted_from(self, origins: Mapping[str, float]) -> "Variables":
+        return replace(self, values={name: value - origins.get(name, 0.0) for name, value in self.values.items()})
+
     def shape(self, term: Term) -> tuple[int, ...]:
         return tuple(len(self.levels[name]) for name in term)
 

@@ -1,7 +1,8 @@
 """From policies and claims to one row of experience per policy, without multiplying or losing money."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -91,6 +92,7 @@ class Experience:
     excess: float  # cut from large claims by the cap
     development: float  # added on the way to ultimate
     notes: tuple[Note, ...]
+    contested: pl.DataFrame = field(default_factory=pl.DataFrame)  # each ``claim`` and ``row`` where it fits several
 
 
 def attach_claims(
@@ -103,12 +105,15 @@ def attach_claims(
     cap: float | None = None,
     development: pl.DataFrame | None = None,
     end_inclusive: bool = True,
+    keys: Sequence[str] = (),
 ) -> Experience:
     """Put each claim (a row of ``claims``) on exactly one policy row with its ``policy_id``, or report it.
 
-    ``by`` is "dates" (``accident_date`` within ``start_date`` to ``end_date``), "year" (the policy's ``year`` is the
-    claim's ``year``, or else that of its ``accident_date``) or "id". A claim that several rows cover goes to the one
-    that starts last, and then to the first in the order of their contents. Accidents after ``valuation`` are left out.
+    ``by`` is "dates" (the ``accident_date``, or else some of the claim's ``year``, within ``start_date`` to
+    ``end_date``), "year" (the policy's ``year`` is the claim's ``year``, or else that of its ``accident_date``) or
+    "id". Of several rows that cover a claim, those count that agree with it in the most ``keys``, which are columns of
+    both. It then goes to the one that covers most of its year, that starts last, and that is first in the order of
+    their contents. Accidents after ``valuation`` are left out.
 
     Each claim is limited to ``cap``, and then multiplied by its ``factor`` in ``development``. That frame's other
     columns are keys: columns of ``claims``, or ``accident_year``. An optional ``count_factor`` develops the counts.
@@ -127,19 +132,22 @@ def attach_claims(
     candidates = (
         events.with_row_index("claim")
         .join(claimed, on="id")
-        .filter(pl.col("when").is_between("start", "stop", closed="left"))
-        .sort("start", "precedence", descending=[True, False])
+        .with_columns(overlap=pl.min_horizontal("stop", "until") - pl.max_horizontal("start", "when"))
+        .filter(pl.col("overlap") > 0)
+        .sort("overlap", "start", "precedence", descending=[True, True, False])
     )
+    candidates = _agreeing(candidates, policies, claims, keys)
+    contested = candidates.filter(pl.col("claim").is_duplicated()).select("claim", row="policy")
     chosen = candidates.unique("claim", keep="first")
     policy = np.full(claims.height, -1)
     policy[chosen["claim"].to_numpy()] = chosen["policy"].to_numpy()
     known = events["id"].is_in(claimed["id"].implode()).fill_null(False).to_numpy()
     reason = np.where(policy >= 0, "", np.where(known, "outside the policy's cover", "no policy with that id"))
-    if valuation is not None and (by != "year" or "accident_date" in claims.columns):
+    if valuation is not None and ("year" not in claims.columns or "accident_date" in claims.columns):
         late = (_dates(claims, "accident_date") > pl.Series([valuation]).dt.date()).to_numpy()
         reason = np.where(late, "after the valuation", reason)
     elif valuation is not None:
-        reason = np.where(events["when"].to_numpy() > valuation.year, "after the valuation", reason)
+        reason = np.where(numbers(claims["year"]) > valuation.year, "after the valuation", reason)
     used = reason == ""
 
     capped = np.minimum(paid[used], math.inf if cap is None else cap)
@@ -155,7 +163,7 @@ def attach_claims(
         )
         for why in np.unique(reason[~used])
     ]
-    notes += _repeat_notes(rivals, claims, candidates.filter(pl.col("claim").is_duplicated())["claim"].n_unique())
+    notes += _repeat_notes(rivals, claims, contested["claim"].n_unique())
     if excess:
         message = (
             f"Capping at {amount_text(cap or 0)} cut {amount_text(excess)} from "
@@ -180,16 +188,34 @@ def attach_claims(
         excess=excess,
         development=added,
         notes=tuple(notes),
+        contested=contested,
     )
+
+
+def _agreeing(
+    candidates: pl.DataFrame, policies: pl.DataFrame, claims: pl.DataFrame, keys: Sequence[str]
+) -> pl.DataFrame:
+    agreed = np.zeros(len(candidates))
+    for key in keys:
+        of_claim = column(claims, key).cast(pl.String).gather(candidates["claim"])
+        agreed += of_claim.eq_missing(column(policies, key).gather(candidates["policy"]).cast(pl.String)).to_numpy()
+    return candidates.with_columns(agreed=agreed).filter(pl.col("agreed") == pl.col("agreed").max().over("claim"))
 
 
 def _periods(
     policies: pl.DataFrame, claims: pl.DataFrame, by: str, end_inclusive: bool
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Policies as (id, start, stop) and claims as (id, when), on one scale of time."""
+    """Policies as (id, start, stop) and claims as (id, when, until), on one scale of time."""
+    until = None
     if by == "dates":
-        cover = _cover(policies, end_inclusive)
-        when = _dates(claims, "accident_date")
+        cover = _cover(policies, end_inclusive).cast(pl.Int64)
+        if "year" in claims.columns and "accident_date" not in claims.columns:
+            years = numbers(claims["year"]).astype(np.int64) - 1970
+            when, until = (
+                pl.Series(each.astype("M8[Y]").astype("M8[D]").astype(np.int64)) for each in (years, years + 1)
+            )
+        else:
+            when = _dates(claims, "accident_date").cast(pl.Int64)
     elif by == "year":
         year = numbers(column(policies, "year"))
         cover = pl.DataFrame({"start": year, "stop": year + 1})
@@ -203,7 +229,8 @@ def _periods(
     ids = [column(frame, "policy_id") for frame in (policies, claims)]
     if any(series.dtype.is_float() for series in ids):
         raise Refusal("policy_id must be text or whole numbers, not floating point, which loses digits")
-    return cover.with_columns(id=ids[0].cast(pl.String)), pl.DataFrame({"id": ids[1].cast(pl.String), "when": when})
+    events = pl.DataFrame({"id": ids[1].cast(pl.String), "when": when, "until": when + 1 if until is None else until})
+    return cover.with_columns(id=ids[0].cast(pl.String)), events
 
 
 def _overlapping(cover: pl.DataFrame) -> np.ndarray:

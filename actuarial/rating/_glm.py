@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from actuarial._columns import table
-from actuarial._common import require_choice
+from actuarial._common import Floats, Refusal, require_choice
 from actuarial._notes import Note
-from actuarial.rating._cells import fit_cells, read_rows
-from actuarial.rating._design import list_terms
+from actuarial.rating._cells import CellFit, RatingCells, fit_cells, read_rows
+from actuarial.rating._design import Term, list_terms
 from actuarial.rating._families import Family, choose_family
 from actuarial.rating._glm_result import GlmResult, Workings
 from actuarial.rating._inference import normal_quantile, wald_table
@@ -21,6 +21,7 @@ from actuarial.sums import total
 from actuarial.text import counted, listing
 
 FEW_CLAIMS = 5  # below this a level's Wald interval is a poor approximation
+FAR = 10  # times the range of a variable's values
 MODELS = {
     "poisson": "frequency",
     "negative_binomial": "frequency",
@@ -48,6 +49,7 @@ def fit_glm(
     offset: str | None = None,
     dispersion: str | None = None,
     confidence: float = 0.95,
+    counted_from: Mapping[str, float] | None = None,
 ) -> GlmResult:
     """Fit g(E[y]) = x'β + offset, Var y = φ V(μ)/w, to y = response / exposure with w = exposure × weight.
 
@@ -66,6 +68,9 @@ def fit_glm(
     factors or numeric terms. ``base`` chooses base levels; the default has the most exposure. ``offset`` is a column
     on the scale of η. ``dispersion`` is pearson, deviance or maximum_likelihood; by default φ is 1 for counts and the
     binomial, and Pearson's Σ w (y − μ)²/V(μ) / (N − q) otherwise.
+
+    ``counted_from`` gives a numeric term an origin other than 0. One that is too far from 0 to be fitted otherwise,
+    such as a year with its square, is counted from its middle, and a note says so.
     """
     law = choose_family(family, link, power)
     z = normal_quantile(confidence)
@@ -76,7 +81,17 @@ def fit_glm(
     roles = {role: name for role, name in named.items() if name is not None}
 
     rows, cells, notes = read_rows(policies, law, factors, numeric, roles)
-    fit = fit_cells(cells, terms, law, base)
+    origins = {name: origin for name, origin in (counted_from or {}).items() if name in numeric}
+    try:
+        cells, fit = _fit_from(origins, cells, terms, law, base)
+    except Refusal:
+        if origins or not (origins := far_origins(cells.variables.values)):
+            raise
+        cells, fit = _fit_from(origins, cells, terms, law, base)
+    notes += [Note("counted_from", f"{name} is counted from {at:g}.", "info") for name, at in origins.items()]
+    if fit.aliased:
+        message = f"Beside an empty cell, {listing(fit.aliased)} has no effect of its own, and takes its two levels'."
+        notes.append(Note("no_estimate", message, "info"))
     if family == "negative_binomial":
         fit = estimate_theta(rows, cells, fit)
     theta = fit.problem.family.theta if family == "negative_binomial" else None
@@ -117,9 +132,29 @@ def fit_glm(
         pearson_dispersion=pearson,
         theta=theta,
         confidence=confidence,
-        notes=(*notes, *_level_notes(coefficients[1:], law, numeric)),
+        notes=(*notes, *level_notes(coefficients[1:], law, numeric)),
         _workings=Workings(rows, cells, fit, unscaled, roles, policies.height, estimated_df),
+        counted_from=origins,
     )
+
+
+def far_origins(values: Mapping[str, Floats]) -> dict[str, float]:
+    """The middle of each variable whose values, like years, all lie far from 0."""
+    ranges = {name: (own.min(), own.max()) for name, own in values.items()}
+    return {
+        name: float(round((low + high) / 2)) for name, (low, high) in ranges.items() if low > FAR * (high - low) > 0
+    }
+
+
+def _fit_from(
+    origins: Mapping[str, float],
+    cells: RatingCells,
+    terms: Sequence[Term],
+    law: Family,
+    base: Mapping[str, object] | None,
+) -> tuple[RatingCells, CellFit]:
+    moved = cells.counted_from(origins)
+    return moved, fit_cells(moved, terms, law, base)
 
 
 def _relativities(levels: pl.DataFrame, model: str, multiplicative: bool) -> pl.DataFrame:
@@ -134,7 +169,7 @@ def _relativities(levels: pl.DataFrame, model: str, multiplicative: bool) -> pl.
     return named.hstack(figures).hstack(levels.select("actual", "status"))
 
 
-def _level_notes(levels: pl.DataFrame, family: Family, numeric: Sequence[str]) -> list[Note]:
+def level_notes(levels: pl.DataFrame, family: Family, numeric: Sequence[str]) -> list[Note]:
     found: dict[str, list[str]] = {"no_data": [], "no_claims": [], "all_claims": [], "thin": []}
     for factor, level, actual, status in levels.select("factor", "level", "actual", "status").iter_rows():
         if status in found:

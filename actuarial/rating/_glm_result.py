@@ -60,6 +60,7 @@ class GlmResult:
     confidence: float
     notes: tuple[Note, ...]
     _workings: Workings = field(repr=False)
+    counted_from: Mapping[str, float] = field(default_factory=dict)  # a numeric term's origin, where that is not 0
 
     @cached_property
     def covariance(self) -> Floats:
@@ -107,7 +108,7 @@ class GlmResult:
         require_choice("the link of a rate table", self.link, ["log"])
         if not 0 < self.base_value < math.inf:
             raise Refusal("the rate where the numeric terms are 0 is out of range; count them from a nearer origin")
-        return RateTable(self.base_value, self.relativities)
+        return RateTable(self.base_value, self.relativities, self.counted_from)
 
     def predict(self, policies: pl.DataFrame, *, fallback: Mapping[str, object] | None = None) -> pl.DataFrame:
         """Each policy's ``rate`` per unit of exposure, within ``lower`` and ``upper`` = g⁻¹(η ± z √(x' Cov x)).
@@ -122,6 +123,7 @@ class GlmResult:
         old = work.cells.variables
         levels = {name: np.array(names)[usable[name,]].tolist() for name, names in old.levels.items()}
         variables, _ = read_variables(policies, levels, fallback, strict=True)
+        variables = variables.counted_from(self.counted_from)
         columns = dict(fit.columns)
         for term in fit.status:
             slots = np.ix_(*(usable[name,] for name in term))

@@ -14,6 +14,8 @@ from actuarial._common import Bools, Ints, Refusal
 from actuarial.sums import totals_by_group
 from actuarial.text import level_name, listing
 
+EMPTY = "(empty)"  # the level of rows that have none, which stands outside any order
+
 
 def as_levels(values: pl.Series) -> pl.Series:
     """A column as an Enum of the levels that every model would see in it, under their names and in their order."""

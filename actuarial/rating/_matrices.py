@@ -35,6 +35,20 @@ def cholesky(matrix: Floats, tolerance: float = 1e-13) -> Floats:
     return lower
 
 
+def dependent_columns(matrix: Floats, tolerance: float) -> list[int]:
+    """Those that are a combination of the ones before them."""
+    lower = np.zeros_like(matrix)
+    dependent = []
+    with threadpool_limits(1, user_api="blas"):
+        for j in range(len(matrix)):
+            rest = matrix[j:, j] - lower[j:, :j] @ lower[j, :j]
+            if rest[0] > tolerance * abs(matrix[j, j]):
+                lower[j:, j] = rest / np.sqrt(rest[0])
+            else:
+                dependent.append(j)
+    return dependent
+
+
 def _wide_cholesky(matrix: Floats, tolerance: float) -> Floats:
     with threadpool_limits(1, user_api="blas"):
         lower, failed_at = lapack.dpotrf(matrix.T, lower=True)  # symmetric, and so in LAPACK's order already

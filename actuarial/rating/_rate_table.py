@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -11,6 +11,7 @@ from actuarial._codes import encode
 from actuarial._columns import column, numbers
 from actuarial._common import Floats, Refusal
 from actuarial.rating._design import PER_UNIT, Term, Variables
+from actuarial.rating._found_levels import OTHER, Kind, Levels, cuts_named, found_levels
 from actuarial.rating._levels import match_levels, require_factors
 from actuarial.sums import total as add_up
 from actuarial.text import level_name, listing
@@ -23,12 +24,14 @@ class RateTable:
     """rate = base_rate × Π relativity(factor, level), per unit of exposure.
 
     ``relativities`` has the columns factor, level and relativity; a null relativity cannot be priced. A numeric term
-    has the one level "per unit", and its relativity is raised to the policy's value. An interaction is written
-    ``zone:fuel``, with levels such as ``1:diesel``.
+    has the one level "per unit", and its relativity is raised to the policy's value, less any origin in
+    ``counted_from``. An interaction is written ``zone:fuel``, with levels such as ``1:diesel``.
     """
 
     base_rate: float
     relativities: pl.DataFrame
+    counted_from: Mapping[str, float] = field(default_factory=dict)
+    found: Mapping[str, Kind] = field(default_factory=dict)  # the terms that take any value: smooth, group or pair
 
     def __post_init__(self) -> None:
         factor, level, relativity = (column(self.relativities, name) for name in ("factor", "level", "relativity"))
@@ -43,7 +46,13 @@ class RateTable:
     def to_frame(self) -> pl.DataFrame:
         """The whole tariff, for export: a first row with the base rate, then the relativities."""
         first = pl.DataFrame({"factor": BASE_RATE, "level": "all", "relativity": float(self.base_rate)})
-        return pl.concat([first, self.relativities])
+        rows = pl.concat([first, self.relativities])
+        for name, kind in (("counted_from", pl.Float64), ("found", pl.String)):
+            if by_factor := dict(getattr(self, name)):
+                rows = rows.with_columns(
+                    rows["factor"].replace_strict(by_factor, default=None, return_dtype=kind).alias(name)
+                )
+        return rows
 
     @classmethod
     def from_frame(cls, frame: pl.DataFrame) -> "RateTable":
@@ -51,7 +60,19 @@ class RateTable:
         is_base = column(frame, "factor") == BASE_RATE
         if is_base.sum() != 1:
             raise Refusal(f"a rate table needs exactly one row whose factor is {BASE_RATE!r}")
-        return cls(float(numbers(column(frame, "relativity").filter(is_base))[0]), frame.filter(~is_base))
+        base_rate = float(numbers(column(frame, "relativity").filter(is_base))[0])
+        stated = [name for name in ("counted_from", "found") if name in frame.columns]
+        by_factor = {name: dict(frame.select("factor", name).drop_nulls().rows()) for name in stated}
+        return cls(base_rate, frame.filter(~is_base), **by_factor)
+
+    def levels_of(self, policies: pl.DataFrame, factor: str) -> pl.Series:
+        """The level of a found term that each policy has."""
+        codes, names = self._found_levels(policies, factor)
+        return pl.Series(factor, names).gather(codes)
+
+    def rates_or_nan(self, policies: pl.DataFrame) -> Floats:
+        """Each policy's rate; NaN where it cannot be scored."""
+        return self._rates(policies, None, strict=False)
 
     def can_score(self, policies: pl.DataFrame, *, fallback: Mapping[str, object] | None = None) -> pl.Series:
         """Whether the table has a relativity for each of a policy's levels."""
@@ -70,13 +91,17 @@ class RateTable:
 
     def _rates(self, policies: pl.DataFrame, fallback: Mapping[str, object] | None, *, strict: bool) -> Floats:
         known: dict[Term, dict[str, float]] = {}
-        for factor, level, relativity in self.relativities.iter_rows():
+        for factor, level, relativity in self.relativities.filter(
+            ~pl.col("factor").is_in(list(self.found))
+        ).iter_rows():
             term = known.setdefault(tuple(factor.split(":")), {})
             if relativity is not None:
                 term[level] = relativity
         levels = {term[0]: list(found) for term, found in known.items() if len(term) == 1}
         require_factors("an interaction", [name for term in known for name in term], levels)
+        fallback = {name: level for name, level in (fallback or {}).items() if name not in self.found}
         variables, unknown = read_variables(policies, levels, fallback, strict=strict)
+        variables = variables.counted_from(self.counted_from)
         rates = np.where(unknown, np.nan, self.base_rate)
         for names, found in known.items():
             by_slot = np.array([found.get(level, np.nan) for level in variables.labels(names)])
@@ -85,7 +110,17 @@ class RateTable:
             relativity = by_slot[variables.slot(names)]
             value = variables.value(names)
             rates *= relativity if value is None else np.exp(np.log(relativity) * value)
+        for factor in self.found:
+            listed = dict(self.relativities.filter(factor=factor).select("level", "relativity").rows())
+            codes, named = self._found_levels(policies, factor)
+            rates *= np.array([listed.get(level, 1.0) for level in named], dtype=float)[codes]
         return rates
+
+    def _found_levels(self, policies: pl.DataFrame, factor: str) -> Levels:
+        listed = self.relativities.filter(factor=factor)["level"].to_list()
+        smooth = [name for name, kind in self.found.items() if kind == "smooth"]
+        codes, names = found_levels(policies, factor, cuts_named(factor, listed, smooth))
+        return codes, [OTHER if self.found[factor] == "group" and name not in listed else name for name in names]
 
 
 def read_variables(

@@ -1,41 +1,48 @@
 """The indicated tariff, frequency × severity, beside the current one. Ohlsson and Johansson (2010)."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 import polars as pl
 
 from actuarial._columns import column, exposed_rows, floats, numbers
 from actuarial._common import Refusal, require_choice
 from actuarial._notes import Note
-from actuarial.rating._design import list_terms
-from actuarial.rating._glm import fit_glm
+from actuarial.rating._burning_cost import far_from_cost, premium_and_cost
+from actuarial.rating._design import Term
+from actuarial.rating._frequency import Frequency, as_frequency, count_options, shared_options, without_control
 from actuarial.rating._glm_result import GlmResult
 from actuarial.rating._inference import normal_quantile
 from actuarial.rating._levels import require_factors
+from actuarial.rating._product import Product, fit_product
 from actuarial.rating._rate_table import RateTable
+from actuarial.rating._restricted import until_monotone, with_base_levels
+from actuarial.rating._search import searched
+from actuarial.rating._shrunk import ShrunkFit
+from actuarial.rating._terms import LEVEL, MOST_PAIRS, Terms
 from actuarial.rating._validation import Validation, validate_rates
 from actuarial.sums import total as add_up
 from actuarial.text import amount_text, counted, level_name, listing
 
-LEVEL = ["factor", "level"]
 POOR_BALANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Tariff:
-    frequency: GlmResult
-    severity: GlmResult
+    frequency: GlmResult | ShrunkFit  # the second where anything is found from the data
+    severity: GlmResult | ShrunkFit
     relativities: pl.DataFrame  # as a GLM's, for the models frequency, severity and pure_premium
-    comparison: pl.DataFrame  # by level: exposure, claims, frequency, severity, indicated, current and their ratio
+    comparison: pl.DataFrame  # by level: the factors of indicated, the current relativity, the premium and the cost
     base_pure_premium: float  # before rebalancing
     indicated_to_actual: float  # the total before rebalancing, over the actual cost
     rate_table: RateTable  # rebalanced
     current: RateTable | None  # on the same base levels, and rebalanced to the same total
     notes: tuple[Note, ...]
     _columns: tuple[str, str, str] = field(repr=False)  # exposure, claim count, claim cost
+    claims: Frequency = field(kw_only=True)  # the frequency of all claims, with its restrictions
 
     def validate(self, held_out: pl.DataFrame, *, power: float = 1.5, bins: int = 10) -> dict[str, Validation]:
         """Judge the ``frequency`` model, the ``pure_premium`` rates and any ``current`` ones, on the same rows.
@@ -48,7 +55,7 @@ class Tariff:
         note = Note(
             "rows_left_out", f"Left out for an unpriced level or a negative cost: {_describe(lost, count, cost)}."
         )
-        tables = {"frequency": self.frequency.rate_table, "pure_premium": self.rate_table, "current": self.current}
+        tables = {"frequency": self.claims.rate_table, "pure_premium": self.rate_table, "current": self.current}
         rows = held_out.filter(usable)
         results = {}
         for name, rates in tables.items():
@@ -63,99 +70,164 @@ class Tariff:
 def fit_tariff(
     policies: pl.DataFrame,
     *,
-    factors: Sequence[str],
+    factors: Sequence[str] = (),
     exposure: str = "exposure",
     claim_count: str = "claim_count",
     claim_cost: str = "claim_cost",
     numeric: Sequence[str] = (),
-    interactions: Sequence[Sequence[str]] = (),
+    interactions: Sequence[Sequence[str]] | Literal["search"] = (),
     base: Mapping[str, object] | None = None,
     frequency: str = "poisson",
     severity: str = "gamma",
     current: Mapping[str, Mapping[Any, float]] | None = None,
     total: float | None = None,
     confidence: float = 0.95,
+    frequency_terms: Sequence[str] | None = None,
+    severity_terms: Sequence[str] | None = None,
+    control: Sequence[str] = (),
+    fixed: Mapping[str, Mapping[Any, float]] | None = None,
+    monotone: Mapping[str, str] | None = None,
+    smooth: Sequence[str] = (),
+    group: Sequence[str] = (),
+    max_interactions: int = MOST_PAIRS,
 ) -> Tariff:
     """Fit frequency and severity with log links and the same base levels, and multiply them.
 
-        indicated relativity = frequency relativity × severity relativity
+        indicated relativity = the relativities of frequency × the share of claims with a cost × severity
         Var ln(indicated)    = the sum of the two variances, the fits being taken as independent
         base rate            = total / Σ (exposure × Π relativities)
 
     ``total`` defaults to the actual cost. ``current`` gives the relativities in force, by factor and level. A level
     without an estimate in either model gets no rate, and its policies stay out of the rebalancing.
+
+    ``frequency_terms`` and ``severity_terms`` give a model only some of the terms. ``control`` factors are fitted, and
+    left out of the rates. ``fixed`` states indicated relativities by factor and level, and the rest are fitted around
+    them. ``monotone`` keeps a factor's indicated relativities increasing or decreasing in the order of its levels.
+
+    ``smooth`` numbers are banded and ``group`` factors merged, under a penalty that cross-validation chooses. With
+    ``interactions="search"``, frequency gets up to ``max_interactions`` pairs.
     """
-    require_choice("frequency", frequency, ["poisson", "quasi_poisson", "negative_binomial"])
     require_choice("severity", severity, ["gamma", "inverse_gaussian"])
-    list_terms(factors, numeric, interactions)
-    require_factors("current", current, factors)
-    frame, rows, notes = exposed_rows(policies, [exposure], [claim_count, claim_cost], [*factors, *numeric])
+    terms = Terms.stated(
+        factors=factors,
+        numeric=numeric,
+        interactions=interactions,
+        smooth=smooth,
+        group=group,
+        control=control,
+        base=base,
+        fixed=fixed,
+        monotone=monotone,
+        max_interactions=max_interactions,
+    )
+    require_factors("current", current, [*factors, *group])
+    frame, rows, notes = exposed_rows(policies, [exposure], [claim_count, claim_cost], terms.columns)
     count = numbers(frame[claim_count], rows, signed=False)
-    cost = numbers(frame[claim_cost], rows)
-    costed = (count > 0) & (cost > 0)
+    costed = (count > 0) & (numbers(frame[claim_cost], rows) > 0)
     if not costed.any():
         raise Refusal(f"no row with exposure has both a {claim_count} and a positive {claim_cost}")
-    model: dict[str, Any] = {"factors": factors, "numeric": numeric, "interactions": interactions}
-    model["confidence"] = confidence
-    # All the rows go in, so that a refusal counts rows as the caller does; the first note then repeats ours.
-    law: dict[str, Any] = {"dispersion": "pearson"} if frequency == "quasi_poisson" else {"family": frequency}
-    counts = fit_glm(policies, response=claim_count, exposure=exposure, base=base, **law, **model)
-    notes += counts.notes[len(notes) :]
-    try:
-        claims = frame.filter(costed)
-        sizes = fit_glm(claims, response=claim_cost, exposure=claim_count, family=severity, base=counts.base, **model)
-    except Refusal as refusal:
-        raise Refusal(f"in the severity model, {refusal}") from None
-    if sizes.dispersion is None:
+    shared = shared_options(frame, rows, terms, confidence)
+    counts = count_options(terms, frequency, claim_count, exposure) | shared
+    sizes = {"response": claim_cost, "exposure": claim_count, "family": severity} | shared
+
+    def chosen() -> tuple[list[Term], list[Term]]:
+        of_severity = terms.chosen("severity_terms", severity_terms)
+        if terms.is_searched:  # pairs are frequency's alone
+            of_severity = [term for term in of_severity if ":" not in ":".join(term)]
+        return terms.chosen("frequency_terms", frequency_terms), of_severity
+
+    if terms.is_searched:
+        with_a_cost = frame.with_columns(pl.Series(claim_count, count * costed))
+        terms = searched(
+            frame, terms, list(zip((with_a_cost, frame.filter(costed)), chosen(), (counts, sizes), strict=True))
+        )
+    terms = with_base_levels(frame, terms, exposure, count * costed)
+    own = chosen()
+
+    def fit(restricted: Terms) -> Product:
+        return fit_product(frame, costed, restricted, own, (counts, sizes), normal_quantile(confidence))
+
+    product = until_monotone(terms, fit, lambda fitted: fitted.levels)
+    tariff = _balanced(frame, terms, product, (exposure, claim_count, claim_cost), current, total)
+    odd = frame.filter(~costed & ((count > 0) | (frame[claim_cost] != 0).to_numpy()))
+    notes += [*tariff.claims.notes, *_about_the_severity(product, odd, claim_count, claim_cost), *tariff.notes]
+    return replace(tariff, notes=tuple(notes))
+
+
+def _about_the_severity(product: Product, odd: pl.DataFrame, count: str, cost: str) -> Iterator[Note]:
+    if product.sizes.fit.dispersion is None:
         message = "The severity model has as many coefficients as rows, so it and the tariff have no intervals."
-        notes.append(Note("no_intervals", message))
-    odd = frame.filter(~costed & ((count > 0) | (cost != 0)))
+        yield Note("no_intervals", message)
     if odd.height:
         message = (
-            "Left out of the severity model for having claims without a positive cost, or a cost without a claim: "
-            f"{_describe(odd, claim_count, claim_cost)}. The base rate allows for them, evenly over all levels."
+            "Left out of the tariff's relativities for having claims without a positive cost, or a cost without a "
+            f"claim: {_describe(odd, count, cost)}. The base rate allows for that cost, evenly over all levels."
         )
-        notes.append(Note("rows_left_out", message, "info"))
+        yield Note("rows_left_out", message, "info")
 
-    relativities, comparison = _multiply(counts, sizes, normal_quantile(confidence))
-    indicated = RateTable(
-        counts.rate_table.base_rate * sizes.rate_table.base_rate, comparison.select(*LEVEL, relativity="indicated")
-    )
-    priced = indicated.can_score(frame).to_numpy()
-    base_pure_premium = indicated.base_rate * add_up(count[costed]) / add_up(count[priced])
+
+def _balanced(
+    frame: pl.DataFrame,
+    terms: Terms,
+    product: Product,
+    columns: tuple[str, str, str],
+    current: Mapping[str, Mapping[Any, float]] | None,
+    total: float | None,
+) -> Tariff:
+    exposure, count, cost = columns
+    notes = []
+    claims = as_frequency(product.counts, frame, terms, exposure)
+    indicated = without_control(product.rate_table, frame, terms, exposure)
+    priced = indicated.can_score(frame)
     if not priced.all():
-        message = (
-            "The tariff has no rate for a level without a costed claim, and is balanced without its "
-            f"{_describe(frame.filter(~priced), claim_count, claim_cost)}."
-        )
+        lost = frame.filter(~priced)
+        message = "The tariff has no rate for a level without a costed claim, and is balanced without its "
         # Where those rows have no claims at all, the frequency model has warned of their levels already.
-        notes.append(Note("no_estimate", message, "warning" if count[~priced].any() else "info"))
+        severity = "warning" if lost[count].sum() else "info"
+        notes.append(Note("no_estimate", f"{message}{_describe(lost, count, cost)}.", severity))
     frame = frame.filter(priced)
-    actual = add_up(cost[priced])
-    balanced = indicated.rebalanced(frame, actual, exposure=exposure)
-    balance = base_pure_premium / balanced.base_rate
+    actual = add_up(numbers(frame[cost]))
+    balance = indicated.base_rate / indicated.rebalanced(frame, actual, exposure=exposure).base_rate
     if abs(balance - 1) > POOR_BALANCE:
         message = f"Before rebalancing the rates collect {balance:.0%} of the actual cost; check the severity model."
         notes.append(Note("poor_fit", message))
+    experience = _experience(frame, terms, product, columns, balance)
+    notes += far_from_cost(experience.filter(pl.col("factor").is_in(terms.rated)), [*terms.fixed, *terms.monotone])
+
     target = actual if total is None else total
+    comparison = product.comparison.join(indicated.relativities, on=LEVEL, how="semi", maintain_order="left")
     in_force = None
     if current is not None:
-        in_force = _current_table(current, counts).rebalanced(frame, target, exposure=exposure)
-        flat = [name for name in factors if name not in current]
+        in_force = _current_table(current, claims).rebalanced(frame, target, exposure=exposure)
+        flat = [name for name in terms.rated if name not in current]
         if flat:
             notes.append(Note("flat_tariff", f"The current tariff is taken to be flat in {listing(flat)}.", "info"))
     rebased = in_force.relativities["relativity"] if in_force else pl.lit(None, dtype=pl.Float64)
+    comparison = comparison.with_columns(current=rebased, indicated_to_current=pl.col("indicated") / rebased)
     return Tariff(
-        frequency=counts,
-        severity=sizes,
-        relativities=relativities,
-        comparison=comparison.with_columns(current=rebased, indicated_to_current=pl.col("indicated") / rebased),
-        base_pure_premium=base_pure_premium,
+        frequency=product.counts.fit,
+        severity=product.sizes.fit,
+        relativities=product.relativities,
+        comparison=comparison.join(experience.drop("error"), on=LEVEL, how="left", maintain_order="left"),
+        base_pure_premium=indicated.base_rate,
         indicated_to_actual=balance,
         rate_table=indicated.rebalanced(frame, target, exposure=exposure),
         current=in_force,
         notes=tuple(notes),
-        _columns=(exposure, claim_count, claim_cost),
+        _columns=columns,
+        claims=claims,
+    )
+
+
+def _experience(
+    frame: pl.DataFrame, terms: Terms, product: Product, columns: tuple[str, str, str], balance: float
+) -> pl.DataFrame:
+    """With the control factors' effects in the premium, as they are in the cost."""
+    exposure, count, cost = (numbers(frame[name]) for name in columns)
+    premium = exposure * np.nan_to_num(product.rate_table.rates_or_nan(frame)) / balance
+    claims = exposure * np.nan_to_num(product.costed.rate_table.rates_or_nan(frame))
+    return premium_and_cost(
+        terms.variables(terms.levelled(frame)), terms.every, premium, claims, count * (cost > 0), cost
     )
 
 
@@ -164,51 +236,22 @@ def _describe(rows: pl.DataFrame, count: str, cost: str) -> str:
     return f"{counted(rows.height, 'row')}, with {counted(claims, 'claim')} costing {amount_text(amount)}"
 
 
-def _multiply(counts: GlmResult, sizes: GlmResult, z: float) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The three models' relativities one below another, and side by side."""
-    frequency, severity = (
-        fit.relativities.with_columns(error=fit.coefficients["std_error"][1:]) for fit in (counts, sizes)
-    )
-    severity = frequency.select(LEVEL).join(severity, on=LEVEL, how="left", maintain_order="left")
-    severity = severity.select(frequency.columns).with_columns(
-        pl.col("exposure", "actual").fill_null(0.0), pl.col("status").fill_null("no_data"), model=pl.lit("severity")
-    )
-    indicated = frequency["relativity"] * severity["relativity"]
-    spread = (z * (frequency["error"] ** 2 + severity["error"] ** 2).sqrt()).exp()
-    uncosted = indicated.is_null() & (pl.col("status") != "no_data")
-    product = frequency.with_columns(
-        model=pl.lit("pure_premium"),
-        relativity=indicated,
-        lower=indicated / spread,
-        upper=pl.when((indicated * spread).is_finite()).then(indicated * spread),
-        actual=severity["actual"],
-        status=pl.when(uncosted).then(pl.lit("no_claims")).otherwise("status"),
-    )
-    comparison = frequency.select(
-        *LEVEL,
-        "exposure",
-        claims="actual",
-        frequency="relativity",
-        severity=severity["relativity"],
-        indicated=indicated,
-    )
-    return pl.concat([frequency, severity, product]).drop("error"), comparison
-
-
-def _current_table(current: Mapping[str, Mapping[Any, float]], counts: GlmResult) -> RateTable:
+def _current_table(current: Mapping[str, Mapping[Any, float]], counts: Frequency) -> RateTable:
     """The current relativities over those of the model's base levels, in the rows of its table."""
     given = {
         factor: {level_name(level): value for level, value in levels.items()} for factor, levels in current.items()
     }
     rebased: list[float | None] = []
-    for factor, level, status in counts.relativities.select(*LEVEL, "status").iter_rows():
+    levels = counts.relativities.join(counts.rate_table.relativities, on=LEVEL, how="semi", maintain_order="left")
+    for factor, level, exposure in levels.select(*LEVEL, "exposure").iter_rows():
         if factor not in given:
             rebased.append(1.0)
-        elif level not in given[factor] and status == "no_data":
+        elif level not in given[factor] and not exposure:
             rebased.append(None)
         else:
-            for needed in (level, counts.base[factor]):
+            for needed in (level, str(counts.base[factor])):
                 if not 0 < given[factor].get(needed, 0) < math.inf:
                     raise Refusal(f"the current tariff needs a positive relativity for {factor} {needed}")
-            rebased.append(given[factor][level] / given[factor][counts.base[factor]])
-    return RateTable(1.0, counts.relativities.select(*LEVEL, relativity=pl.Series(rebased, dtype=pl.Float64)))
+            rebased.append(given[factor][level] / given[factor][str(counts.base[factor])])
+    relativities = levels.select(*LEVEL, relativity=pl.Series(rebased, dtype=pl.Float64))
+    return replace(counts.rate_table, base_rate=1.0, relativities=relativities)
