@@ -1,14 +1,23 @@
 """A stored back-test as chapters: for its own page, for the terminal, and in the reports of later quarters."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Figure, Format, Grid, Heading, Notices, Text, shown
-from assets.report.charts import COLOURS, GREY, chart
+from assets.report.charts import (
+    COLOURS,
+    GREY,
+    Axis,
+    Band,
+    ChartMark,
+    Line,
+    Points,
+    chart,
+    percentage,
+)
 from assets.report.findings import MOST_FINDINGS, findings
 from assets.report.pages.reserving.view import method_title
 from assets.subjects.reserving.backtest_tables import (
@@ -18,9 +27,6 @@ from assets.subjects.reserving.backtest_tables import (
     BACKTEST_SUMMARY,
     BACKTESTS,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 FEW_SEGMENTS = 20  # with fewer, coverage and KS say little, and every segment's scores are shown
 MOST_LINES = 5  # in one P-P plot
@@ -115,26 +121,25 @@ def _pp_plots(quarter: Quarter) -> Iterator[Figure]:
 
 
 def _pp_plot(basis: str, methods: pl.DataFrame, scores: pl.DataFrame) -> Figure:
-    def draw(axes: "Axes") -> None:
-        limit = methods["ks_critical"].to_numpy().min()
-        ends = np.array([0.0, 1.0])
-        axes.fill_between(ends, ends - limit, ends + limit, color=GREY, alpha=0.15, linewidth=0)
-        axes.plot(ends, ends, color=GREY, linewidth=0.8)
-        for name, colour, marker in zip(methods["method"], COLOURS, "osD^v", strict=False):
-            levels = scores.filter(method=name)["percentile"].sort().to_numpy()
-            uniform = (np.arange(len(levels)) + 0.5) / len(levels)
-            size = 4 * (len(levels) < FEW_SEGMENTS)
-            axes.plot(uniform, levels, color=colour, marker=marker, ms=size, label=method_title(name), clip_on=False)
-        axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Percentile if the range holds", ylabel="Percentile of the outcome")
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter("{x:.0%}")
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
-
+    limit = methods["ks_critical"].to_numpy().min()
+    ends = np.array([0.0, 1.0])
+    marks: list[ChartMark] = [
+        Band(ends, ends - limit, ends + limit, colour=GREY, opacity=0.15),
+        Line(ends, ends, colour=GREY, width=1),
+    ]
+    for name, colour in zip(methods["method"], COLOURS, strict=False):
+        levels = scores.filter(method=name)["percentile"].sort().to_numpy()
+        uniform = (np.arange(len(levels)) + 0.5) / len(levels)
+        marks.append(Line(uniform, levels, colour=colour, label=method_title(name)))
+        if len(levels) < FEW_SEGMENTS:
+            marks.append(Points(uniform, levels, 3, colour=colour))
+    expected = Axis("Percentile if the range holds", percentage, low=0, high=1)
+    found = Axis("Percentile of the outcome", percentage, low=0, high=1)
     note = (
         "A range that holds follows the diagonal, within the grey band of the KS limit. An S shape means too narrow a "
         "range; a sag below the diagonal, predictions that were too high."
     )
-    return chart(f"P-P plot, on {basis} amounts", draw, note, height=4)
+    return chart(f"P-P plot, on {basis} amounts", marks, expected, found, note, height=380)
 
 
 def backtest_chapters(quarter: Quarter) -> list[Chapter]:

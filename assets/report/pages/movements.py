@@ -8,7 +8,7 @@ import polars as pl
 from assets.book.periods import quarter_label
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Grid, Heading
-from assets.report.pages.movement_charts import expected_chart, ultimates_chart, waterfall
+from assets.report.pages.movement_charts import expected_chart, history_chart, waterfall
 from assets.report.pages.movement_details import (
     MOST_ROWS,
     changes_grid,
@@ -172,7 +172,7 @@ def _segment_blocks(quarter: Quarter, segment: str, versus: pl.DataFrame) -> Ite
     if len(versus):
         yield expected_chart(versus)
     if len(ends) > 1:
-        yield ultimates_chart(ends, origins, ultimates)
+        yield history_chart(ends, origins, ultimates)
     paid = {origin: _versus(expected, float(actual))[:3] for origin, expected, actual in versus[:, 1:4].rows()}
     payments = ["Expected payments", "Actual payments", "Actual less expected"]
     if len(ends) > 1:

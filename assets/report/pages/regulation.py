@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Figure, Format, Grid, Heading, Notices, Text, Tile, Tiles
-from assets.report.charts import chart, compact
+from assets.report.charts import (
+    Axis,
+    Bars,
+    ChartMark,
+    Line,
+    Points,
+    chart,
+    percentage,
+)
 from assets.subjects.regulation.tables import CLAIMS_DEVELOPMENT, PROVISION_TOTALS, PROVISIONS, RISK_MARGINS, RUN_OFF
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_ROWS = 30
 MOST_TRIANGLES = 5
@@ -113,24 +117,17 @@ def _provisions(quarter: Quarter) -> Iterator[Block]:
 
 
 def _curve_chart(curve: list[float]) -> Figure:
-    def draw(axes: "Axes") -> None:
-        axes.plot(range(1, len(curve) + 1), curve, marker="o", ms=3 if len(curve) <= YEARS_DRAWN else 0)
-        axes.set(xlabel="Term in years", ylabel="Annual spot rate", xlim=(0, len(curve) + 1))
-        axes.locator_params(axis="x", integer=True)
-        axes.yaxis.set_major_formatter(lambda rate, _: f"{rate:z.2%}")
-
-    return chart("Spot curve", draw)
+    terms = range(1, len(curve) + 1)
+    marks: list[ChartMark] = [Line(terms, curve)]
+    if len(curve) <= YEARS_DRAWN:
+        marks.append(Points(terms, curve))
+    return chart("Spot curve", marks, Axis("Term in years", low=0, whole=True), Axis("Annual spot rate", percentage))
 
 
 def _run_off_chart(run_off: pl.DataFrame) -> Figure:
-    def draw(axes: "Axes") -> None:
-        axes.bar(run_off["year"], run_off["best_estimate"], width=0.7)
-        axes.set(xlabel="Years after the valuation", ylabel="Best estimate")
-        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
-        axes.yaxis.set_major_formatter(compact)
-        axes.grid(axis="x", visible=False)
-
-    return chart("How the best estimate runs off", draw)
+    bars = Bars(run_off["year"], run_off["best_estimate"])
+    years = Axis("Years after the valuation", whole=True, grid=False)
+    return chart("How the best estimate runs off", [bars], years, Axis("Best estimate"))
 
 
 def _development(quarter: Quarter) -> Iterator[Block]:

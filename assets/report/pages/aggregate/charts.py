@@ -1,40 +1,32 @@
 """The charts of an aggregate study: its total, the total under each family, and the fits beside the losses."""
 
 from collections.abc import Iterator
-from functools import partial
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from assets.report.blocks import Figure
-from assets.report.charts import COLOURS, GREY, INK, chart, compact
+from assets.report.charts import (
+    COLOURS,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    Axis,
+    Band,
+    Bars,
+    ChartMark,
+    Line,
+    Points,
+    Rule,
+    chart,
+    compact,
+    percentage,
+)
 from assets.report.pages.aggregate.view import AggregateView, capitalised, percent
 from assets.subjects.aggregate import tables
 from assets.subjects.aggregate.fits import fitted_sizes
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
-
-_PALE = "#c3ccd6"
-_MARKERS = {"gross": "o", "ceded": "s", "net": "D"}
-
-
-def _share(value: float, _position: object = None) -> str:
-    return f"{100 * value:z.3g}%"
-
-
-def _label_logarithms(axis: "Axis", low: float, high: float, shares: bool = False) -> None:
-    """Plain labels on a logarithmic axis: at powers of ten, and between them where it spans few."""
-    from matplotlib import ticker
-
-    if high < 3 * low:
-        axis.set_major_locator(ticker.MaxNLocator(5))
-    else:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 600 * low else (1,), numticks=12))
-    axis.set_major_formatter(_share if shares else compact)
-    axis.set_minor_locator(ticker.NullLocator())
 
 
 def total_charts(view: AggregateView) -> Iterator[Figure]:
@@ -42,45 +34,37 @@ def total_charts(view: AggregateView) -> Iterator[Figure]:
         share: rows for (share,), rows in view.read(tables.AGGREGATE_CURVES).group_by("share", maintain_order=True)
     }
     first = next(iter(curves))
-    top = percent(tables.TOP)
     if len(curves[first]) == 1:  # the total is one amount at every level
         return
 
-    def histogram(axes: "Axes") -> None:
-        amounts = curves[first]["amount"].to_numpy()
-        cdf = curves[first]["probability"].to_numpy()
-        edges = np.append(2 * amounts[0] - amounts[1], amounts)
-        axes.stairs(
-            np.diff(cdf, prepend=min(cdf[0], tables.CURVE_START)), edges, fill=True, color=COLOURS[0], alpha=0.75
+    yield _distribution(view, first, curves[first])
+    marks = [
+        Line(
+            [0, rows["amount"][0], *rows["amount"]],
+            [1, 1, *(1 - rows["probability"]).clip(1e-9)],
+            colour=colour,
+            label=share.capitalize(),
         )
-        for mean in view.read(tables.AGGREGATE_MOMENTS, share=first)["mean"].drop_nulls():
-            axes.axvline(mean, color=INK, ls=":", label="Mean")
-        for var in view.read(tables.AGGREGATE_RISK, share=first, method="fft", probability=tables.TOP)["var"]:
-            axes.axvline(var, color=COLOURS[1], label=f"VaR at {top}")
-        axes.set(xlabel="Total loss", ylabel="Probability of each bar")
-        axes.xaxis.set_major_formatter(compact)
-        axes.yaxis.set_major_formatter(_share)
-        _legend(axes)
-
-    def exceedance(axes: "Axes") -> None:
-        for share, rows in curves.items():
-            above = (1 - rows["probability"]).clip(1e-9)
-            axes.plot([0, rows["amount"][0], *rows["amount"]], [1, 1, *above], label=share.capitalize())
-        axes.set(xlabel="Total loss", ylabel="Probability of more", yscale="log", ylim=(1 - tables.TOP, 1.1))
-        axes.xaxis.set_major_formatter(compact)
-        _label_logarithms(axes.yaxis, 1 - tables.TOP, 1, shares=True)
-        _legend(axes)
-
-    yield chart(f"Distribution of the {first} total", histogram, f"It is drawn as far as the VaR at {top}.")
-    yield chart("The chance of exceeding an amount", exceedance, "On a logarithmic scale.")
+        for (share, rows), colour in zip(curves.items(), COLOURS, strict=False)
+    ]
+    chance = Axis("Probability of more", percentage, log=True, low=1 - tables.TOP, high=1.1)
+    yield chart("The chance of exceeding an amount", marks, Axis("Total loss"), chance, "On a logarithmic scale.")
 
 
-def _legend(axes: "Axes") -> None:
-    """Above the chart, where it hides nothing."""
-    entries = len(axes.get_legend_handles_labels()[1])
-    if entries:
-        columns = 2 if entries == 4 else entries
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0, handlelength=1.4)
+def _distribution(view: AggregateView, share: str, curve: pl.DataFrame) -> Figure:
+    top = percent(tables.TOP)
+    amounts = curve["amount"].to_numpy()
+    cdf = curve["probability"].to_numpy()
+    edges = np.append(2 * amounts[0] - amounts[1], amounts)
+    heights = np.diff(cdf, prepend=min(cdf[0], tables.CURVE_START))
+    marks: list[ChartMark] = [Band(edges.repeat(2)[1:-1], 0, heights.repeat(2), opacity=0.75)]
+    for mean in view.read(tables.AGGREGATE_MOMENTS, share=share)["mean"].drop_nulls():
+        marks.append(Rule(x=mean, colour=INK, dashed=True, label="Mean"))
+    for var in view.read(tables.AGGREGATE_RISK, share=share, method="fft", probability=tables.TOP)["var"]:
+        marks.append(Rule(x=var, colour=ORANGE, width=1.8, label=f"VaR at {top}"))
+    upward = Axis("Probability of each bar", percentage)
+    note = f"It is drawn as far as the VaR at {top}."
+    return chart(f"Distribution of the {share} total", marks, Axis("Total loss"), upward, note)
 
 
 def family_chart(view: AggregateView) -> Figure:
@@ -88,22 +72,19 @@ def family_chart(view: AggregateView) -> Figure:
     totals = view.read(tables.AGGREGATE_BY_FAMILY)
     amounts = totals["var"].to_numpy()
     logarithmic = amounts.min() > 0 and amounts.max() > 10 * amounts.min()
-
-    def draw(axes: "Axes") -> None:
-        for (share,), rows in totals.group_by("share", maintain_order=True):
-            places = [families.index(family) for family in rows["family"]]
-            fill = "none" if share == "net" else None  # net often lies on gross
-            axes.plot(rows["var"], places, _MARKERS[share], ms=6, mfc=fill, label=share.capitalize())
-        axes.set_yticks(range(len(families)), list(map(capitalised, families)))
-        axes.set(ylim=(len(families) - 0.5, -0.5), xscale="log" if logarithmic else "linear")
-        label = f"VaR at {percent(tables.TOP)}"
-        axes.set_xlabel(f"{label}, on a logarithmic scale" if logarithmic else label)
-        axes.xaxis.set_major_formatter(compact)
-        if logarithmic:
-            _label_logarithms(axes.xaxis, amounts.min(), amounts.max())
-        _legend(axes)
-
-    return chart("VaR under each family, best fit first", draw, wide=True, height=1 + 0.22 * len(families))
+    marks = []
+    for ((share,), rows), colour in zip(totals.group_by("share", maintain_order=True), COLOURS, strict=False):
+        places = [families.index(family) for family in rows["family"]]
+        if share == "net":  # which often lies on gross
+            marks.append(Points(rows["var"], places, 6, "ring", colour=colour, label="Net"))
+        else:
+            marks.append(Points(rows["var"], places, 4, colour=colour, label=share.capitalize()))
+    label = f"VaR at {percent(tables.TOP)}"
+    across = Axis(f"{label}, on a logarithmic scale" if logarithmic else label, log=logarithmic)
+    names = Axis.of([capitalised(family) for family in families])
+    return chart(
+        "VaR under each family, best fit first", marks, across, names, wide=True, height=80 + 22 * len(families)
+    )
 
 
 def fit_charts(view: AggregateView) -> Iterator[Figure]:
@@ -114,7 +95,7 @@ def fit_charts(view: AggregateView) -> Iterator[Figure]:
     families = list(dict.fromkeys([*chosen, *curves["family"]]))
     curves = curves.with_columns(ogive=1 - pl.col("survival"), model_ogive=1 - pl.col("model_survival"))
     by_family = {family: curves.filter(family=family) for family in families}
-    yield chart("Histogram", partial(_histogram, view, families), "The groups are of unequal width.")
+    yield _histogram(view, families)
     for heading, column, label, note in (
         ("Ogive", "ogive", "Probability of no more", "This shows the fit of the body."),
         ("Tail", "survival", "Probability of more", "A Pareto tail is a straight line here."),
@@ -127,7 +108,7 @@ def fit_charts(view: AggregateView) -> Iterator[Figure]:
             "A layer costs its rise over the layer.",
         ),
     ):
-        yield chart(heading, partial(_beside, by_family, column, label), note)
+        yield chart(heading, *_beside(by_family, column, label), note)
 
 
 def _mean_excess_note(view: AggregateView, curves: pl.DataFrame) -> str:
@@ -138,43 +119,42 @@ def _mean_excess_note(view: AggregateView, curves: pl.DataFrame) -> str:
     return f"{note} A fit with an infinite mean has no line." if infinite else note
 
 
-def _histogram(view: AggregateView, families: list[str], axes: "Axes") -> None:
+def _histogram(view: AggregateView, families: list[str]) -> Figure:
     groups = view.read(tables.LOSS_GROUPS)
     sizes = fitted_sizes(view.quarter, view.name)
     edges = np.append(groups["lower"][0], groups["upper"].fill_null(np.inf))
     middles = np.arange(len(groups)) + 0.5
     shares = np.diff(groups["ogive"].fill_null(1.0), prepend=0)
-    axes.bar(middles, shares, width=0.94, color=_PALE, label="Observed")
-    for rank, family in enumerate(families):
+    marks: list[ChartMark] = [Bars(middles, shares, width=0.94, colour=PALE, label="Observed")]
+    for family, colour in zip(families, COLOURS, strict=False):
         fitted = np.diff(sizes[family].cdf(edges))
-        axes.plot(middles, fitted, "o-", ms=3, lw=0.8, zorder=9 - rank, label=capitalised(family))
-    ticks = np.flatnonzero(np.isfinite(edges))[:: -(-len(edges) // 9)]
-    axes.set_xticks(ticks, [compact(edge) for edge in edges[ticks]])
-    axes.set(xlabel="Loss", ylabel="Share of losses")
-    axes.yaxis.set_major_formatter(_share)
-    axes.grid(axis="x", visible=False)
-    _legend(axes)
+        marks.append(Line(middles, fitted, colour=colour, width=1, label=capitalised(family)))
+        marks.append(Points(middles, fitted, 2, colour=colour))
+    ticks = {float(at): compact(edge) for at, edge in enumerate(edges) if np.isfinite(edge)}
+    across = Axis("Loss", ticks=ticks, low=0, grid=False)
+    return chart("Histogram", marks, across, Axis("Share of losses", percentage), "The groups are of unequal width.")
 
 
-def _beside(by_family: dict[str, pl.DataFrame], column: str, label: str, axes: "Axes") -> None:
+def _beside(by_family: dict[str, pl.DataFrame], column: str, label: str) -> tuple[list[ChartMark], Axis, Axis]:
     """One observed curve and each family's, against the loss on a logarithmic scale."""
     seen = next(iter(by_family.values()))
-    logarithmic = column in ("survival", "quantile", "mean_excess")
-    values = seen["amount" if column == "quantile" else column].to_numpy()
+    is_qq = column == "quantile"
+    values = seen["amount" if is_qq else column].to_numpy()
     values = np.where(values > 0, values, np.nan)
-    if column == "quantile":
-        axes.plot(values, values, color=GREY, lw=0.8)
+    marks: list[ChartMark] = []
+    if is_qq:
+        marks.append(Line(values, values, colour=GREY, width=1))
     else:
-        axes.plot(seen["amount"], values, "o", ms=2.5, color=GREY, label="Observed")
-    for rank, (family, rows) in enumerate(by_family.items()):
-        style = "." if column == "quantile" else "-"
-        axes.plot(rows["amount"], rows[f"model_{column}"], style, ms=4, zorder=9 - rank, label=capitalised(family))
-    axes.set(xlabel="Observed loss" if column == "quantile" else "Loss", ylabel=label, xscale="log")
-    _label_logarithms(axes.xaxis, *axes.get_xlim())
-    axes.yaxis.set_major_formatter(_share if column == "ogive" else compact)
-    if logarithmic and np.isfinite(values).any():
-        low = np.nanmin(values) / 3
+        marks.append(Points(seen["amount"], values, 1.8, colour=GREY, label="Observed"))
+    for (family, rows), colour in zip(by_family.items(), COLOURS, strict=False):
+        fitted = rows[f"model_{column}"]
+        if is_qq:
+            marks.append(Points(rows["amount"], fitted, 1.6, colour=colour, label=capitalised(family)))
+        else:
+            width = 3.5 if rows is seen else 1.3  # so that the selected family shows under the others
+            marks.append(Line(rows["amount"], fitted, colour=colour, width=width, label=capitalised(family)))
+    upward = Axis(label, percentage if column in ("ogive", "survival") else compact)
+    if column in ("survival", "quantile", "mean_excess") and np.isfinite(values).any():
         high = 1.3 if column == "survival" else 4 * np.nanmax(values)
-        axes.set(ylim=(low, high), yscale="log")
-        _label_logarithms(axes.yaxis, low, high, shares=column == "survival")
-    _legend(axes)
+        upward = replace(upward, log=True, low=np.nanmin(values) / 3, high=high)
+    return marks, Axis("Observed loss" if is_qq else "Loss", log=True), upward

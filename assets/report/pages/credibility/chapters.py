@@ -1,29 +1,23 @@
 """The credibility pages of the report. However many risks a study has, its pages are of one size."""
 
 from collections.abc import Iterator
-from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from assets.engine.step import Quarter
-from assets.report.blocks import Block, Chapter, Figure, Format, Grid, Notices, Text, Tile, Tiles
-from assets.report.charts import COLOURS, GREY, chart, compact, short
+from assets.report.blocks import Block, Chapter, Format, Grid, Notices, Text, Tile, Tiles
+from assets.report.charts import short
+from assets.report.pages.credibility.charts import over_time, shrinkage_chart, weight_chart
 from assets.report.pages.credibility.view import CredibilityView
 from assets.subjects.credibility.tables import (
-    CREDIBILITY_LINES,
     CREDIBILITY_NODES,
     CREDIBILITY_PREMIUMS,
     CREDIBILITY_RELATIVITIES,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 MOST_ROWS = 20
 MOST_POINTS = 400
-MOST_LINES = 4
 MOST_LISTED = 10_000
 COLUMNS: dict[str, tuple[str, Format]] = {
     "weight": ("Weight", "number"),
@@ -94,15 +88,10 @@ def _study(view: CredibilityView) -> Iterator[Block]:
     thinned = ""
     if len(points) < len(seen):
         thinned = f" It shows {len(points)} of the risks, from the lowest experience to the highest."
-    yield chart(
-        "Own experience against credibility premium",
-        partial(_shrinkage, points, collective),
-        f"A larger dot is a larger weight.{thinned}",
-        wide=not has_factors,
-    )
+    yield shrinkage_chart(points, collective, f"A larger dot is a larger weight.{thinned}", wide=not has_factors)
     if has_factors:
-        yield chart("Credibility by weight", partial(_by_weight, points), thinned.strip())
-    yield from _over_time(view, seen)
+        yield weight_chart(points, thinned.strip())
+    yield from over_time(view, seen)
     yield from view.parameter_tables()
     for (level,), nodes in view.read(CREDIBILITY_NODES).group_by("level", maintain_order=True):
         yield _largest(f"Premiums by {level}", nodes, "node", level, "credibility_nodes")
@@ -135,68 +124,3 @@ def _largest(title: str, rows: pl.DataFrame, column: str, heading: str, table: s
         note = f"The {MOST_ROWS} with most weight, of {len(rows):,}. The warehouse's table {table} has them all."
         rows = rows.sort("weight", descending=True, maintain_order=True).head(MOST_ROWS)
     return Grid.of(title, rows, {column: (heading, "text"), **COLUMNS}, note)
-
-
-def _shrinkage(points: pl.DataFrame, collective: float, axes: "Axes") -> None:
-    width = 3 + 6 * (pl.col("weight") / pl.col("weight").max()) ** 0.25
-    for (size,), alike in points.group_by(
-        size=width.round(), maintain_order=True
-    ):  # one shape each keeps the SVG small
-        axes.plot(alike["mean"], alike["premium"], "o", color=COLOURS[0], ms=size, mew=0, alpha=0.55, zorder=3)
-    axes.axline((collective, collective), slope=1, color=GREY, linewidth=1, label="Full credibility")
-    axes.axhline(collective, color=COLOURS[1], linewidth=1, linestyle="--", label="Collective")
-    if len(points) <= 12:
-        for risk, *place in points.select("risk", "mean", "premium").rows():
-            axes.annotate(short(risk, 12), (place[0], place[1]), (0, 6), textcoords="offset points", ha="center")
-    axes.margins(0.08, 0.14)
-    axes.set(xlabel="Own experience", ylabel="Premium")
-    axes.legend(loc="upper left")
-
-
-def _by_weight(points: pl.DataFrame, axes: "Axes") -> None:
-    weight = points["weight"].to_numpy()
-    z = points["credibility"].to_numpy()
-    axes.plot(weight, z, "o", ms=4, mew=0, alpha=0.55)
-    spread = weight.max() > 100 * weight.min()
-    axes.set(
-        xlabel="Weight (log scale)" if spread else "Weight", ylabel="Credibility", xscale="log" if spread else "linear"
-    )
-    axes.set_ylim(min(0, z.min()) - 0.03, max(1, z.max()) + 0.03)
-    axes.xaxis.set_major_formatter(compact)
-    axes.yaxis.set_major_formatter("{x:.0%}")
-
-
-def _over_time(view: CredibilityView, seen: pl.DataFrame) -> Iterator[Figure]:
-    """The largest risks' lines in a regression, or the scale of a time-varying effect."""
-    lines = view.read(CREDIBILITY_LINES)
-    if len(lines):
-        for risk in seen.sort("weight", descending=True, maintain_order=True)["risk"].head(MOST_LINES):
-            yield chart(f"Risk {short(risk)}: its data and lines", partial(_lines, lines.filter(risk=risk)), height=2.5)
-    tau = view.parameters.filter(parameter="tau")
-    if len(tau):
-        draw = partial(_tau, tau, view.values("tau_next")[0])
-        yield chart("Scale of the risk effect by period", draw, "The data cannot give the next one.", True, 2.3)
-
-
-def _lines(lines: pl.DataFrame, axes: "Axes") -> None:
-    at = range(len(lines))
-    axes.scatter(at, lines["ratio"], 12, color=GREY, label="Observed")
-    axes.plot(at, lines["individual"], color=GREY, linewidth=1, label="Own")
-    axes.plot(at, lines["collective"], color=COLOURS[1], linewidth=1, linestyle="--", label="Collective")
-    axes.plot(at, lines["premium"], color=COLOURS[0], marker="o", markevery=[-1], label="Credibility")
-    _period_axis(axes, lines["period"].to_list(), "Per unit of weight")
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, columnspacing=1, handlelength=1.4)
-
-
-def _tau(tau: pl.DataFrame, following: float, axes: "Axes") -> None:
-    axes.plot(tau["value"], marker="o", label="Estimated")
-    axes.scatter(len(tau), following, color=COLOURS[1], label="Assumed")
-    axes.axhline(0, color=GREY, linewidth=0.8)
-    _period_axis(axes, [*tau["label"], "next"], "τ")
-    axes.legend()
-
-
-def _period_axis(axes: "Axes", labels: list[str], quantity: str) -> None:
-    ticks = range(len(labels) - 1, -1, -(1 + (len(labels) - 1) // 5))
-    axes.set_xticks(ticks, [short(labels[at], 10) for at in ticks])
-    axes.set(xlabel="Period", ylabel=quantity)

@@ -11,7 +11,7 @@ from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Grid, Notices, Text, Tile, Tiles, shown
 from assets.report.charts import compact
 from assets.report.pages.reserving.booking import booking_blocks, selection_titles
-from assets.report.pages.reserving.charts import cash_flow_chart, development_chart
+from assets.report.pages.reserving.charts import cash_flow_chart, development_figure
 from assets.report.pages.reserving.diagnostics import diagnostic_blocks
 from assets.report.pages.reserving.headline import booked_segments
 from assets.report.pages.reserving.methods import method_blocks
@@ -45,7 +45,7 @@ def _blocks(view: StoredSegment, summary: pl.DataFrame) -> Iterator[Block]:
         yield _selected(view)
         yield from booking_blocks(view)
     yield _judgement(view)
-    yield from filter(None, [development_chart(view), cash_flow_chart(view)])
+    yield from filter(None, [development_figure(view), cash_flow_chart(view)])
     yield from range_blocks(view, summary["range_method"].item(), summary["reserve"].item())
     yield from method_blocks(view)
     yield from check_blocks(view)

@@ -1,20 +1,26 @@
 """A segment's diagnostics in the report: ratios to read down the columns, and the link ratios averaged several ways."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from actuarial.reserving import Basis
 from assets.report.blocks import WIDEST, Block, Figure, Format, Grid, Heading, Mark, Text
-from assets.report.charts import chart, compact, short
+from assets.report.charts import (
+    COLOURS,
+    Axis,
+    ChartMark,
+    Line,
+    Points,
+    chart,
+    compact,
+    percentage,
+)
 from assets.report.pages.reserving.view import StoredSegment
 from assets.subjects.reserving.diagnostics import DIAGNOSTICS, LINK_RATIO_AVERAGES
 from assets.subjects.reserving.tables import FACTORS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 AGES_DRAWN = 4
 
@@ -93,18 +99,15 @@ def _grid(origins: tuple[str, ...], ratio: Ratio, cells: pl.DataFrame) -> Grid:
 
 
 def _chart(origins: tuple[str, ...], ratio: Ratio, cells: pl.DataFrame) -> Figure:
-    def draw(axes: "Axes") -> None:
-        for age in _ages(cells)[:AGES_DRAWN]:
-            column = cells.filter(age_months=age)
-            places = [origins.index(origin) for origin in column["origin"]]
-            axes.plot(places, column["value"], marker="o", ms=2.5, label=str(age))
-        ticks = range(len(origins) - 1, -1, -max(-(-len(origins) // 5), 1))
-        axes.set_xticks(ticks, [short(origins[tick], 9) for tick in ticks])
-        axes.set(xlabel="Origin")
-        axes.yaxis.set_major_formatter(compact if ratio.style == "amount" else lambda value, _: f"{100 * value:z.4g}%")
-        axes.legend(title="Months", loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1)
-
-    return chart(ratio.title, draw, "Each line follows one age from origin to origin.")
+    marks: list[ChartMark] = []
+    for age, colour in zip(_ages(cells)[:AGES_DRAWN], COLOURS, strict=False):
+        column = cells.filter(age_months=age)
+        places = [origins.index(origin) for origin in column["origin"]]
+        marks.append(Line(places, column["value"], colour=colour, label=f"{age} months"))
+        marks.append(Points(places, column["value"], 2, colour=colour))
+    upward = Axis(label=compact if ratio.style == "amount" else percentage)
+    note = "Each line follows one age from origin to origin."
+    return chart(ratio.title, marks, Axis.of(origins, "Origin"), upward, note)
 
 
 def _averages(view: StoredSegment, basis: Basis) -> Grid:

@@ -51,7 +51,7 @@ def _ranges(view: StoredSegment, basis: str, range_method: str | None, reserve: 
     for columns in (one_year, *points):
         ranges = ranges.join(columns, on="method", how="left", maintain_order="left")
     yield figures.ranges_chart(ranges)
-    chart = figures.distribution_chart(quantiles.filter(method="selected"), reserve)
+    chart = figures.outcomes_chart(quantiles.filter(method="selected"), reserve)
     if chart:
         yield chart
     grid = Grid.of(
