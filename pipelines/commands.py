@@ -4,23 +4,29 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import duckdb
 import polars as pl
 
 from actuarial.text import counted, listing
 from assets.book.book import book_folder, parse_book, read_settings
-from assets.book.errors import InputError
-from assets.book.periods import parse_quarter, quarter_label
+from assets.book.errors import InputError, StepError
+from assets.book.periods import parse_quarter, quarter_before, quarter_label
 from assets.catalog import CATALOG
+from assets.engine.step import Quarter
 from assets.engine.tables import FINDINGS
 from assets.engine.warehouse import Warehouse
 from assets.report.contents import CONTENTS
 from assets.report.findings import findings, open_findings
 from assets.report.step import report_folder, sources_table
 from assets.runner import Runner, trial_load
+from assets.subjects.movements.steps import reserved_quarters
 from pipelines.cluster import workers_at
 from pipelines.printing import print_blocks, print_findings, print_rows, say
+
+if TYPE_CHECKING:
+    from dagster import DagsterInstance
 
 
 def init(target: Path) -> int:
@@ -67,6 +73,8 @@ def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) 
         with records.result() as instance:
             from pipelines.launch import materialise
 
+            if quarter.book.schedule.start_with_previous and end is None and only == "report":
+                _reserve_previous(runner, quarter, instance)
             materialise(runner, quarter.end, steps, instance)
         for part in CONTENTS:
             was_run = all(step in steps for step in part.subject.steps)
@@ -83,6 +91,22 @@ def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) 
     if only == "report":
         say(f"Report: {folder / 'output' / report_folder(quarter) / 'report.html'}", "bold")
     return int("error" in found["severity"])
+
+
+def _reserve_previous(runner: Runner, quarter: Quarter, instance: "DagsterInstance") -> None:
+    """So that a book's first report has a movement. A failure here leaves the quarter itself to run without one."""
+    from pipelines.launch import materialise
+
+    if any(end < quarter.end for end, _ in reserved_quarters(quarter)):
+        return
+    previous = quarter_before(quarter.end)
+    say(f"  No earlier quarter has been run, so {quarter_label(previous)} is reserved first, for the movement.")
+    quiet = Runner(runner.folder, runner.workers)
+    try:
+        quiet.load(previous)
+        materialise(quiet, previous, CATALOG.steps_for("reserving"), instance)
+    except (InputError, StepError) as error:
+        say(f"  {quarter_label(previous)} cannot be reserved. {error}", "yellow")
 
 
 def query(book: Path, sql: str, style: str) -> int:

@@ -19,6 +19,7 @@ from assets.book.errors import InputError
 from assets.book.periods import FIRST_QUARTER
 from assets.book.rating import Policies, RatingStudy
 from assets.book.regulation import Regulation
+from assets.book.report import Report
 from assets.book.reserving import Reserving
 from assets.book.section import QuarterEnd, Section, TimeZone
 from assets.book.segments import Segments
@@ -32,10 +33,7 @@ class Schedule(Section):
     hour: int = Field(default=6, ge=0, le=23)
     timezone: TimeZone = "UTC"
     first_quarter: QuarterEnd = FIRST_QUARTER
-
-
-class Report(Section):
-    segments: int = Field(default=20, ge=0)  # how many of the largest get pages of their own
+    start_with_previous: bool = False  # a first `run` reserves the quarter before, too
 
 
 class Book(Section):

@@ -1,15 +1,17 @@
 """What a page is made of. Blocks hold plain text and numbers; only the layout turns them into markup."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import polars as pl
 
+from assets.report.rounding import Rough
+from assets.report.units import Unit
+
 Format = Literal["text", "amount", "count", "factor", "percent", "number"]
-WIDEST = 11  # columns that fit across a printed page; a wider table continues below
 
 
 def shown(value: object, style: Format = "amount", cents: bool = False) -> str:
@@ -20,11 +22,18 @@ def shown(value: object, style: Format = "amount", cents: bool = False) -> str:
         return f"{value.day} {value:%B %Y}"
     if style == "text" or not isinstance(value, int | float | Decimal):
         return str(value)
+    if isinstance(value, Rough):
+        return Unit(decimals=2 if cents else 0).figure(value)
     general = "z,.0f" if 1e4 <= abs(float(value)) < 1e15 else "z,.4g"
     amount = "z,.2f" if cents else "z,.0f"
     return format(
         value, {"amount": amount, "count": "z,.0f", "factor": "z,.4f", "percent": "z,.1%", "number": general}[style]
     )
+
+
+def _written(value: object, style: Format, unit: Unit) -> str:
+    is_money = style == "amount" and isinstance(value, int | float | Decimal) and not isinstance(value, bool)
+    return unit.figure(cast(float, value)) if is_money else shown(value, style)
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,7 @@ class Heading:
 @dataclass(frozen=True)
 class Text:
     text: str
+    look: Literal["", "lead", "quoted", "note"] = ""  # `quoted` is the actuary's own, and keeps its line breaks
 
 
 @dataclass(frozen=True)
@@ -44,16 +54,22 @@ class Tile:
     caption: str = ""
     style: Format = "amount"
 
-    @property
-    def text(self) -> str:
-        return shown(self.value, self.style, cents=isinstance(self.value, float) and abs(self.value) < 1_000)
-
 
 @dataclass(frozen=True)
 class Tiles:
-    """A row of key figures."""
+    """A row of key figures, whose amounts have one precision."""
 
     tiles: Sequence[Tile]
+    unit: Unit | None = None
+
+    def texts(self) -> list[str]:
+        unit = (self.unit or Unit()).fitted_to(tile.value for tile in self.tiles if tile.style == "amount")
+        return [
+            unit.words(tile.value)
+            if tile.style == "amount" and isinstance(tile.value, float | Decimal)
+            else shown(tile.value, tile.style)
+            for tile in self.tiles
+        ]
 
 
 class Mark(NamedTuple):
@@ -75,6 +91,7 @@ class Grid:
     footer: Sequence[Sequence[object]] = ()
     marks: Mapping[tuple[int, int], Mark] = field(default_factory=dict)  # by row and column; footer rows count on
     note: str = ""
+    unit: Unit | None = None  # of its amounts; without one, its chapter's
 
     @classmethod
     def of(cls, title: str, frame: pl.DataFrame, columns: Mapping[str, tuple[str, Format]], note: str = "") -> "Grid":
@@ -83,32 +100,26 @@ class Grid:
         headings, formats = zip(*kept.values(), strict=True)
         return cls(title, headings, frame.select(list(kept)).rows(), formats, note=note)
 
+    def with_footer(self, count: int = 1) -> "Grid":
+        """With its last rows below the rule."""
+        body = len(self.rows) - count
+        return replace(self, rows=self.rows[:body], footer=self.rows[body:])
+
     def format_of(self, column: int) -> Format:
         return self.formats[min(column, len(self.formats) - 1)]
 
     @property
-    def cents(self) -> bool:
-        """Whether the amounts are small enough to need decimals."""
-        cells = (value for row in self.rows for column, value in enumerate(row) if self.format_of(column) == "amount")
-        return all(abs(float(value)) < 1_000 for value in cells if isinstance(value, int | float | Decimal))
+    def unit_label(self) -> str:
+        """What its amounts are in, if it has any."""
+        return self.unit.label if self.unit and "amount" in self.formats[: len(self.header)] else ""
 
     def texts(self) -> list[list[str]]:
-        """Every row, footer included, as it is written."""
-        cents = self.cents
+        """Every row, footer included, as it is written. Its amounts have one precision."""
+        amounts = (value for row in self.rows for at, value in enumerate(row) if self.format_of(at) == "amount")
+        unit = (self.unit or Unit()).fitted_to(amounts)
         width = len(self.header)
         padded = ([*row, *[None] * (width - len(row))] for row in (*self.rows, *self.footer))
-        return [[shown(value, self.format_of(column), cents) for column, value in enumerate(row)] for row in padded]
-
-    def parts(self) -> Iterator[tuple[list[int], list[tuple[int, list[str]]]]]:
-        """Stretches that fit a page: their columns, and the numbered rows that have something in them."""
-        texts = self.texts()
-        others = range(1, len(self.header))
-        for start in range(0, max(len(others), 1), WIDEST - 1):
-            columns = others[start : start + WIDEST - 1]
-            yield (
-                [0, *columns],
-                [(at, row) for at, row in enumerate(texts) if not start or any(row[c] for c in columns)],
-            )
+        return [[_written(value, self.format_of(at), unit) for at, value in enumerate(row)] for row in padded]
 
 
 @dataclass(frozen=True)
@@ -138,3 +149,14 @@ class Chapter:
     title: str
     blocks: Sequence[Block]
     kind: str = ""  # shown above the title, and groups the contents: `Segment`, `Rating study`
+
+    def in_unit(self, unit: Unit) -> "Chapter":
+        return replace(self, blocks=in_unit(self.blocks, unit))
+
+
+def in_unit(blocks: Sequence[Block], unit: Unit) -> list[Block]:
+    """With this unit for each table and row of tiles that has none of its own."""
+    return [
+        replace(block, unit=unit) if isinstance(block, Grid | Tiles) and block.unit is None else block
+        for block in blocks
+    ]

@@ -10,9 +10,9 @@ from assets.report.pages.aggregate import chapters as aggregate
 from assets.report.pages.credibility import chapters as credibility
 from assets.report.pages.rating import chapters as rating
 from assets.report.pages.reserving import chapters as reserving
+from assets.report.pages.reserving.headline import book_unit
 from assets.report.pages.reserving.headline import headline as reserving_headline
 from assets.subjects.aggregate.steps import AGGREGATE
-from assets.subjects.controls.steps import CONTROLS
 from assets.subjects.credibility.steps import CREDIBILITY
 from assets.subjects.movements.steps import MOVEMENTS
 from assets.subjects.rating.steps import RATING
@@ -23,20 +23,40 @@ from assets.subjects.subject import Subject
 
 @dataclass(frozen=True)
 class Part:
-    """A subject's pages. Its headline goes on the first page, and `run` prints it."""
+    """A subject's pages. Its headline is in the workbook's summary, and `run` prints it."""
 
     subject: Subject
     chapters: Callable[[Quarter], list[Chapter]]
     headline: Callable[[Quarter], Chapter | None] = lambda quarter: None
 
 
-CONTENTS = [
-    Part(CONTROLS, controls.chapters),
-    Part(RESERVING, reserving.chapters, reserving_headline),
-    Part(MOVEMENTS, movements.chapters, movements.headline),
-    Part(RESERVING, backtest.newest_backtest),
-    Part(REGULATION, regulation.chapters, regulation.headline),
+RESERVES = Part(RESERVING, reserving.chapters, reserving_headline)
+MOVEMENT = Part(MOVEMENTS, movements.chapters, movements.headline)
+PROVISIONS = [Part(REGULATION, regulation.chapters, regulation.headline)]  # what else is held for the same claims
+STUDIES = [
     Part(RATING, rating.chapters, rating.headline),
     Part(CREDIBILITY, credibility.chapters, credibility.headline),
     Part(AGGREGATE, aggregate.chapters, aggregate.headline),
 ]
+CONTENTS = [RESERVES, MOVEMENT, *PROVISIONS, *STUDIES]
+
+
+def headlines(quarter: Quarter, parts: list[Part]) -> list[Chapter]:
+    return list(filter(None, (part.headline(quarter) for part in parts)))
+
+
+def reserving_pages(quarter: Quarter) -> list[Chapter]:
+    """The movement, every segment in one table, the largest one by one, and the provisions."""
+    pages = [*MOVEMENT.chapters(quarter), *headlines(quarter, [RESERVES]), *RESERVES.chapters(quarter)]
+    pages += [chapter for part in PROVISIONS for chapter in part.chapters(quarter)]
+    unit = book_unit(quarter)
+    return [chapter.in_unit(unit) for chapter in pages]
+
+
+def study_pages(quarter: Quarter) -> list[Chapter]:
+    return [chapter for part in STUDIES for chapter in part.chapters(quarter)]
+
+
+def appendix(quarter: Quarter) -> list[Chapter]:
+    """The controls, whose amounts are exact, and last the statistics."""
+    return [*controls.chapters(quarter), *reserving.statistics(quarter), *backtest.newest_backtest(quarter)]

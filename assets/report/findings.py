@@ -6,6 +6,28 @@ from assets.engine.step import Quarter
 from assets.subjects.controls.acceptance import warnings_with_reasons
 
 MOST_FINDINGS = 50
+STATISTICAL = (  # the codes of findings on how a model fits, and not on the data or the booked figure
+    "calendar_effects",
+    "cells_left_out",
+    "choice_ignored",
+    "curve_below_latest",
+    "dependent_residuals",
+    "far_from_chain_ladder",
+    "few_ratios",
+    "fixed_window",
+    "negative_increments",
+    "negative_lambda",
+    "nil_increments",
+    "poor_fit",
+    "range_fallback",
+    "range_from_prior",
+    "ratio_from_zero",
+    "ratios_dropped",
+    "regional_range",
+    "skipped",
+    "tail_error",
+    "unstable_draws",
+)
 
 
 def findings(rows: pl.DataFrame, *severities: str) -> list[tuple[str, str, str]]:

@@ -4,10 +4,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from assets.engine.step import Quarter
 from assets.report.blocks import Chapter, Mark, shown
+from assets.report.widths import fit, has_long_word
 
 
-def html_page(quarter: Quarter, title: str, front: list[Chapter], pages: list[Chapter]) -> bytes:
-    """The `front` chapters run on from the header. In print, each of `pages` starts a page."""
+def html_page(quarter: Quarter, title: str, front: list[Chapter], pages: list[Chapter], status: str = "") -> bytes:
+    """The `front` chapters run on from the header. In print, each of `pages` starts a page. `status` is a stamp."""
     layout = Environment(
         loader=PackageLoader("assets.report", "."),
         autoescape=True,
@@ -26,6 +27,9 @@ def html_page(quarter: Quarter, title: str, front: list[Chapter], pages: list[Ch
             front=len(front),
             kind=lambda block: type(block).__name__,
             plain=Mark(),
+            status=status,
+            fit=fit,
+            has_long_word=has_long_word,
         )
         .encode()
     )

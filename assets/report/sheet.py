@@ -10,9 +10,8 @@ from functools import cache
 from typing import Any
 
 from assets.report.blocks import Block, Format, Grid, Heading, Mark, Notices, Text, Tiles, shown
-from assets.report.charts import COLOURS, INK
+from assets.report.charts import BLUE, INK
 
-BLUE = COLOURS[0]
 SOFT = "#5b6775"
 RULE = "#d9dfe5"
 NARROWEST, WIDEST = 11, 44  # a column, in characters
@@ -145,9 +144,10 @@ class Sheet:
 
     def _tiles(self, tiles: Tiles) -> None:
         self._space()
+        cents = all(abs(tile.value) < 1_000 for tile in tiles.tiles if isinstance(tile.value, float))
         for tile in tiles.tiles:
             self._cell(0, tile.label, "text", "strong")
-            self._cell(1, tile.value, tile.style, "strong", cents="." in tile.text)
+            self._cell(1, tile.value, tile.style, "strong", cents)
             self._paragraph(tile.caption, "note", column=2)
         self._row += 1
 

@@ -1,4 +1,4 @@
-"""The report asset: the headline, the warnings, the other headlines, each subject's pages, and what it all rests on."""
+"""The report asset: the board's pages, each subject's, the warnings, the statistics, and what it all rests on."""
 
 import hashlib
 import tomllib
@@ -13,15 +13,18 @@ from assets.book.writing import written
 from assets.engine.step import Check, Output, Quarter, Step
 from assets.engine.tables import FINDINGS, QUARTERS, REPORT_FILES
 from assets.report.blocks import Block, Chapter, Grid, Heading, Notices, Text
-from assets.report.contents import CONTENTS
+from assets.report.contents import CONTENTS, RESERVES, STUDIES, appendix, headlines, reserving_pages, study_pages
 from assets.report.findings import MOST_FINDINGS, findings, open_findings
 from assets.report.layout import html_page
+from assets.report.pages.board import chapters as board
+from assets.report.stamp import stamp
 from assets.sources.tables import SOURCES
 from assets.subjects.controls.acceptance import ACCEPT, idle_acceptances
 from assets.subjects.subject import Subject
 from assets.subjects.triangles.tables import SEGMENTS
 
 MOST_SETTINGS = 100
+STUDIES_IN_BRIEF = "Studies in brief"
 SIGN_OFF = "sign-off.txt"  # beside the report, once the quarter has been closed
 
 
@@ -37,18 +40,19 @@ def report_subject(steps: Sequence[Step]) -> Subject:
         """The quarter's figures, warnings and sources, as one self-contained HTML page and as an Excel workbook."""
         from assets.report.workbook import workbook
 
-        headlines = list(filter(None, (part.headline(quarter) for part in CONTENTS)))
-        pages = [chapter for part in CONTENTS for chapter in part.chapters(quarter)]
         output = Output()
         folder = report_folder(quarter)
-        found = quarter.read(FINDINGS).filter(pl.col("asset") != "report").drop("asset")
+        found = quarter.read(FINDINGS).filter(pl.col("asset") != "report")
         output.add_notes(ACCEPT, *idle_acceptances(found, quarter.book.controls, quarter.end))
-        warnings = _warnings(quarter, pl.concat([found, output.frame(FINDINGS)]), pages)
-        provenance = _provenance(quarter, pages)
+        found = pl.concat([found, output.frame(FINDINGS).with_columns(asset=pl.lit("report"))])
+        front, pages = _chapters(quarter, found)
+        summary = headlines(quarter, CONTENTS)
+        in_summary = {chapter.title for chapter in summary} | {STUDIES_IN_BRIEF}
+        sheets = [chapter for chapter in (*front, *pages) if chapter.kind or chapter.title not in in_summary]
         # The workbook goes first: if Excel holds it open, neither file is replaced.
-        output.files[folder / "report.xlsx"] = workbook(quarter, headlines, [warnings, *pages, provenance])
-        front = [*headlines[:1], warnings, *headlines[1:]]
-        output.files[folder / "report.html"] = html_page(quarter, "Quarter-end report", front, [*pages, provenance])
+        output.files[folder / "report.xlsx"] = workbook(quarter, summary, sheets)
+        draft = stamp(False, "Not signed off.")
+        output.files[folder / "report.html"] = html_page(quarter, "Quarter-end report", front, pages, draft)
         for path, content in output.files.items():
             output.add(REPORT_FILES, file=path.as_posix(), sha256=hashlib.sha256(content).hexdigest())
         return output
@@ -56,6 +60,25 @@ def report_subject(steps: Sequence[Step]) -> Subject:
     last = [step for step in steps if not any(step in later.after for later in steps)]
     withheld = Check("nothing_is_withheld", "No finding of the quarter is an error.", _errors, blocking=False)
     return Subject([Step("report", "report", report, after=last, tables=[REPORT_FILES], checks=[withheld])])
+
+
+def _chapters(quarter: Quarter, found: pl.DataFrame) -> tuple[list[Chapter], list[Chapter]]:
+    """Those that open the report, and the rest. A book with no total for a board opens with its other headlines."""
+    front = board.chapters(quarter, found)
+    reserves = reserving_pages(quarter)
+    studies = study_pages(quarter)
+    briefs = headlines(quarter, STUDIES)
+    warnings = _warnings(quarter, found, reserves)
+    if not front:
+        words = board.commentary(quarter)
+        front = [*headlines(quarter, [RESERVES]), *briefs, warnings]
+        front += [Chapter("The actuary's commentary", words)] if words else []
+        pages = [*(chapter for chapter in reserves if chapter.kind or chapter.title != front[0].title), *studies]
+    else:
+        blocks = [block for brief in briefs for block in (Heading(brief.title), *brief.blocks)]
+        pages = [*reserves, *([Chapter(STUDIES_IN_BRIEF, blocks)] if blocks else []), *studies, warnings]
+    pages += appendix(quarter)
+    return front, [*pages, _provenance(quarter, pages)]
 
 
 def _errors(quarter: Quarter) -> list[str]:
@@ -101,7 +124,7 @@ def _provenance(quarter: Quarter, pages: list[Chapter]) -> Chapter:
     facts = [
         ("Computed by", f"quarterend {record['code_version']}, with seed {quarter.book.seed}"),
         ("Fingerprint", f"{record['fingerprint']}, of the files, settings and code together"),
-        ("Sign-off", f"See {SIGN_OFF} beside this report. Without it, {quarter.label} has not been signed off."),
+        ("Sign-off", f"The first page says whether this report is signed. From a close on, {SIGN_OFF} has the seal."),
         (
             "To check",
             "quarterend verify recomputes every figure; quarterend explain traces one to its files and lines.",
@@ -116,7 +139,9 @@ def _provenance(quarter: Quarter, pages: list[Chapter]) -> Chapter:
     notes = findings(quarter.read(FINDINGS).filter(~pl.col("subject").is_in(with_their_own)), "info")
     if notes:
         blocks += [Heading("Notes"), *_notices(notes)]
-    settings = list(_settings(tomllib.loads(record["settings"])))
+    stated = tomllib.loads(record["settings"])
+    stated.get("report", {}).pop("commentary", None)  # that of other quarters is not for this report
+    settings = list(_settings(stated))
     if settings:
         more = f"{len(settings) - MOST_SETTINGS:,} more tables of settings are in the warehouse's table of quarters."
         blocks += [Heading("Settings"), Text("As book.toml stated them. Every other key has its default.")]

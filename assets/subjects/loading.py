@@ -13,7 +13,7 @@ from assets.book.errors import InputError
 from assets.book.periods import FIRST_QUARTER, quarter_before, quarter_end
 from assets.engine.step import Output, Quarter, Step, stored_rows
 from assets.engine.store import now, replace_rows, require_open, store, up_to_date
-from assets.engine.tables import FINDINGS, QUARTERS
+from assets.engine.tables import FINDINGS, QUARTERS, STEPS
 from assets.engine.warehouse import Warehouse
 from assets.sources.accounting import Stored, account_for, check_section
 from assets.sources.finding import Found, find
@@ -61,7 +61,16 @@ def ingest(folder: Path, warehouse: Warehouse, end: date | None, catalog: Catalo
             output = _account_for_rows(quarter, files, stored)
             store(quarter, SOURCES_STEP, output.extend(*(subject.review(quarter) for subject in catalog.subjects)))
             tidy(warehouse)
+        elif Quarter(warehouse, quarter.end).book.report.at(quarter.end) != book.report.at(quarter.end):
+            record_for_report(quarter, settings, catalog.steps[-1])
     return quarter
+
+
+def record_for_report(quarter: Quarter, settings: str, report: Step) -> None:
+    """Take on settings that change no figure. Only the report goes out of date."""
+    sql = "UPDATE quarters SET settings = $text, status = 'incomplete' WHERE quarter = $quarter"
+    quarter.warehouse.execute(sql, text=settings, quarter=quarter.end)
+    replace_rows(quarter, STEPS, pl.DataFrame(), report.name)
 
 
 @cache
@@ -78,7 +87,7 @@ def code_version() -> str:
 
 def fingerprint_of(book: Book, files: Files) -> str:
     """A key that states its default counts, since it overrides what an earlier table stated."""
-    settings = book.model_dump_json(exclude_unset=True)
+    settings = book.model_dump_json(exclude_unset=True, exclude={"report"})
     stored = [(section, found.name, found.stored_as) for section in files for found in files[section]]
     return hashlib.sha256(f"{code_version()} {settings} {stored}".encode()).hexdigest()[:16]
 

@@ -9,17 +9,17 @@ from assets.book.book import Book
 from assets.book.controls import acceptance_line
 from assets.book.errors import InputError
 from assets.engine.step import Quarter, Step
-from assets.engine.store import replace_rows
-from assets.engine.tables import FINDINGS, QUARTERS, STEPS
+from assets.engine.tables import FINDINGS, QUARTERS
 from assets.subjects.controls.acceptance import idle_acceptances, warnings_with_reasons
 from assets.subjects.controls.tables import CLOSING_WARNINGS
+from assets.subjects.loading import record_for_report
 
 MOST_SHOWN = 30
 
 
 def without_acceptances(book: Book) -> dict[str, Any]:
     """The stated settings that bear on a figure or a finding."""
-    return {"controls": {}} | book.model_dump(exclude_unset=True, exclude={"controls": {"accept"}})
+    return {"controls": {}} | book.model_dump(exclude_unset=True, exclude={"controls": {"accept"}, "report": True})
 
 
 def require_accepted(quarter: Quarter, book: Book) -> None:
@@ -47,9 +47,7 @@ def record_settings(quarter: Quarter, settings: str, fingerprint: str, report: S
     """Take on settings that differ only in `accept`. All stays up to date but the report, and so do later quarters."""
     keys = {"quarter": quarter.end, "old": quarter.read(QUARTERS)["fingerprint"].item(), "new": fingerprint}
     execute = quarter.warehouse.execute
-    sql = "UPDATE quarters SET settings = $text, status = 'incomplete' WHERE quarter = $quarter"
-    execute(sql, text=settings, quarter=quarter.end)
-    replace_rows(quarter, STEPS, pl.DataFrame(), report.name)
+    record_for_report(quarter, settings, report)
     for table in ("quarters", "steps"):
         execute(f"UPDATE {table} SET fingerprint = $new WHERE quarter = $quarter AND fingerprint = $old", None, **keys)
     closed = "SELECT quarter FROM closings GROUP BY quarter HAVING arg_max(action, entry) = 'close'"

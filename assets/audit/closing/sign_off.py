@@ -16,6 +16,7 @@ from assets.audit.closing.seal import (
     seal_what_is_kept,
     take_seal,
 )
+from assets.audit.closing.stamping import stamping
 from assets.audit.closing.versions import closes, keep
 from assets.book.book import Book, parse_book, read_settings
 from assets.book.errors import InputError
@@ -31,6 +32,7 @@ from assets.engine.tables import (
     SIGNED_VERSIONS,
     Table,
 )
+from assets.report.blocks import shown
 from assets.report.findings import findings
 from assets.report.step import SIGN_OFF, report_folder
 from assets.sources.finding import find_again
@@ -70,11 +72,12 @@ def close(quarter: Quarter, folder: Path, person: str, catalog: Catalog, reviewe
                 record_settings(quarter, settings, fingerprint_of(book, files), report)
             quarter = Quarter(quarter.warehouse, quarter.end)
             run_step(quarter, report, catalog.steps)
-        with quarter.warehouse.transaction():
+        with stamping(quarter) as stamp:
             quarter.warehouse.prepare([*catalog.tables, SEALS])
             entry = _log(quarter, "close", person, reviewer=reviewer)
             warnings = warnings_with_reasons(quarter.read(FINDINGS), book.controls, quarter.end)
             _append(quarter, CLOSING_WARNINGS, warnings.with_columns(entry=entry))
+            stamp(True, _for_the_report(quarter))  # before the seal, which holds the report's hash
             _keep_version(quarter)
             _append(quarter, SEALS, take_seal(quarter, entry, catalog))
             _write_sign_off(quarter)
@@ -82,7 +85,7 @@ def close(quarter: Quarter, folder: Path, person: str, catalog: Catalog, reviewe
 
 def reopen(quarter: Quarter, person: str, reason: str, catalog: Catalog) -> list[str]:
     """A close by a release that kept no versions is kept now. It gives a sentence for each part that cannot be."""
-    with quarter.warehouse.transaction():
+    with stamping(quarter) as stamp:
         closed = closing_entry(quarter)
         if closed is None:
             raise InputError(f"{quarter.label} is not closed, so there is nothing to reopen.")
@@ -95,6 +98,7 @@ def reopen(quarter: Quarter, person: str, reason: str, catalog: Catalog) -> list
                 lost = [f"A signed file is not kept. {fault}" for fault in altered_reports(quarter)]
                 _keep_version(quarter)
                 _append(quarter, SEALS, seal_what_is_kept(quarter, entry))  # the close's own seal is in the minutes
+        stamp(False, _for_the_report(quarter))
         _write_sign_off(quarter)
     return lost
 
@@ -110,6 +114,8 @@ def _obstacles(quarter: Quarter, book: Book, files: Files, catalog: Catalog) -> 
         yield f"It was run by quarterend {record['code_version']}, and this is {code_version()}."
     if without_acceptances(book) != without_acceptances(quarter.book):
         yield "Since its run, there are changes to book.toml."
+    if book.report.at(quarter.end) != quarter.book.report.at(quarter.end):
+        yield "Since its run, there are changes to its commentary, or to other keys of [report] in book.toml."
     if fingerprint_of(quarter.book, files) != record["fingerprint"]:
         hashes = {(found.name, found.sha256) for section in files.values() for found in section}
         changed = sorted({name for name, _ in hashes ^ set(quarter.read(SOURCES).select("file", "sha256").rows())})
@@ -163,6 +169,16 @@ def _described(quarter: Quarter, row: dict[str, Any]) -> str:
     return f"Reopened {by}: {row['reason']}"
 
 
+def _for_the_report(quarter: Quarter) -> str:
+    """The log's last entry. The report cannot show the seal, which covers the report."""
+    row = _entries(quarter)[-1]
+    by = f"by {row['person']} on {shown(row['logged_at'].date())}"
+    if row["action"] == "reopen":
+        return f"Reopened {by}, and not signed off since."
+    reviewed = f", reviewed by {row['reviewer']}" if row["reviewer"] else ""
+    return f"{by}{reviewed}. Version {len(closes(quarter))}."
+
+
 def sign_off_state(quarter: Quarter) -> str:
     """Whether the quarter is signed off, and by whom."""
     entries = _entries(quarter)
@@ -175,7 +191,7 @@ def sign_off_path(quarter: Quarter) -> Path:
 
 
 def _write_sign_off(quarter: Quarter) -> None:
-    """The report must stay as it was reviewed, so its state stands in a file beside it."""
+    """The whole log, with the seals and the hashes that the report itself cannot hold."""
     lines = [sign_off_state(quarter), "", "Log"]
     lines += [f"  {row['entry']}. {_described(quarter, row)}" for row in _entries(quarter)]
     entry = closing_entry(quarter)

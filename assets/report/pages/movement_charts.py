@@ -7,7 +7,7 @@ import polars as pl
 
 from assets.book.periods import quarter_label
 from assets.engine.step import Quarter
-from assets.report.blocks import Figure, shown
+from assets.report.blocks import Figure
 from assets.report.charts import (
     GREY,
     Axis,
@@ -18,18 +18,20 @@ from assets.report.charts import (
     chart,
     shades,
 )
+from assets.report.charts.drawing import HEIGHT
 from assets.report.charts.reserving import waterfall_chart
+from assets.report.units import Unit
 from assets.subjects.movements.tables import STEP_TITLES
 
 ORIGINS_DRAWN = 10
 
 
-def waterfall(totals: pl.DataFrame, opened: date, quarter: Quarter) -> Figure:
+def waterfall(totals: pl.DataFrame, opened: date, quarter: Quarter, unit: Unit, height: float = HEIGHT) -> Figure:
     labels = [STEP_TITLES[step] for step in totals["step"]]
     labels[0] = f"Reserve at {quarter_label(opened)}"
     labels[-1] = f"Reserve at {quarter.label}"
     amounts = totals["amount"].cast(pl.Float64).to_numpy()
-    return waterfall_chart(labels, amounts, lambda amount: shown(amount, cents=abs(amounts).max() < 1e3))
+    return waterfall_chart(labels, amounts, unit.fitted_to(amounts.tolist()).words, height=height)
 
 
 def expected_chart(versus: pl.DataFrame) -> Figure:

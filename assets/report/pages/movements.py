@@ -1,4 +1,4 @@
-"""The report's chapter on the movement: a waterfall, actual against expected, and the ultimates over the quarters."""
+"""The report's chapter on the movement: its steps, actual against expected, and the ultimates over the quarters."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -7,8 +7,8 @@ import polars as pl
 
 from assets.book.periods import quarter_label
 from assets.engine.step import Quarter
-from assets.report.blocks import Block, Chapter, Grid, Heading
-from assets.report.pages.movement_charts import expected_chart, history_chart, waterfall
+from assets.report.blocks import Block, Chapter, Grid, Heading, in_unit
+from assets.report.pages.movement_charts import expected_chart, history_chart
 from assets.report.pages.movement_details import (
     MOST_ROWS,
     changes_grid,
@@ -17,6 +17,8 @@ from assets.report.pages.movement_details import (
     year_to_date_blocks,
     years_grid,
 )
+from assets.report.pages.reserving.headline import segment_units
+from assets.report.units import Unit
 from assets.subjects.movements.tables import (
     ACTUAL_VS_EXPECTED,
     INCURRED_VS_EXPECTED,
@@ -41,7 +43,7 @@ OCCASIONAL_MEANINGS = {
 }
 
 
-def _totals(movements: pl.DataFrame) -> pl.DataFrame:
+def step_totals(movements: pl.DataFrame) -> pl.DataFrame:
     return movements.group_by("position", "step").agg(pl.col("amount").sum()).sort("position")
 
 
@@ -52,7 +54,7 @@ def _largest_first(movements: pl.DataFrame) -> list[str]:
 
 def movement_grid(movements: pl.DataFrame, closing: date, most: int = MOST_ROWS) -> Grid:
     """The steps of the largest segments, and of all together."""
-    totals = _totals(movements)
+    totals = step_totals(movements)
     names = _largest_first(movements)
     amounts = {(name, step): amount for name, step, amount in movements.select("segment", "step", "amount").rows()}
     note = MEANINGS + "".join(OCCASIONAL_MEANINGS.get(step, "") for step in totals["step"])
@@ -108,7 +110,7 @@ def headline(quarter: Quarter) -> Chapter | None:
     movements = quarter.read(MOVEMENTS_TABLE)
     if movements.is_empty():
         return None
-    totals = _totals(movements)
+    totals = step_totals(movements)
     since = quarter_label(movements["opening_quarter"][0])
     header = [STEP_TITLES[step] for step in totals["step"]]
     segments = quarter.query("SELECT segment FROM segments WHERE quarter = $quarter AND valued_at = $quarter")
@@ -126,7 +128,6 @@ def chapters(quarter: Quarter) -> list[Chapter]:
     by_origin = quarter.read(MOVEMENTS_BY_ORIGIN)
     incurred = quarter.read(INCURRED_VS_EXPECTED)
     blocks: list[Block] = [
-        waterfall(_totals(movements), movements["opening_quarter"][0], quarter),
         movement_grid(movements, quarter.end),
         years_grid(by_accident_year(movements, by_origin)),
         *year_to_date_blocks(quarter),
@@ -139,6 +140,7 @@ def chapters(quarter: Quarter) -> list[Chapter]:
     ]:
         if len(rows):
             blocks.append(grid(rows, MOST_ROWS))
+    units = segment_units(quarter)
     for segment in _largest_first(movements)[: quarter.book.report.segments]:
         own = list(_segment_blocks(quarter, segment, versus.filter(segment=segment)))
         if segment in by_origin["segment"]:
@@ -146,7 +148,7 @@ def chapters(quarter: Quarter) -> list[Chapter]:
         if segment in incurred["segment"]:
             own.append(_incurred_by_origin(incurred.filter(segment=segment)))
         if own:
-            blocks += [Heading(segment), *own]
+            blocks += [Heading(segment), *in_unit(own, units.get(segment, Unit(currency=quarter.book.currency)))]
     return [Chapter("Why the reserve moved", blocks)]
 
 

@@ -16,6 +16,8 @@ from assets.report.charts import (
     chart,
     percentage,
 )
+from assets.report.pages.reserving.headline import booked_segments
+from assets.report.rounding import with_rough_rows
 from assets.subjects.regulation.tables import CLAIMS_DEVELOPMENT, PROVISION_TOTALS, PROVISIONS, RISK_MARGINS, RUN_OFF
 
 MOST_ROWS = 30
@@ -77,6 +79,8 @@ def _provisions(quarter: Quarter) -> Iterator[Block]:
     if len(segments) > MOST_ROWS:
         note += f" The book includes {len(segments) - MOST_ROWS:,} smaller segments."
     grid = Grid.of("By segment", rows, columns, note)
+    if booked_segments(quarter)["is_simulated"].any():
+        grid = with_rough_rows(grid, range(len(rows)))
     listed = len(rows) - len(total)
     yield replace(grid, rows=grid.rows[:listed], footer=grid.rows[listed:])
 

@@ -96,11 +96,7 @@ def _summary(read: Read, study: RatingStudy) -> Iterator[Block]:
     tiles = []
     text = [cost_level(study)]
     for base in read(tables.BASE_RATES).to_dicts():
-        tiles.append(
-            Tile(
-                "Base rate", base["base_rate"], "per unit of exposure", "number" if base["base_rate"] < 1 else "amount"
-            )
-        )
+        tiles.append(Tile("Base rate", base["base_rate"], "per unit of exposure", "number"))
         what = "as stated" if study.total else "the cost of the claims before any cap"
         text.append(
             f"From the study's exposure the rates collect {shown(base['total'])}, {what}. They are in "

@@ -1,107 +1,91 @@
 """A segment's chapter of the report: its selected reserve and range first, then what they rest on."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-
-import polars as pl
+from typing import Any
 
 from actuarial.periods import PERIOD_NAMES
 from actuarial.reserving import PatternJudgement, Tail
 from assets.engine.step import Quarter
-from assets.report.blocks import Block, Chapter, Grid, Notices, Text, Tile, Tiles, shown
-from assets.report.charts import compact
-from assets.report.pages.reserving.booking import booking_blocks, selection_titles
+from assets.report.blocks import Block, Chapter, Heading, Notices, Text, Tile, Tiles, in_unit, shown
+from assets.report.pages.reserving.booking import booking_blocks
 from assets.report.pages.reserving.charts import cash_flow_chart, development_figure
 from assets.report.pages.reserving.diagnostics import diagnostic_blocks
-from assets.report.pages.reserving.headline import booked_segments
-from assets.report.pages.reserving.methods import method_blocks
-from assets.report.pages.reserving.risk import check_blocks, range_blocks
+from assets.report.pages.reserving.headline import booked_segments, segment_units
+from assets.report.pages.reserving.methods import findings_blocks, method_blocks
+from assets.report.pages.reserving.origins import origin_grids
+from assets.report.pages.reserving.parameters import parameter_blocks
+from assets.report.pages.reserving.risk import range_figures, statistics_blocks
 from assets.report.pages.reserving.triangles import triangle_blocks
 from assets.report.pages.reserving.view import StoredSegment, method_title
+from assets.report.rounding import rough, rough_range
+from assets.report.units import Unit
 from assets.subjects.reserving.segments import booked_bases
-from assets.subjects.reserving.tables import RESERVE_TOTALS, RESERVES
 
 
 def chapters(quarter: Quarter) -> list[Chapter]:
     """A chapter for each of the largest segments."""
+    return [
+        Chapter(summary["segment"], list(_blocks(view, summary, unit)), kind="Segment").in_unit(unit)
+        for view, summary, unit in _largest(quarter)
+    ]
+
+
+def statistics(quarter: Quarter) -> list[Chapter]:
+    """One chapter, on the same segments: each method's range, the tests, and what the models measured."""
+    blocks: list[Block] = []
+    for view, summary, unit in _largest(quarter):
+        own = [*statistics_blocks(view, summary["range_method"]), *parameter_blocks(view)]
+        notes = findings_blocks(view, statistical=True)
+        if own or notes:
+            blocks += [Heading(summary["segment"]), *in_unit(own, unit), *notes]
+    return [Chapter("Statistics", blocks)] if blocks else []
+
+
+def _largest(quarter: Quarter) -> Iterator[tuple[StoredSegment, dict[str, Any], Unit]]:
+    """Each with its row of `booked_segments`, and the unit of its pages."""
     segments = booked_segments(quarter).head(quarter.book.report.segments)
     bases = booked_bases(quarter, segments["segment"])
-    pages = []
-    for summary in segments.iter_slices(1):
-        name = summary["segment"].item()
-        pages.append(Chapter(name, list(_blocks(StoredSegment(quarter, bases[name]), summary)), kind="Segment"))
-    return pages
+    units = segment_units(quarter)
+    for summary in segments.iter_rows(named=True):
+        name = summary["segment"]
+        yield StoredSegment(quarter, bases[name]), summary, units[name]
 
 
-def _blocks(view: StoredSegment, summary: pl.DataFrame) -> Iterator[Block]:
-    """`summary` is the segment's row of `booked_segments`."""
+def _blocks(view: StoredSegment, summary: dict[str, Any], unit: Unit) -> Iterator[Block]:
     segment = view.booked.segment
     grain = f"{PERIOD_NAMES[segment.period_months]}s"
     yield Text(f"Accident {grain} {segment.origins[0]} to {segment.origins[-1]}, valued at {shown(segment.valued_at)}.")
-    if summary["ultimate"].item() is None:
+    if summary["ultimate"] is None:
         yield Tiles([Tile("Reserve", "Withheld", "see the warnings")])
     else:
-        yield _tiles(summary)
-        yield _selected(view)
+        yield _tiles(summary, unit)
+        yield from origin_grids(view, summary["is_simulated"])
         yield from booking_blocks(view)
     yield _judgement(view)
+    yield from findings_blocks(view, statistical=False)
     yield from filter(None, [development_figure(view), cash_flow_chart(view)])
-    yield from range_blocks(view, summary["range_method"].item(), summary["reserve"].item())
+    yield from range_figures(view, summary["reserve"])
     yield from method_blocks(view)
-    yield from check_blocks(view)
     yield from triangle_blocks(view)
     yield from diagnostic_blocks(view)
 
 
-def _tiles(summary: pl.DataFrame) -> Tiles:
-    row = summary.row(0, named=True)
+def _tiles(row: dict[str, Any], unit: Unit) -> Tiles:
+    unit = unit.fitted_to(row[name] for name in ("reserve", "ibnr", "high"))
+    is_simulated = row["is_simulated"]
+    span = None
+    if row["low"] is not None:
+        ends = [row["low"], row["high"]]
+        span = " to ".join(map(unit.words, rough_range(ends) if is_simulated else ends))
+    source = f"{method_title(row['range_method'] or '')} method"
     tiles = [
         Tile("Reserve", row["reserve"], f"selected, on {row['basis']} amounts"),
         Tile("IBNR" if row["reserve"] is None else "Of which IBNR", row["ibnr"], "ultimate less incurred"),
-        Tile("Standard error", row["std_error"], f"{method_title(row['range_method'] or '')} method"),
-        Tile("90% range", _span(row["low"], row["high"]), "to ultimate"),
-        Tile("One-year capital", row["capital"], "99.5%"),
+        Tile("Standard error", rough(row["std_error"], is_simulated), source),
+        Tile("90% range", span, "to ultimate"),
+        Tile("One-year capital", rough(row["capital"], is_simulated), "99.5%"),
     ]
-    return Tiles([tile for tile in tiles if tile.value is not None])
-
-
-def _span(low: float | None, high: float | None) -> str | None:
-    if low is None or high is None:
-        return None
-    return " to ".join(compact(float(f"{end:.3g}")) for end in (low, high))
-
-
-def _selected(view: StoredSegment) -> Grid:
-    rows = view.read(RESERVES, method="selected").with_columns(
-        method=pl.Series(selection_titles(view)),
-        premium=pl.Series(view.booked.segment.premium, nan_to_null=True),
-    )
-    whole_premium = None if rows["premium"].has_nulls() else rows["premium"].sum()
-    total = view.read(RESERVE_TOTALS, method="selected").with_columns(
-        origin=pl.lit("Total"), method=None, premium=whole_premium
-    )
-    grid = Grid.of(
-        "Selected reserve by origin",
-        pl.concat([rows, total], how="diagonal_relaxed").with_columns(
-            loss_ratio=pl.when(pl.col("premium") > 0).then(pl.col("ultimate") / pl.col("premium"))
-        ),
-        {
-            "origin": ("Origin", "text"),
-            "method": ("Method", "text"),
-            "premium": ("Earned premium", "amount"),
-            "paid": ("Paid", "amount"),
-            "ultimate": ("Ultimate", "amount"),
-            "loss_ratio": ("Loss ratio", "percent"),
-            "reserve": ("Reserve", "amount"),
-            "ibnr": ("IBNR", "amount"),
-            "std_error": ("Standard error", "amount"),
-        },
-    )
-    months = view.booked.segment.accident_months
-    note = ""
-    if view.booked.triangle.elapsed < 1:
-        note = f"The newest origin has had {months} months. Accidents yet to happen are not in its figures."
-    return replace(grid, rows=grid.rows[:-1], footer=grid.rows[-1:], note=note)
+    return Tiles([tile for tile in tiles if tile.value is not None], unit)
 
 
 def _judgement(view: StoredSegment) -> Notices:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from actuarial.reserving import Basis
-from assets.report.blocks import WIDEST, Block, Figure, Format, Grid, Heading, Mark, Text
+from assets.report.blocks import Block, Figure, Format, Grid, Heading, Mark, Text
 from assets.report.charts import (
     COLOURS,
     Axis,
@@ -19,10 +19,12 @@ from assets.report.charts import (
     percentage,
 )
 from assets.report.pages.reserving.view import StoredSegment
+from assets.report.units import Unit
 from assets.subjects.reserving.diagnostics import DIAGNOSTICS, LINK_RATIO_AVERAGES
 from assets.subjects.reserving.tables import FACTORS
 
 AGES_DRAWN = 4
+AGES_LISTED = 10
 
 
 class Ratio(NamedTuple):
@@ -73,17 +75,18 @@ def diagnostic_blocks(view: StoredSegment) -> Iterator[Block]:
     origins = view.booked.segment.origins
     if len(origins) > 2:
         yield from (_chart(origins, RATIOS[name], cells[name]) for name in present[:2])
-    yield from (_grid(origins, RATIOS[name], cells[name]) for name in present)
+    per_claim = Unit(currency=view.quarter.book.currency)  # never in thousands
+    yield from (_grid(origins, RATIOS[name], cells[name], per_claim) for name in present)
     yield from averages
 
 
 def _ages(cells: pl.DataFrame) -> list[int]:
     """Evenly spaced, and few enough to fit across the page."""
     ages = cells["age_months"].unique().sort().to_list()
-    return ages[:: -(-len(ages) // (WIDEST - 1))]
+    return ages[:: -(-len(ages) // AGES_LISTED)]
 
 
-def _grid(origins: tuple[str, ...], ratio: Ratio, cells: pl.DataFrame) -> Grid:
+def _grid(origins: tuple[str, ...], ratio: Ratio, cells: pl.DataFrame, per_claim: Unit) -> Grid:
     """The heat of a cell is its rank within its column."""
     ages = _ages(cells)
     values = {(origin, age): value for origin, age, value in cells.select("origin", "age_months", "value").iter_rows()}
@@ -95,7 +98,8 @@ def _grid(origins: tuple[str, ...], ratio: Ratio, cells: pl.DataFrame) -> Grid:
             marks[row, place] = Mark(float(np.sign(value - others).sum() / max(len(others) - 1, 1)))
     rows = [[origin, *(values.get((origin, age)) for age in ages)] for origin in origins]
     title = f"{ratio.title}, by age in months"
-    return Grid(title, ["Origin", *map(str, ages)], rows, ("text", ratio.style), marks=marks, note=ratio.note)
+    header = ["Origin", *map(str, ages)]
+    return Grid(title, header, rows, ("text", ratio.style), marks=marks, note=ratio.note, unit=per_claim)
 
 
 def _chart(origins: tuple[str, ...], ratio: Ratio, cells: pl.DataFrame) -> Figure:

@@ -1,5 +1,6 @@
-"""The first thing a reader sees: the book's reserve, and each segment's."""
+"""The book's reserve, and each segment's."""
 
+import math
 from typing import Any
 
 import polars as pl
@@ -10,6 +11,8 @@ from assets.book.reserving import Correlation
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Format, Grid, Text, Tile, Tiles
 from assets.report.pages.reserving.view import method_title
+from assets.report.rounding import Rough, rough, with_rough_rows
+from assets.report.units import Unit
 from assets.subjects.reserving.tables import BOOK_TOTALS, GROUP_TOTALS
 from assets.subjects.reserving.totals import common_correlation, named_pairs, stated_correlation
 
@@ -20,7 +23,8 @@ def booked_segments(quarter: Quarter) -> pl.DataFrame:
     """A row for each segment: the withheld first, then those in the total, then the rest, each by size."""
     return quarter.query("""
         SELECT segment, valued_at, basis, bases, methods, range_method, paid, ultimate, reserve, ibnr, std_error,
-               low, high, capital, valued_at = $quarter AND (reserve IS NOT NULL OR ultimate IS NULL) AS in_total
+               low, high, capital, valued_at = $quarter AND (reserve IS NOT NULL OR ultimate IS NULL) AS in_total,
+               coalesce(list_contains(simulated, range_method), false) AS is_simulated
         FROM segments
         LEFT JOIN (FROM reserve_totals WHERE method = 'selected') USING (quarter, segment)
         LEFT JOIN (
@@ -35,9 +39,27 @@ def booked_segments(quarter: Quarter) -> pl.DataFrame:
             WHERE method = 'selected' AND horizon = 'ultimate' AND probability IN (0.05, 0.95) GROUP BY ALL
         ) USING (quarter, segment)
         LEFT JOIN (SELECT quarter, segment, capital FROM cdr_totals WHERE method = 'selected') USING (quarter, segment)
+        LEFT JOIN (
+            SELECT quarter, segment, list(method) AS simulated FROM simulations GROUP BY ALL
+        ) USING (quarter, segment)
         WHERE quarter = $quarter
         ORDER BY ultimate IS NOT NULL, in_total DESC, abs(coalesce(reserve, ibnr)) DESC, segment
     """)
+
+
+def book_unit(quarter: Quarter, brief: bool = False) -> Unit:
+    """The unit of the pages on the whole book, which goes by the segments in its total if there are any."""
+    segments = booked_segments(quarter).drop_nulls("ultimate")
+    if segments["in_total"].any():
+        segments = segments.filter("in_total")
+    reserve = math.fsum(segments["reserve"].fill_null(segments["ibnr"]).abs())
+    return Unit.of(quarter.book, reserve, math.fsum(segments["ultimate"]), brief)
+
+
+def segment_units(quarter: Quarter) -> dict[str, Unit]:
+    """The unit of each segment's own pages."""
+    rows = booked_segments(quarter).select("segment", pl.coalesce("reserve", "ibnr", 0), pl.coalesce("ultimate", 0))
+    return {segment: Unit.of(quarter.book, reserve, ultimate) for segment, reserve, ultimate in rows.iter_rows()}
 
 
 def headline(quarter: Quarter) -> Chapter | None:
@@ -47,14 +69,15 @@ def headline(quarter: Quarter) -> Chapter | None:
         return None
     inside = segments.filter("in_total")
     outside = segments.filter(~pl.col("in_total"))
+    is_simulated = inside["is_simulated"].any()
     blocks: list[Block] = []
     if len(total):
         book = total.row(0, named=True)
         diversified = ", diversified" if len(inside) > 1 else ""
         tiles = [
             Tile("Reserve", book["reserve"], "ultimate less paid"),
-            Tile("Standard error", book["std_error"], f"to ultimate{diversified}"),
-            Tile("One-year capital", book["capital"], f"99.5%{diversified}"),
+            Tile("Standard error", rough(book["std_error"], is_simulated), f"to ultimate{diversified}"),
+            Tile("One-year capital", rough(book["capital"], is_simulated), f"99.5%{diversified}"),
             Tile("Paid to date", book["paid"]),
             Tile("Ultimate", book["ultimate"]),
         ]
@@ -65,9 +88,10 @@ def headline(quarter: Quarter) -> Chapter | None:
     if len(inside):
         blocks.append(_table("Selected reserve by segment", inside.with_columns(valued_at=None, ibnr=None)))
     if quarter.book.segments.groups:
-        blocks.append(_subtotals(quarter))
+        subtotals = _subtotals(quarter)
+        blocks.append(with_rough_rows(subtotals, range(len(subtotals.rows)) if is_simulated else ()))
     if len(total) and len(inside) > 1 and book["std_error"] is not None:
-        blocks.append(_diversification(book, stated_correlation(quarter)))
+        blocks.append(_diversification(book, stated_correlation(quarter), is_simulated))
     if len(outside):
         only_ibnr = pl.when(pl.col("reserve").is_null()).then("ibnr")
         blocks.append(_table("Not in the book's total", outside.with_columns(ibnr=only_ibnr)))
@@ -105,7 +129,7 @@ def _table(title: str, segments: pl.DataFrame) -> Grid:
         note += (
             f"{len(rest):,} smaller segments, with a reserve of {rest['reserve'].sum():,.0f}, are in reserve_totals."
         )
-    return Grid.of(
+    grid = Grid.of(
         title,
         rows.with_columns(methods=None if alike else pl.Series(chosen)),
         {
@@ -123,6 +147,7 @@ def _table(title: str, segments: pl.DataFrame) -> Grid:
         },
         note.strip(),
     )
+    return with_rough_rows(grid, rows["is_simulated"].arg_true().to_list())
 
 
 def _subtotals(quarter: Quarter) -> Grid:
@@ -143,13 +168,13 @@ def _subtotals(quarter: Quarter) -> Grid:
     return Grid.of("Subtotals", rows, columns, note)
 
 
-def _diversification(book: dict[str, Any], stated: Correlation) -> Grid:
+def _diversification(book: dict[str, Any], stated: Correlation, is_simulated: bool) -> Grid:
     titles = {"std_error": "Standard error", "capital": "One-year capital"}
-    rows = [
-        (title, book[name] + book[f"{name}_credit"], book[f"{name}_credit"], book[name])
-        for name, title in titles.items()
-        if book[name] is not None
-    ]
+    rows = []
+    for name, title in titles.items():
+        if book[name] is not None:
+            figures = [book[name] + book[f"{name}_credit"], book[f"{name}_credit"], book[name]]
+            rows.append([title, *(Rough(figure, book[name]) if is_simulated else figure for figure in figures)])
     pairs = listing(f"{rho:g} between {one} and {other}" for one, other, rho in named_pairs(stated))
     common = common_correlation(stated)
     if pairs:

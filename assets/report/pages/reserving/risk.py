@@ -7,10 +7,11 @@ import polars as pl
 
 from actuarial.reserving import METHODS, ResidualTestOptions
 from actuarial.text import listing
-from assets.report.blocks import Block, Grid, Heading, Mark, Text
+from assets.report.blocks import Block, Figure, Grid, Mark, Text
 from assets.report.pages.reserving import risk_charts as figures
 from assets.report.pages.reserving.headline import range_source
 from assets.report.pages.reserving.view import StoredSegment, method_title
+from assets.report.rounding import with_rough_rows
 from assets.subjects.reserving.risk_tables import (
     GROWTH_CURVES,
     MODEL_FITS,
@@ -19,30 +20,43 @@ from assets.subjects.reserving.risk_tables import (
     RESIDUAL_TESTS,
     RESIDUALS,
 )
-from assets.subjects.reserving.tables import CDR_RUNOFF_TOTALS, CDR_TOTALS, RESERVE_QUANTILES, RESERVE_TOTALS
+from assets.subjects.reserving.tables import (
+    ASSUMPTION_TESTS,
+    CDR_RUNOFF_TOTALS,
+    CDR_TOTALS,
+    RESERVE_QUANTILES,
+    RESERVE_TOTALS,
+    SIMULATIONS,
+)
 
 SHOWN_LEVELS = (0.005, 0.05, 0.95, 0.995)
 _ORDER = pl.col("method").cast(pl.Enum(list(dict.fromkeys(["selected", "calibrated", *METHODS]))))
 
 
-def range_blocks(view: StoredSegment, range_method: str | None, reserve: float) -> list[Block]:
-    return _titled("Reserve risk", _ranges(view, view.booked.name, range_method, reserve))
+def range_figures(view: StoredSegment, reserve: float) -> Iterator[Figure]:
+    """For the segment's own pages."""
+    quantiles = view.read(RESERVE_QUANTILES, basis=view.booked.name)
+    if len(quantiles):
+        yield figures.ranges_chart(_ranges(view, quantiles))
+        yield from filter(None, [figures.outcomes_chart(quantiles.filter(method="selected"), reserve)])
 
 
-def check_blocks(view: StoredSegment) -> list[Block]:
+def statistics_blocks(view: StoredSegment, range_method: str | None) -> Iterator[Block]:
+    """For the end of the report."""
     basis = view.booked.name
-    return _titled("Residuals and run-off", _checks(view, basis)) + _titled("Bayesian models", _models(view, basis))
-
-
-def _titled(title: str, blocks: Iterator[Block]) -> list[Block]:
-    return [Heading(title), *found] if (found := list(blocks)) else []
-
-
-def _ranges(view: StoredSegment, basis: str, range_method: str | None, reserve: float) -> Iterator[Block]:
-    ranges = view.read(RESERVE_TOTALS, basis=basis).sort(_ORDER)
     quantiles = view.read(RESERVE_QUANTILES, basis=basis)
-    if quantiles.is_empty():
-        return
+    if len(quantiles):
+        yield _ranges_grid(view, _ranges(view, quantiles), range_method)
+    yield from _checks(view, basis)
+    tests = view.read(ASSUMPTION_TESTS)
+    if len(tests):
+        yield _mack_tests(tests)
+    yield from _models(view, basis)
+
+
+def _ranges(view: StoredSegment, quantiles: pl.DataFrame) -> pl.DataFrame:
+    basis = view.booked.name
+    ranges = view.read(RESERVE_TOTALS, basis=basis).sort(_ORDER)
     one_year = view.read(CDR_TOTALS, basis=basis).select("method", "capital", one_year="std_error")
     points = [
         quantiles.filter(horizon="ultimate", probability=level).select("method", pl.col("value").alias(str(level)))
@@ -50,13 +64,16 @@ def _ranges(view: StoredSegment, basis: str, range_method: str | None, reserve: 
     ]
     for columns in (one_year, *points):
         ranges = ranges.join(columns, on="method", how="left", maintain_order="left")
-    yield figures.ranges_chart(ranges)
-    chart = figures.outcomes_chart(quantiles.filter(method="selected"), reserve)
-    if chart:
-        yield chart
+    return ranges
+
+
+def _ranges_grid(view: StoredSegment, ranges: pl.DataFrame, range_method: str | None) -> Grid:
+    ranges = ranges.drop_nulls("std_error")
+    simulated = set(view.read(SIMULATIONS)["method"])
+    sources = [range_method if method == "selected" else method for method in ranges["method"]]
     grid = Grid.of(
-        f"Ranges by method, on {basis} amounts",
-        ranges.drop_nulls("std_error").with_columns(pl.col("method").map_elements(method_title, pl.String)),
+        f"Ranges by method, on {view.booked.name} amounts",
+        ranges.with_columns(pl.col("method").map_elements(method_title, pl.String)),
         {
             "method": ("Method", "text"),
             "reserve": ("Reserve", "amount"),
@@ -69,7 +86,8 @@ def _ranges(view: StoredSegment, basis: str, range_method: str | None, reserve: 
         },
         f"{range_source(range_method) if range_method else ''}Capital is the one-year loss at 99.5%.",
     )
-    yield replace(grid, marks={(0, column): Mark(look="strong") for column in range(len(grid.header)) if range_method})
+    grid = with_rough_rows(grid, [row for row, source in enumerate(sources) if source in simulated])
+    return replace(grid, marks={(0, column): Mark(look="strong") for column in range(len(grid.header)) if range_method})
 
 
 def _checks(view: StoredSegment, basis: str) -> Iterator[Block]:
@@ -98,6 +116,25 @@ def _checks(view: StoredSegment, basis: str) -> Iterator[Block]:
     runoff = view.read(CDR_RUNOFF_TOTALS, basis=basis)
     if len(runoff) > 1:
         yield figures.runoff_chart(runoff)
+
+
+def _mack_tests(tests: pl.DataFrame) -> Grid:
+    names = {"calendar_year": "No calendar-year effect", "factor_correlation": "Successive ratios are uncorrelated"}
+    verdict = pl.when("significant").then(pl.lit("outside the range")).otherwise(pl.lit("within the range"))
+    return Grid.of(
+        "Mack's tests of the assumptions",
+        tests.with_columns(pl.col("test").replace(names), verdict=verdict),
+        {
+            "basis": ("Basis", "text"),
+            "test": ("Assumption", "text"),
+            "statistic": ("Statistic", "number"),
+            "lower": ("Range from", "number"),
+            "upper": ("to", "number"),
+            "confidence": ("Confidence", "percent"),
+            "verdict": ("Result", "text"),
+        },
+        "The correlation test uses Mack's 50% range, so half of all sound triangles fall outside it.",
+    )
 
 
 def _models(view: StoredSegment, basis: str) -> Iterator[Block]:

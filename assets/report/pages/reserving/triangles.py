@@ -8,7 +8,7 @@ import polars as pl
 from actuarial.reserving import Basis
 from assets.report.blocks import Block, Grid, Heading, Mark
 from assets.report.pages.reserving.view import StoredSegment, as_projected
-from assets.subjects.reserving.tables import ASSUMPTION_TESTS, FACTORS, LINK_RATIOS
+from assets.subjects.reserving.tables import FACTORS, LINK_RATIOS
 from assets.subjects.triangles.tables import TRIANGLES
 
 COUNTS = {"claim_count": "Cumulative claims reported", "closed_count": "Cumulative claims closed"}
@@ -23,9 +23,6 @@ def triangle_blocks(view: StoredSegment) -> Iterator[Block]:
             yield _restated(projected)
         if len(basis.ages) > 1:
             yield _link_ratios(view, projected)
-        tests = view.read(ASSUMPTION_TESTS, basis=basis.name)
-        if len(tests):
-            yield _tests(tests)
     counts = [measure for measure in COUNTS if len(view.read(TRIANGLES, measure=measure))]
     if counts:
         yield Heading("Claim counts")
@@ -34,11 +31,9 @@ def triangle_blocks(view: StoredSegment) -> Iterator[Block]:
 
 def _triangle(view: StoredSegment, measure: str, title: str) -> Grid:
     cells = view.read(TRIANGLES, measure=measure).with_columns(pl.col("value").cast(pl.Float64))
-    largest = max(map(abs, cells["value"].drop_nulls()), default=0)
-    unit, words = (1e6, ", in millions") if largest >= 1e11 else (1e3, ", in thousands") if largest >= 1e8 else (1, "")
-    rows = cells.group_by("origin", maintain_order=True).agg(pl.col("value") / unit).rows()
+    rows = cells.group_by("origin", maintain_order=True).agg("value").rows()
     return Grid(
-        f"{title}{words}, by age in months",
+        f"{title}, by age in months",
         ["Origin", *map(str, cells["age_months"].unique().sort())],
         [[origin, *("?" if value is None else value for value in values)] for origin, values in rows],
         ("text", "count" if measure in COUNTS else "amount"),
@@ -92,22 +87,4 @@ def _link_ratios(view: StoredSegment, basis: Basis) -> Grid:
         marks,
         "Red is high for its column and blue is low. A struck ratio is excluded, a grey one lies outside the window, "
         "a dash has no ratio, and a boxed factor is selected.",
-    )
-
-
-def _tests(tests: pl.DataFrame) -> Grid:
-    names = {"calendar_year": "No calendar-year effect", "factor_correlation": "Successive ratios are uncorrelated"}
-    verdict = pl.when("significant").then(pl.lit("outside the range")).otherwise(pl.lit("within the range"))
-    return Grid.of(
-        "Mack's tests of the assumptions",
-        tests.with_columns(pl.col("test").replace(names), verdict=verdict),
-        {
-            "test": ("Assumption", "text"),
-            "statistic": ("Statistic", "number"),
-            "lower": ("Range from", "number"),
-            "upper": ("to", "number"),
-            "confidence": ("Confidence", "percent"),
-            "verdict": ("Result", "text"),
-        },
-        "The correlation test uses Mack's 50% range, so half of all sound triangles fall outside it.",
     )

@@ -1,0 +1,1 @@
+"""The opening pages, for a board."""
