@@ -24,7 +24,7 @@ class Unit:
     @classmethod
     def of(cls, book: Book, reserve: float, ultimate: float, brief: bool = False) -> "Unit":
         """The book's own choice, or else one that suits a reserve of this size. A run-off's history counts too."""
-        size = max(abs(reserve), abs(ultimate) / 100)
+        size = max(abs(reserve), abs(ultimate) / 10)
         suitable = "thousands" if size >= IN_THOUSANDS_FROM else "units"
         if size >= (BRIEFLY_IN_MILLIONS_FROM if brief else IN_MILLIONS_FROM):
             suitable = "millions"

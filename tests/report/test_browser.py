@@ -10,19 +10,22 @@ from tests.processes import QUARTEREND, background, browser_page, free_port, is_
 CLIPPED = """() => [...document.querySelectorAll('.scroll, figure, .tiles, li')]
     .filter(box => box.scrollWidth > box.clientWidth + 1 || box.getBoundingClientRect().right > innerWidth + 1)
     .map(box => box.parentElement.innerText.slice(0, 60))"""
+BOARD_HEIGHTS = """() => [document.querySelector('#part-1').getBoundingClientRect().bottom + scrollY,
+    document.querySelector('#part-2').offsetHeight]"""
 
 
 def test_the_sample_book_from_init_to_the_report_and_the_ui(tmp_path):
     folder, port = tmp_path / "Harbour Mutual [ü]", free_port()
     subprocess.run([*QUARTEREND, "init", folder], check=True)
     subprocess.run([*QUARTEREND, "run", folder], check=True)
-    reserve = Warehouse(folder / "output").query("SELECT reserve FROM book_totals").item()
+    reserve = Warehouse(folder / "output").query("SELECT arg_max(reserve, quarter) FROM book_totals").item()
 
     with background(*QUARTEREND, "ui", folder, "--port", port), browser_page() as page:
         page.goto((folder / "output" / "reports" / "2025Q4" / "report.html").as_uri())
-        assert page.locator(".tiles b").first.inner_text() == f"{reserve:,.0f}"
+        assert page.locator(".tiles b").first.inner_text() == f"{reserve / 1e6:.2f}m"
         titles = page.locator("h2").all_inner_texts()
-        assert titles[:2] == ["Reserves", "Warnings"]
+        assert titles[:2] == ["The quarter in brief", "Range and warnings"]
+        assert page.get_by_role("img", name="From opening to closing").count() == 1
         assert "liability" in titles
         assert page.get_by_role("img", name="Development by origin").count() == 4
         assert "lockdown" in page.locator("td.struck").first.get_attribute("title")
@@ -30,13 +33,14 @@ def test_the_sample_book_from_init_to_the_report_and_the_ui(tmp_path):
         page.emulate_media(media="print")
         page.set_viewport_size({"width": 703, "height": 1000})  # A4 within its margins
         assert page.evaluate(CLIPPED) == []
+        assert max(page.evaluate(BOARD_HEIGHTS)) < 1017  # likewise
         assert page.refused == []
 
         page.emulate_media(media="screen")
         page.set_viewport_size({"width": 1800, "height": 1100})
         wait_until(lambda: is_listening(port))
         page.goto(f"http://127.0.0.1:{port}/runs")
-        page.get_by_text("Success", exact=True).wait_for()
+        page.get_by_text("Success", exact=True).first.wait_for()
         assert "2025-12-31" in page.inner_text("body")
         page.goto(f"http://127.0.0.1:{port}/assets/triangles?view=lineage")
         for neighbour in ("ledger_sums", "reserves"):

@@ -1,5 +1,6 @@
 """What a board must be told: that a total is incomplete, and the warnings that bear on the booked reserve."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,16 +11,37 @@ from assets.report.blocks import Block, Notices, Text, shown
 from assets.report.charts import short
 from assets.report.findings import STATISTICAL
 from assets.report.pages.board.position import Position
-from assets.report.pages.board.story import MOST_NAMES, names
+from assets.report.pages.board.story import LONGEST_NAME, names
 from assets.subjects.aggregate.steps import AGGREGATE
 from assets.subjects.controls.acceptance import ACCEPT
+from assets.subjects.controls.steps import EVERY_CONTROL
 from assets.subjects.credibility.steps import CREDIBILITY
 from assets.subjects.rating.steps import RATING
 
 MOST_KINDS = 5
+MATERIAL = 0.01  # the share of the reserve that the segments with one kind of warning must hold
 LONGEST_MESSAGE = 330
 HOUSEKEEPING = ("unused_key", "exclusion_unused", "part_of_the_year", "not_in_total")  # the last is told on its own
 OF_STUDIES = [step.name for subject in (RATING, CREDIBILITY, AGGREGATE) for step in subject.steps]
+ON_THE_DATA = [control.code for control in EVERY_CONTROL]  # a segment may be small only because its rows are missing
+TITLES = {
+    "below_case": "Below case reserves",
+    "carried_forward": "Old judgement",
+    "case_drift": "Claims practice",
+    "control_total": "Accounts do not tie",
+    "empty_origin": "No claims yet",
+    "implausible": "Possible slip",
+    "late_start": "Short history",
+    "missing_data": "Missing data",
+    "no_tail": "Late claims left out",
+    "overlap": "Doubled data",
+    "paid_incurred_drift": "Claims practice",
+    "settlement_drift": "Claims practice",
+    "stale_data": "Data stop early",
+    "suspect_cell": "Possible slip",
+    "withheld": "Withheld",
+    "young_origin": "Little to go on",
+}
 GAPS = {
     "missing_data": "some data are missing",
     "stale_data": "some data stop early",
@@ -88,39 +110,54 @@ def _on_the_total(now: Position, warnings: pl.DataFrame) -> pl.DataFrame:
 
 def warning_blocks(now: Position, warnings: pl.DataFrame) -> Iterator[Block]:
     """One line for each kind: errors, then open warnings, then accepted ones, each by the reserve that it touches."""
-    sizes = dict(now.counted.select("segment", pl.col("reserve").abs()).rows())
-    whole = sum(sizes.values())  # a finding on a file or on the book may touch it all
-    matter = _on_the_total(now, warnings)
-    touched = pl.Series([sizes.get(subject, whole) for subject in matter["subject"]], dtype=pl.Float64)
-    kinds = (
-        matter.with_columns(touched=touched, is_accepted=pl.col("why").is_not_null())
-        .sort(pl.col("subject") == "book", -pl.col("touched"), "subject", "message")
-        .group_by("severity", "is_accepted", "code", maintain_order=True)
-        .agg("subject", pl.first("message", "why"), pl.sum("touched"))
-        .sort("severity", "is_accepted", -pl.col("touched"), "code")
-    )
-    listed = kinds.head(MOST_KINDS)
+    kinds = _kinds(now, _on_the_total(now, warnings))
+    is_material = (pl.col("share") >= MATERIAL) | (pl.col("severity") == "error") | pl.col("code").is_in(ON_THE_DATA)
+    material = kinds.filter(is_material)
+    listed = material.head(MOST_KINDS)
     if len(listed):
         yield Notices([_notice(kind) for kind in listed.iter_rows(named=True)])
+    elif len(kinds):
+        yield Text(f"No kind of warning on the booked reserve touches segments that hold {MATERIAL:.0%} of it.")
     else:
         yield Text("No warning bears on the data or the judgement behind the booked reserve.")
-    unlisted = len(kinds) - len(listed)
-    aside = len(warnings) - len(matter)
-    rest = []
+    unlisted = len(warnings) - int(listed["count"].sum())
     if unlisted:
-        rest.append(f"{counted(unlisted, 'more kind')} of warning on the reserve")
-    if aside:
-        rest.append(f"{counted(aside, 'warning')} on statistics, studies, settings or segments outside the total")
-    if rest:
-        yield Text(f"Not shown here: {', and '.join(rest)}. See the chapters Warnings and Controls.", "note")
+        others = counted(unlisted, "other warning")
+        if len(material) > len(listed):
+            others += ", some of them on the booked reserve"
+        elif len(kinds) > len(listed):
+            others += ", on small segments or on matters apart from the booked reserve"
+        else:
+            others += ", on statistics, studies, settings or segments outside the total"
+        yield Text(f"Not shown here: {others}. See the chapters Warnings and Controls.", "note")
+
+
+def _kinds(now: Position, warnings: pl.DataFrame) -> pl.DataFrame:
+    """With the `share` of the reserve that their subjects hold. A file, or the book, may touch it all."""
+    whole = math.fsum(now.counted["reserve"].abs())
+    shares = {name: abs(reserve) / whole for name, reserve in now.counted["segment", "reserve"].rows() if whole}
+    share = pl.Series([shares.get(subject, 1.0) for subject in warnings["subject"]], dtype=pl.Float64)
+    return (
+        warnings.with_columns(share=share, is_accepted=pl.col("why").is_not_null())
+        .sort(pl.col("subject") == "book", -pl.col("share"), "subject", "message")
+        .group_by("severity", "is_accepted", "code", maintain_order=True)
+        .agg(
+            pl.col("subject").unique(maintain_order=True),
+            pl.first("message", "why"),
+            pl.col("share").filter(pl.col("subject").is_first_distinct()).sum(),
+            count=pl.len(),
+        )
+        .sort("severity", "is_accepted", -pl.col("share"), "code")
+    )
 
 
 def _notice(kind: dict[str, Any]) -> tuple[str, str, str]:
-    first, *others = dict.fromkeys(kind["subject"])
-    message = short(kind["message"], LONGEST_MESSAGE)
+    """In the words of its largest subject."""
+    first, *others = kind["subject"]
+    message = f"{short(first, LONGEST_NAME)}: {short(kind['message'], LONGEST_MESSAGE)}"
     if kind["why"]:
         message += f" Accepted: “{short(kind['why'], LONGEST_MESSAGE)}”"
     if others:
-        named = listing(map(short, others), MOST_NAMES)
-        message += f" The same kind of {kind['severity']} concerns {named}."
-    return "info" if kind["is_accepted"] else kind["severity"], first, message
+        message += f" Likewise for {listing((short(name, LONGEST_NAME) for name in others), 2)}."
+    title = TITLES.get(kind["code"], kind["severity"].capitalize())
+    return "info" if kind["is_accepted"] else kind["severity"], title, message

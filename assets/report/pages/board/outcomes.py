@@ -16,7 +16,7 @@ from assets.report.units import Unit
 from assets.subjects.reserving.tables import BOOK_TOTALS
 from assets.subjects.reserving.totals import correlations, stated_correlation
 
-SEGMENTS_DRAWN = 4
+SEGMENTS_DRAWN = 3
 
 
 def combined_range(means: Floats, lows: Floats, highs: Floats, correlation: float | Floats) -> tuple[float, float]:

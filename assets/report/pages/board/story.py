@@ -120,11 +120,18 @@ class _Movement:
             effect = self.effect(self.total("restated_data"), "the reserve")
             yield f"Corrections to past data {effect}{self.where('restated_data')}."
         if any(self.parts(step) for step in REESTIMATES):
-            by_origin = self.now.quarter.read(MOVEMENTS_BY_ORIGIN)
-            prior = by_origin.filter(pl.col("step").is_in(REESTIMATES), accident_year="prior")["amount"]
-            if len(prior):
-                effect = self.effect(float(prior.sum()), "the cost of prior accident years")
-                yield f"In all, re-estimation {effect}."
+            yield from self.accident_years()
+
+    def accident_years(self) -> Iterator[str]:
+        rows = self.now.quarter.read(MOVEMENTS_BY_ORIGIN).filter(pl.col("step").is_in(REESTIMATES))
+        prior, current = (float(rows.filter(accident_year=year)["amount"].sum()) for year in ("prior", "current"))
+        signed = self.unit.signed
+        if not self.unit.is_nil(prior) and not self.unit.is_nil(current):
+            yield f"The re-estimates come to {signed(prior)} on prior accident years and {signed(current)} on this one."
+        elif not self.unit.is_nil(prior):
+            yield f"The re-estimates of prior accident years come to {signed(prior)}."
+        elif not self.unit.is_nil(current):
+            yield "The cost of prior accident years is unchanged in total."
 
     def where(self, step: str) -> str:
         """The segment that moved most, and the one that moved most the other way."""
@@ -139,20 +146,23 @@ class _Movement:
         return f". The largest change is {self.unit.signed(amount)} in {names([largest])}{''.join(against[:1])}"
 
     def reason(self) -> Iterator[str]:
-        changes = self.now.quarter.read(JUDGEMENT_CHANGES).sort(
-            pl.col("amount").abs(), descending=True, maintain_order=True
-        )
-        for largest in changes.head(1).iter_rows(named=True):
-            which = (
-                f"The largest single change, {self.unit.signed(largest['amount'])} in {names([largest['segment']])},"
-            )
-            if largest["kind"] == "remainder":
-                yield f"{which} comes from recalculating a stored reserve, as after an upgrade or a merger."
-            elif largest["kind"] == "moved":
-                yield f"{which} comes from an unchanged setting that now applies to other ages or accidents."
-            elif largest["why"]:
-                lead = "The reason given" if len(changes) == 1 else f"{which} has the reason"
-                yield f"{lead}: “{short(largest['why'], LONGEST_REASON)}”"
+        """Of the largest change of judgement."""
+        rows = self.now.quarter.read(JUDGEMENT_CHANGES).iter_rows(named=True)
+        changes = [row for row in rows if not self.unit.is_nil(row["amount"])]
+        if not changes:
+            return
+        largest = max(changes, key=lambda row: abs(row["amount"]))
+        subject = "That"
+        if len(changes) > 1:
+            amount = self.unit.signed(largest["amount"])
+            subject = f"The largest single item, {amount} in {names([largest['segment']])},"
+        if largest["kind"] == "remainder":
+            yield f"{subject} comes from recalculating a stored reserve, as after an upgrade or a merger."
+        elif largest["kind"] == "moved":
+            yield f"{subject} comes from an unchanged setting that now applies to other ages or accidents."
+        elif largest["why"]:
+            lead = "The reason given" if len(changes) == 1 else f"{subject} has the reason"
+            yield f"{lead}: “{short(largest['why'], LONGEST_REASON).removesuffix('.')}.”"
 
     def business(self) -> Iterator[str]:
         """New accidents and payments, which move every reserve."""

@@ -10,7 +10,7 @@ from assets.report.pages.board.position import Position
 from assets.report.pages.board.story import names
 from assets.subjects.movements.tables import MOVEMENTS_TABLE
 
-MOST_SEGMENTS = 8
+MOST_SEGMENTS = 6
 LINES = {
     "case": "Case reserves",
     "ibnr": "IBNR",
