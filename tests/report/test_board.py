@@ -137,7 +137,7 @@ def test_segments_that_join_leave_merge_and_move_against_each_other(tmp_path):
         "sold |  | 126.67 | -126.67",
         "Possibly incomplete: Some data are missing.",
     )
-    assert "come to" not in text  # the payments of a segment that has left are not known
+    assert "With those on new accidents" not in text  # the payments of a segment that has left are not known
     assert earlier_ultimates(book.quarter, "motor")[1]["2021"] == pytest.approx(350)
 
 
