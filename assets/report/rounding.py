@@ -10,7 +10,14 @@ if TYPE_CHECKING:
 
 SIGNIFICANT = 2
 PERCENTILES = ("5%", "95%", "99.5%")
-SPREADS = ("Standard error", "One-year error", "One-year capital", "Capital, modelled")
+SPREADS = (
+    "Standard error",
+    "One-year error",
+    "One-year capital",
+    "Capital, modelled",
+    "Net standard error",
+    "Net one-year capital",
+)
 
 
 class Rough(float):

@@ -9,6 +9,7 @@ from scipy import stats
 
 from assets.engine.tables import FINDINGS
 from assets.report.blocks import Figure, Grid, Notices, Text, Tiles
+from assets.report.pages import movements
 from assets.report.pages.board import attention
 from assets.report.pages.board.chapters import chapters
 from assets.report.pages.board.outcomes import combined_range, range_blocks
@@ -139,6 +140,7 @@ def test_segments_that_join_leave_merge_and_move_against_each_other(tmp_path):
     )
     assert "With those on new accidents" not in text  # the payments of a segment that has left are not known
     assert earlier_ultimates(book.quarter, "motor")[1]["2021"] == pytest.approx(350)
+    assert "2021 | 350.00 | 360.00 |" in written(movements.chapters(book.quarter)[0].blocks)
 
 
 def test_a_withheld_segment_makes_the_total_incomplete_and_is_left_out_of_the_comparison(tmp_path):
@@ -177,6 +179,29 @@ def test_case_reserves_and_ibnr_add_up_beside_a_segment_without_them(tmp_path):
         "Total |  |  | 200.00",
         "Incomplete total: The total leaves out c, for lack of paid amounts.",
         "no range, since there is none for a and b",
+    )
+
+
+def test_net_and_expenses_stand_beside_the_gross_reserve(tmp_path):
+    book = Book(tmp_path, MACK, claims=ledger(motor="", home="")).run("2023Q4")
+    settings = f"""{MACK}
+        [reserving.segments.motor]
+        expenses = {{ ratio = 0.1 }}
+        [[reinsurance]]
+        segment = "motor"
+        quota = 0.25
+    """
+    assert_says(
+        board(book.write(settings).run("2024Q4")),
+        "After reinsurance the reserve is 241.92. The provision for claims expenses,",
+        "Reinsurers' share | 34.56 |  | \n",
+        "2023Q4 was run without a net reserve. No expenses are provided for home.",
+    )
+    assert_says(
+        board(book.run("2023Q4").run("2024Q4")),
+        "After reinsurance the reserve is 241.92, up 20.25.",
+        "Reserve, net of reinsurance | 241.92 | 221.67 | 20.25",
+        "motor | 138.24 | 126.67 | 11.57 | 103.68",
     )
 
 

@@ -161,11 +161,16 @@ def _incurred_by_origin(rows: pl.DataFrame) -> Grid:
 def _segment_blocks(quarter: Quarter, segment: str, versus: pl.DataFrame) -> Iterator[Block]:
     history = quarter.query(
         """
-        SELECT quarter, origin, ultimate FROM reserves
+        SELECT quarter, origin, sum(ultimate ORDER BY segment) AS ultimate FROM reserves
         JOIN steps USING (quarter, asset) JOIN quarters USING (quarter, fingerprint)
-        WHERE quarter <= $quarter AND segment = $segment AND method = 'selected' ORDER BY quarter, reserves.rowid
+        WHERE quarter <= $quarter AND list_contains($names, segment) AND method = 'selected' AND quarter NOT IN (
+            SELECT quarter FROM segments
+            ANTI JOIN (FROM reserve_totals WHERE method = 'selected') USING (quarter, segment)
+            WHERE list_contains($names, segment)
+        )
+        GROUP BY quarter, origin ORDER BY quarter, min(reserves.rowid)
         """,
-        segment=segment,
+        names=[segment, *quarter.book.segments.merge.get(segment, [])],  # with those that have been merged into it
     )
     origins = history.filter(quarter=quarter.end)["origin"].to_list()
     history = history.filter(pl.col("origin").is_in(origins))

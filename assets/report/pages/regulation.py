@@ -16,8 +16,7 @@ from assets.report.charts import (
     chart,
     percentage,
 )
-from assets.report.pages.reserving.headline import booked_segments
-from assets.report.rounding import with_rough_rows
+from assets.report.pages.reserving.headline import rough_if_simulated
 from assets.subjects.regulation.tables import CLAIMS_DEVELOPMENT, PROVISION_TOTALS, PROVISIONS, RISK_MARGINS, RUN_OFF
 
 MOST_ROWS = 30
@@ -78,9 +77,7 @@ def _provisions(quarter: Quarter) -> Iterator[Block]:
     note = "The book's capital and risk adjustment are after diversification. Modelled capital is undiscounted."
     if len(segments) > MOST_ROWS:
         note += f" The book includes {len(segments) - MOST_ROWS:,} smaller segments."
-    grid = Grid.of("By segment", rows, columns, note)
-    if booked_segments(quarter)["is_simulated"].any():
-        grid = with_rough_rows(grid, range(len(rows)))
+    grid = rough_if_simulated(quarter, Grid.of("By segment", rows, columns, note))
     listed = len(rows) - len(total)
     yield replace(grid, rows=grid.rows[:listed], footer=grid.rows[listed:])
 

@@ -6,6 +6,7 @@ import polars as pl
 
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Format, Grid, Heading, Text, Tile, Tiles
+from assets.report.pages.reserving.headline import rough_if_simulated
 from assets.subjects.expenses.tables import CLAIMS_EXPENSES
 from assets.subjects.movements.tables import NET_MOVEMENTS, NET_STEP_TITLES
 from assets.subjects.reinsurance.tables import NET_AMOUNTS, NET_BOOK_TOTALS, NET_CASH_FLOWS, TREATIES
@@ -68,7 +69,8 @@ def _net(quarter: Quarter) -> Iterator[Block]:
     }
     rows = pl.concat([totals.head(MOST_ROWS), book], how="diagonal")
     note = "A net range is given only where it is exact, so not under a layer." if rows["capital"].has_nulls() else ""
-    yield Grid.of("Reserve by segment", rows, by_share("segment", "Segment") | risk, note)
+    grid = Grid.of("Reserve by segment", rows, by_share("segment", "Segment") | risk, note)
+    yield rough_if_simulated(quarter, grid)
     treaties = quarter.read(TREATIES)
     ceding = [name for name in totals["segment"] if name in treaties["segment"]]
     for name in ceding[: quarter.book.report.segments]:

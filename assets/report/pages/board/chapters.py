@@ -52,7 +52,7 @@ def chapters(quarter: Quarter, found: pl.DataFrame) -> list[Chapter]:
             second.append(segments)
     discounted = regulation.headline(quarter)
     if discounted:
-        second += [Heading("Discounted"), *discounted.blocks]
+        second += [Heading("Discounted, before reinsurance"), *discounted.blocks]
     second += [Heading("Warnings that matter"), *warning_blocks(now, warnings)]
     return [Chapter("The quarter in brief", first).in_unit(unit), Chapter("Range and warnings", second).in_unit(unit)]
 
@@ -71,13 +71,15 @@ def _tiles(now: Position, before: Position | None, ends: list[Rough], unit: Unit
             tiles.append(Tile("Reserved so far", now.reserve, f"{len(now.counted):,} of {whole:,} segments"))
         return Tiles(tiles)
     tiles = [Tile("Reserve", now.reserve, "gross of reinsurance")]
-    if before and len(before.counted) and not before.withheld:
-        change = unit.signed(now.reserve - before.reserve)
-        tiles.append(Tile(f"Since {before.quarter.label}", change, f"from {unit.words(before.reserve)}"))
+    change = now.change("reserve", before)
+    if before and change is not None:
+        tiles.append(Tile(f"Since {before.quarter.label}", unit.signed(change), f"from {unit.words(before.reserve)}"))
+    if now.total("net") is not None:
+        tiles.append(Tile("Net reserve", now.total("net"), "after reinsurance"))
     if not now.counted["ibnr"].has_nulls():
-        tiles.append(Tile("IBNR", now.total("ibnr"), "beyond the case reserves"))
+        tiles.append(Tile("IBNR", now.total("ibnr"), "in the gross reserve"))
     if ends:
-        tiles.append(Tile("90% range", " to ".join(map(unit.words, ends)), "of what remains to be paid"))
+        tiles.append(Tile("90% range", " to ".join(map(unit.words, ends)), "of the gross outcome"))
     return Tiles(tiles)
 
 

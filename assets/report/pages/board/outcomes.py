@@ -73,7 +73,7 @@ def _sentences(now: Position, ends: list[Rough], unit: Unit) -> Iterator[str]:
         yield "The past shows next to no variation, so the range has no width. That does not make the cost certain."
         return
     span = f"between {unit.words(low)} and {unit.words(high)}"
-    yield f"There is an estimated chance of nine in ten that the unpaid claims will cost {span}."
+    yield f"There is an estimated chance of nine in ten that the unpaid claims will cost {span}, before reinsurance."
     if not low <= now.reserve <= high:
         yield f"The booked reserve lies {'below' if now.reserve < low else 'above'} that range."
     for capital in now.quarter.read(BOOK_TOTALS)["capital"].drop_nulls():

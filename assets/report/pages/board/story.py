@@ -43,20 +43,42 @@ def story(now: Position, before: Position | None, unit: Unit) -> list[str]:
     if now.counted.is_empty():
         return ["No segment in the book's total has a reserve."]
     movements = now.quarter.read(MOVEMENTS_TABLE).with_columns(pl.col("amount").cast(pl.Float64))
-    level = " ".join(_level(now, unit))
+    level = _level(now, unit)
+    others = list(_net_and_expenses(now, before, unit))
     if before is None:
-        return [f"{level} There is no earlier quarter to compare it with."]
-    if movements.is_empty():
-        return [f"{level} No segment can be compared with {before.quarter.label}."]
-    moved = _Movement(now, before, movements, unit)
-    paragraphs = [[level, moved.change(), *moved.scope()], [*moved.reestimates()], [*moved.business()]]
+        paragraphs = [[level, *others, "There is no earlier quarter to compare with."]]
+    elif movements.is_empty():
+        paragraphs = [[level, *others, f"No segment can be compared with {before.quarter.label}."]]
+    else:
+        moved = _Movement(now, before, movements, unit)
+        paragraphs = [[level, moved.change(), *moved.scope(), *others], [*moved.reestimates()], [*moved.business()]]
+        if (paragraphs[1] or paragraphs[2]) and now.total("net") is not None:
+            (paragraphs[2] or paragraphs[1]).append("These steps are before reinsurance.")
     return [" ".join(sentences) for sentences in paragraphs if sentences]
 
 
-def _level(now: Position, unit: Unit) -> Iterator[str]:
+def _level(now: Position, unit: Unit) -> str:
     amount = f"{unit.currency} {unit.words(now.reserve)}".strip()
     subject = f"Without {names(now.withheld)}, the" if now.withheld else "The"
-    yield f"{subject} reserve for unpaid claims is {amount}, before reinsurance."
+    return f"{subject} reserve for unpaid claims is {amount}, before reinsurance."
+
+
+def _net_and_expenses(now: Position, before: Position | None, unit: Unit) -> Iterator[str]:
+    """Under a withheld total they would be partial too, and are left to the table."""
+    if now.withheld:
+        return
+    net = now.total("net")
+    change = now.change("net", before)
+    if "net" in now.incomplete:
+        yield "The reserve after reinsurance is withheld."
+    elif net is not None and change is None:
+        yield f"After reinsurance the reserve is {unit.words(net)}."
+    elif net is not None and change is not None:
+        moved = "unchanged" if unit.is_nil(change) else f"{'up' if change > 0 else 'down'} {unit.words(abs(change))}"
+        yield f"After reinsurance the reserve is {unit.words(net)}, {moved}."
+    expenses = now.total("expenses")
+    if expenses is not None:
+        yield f"The provision for claims expenses, {unit.words(expenses)}, is in addition."
 
 
 @dataclass(frozen=True)

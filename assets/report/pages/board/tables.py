@@ -1,6 +1,7 @@
 """The board's two tables: the reserve against the earlier quarter's, and the largest segments."""
 
 import math
+from collections.abc import Iterator
 
 import polars as pl
 
@@ -16,34 +17,50 @@ LINES = {
     "ibnr": "IBNR",
     "unsplit": "In segments without case reserves",
     "reserve": "Reserve, gross of reinsurance",
+    "ceded": "Reinsurers' share",
+    "net": "Reserve, net of reinsurance",
+    "expenses": "Provision for claims expenses, in addition",
 }
-TOTALS = ("reserve",)
+TOTALS = ("reserve", "net")
 
 
 def reserve_grid(now: Position, before: Position | None, note: str) -> Grid:
     """A line that neither quarter has is left out. So is the change, unless both totals are of the whole book."""
     sides = [now] if before is None or before.counted.is_empty() else [now, before]
-    amounts = {line: [side.total(line) for side in sides] for line in LINES}
-    if all(amount is None for amount in amounts["case"]):
-        amounts = {line: pair for line, pair in amounts.items() if line != "unsplit"}
-        note = f"The data have no case reserves, so the reserve is not split into those and IBNR. {note}"
-    elif (now.total("ibnr") or 0) < 0:
-        note = f"Negative IBNR means that claims are expected to settle for less than their case reserves. {note}"
-    lines = [line for line, pair in amounts.items() if any(amount is not None for amount in pair)]
-    has_change = len(sides) == 2 and not any(side.withheld for side in sides)
-    rows = []
-    for line in lines:
-        pair = amounts[line]
-        is_known = None not in pair or line == "unsplit"
-        change = (pair[0] or 0) - (pair[-1] or 0) if is_known else None
-        rows.append([LINES[line], *pair, *([change] if has_change else [])])
-    for side in sides:
-        if side.withheld:
-            note += f" {side.quarter.label} is without {names(side.withheld)}."
-    header = ["", *(side.quarter.label for side in sides), *(["Change"] if has_change else [])]
+    lines = [line for line in LINES if any(_amount(side, line) is not None for side in sides)]
+    if "case" not in lines:
+        lines.remove("unsplit")
+    header = ["", *(side.quarter.label for side in sides)]
+    rows = [[LINES[line], *(_amount(side, line) for side in sides)] for line in lines]
+    if now.change("reserve", before) is not None:
+        header.append("Change")
+        rows = [[*row, now.change(line, before)] for row, line in zip(rows, lines, strict=True)]
     strong = [row for row, line in enumerate(lines) if line in TOTALS]
     marks = {(row, column): Mark(look="strong") for row in strong for column in range(len(header))}
-    return Grid("The reserve", header, rows, marks=marks, note=note.strip())
+    return Grid("The reserve", header, rows, marks=marks, note=" ".join([*_remarks(sides, lines), note]).strip())
+
+
+def _amount(side: Position, line: str) -> float | str | None:
+    return "Withheld" if line in side.incomplete else side.total(line)
+
+
+def _remarks(sides: list[Position], lines: list[str]) -> Iterator[str]:
+    now = sides[0]
+    if "case" not in lines:
+        yield "The data have no case reserves, so the reserve is not split into those and IBNR."
+    if (now.total("ibnr") or 0) < 0:
+        yield "Negative IBNR means that claims are expected to settle for less than their case reserves."
+    if "net" not in lines:
+        yield "No reinsurance is stated."
+    for side in sides:
+        label = side.quarter.label
+        if side.withheld:
+            yield f"{label} is without {names(side.withheld)}."
+        if "net" in lines and _amount(side, "net") is None:
+            yield f"{label} was run without a net reserve."
+    if now.total("expenses") is not None and now.counted["expenses"].has_nulls():
+        lacking = now.counted.filter(pl.col("expenses").is_null())["segment"].to_list()
+        yield f"No expenses are provided for {names(lacking)}."
 
 
 def segments_grid(now: Position, before: Position | None) -> Grid:
@@ -61,6 +78,7 @@ def segments_grid(now: Position, before: Position | None) -> Grid:
         "reserve": ("Reserve", "amount"),
         "earlier": (f"At {before.quarter.label}" if before else "", "amount"),
         "change": ("Change", "amount"),
+        "net": ("Net reserve", "amount"),
     }
     rows = rows.select(list(columns))
     listed = rows if len(rows) <= MOST_SEGMENTS + 1 else rows.head(MOST_SEGMENTS)

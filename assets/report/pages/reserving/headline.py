@@ -11,7 +11,7 @@ from assets.book.reserving import Correlation
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Format, Grid, Text, Tile, Tiles
 from assets.report.pages.reserving.view import method_title
-from assets.report.rounding import Rough, rough, with_rough_rows
+from assets.report.rounding import rough, with_rough_rows
 from assets.report.units import Unit
 from assets.subjects.reserving.tables import BOOK_TOTALS, GROUP_TOTALS
 from assets.subjects.reserving.totals import common_correlation, named_pairs, stated_correlation
@@ -62,6 +62,12 @@ def segment_units(quarter: Quarter) -> dict[str, Unit]:
     return {segment: Unit.of(quarter.book, reserve, ultimate) for segment, reserve, ultimate in rows.iter_rows()}
 
 
+def rough_if_simulated(quarter: Quarter, grid: Grid) -> Grid:
+    """A table of several segments, with its errors and capital rounded if any range in the total is simulated."""
+    is_simulated = booked_segments(quarter).filter("in_total")["is_simulated"].any()
+    return with_rough_rows(grid, range(len(grid.rows))) if is_simulated else grid
+
+
 def headline(quarter: Quarter) -> Chapter | None:
     segments = booked_segments(quarter)
     total = quarter.read(BOOK_TOTALS)
@@ -88,8 +94,7 @@ def headline(quarter: Quarter) -> Chapter | None:
     if len(inside):
         blocks.append(_table("Selected reserve by segment", inside.with_columns(valued_at=None, ibnr=None)))
     if quarter.book.segments.groups:
-        subtotals = _subtotals(quarter)
-        blocks.append(with_rough_rows(subtotals, range(len(subtotals.rows)) if is_simulated else ()))
+        blocks.append(rough_if_simulated(quarter, _subtotals(quarter)))
     if len(total) and len(inside) > 1 and book["std_error"] is not None:
         blocks.append(_diversification(book, stated_correlation(quarter), is_simulated))
     if len(outside):
@@ -174,7 +179,7 @@ def _diversification(book: dict[str, Any], stated: Correlation, is_simulated: bo
     for name, title in titles.items():
         if book[name] is not None:
             figures = [book[name] + book[f"{name}_credit"], book[f"{name}_credit"], book[name]]
-            rows.append([title, *(Rough(figure, book[name]) if is_simulated else figure for figure in figures)])
+            rows.append([title, *(rough(figure, is_simulated) for figure in figures)])
     pairs = listing(f"{rho:g} between {one} and {other}" for one, other, rho in named_pairs(stated))
     common = common_correlation(stated)
     if pairs:
@@ -182,6 +187,8 @@ def _diversification(book: dict[str, Any], stated: Correlation, is_simulated: bo
     else:
         assumed = f"{common:g} between any two segments"
     note = f"The correlation is assumed, not measured: {assumed}."
+    if is_simulated:
+        note += " Simulated figures are each rounded to two digits."
     return Grid(
         "Diversification", ["Measure", "Sum of the segments", "Diversification credit", "Book"], rows, note=note
     )
