@@ -34,6 +34,7 @@ TITLES = {
     "late_start": "Short history",
     "missing_data": "Missing data",
     "no_tail": "Late claims left out",
+    "not_analysed": "Not analysed",
     "overlap": "Doubled data",
     "paid_incurred_drift": "Claims practice",
     "settlement_drift": "Claims practice",
@@ -154,7 +155,10 @@ def _kinds(now: Position, warnings: pl.DataFrame) -> pl.DataFrame:
 def _notice(kind: dict[str, Any]) -> tuple[str, str, str]:
     """In the words of its largest subject."""
     first, *others = kind["subject"]
-    message = f"{short(first, LONGEST_NAME)}: {short(kind['message'], LONGEST_MESSAGE)}"
+    others = [name for name in others if name != "book"]  # whose finding follows from a segment's
+    message = short(kind["message"], LONGEST_MESSAGE)
+    if first != "book":
+        message = f"{short(first, LONGEST_NAME)}: {message}"
     if kind["why"]:
         message += f" Accepted: “{short(kind['why'], LONGEST_MESSAGE)}”"
     if others:

@@ -89,6 +89,7 @@ def _chart(rows: pl.DataFrame, unit: Unit, note: str) -> Figure:
         Labels(rows["reserve"], places - 0.08, [unit.words(reserve) for reserve in rows["reserve"]]),
     ]
     labels = Axis.of(rows["name"].to_list())
+    amounts = Axis(low=0) if min(*rows["low"], *rows["reserve"]) >= 0 else Axis()  # so that a narrow range looks it
     return chart(
-        "The booked reserve, and the range of outcomes", marks, Axis(), labels, note, True, 52 + 44 * len(rows)
+        "The booked reserve, and the range of outcomes", marks, amounts, labels, note, True, 52 + 44 * len(rows)
     )
