@@ -67,11 +67,12 @@ class Output:
         """All rows of a table, in the order added. A finding that was made twice appears once."""
         parts = self._rows.get(table)
         if not parts:
-            return pl.DataFrame(schema=table.schema)
+            return table.empty()
         lengths = [length for length, _ in parts]
-        rows = pl.DataFrame(
+        columns = [
             _joined(name, [given.get(name) for _, given in parts], kind, lengths) for name, kind in table.schema.items()
-        )
+        ]
+        rows = pl.DataFrame(columns)
         self._rows[table] = [(len(rows), rows.to_dict())]
         return rows.unique(maintain_order=True) if table is FINDINGS else rows
 
@@ -82,7 +83,8 @@ def _is_column(value: object) -> bool:
 
 def _joined(name: str, values: list[Any], kind: pl.DataType, lengths: list[int]) -> pl.Series:
     if not any(map(_is_column, values)):
-        return pl.Series(name, values, dtype=kind).gather(np.repeat(np.arange(len(values)), lengths))
+        scalars = pl.Series(name, values, dtype=kind)
+        return scalars if set(lengths) == {1} else scalars[np.repeat(np.arange(len(values)), lengths)]
     parts = [_column(name, value, kind, length) for value, length in zip(values, lengths, strict=True)]
     return pl.concat(parts, rechunk=True)
 
@@ -129,7 +131,7 @@ class Quarter:
     @cached_property
     def book(self) -> Book:
         """The settings that were recorded with the quarter's files."""
-        recorded = self.query("SELECT settings FROM quarters WHERE quarter = $quarter")
+        recorded = self.recall("quarters", "settings")
         if recorded.is_empty():
             raise InputError(f"{self.label} has not been run. Run it with `quarterend run --quarter {self.label}`.")
         return parse_book(recorded.item())
@@ -138,12 +140,19 @@ class Quarter:
         """The rows of a query, in which `$quarter` is this quarter's end."""
         return self.warehouse.query(sql, **parameters, **({"quarter": self.end} if "$quarter" in sql else {}))
 
+    def recall(self, table: str, columns: str = "*", order: str = "") -> pl.DataFrame:
+        """Columns of this quarter's rows of a table. Asking again costs nothing until the table is written."""
+        ordered = f"ORDER BY {order}" if order else ""
+        sql = f"SELECT {columns} FROM {table} WHERE quarter = $quarter {ordered}"
+        return self.warehouse.recall(table, sql, quarter=self.end)
+
     def read(self, table: Table) -> pl.DataFrame:
         """This quarter's rows of a table, in the order they were written. A column newer than the file is null."""
-        order = "asset, rowid" if table.shared else "rowid"
-        rows = self.query(f"FROM {table.name} WHERE quarter = $quarter ORDER BY {order}")
-        columns = [name if name in rows else pl.lit(None, kind).alias(name) for name, kind in table.schema.items()]
-        return rows.select(*columns, "asset") if table.shared else rows.select(columns)
+        rows = self.recall(table.name, order="asset, rowid" if table.shared else "rowid")
+        newer = {name: pl.lit(None, kind) for name, kind in table.schema.items() if name not in rows}
+        if newer:
+            rows = rows.with_columns(**newer)
+        return rows[[*table.schema, "asset"] if table.shared else list(table.schema)]
 
     def rows(self, section: str) -> str:
         """SQL for the stored rows of the files of a section, such as `claims`, each with its `file` and `line`.
@@ -154,7 +163,7 @@ class Quarter:
 
     def with_segments_renamed(self, rows: str) -> str:
         renamed = self.book.segments.renamed
-        if not renamed or "segment" not in self.query(f"FROM {rows} LIMIT 0"):
+        if not renamed or "segment" not in self.warehouse.columns(rows):
             return rows
         cases = " ".join(f"WHEN {literal(old)} THEN {literal(new)}" for old, new in renamed.items())
         return f"(SELECT * REPLACE (CASE segment {cases} ELSE segment END AS segment) FROM {rows})"
@@ -162,7 +171,8 @@ class Quarter:
     def rows_as_read(self, section: str) -> str:
         """As `rows`, with each segment's name as the files have it."""
         sql = "SELECT file, stored_as FROM sources WHERE quarter = $quarter AND section = $section ORDER BY file"
-        return stored_rows(self.warehouse, self.query(sql, section=section).rows())
+        files = self.warehouse.recall("sources", sql, quarter=self.end, section=section)
+        return stored_rows(self.warehouse, files.rows())
 
     def seed(self, *names: str) -> tuple[int, ...]:
         """A random stream of its own for a segment or study, whatever else is in the book."""
