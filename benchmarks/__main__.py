@@ -11,6 +11,7 @@ NAMES = [
     "ledger",
     "controls",
     "books",
+    "report",
     "calibration",
     "practice",
     "reinsurance",

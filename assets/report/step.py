@@ -45,7 +45,7 @@ def report_subject(steps: Sequence[Step]) -> Subject:
         found = quarter.read(FINDINGS).filter(pl.col("asset") != "report")
         output.add_notes(ACCEPT, *idle_acceptances(found, quarter.book.controls, quarter.end))
         found = pl.concat([found, output.frame(FINDINGS).with_columns(asset=pl.lit("report"))])
-        front, pages = _chapters(quarter, found)
+        front, pages = all_chapters(quarter, found)
         summary = headlines(quarter, CONTENTS)
         in_summary = {chapter.title for chapter in summary} | {STUDIES_IN_BRIEF}
         sheets = [chapter for chapter in (*front, *pages) if chapter.kind or chapter.title not in in_summary]
@@ -62,7 +62,7 @@ def report_subject(steps: Sequence[Step]) -> Subject:
     return Subject([Step("report", "report", report, after=last, tables=[REPORT_FILES], checks=[withheld])])
 
 
-def _chapters(quarter: Quarter, found: pl.DataFrame) -> tuple[list[Chapter], list[Chapter]]:
+def all_chapters(quarter: Quarter, found: pl.DataFrame) -> tuple[list[Chapter], list[Chapter]]:
     """Those that open the report, and the rest. A book with no total for a board opens with its other headlines."""
     front = board.chapters(quarter, found)
     reserves = reserving_pages(quarter)
