@@ -3,8 +3,10 @@
 Experience:   earn_exposure, attach_claims (gives Experience), as_levels, band, merge_levels, sum_into_cells
 Models:       one_way, minimum_bias, fit_glm (each gives its Result), half_normal, check_terms
 The tariff:   fit_tariff (gives Tariff), fit_frequency, RateTable, hold_out, validate_rates (gives Validation)
+Comparison:   double_lift, actual_against_expected, even_bands
 """
 
+from actuarial.rating._comparison import actual_against_expected, double_lift, even_bands
 from actuarial.rating._design import check_terms
 from actuarial.rating._diagnostics import half_normal
 from actuarial.rating._experience import Experience, attach_claims, earn_exposure
@@ -30,11 +32,14 @@ __all__ = [
     "ShrunkFit",
     "Tariff",
     "Validation",
+    "actual_against_expected",
     "as_levels",
     "attach_claims",
     "band",
     "check_terms",
+    "double_lift",
     "earn_exposure",
+    "even_bands",
     "fit_frequency",
     "fit_glm",
     "fit_tariff",

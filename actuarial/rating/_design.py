@@ -59,6 +59,10 @@ class Variables:
                 slot += self.codes[name].astype(dtype, copy=False)
         return slot
 
+    def table(self, term: Term, amounts: Floats) -> Floats:
+        """The sums in each slot, with an axis for each variable."""
+        return np.bincount(self.slot(term), amounts, self.size(term)).astype(float).reshape(self.shape(term))
+
     def value(self, term: Term) -> Floats | None:
         """The product of the term's numeric variables, if it has any."""
         parts = [self.values[name] for name in term if name in self.values]

@@ -1,6 +1,6 @@
 """The frequency of claims as a table of rates, alone or as the first factor of a tariff."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,6 +38,7 @@ def fit_frequency(
     claim_count: str = "claim_count",
     frequency: str = "poisson",
     confidence: float = 0.95,
+    frequency_terms: Sequence[str] | None = None,
     **terms: Any,
 ) -> Frequency:
     """For policies without costs. Its terms, restrictions and search are stated as for ``fit_tariff``."""
@@ -46,11 +47,13 @@ def fit_frequency(
     counts = numbers(frame[claim_count], rows, signed=False)
     options = count_options(stated, frequency, claim_count, exposure) | shared_options(frame, rows, stated, confidence)
     if stated.is_searched:
-        stated = searched(frame, stated, [(frame, stated.every, options)])
+        stated = searched(frame, stated, [(frame, stated.chosen("frequency_terms", frequency_terms), options)])
     stated = with_base_levels(frame, stated, exposure, counts)
 
     def fit(restricted: Terms) -> Model:
-        return fit_model(frame, restricted, restricted.every, list(restricted.fixed), **options)
+        return fit_model(
+            frame, restricted, restricted.chosen("frequency_terms", frequency_terms), list(restricted.fixed), **options
+        )
 
     found = as_frequency(until_monotone(stated, fit, lambda model: model.levels), frame, stated, exposure)
     return replace(found, notes=(*notes, *found.notes))

@@ -84,7 +84,7 @@ def fit_model(
     leaders = {name: _leaders(terms, name) for name in names if name in terms.fixed or name in terms.leaders}
     pooled = frame.with_columns(_pooled(frame[name], following) for name, following in leaders.items())
     if offsets:
-        offset = sum(_per_row(frame[name], terms.fixed[name]) for name in offsets)
+        offset = np.sum([_per_row(frame[name], terms.fixed[name]) for name in offsets], axis=0)
         pooled = pooled.with_columns(pl.Series(_OFFSET, offset))
         options["offset"] = _OFFSET
     factors = [name for name in names if name not in terms.numeric]
@@ -179,7 +179,7 @@ def _pooled_in_order(terms: Terms, name: str, levels: pl.DataFrame) -> Terms:
     )
     in_order = isotonic_regression(logs, weights=weights).x
     base = str(terms.base[name])
-    leaders = {}
+    leaders: dict[str, str] = {}
     for places in np.split(np.arange(len(labels)), np.flatnonzero(np.diff(in_order) > 0) + 1):
         block = [labels[at] for at in places]
         held = {fixed.get(level, 1.0) for level in block if level in fixed or level == base}

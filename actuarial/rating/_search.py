@@ -1,6 +1,7 @@
 """Finding a tariff's bands, its pairs and the strength of its penalty, from the rows that it is fitted to."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -91,11 +92,9 @@ class _Model:
         variables = self.cells.variables
         for name in names:
             edges = self.posed.edges[name]
-            term = (_FOLD, name)
-            sums = (np.bincount(variables.slot(term), each, variables.size(term)) for each in (actual, expected))
-            by_fold = [each.reshape(variables.shape(term)) for each in sums]
+            sums = [variables.table((_FOLD, name), each) for each in (actual, expected)]
             logs = self.posed.logs(name, self.beta)
-            self.strengths[name] = chosen_strength(by_fold[0], by_fold[1], logs, edges, power, self.dispersion)
+            self.strengths[name] = chosen_strength(sums[0], sums[1], logs, edges, power, self.dispersion)
         self.refit()
 
     @property
@@ -145,11 +144,10 @@ def _model(rows: pl.DataFrame, terms: Terms, own: Sequence[Term], options: Mappi
     roles = {role: options[role] for role in ("response", "exposure")}
     _, cells, _ = read_rows(frame, family, [*factors, _FOLD], [name for name in names if name not in factors], roles)
     variables = cells.variables
-    has_claims = {name: np.bincount(variables.codes[name], cells.response) > 0 for name in factors}
-    base = {
-        name: variables.levels[name][(np.bincount(variables.codes[name], cells.weight) * has_claims[name]).argmax()]
-        for name in factors
-    }
+    base = {}
+    for name in factors:
+        volume = variables.table((name,), cells.weight) * (variables.table((name,), cells.response) > 0)
+        base[name] = variables.levels[name][int(volume.argmax())]
     return _Model(cells.counted_from(options["counted_from"]), family, names, dict(terms.kinds), base)
 
 
@@ -177,7 +175,7 @@ def _add_pairs(model: _Model, terms: Terms, own: Sequence[Term], fine: Cuts) -> 
 
 
 def _can_pair(model: _Model, pair: Term, fine: Cuts) -> bool:
-    cells = np.prod([2 if name in fine else len(model.cells.variables.levels[name]) for name in pair])
+    cells = math.prod([2 if name in fine else len(model.cells.variables.levels[name]) for name in pair])
     return cells <= MOST_PAIRED_LEVELS and all(fine.get(name, True) for name in pair)
 
 
@@ -188,12 +186,9 @@ def _splits(model: _Model, pairs: Sequence[Term], fine: Cuts) -> dict[Term, Spli
     variables = model.cells.variables
     splits = {}
     for pair in pairs:
-        slot = variables.slot(pair)
         bands = tuple(slice(-1 if name in fine else None) for name in pair)  # without (empty)
-        tables = (
-            np.bincount(slot, each, variables.size(pair)).reshape(variables.shape(pair)) for each in (actual, expected)
-        )
-        splits[pair] = best_split(next(tables)[bands], next(tables)[bands], (pair[0] in fine, pair[1] in fine))
+        seen, due = (variables.table(pair, each)[bands] for each in (actual, expected))
+        splits[pair] = best_split(seen, due, (pair[0] in fine, pair[1] in fine))
     return splits
 
 

@@ -91,8 +91,7 @@ def pose(cells: RatingCells, family: Family, names: Sequence[str], kinds: Mappin
         columns[name,] = np.where(is_free, len(labels) + is_free.cumsum() - 1, -1)
         labels += [f"{name} {level}" for level in np.array(levels)[is_free]]
         if name in kinds:
-            volume = np.bincount(variables.codes[name], weight, len(levels))
-            edges[name] = _edges(name, kinds, levels, volume)
+            edges[name] = _edges(name, kinds, levels, variables.table((name,), weight))
     unpenalised = {term: own for term, own in columns.items() if not term or term in plain}
     refuse_any_aliases(variables.take(live), unpenalised, labels)
     design = Design.of(variables, list(columns)).select(columns)
@@ -189,8 +188,7 @@ def _levels(
         np.concatenate([posed.logs(name, each) for name in names]) * has_estimate for each in (beta, errors)
     )
     exposure, actual = (
-        np.concatenate([np.bincount(variables.slot((name,)), each, variables.size((name,))) for name in names])
-        for each in (cells.exposure, cells.response)
+        np.concatenate([variables.table((name,), each) for name in names]) for each in (cells.exposure, cells.response)
     )
     margin = normal_quantile(confidence) * error
     with np.errstate(over="ignore"):

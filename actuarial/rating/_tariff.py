@@ -182,9 +182,9 @@ def _balanced(
     if not priced.all():
         lost = frame.filter(~priced)
         message = "The tariff has no rate for a level without a costed claim, and is balanced without its "
+        note = Note("no_estimate", f"{message}{_describe(lost, count, cost)}.")
         # Where those rows have no claims at all, the frequency model has warned of their levels already.
-        severity = "warning" if lost[count].sum() else "info"
-        notes.append(Note("no_estimate", f"{message}{_describe(lost, count, cost)}.", severity))
+        notes.append(note if lost[count].sum() else note.as_info())
     frame = frame.filter(priced)
     actual = add_up(numbers(frame[cost]))
     balance = indicated.base_rate / indicated.rebalanced(frame, actual, exposure=exposure).base_rate

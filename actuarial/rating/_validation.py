@@ -8,6 +8,7 @@ import polars as pl
 from actuarial._columns import column, divide, exposed_rows, numbers, refuse_rows, table
 from actuarial._common import Refusal
 from actuarial._notes import Note
+from actuarial.rating._comparison import even_bins
 from actuarial.rating._families import choose_family
 from actuarial.sums import total, totals_by_group
 
@@ -64,7 +65,7 @@ def validate_rates(
     tied_weight = totals_by_group(weight, tie, len(rates))
     tied_actual = totals_by_group(actual, tie, len(rates))
     x, y = (np.append(0, np.cumsum(part)) / np.cumsum(part)[-1] for part in (tied_weight, tied_actual))
-    _, place = np.unique(np.minimum((x[1:] + x[:-1]) / 2 * bins, bins - 1).astype(int), return_inverse=True)
+    place = even_bins(rates, tied_weight, bins)
     bin_weight = np.bincount(place, tied_weight)
     grid = np.linspace(0, 1, 101)
     return Validation(

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from actuarial.rating import RateTable
 from assets.audit.explain.common import Explanation, choose, files_beneath, remarks, require_current
 from assets.book.errors import StepError
 from assets.book.rating import RatingStudy
@@ -22,6 +23,11 @@ from assets.subjects.rating.steps import RELATIVITIES_STEP
 
 Row = dict[str, Any]
 _NO_ESTIMATE = {"no_data": "no data", "no_claims": "no claims with a cost", "all_claims": "a claim in every row"}
+_RESTRICTED = {
+    "fixed": "It is fixed in book.toml, and the other relativities are fitted around it.",
+    "pooled": "It is pooled with its neighbours, to keep the factor monotone.",
+    "flat": "The factor is not among this model's terms.",
+}
 _SUMS: dict[str, tuple[str, Format]] = {
     "exposure": ("Exposure", "amount"),
     "claim_count": ("Claims", "number"),
@@ -40,7 +46,7 @@ def explain_relativity(
     figure = choose(by_model, "model", model or default).row(0, named=True)
     name = figure["rating"]
     settings = quarter.book.rating[figure["rating"]]
-    rows = _rows(quarter, figure, settings)
+    rows = _rows(quarter, figure, settings, own.filter(model="frequency"))
     stored = by_model.filter(model="frequency")["actual"].item()
     found = column_total(rows, "claim_count") or 0
     if not math.isclose(found, stored, rel_tol=1e-9):
@@ -66,12 +72,19 @@ def explain_relativity(
     return Explanation(f"{name}, {figure['factor']} {figure['level']}, {words(figure['model']).lower()}", blocks, rows)
 
 
-def _rows(quarter: Quarter, figure: Row, settings: RatingStudy) -> pl.DataFrame:
-    """The level's policy rows as they were modelled."""
+def _rows(quarter: Quarter, figure: Row, settings: RatingStudy, levels: pl.DataFrame) -> pl.DataFrame:
+    """The level's policy rows as they were modelled. `levels` has those of every term."""
     rows = study_rows(quarter, figure["rating"], keep=["policy_id"]).rows
-    parts = (pl.lit("per unit") if name in settings.numeric else pl.col(name) for name in figure["factor"].split(":"))
-    own = rows.filter(pl.concat_str(*(part.cast(pl.String) for part in parts), separator=":") == figure["level"])
-    return own.select(pl.col("file").cast(pl.String), "line", pl.exclude("file", "line", "next_exposure"))
+    factor = figure["factor"]
+    if factor in settings.smooth or (settings.is_searched and ":" in factor):
+        kinds: dict[str, Any] = {factor: "pair"} | dict.fromkeys(settings.smooth, "smooth")
+        found = RateTable(1.0, levels, found=kinds)
+        level = pl.lit(found.levels_of(rows, factor))
+    else:
+        parts = (pl.lit("per unit") if name in settings.numeric else pl.col(name) for name in factor.split(":"))
+        level = pl.concat_str(*(part.cast(pl.String) for part in parts), separator=":")
+    own = rows.filter(level == figure["level"])
+    return own.select(pl.col("file").cast(pl.String), "line", pl.exclude("file", "line", "next_exposure", "^_.*$"))
 
 
 def _figure(figure: Row, settings: RatingStudy, study: pl.DataFrame) -> Iterator[Block]:
@@ -82,8 +95,11 @@ def _figure(figure: Row, settings: RatingStudy, study: pl.DataFrame) -> Iterator
     interval = f"{100 * settings.confidence:g}% interval"
     titles = {"relativity": "Relativity", "difference": "Difference", "lower": f"{interval} from", "upper": "to"}
     yield Tiles([Tile(title, f"{figure[key]:,.6f}") for key, title in titles.items() if figure[key] is not None])
-    if figure["factor"] in settings.factors:
-        base = study.filter(model=figure["model"], factor=figure["factor"], status="base")["level"].item()
+    if figure["status"] in _RESTRICTED:
+        yield Text(_RESTRICTED[figure["status"]])
+    bases = study.filter(model=figure["model"], factor=figure["factor"], status="base")["level"]
+    if len(bases) and ":" not in figure["factor"]:
+        base = bases[0]
         why = "as the book states" if figure["factor"] in settings.base else "which has the most exposure"
         yield Text(f"It is measured against the base level {base}, {why}, with all other terms equal.")
 
@@ -96,6 +112,9 @@ def _working(figure: Row, by_model: pl.DataFrame, coefficients: pl.DataFrame) ->
     models = ["frequency", "severity"] if is_product else [figure["model"]]
     if is_product:
         product = " × ".join(f"{relativity[model]:.6f} {model}" for model in models)
+        costed_share = figure["relativity"] / relativity["frequency"] / relativity["severity"]
+        if not math.isclose(costed_share, 1):
+            product += f" × {costed_share:.6f} for the share of claims with a cost"
         yield f"Pure premium = {product} = {figure['relativity']:.6f}"
     for own in coefficients.filter(pl.col("model").is_in(models)).to_dicts():
         value = relativity[own["model"]]

@@ -14,8 +14,10 @@ from assets.book.rating import RatingStudy
 from assets.engine.step import Quarter
 from assets.subjects.credibility.models import StudyRun
 from assets.subjects.credibility.tables import CREDIBILITY_RELATIVITIES
-from assets.subjects.rating.experience import study_rows
+from assets.subjects.rating.experience import StudyRows, study_rows
+from assets.subjects.rating.models import fit_study
 
+OWN_RATE = "logarithm of the study's rate"
 AMOUNTS = {  # the volume and the response of each model
     "frequency": ("exposure", "claim_count"),
     "severity": ("claim_count", "claim_cost"),
@@ -31,16 +33,35 @@ def review_chain(book: Book, name: str) -> None:
         raise InputError(
             f'{place}: there is no rating study "{study.rating}". {nearest(str(study.rating), book.rating)}'
         )
-    if study.risk in rating.variables:
+    if study.risk in (*rating.variables, *rating.control):
         raise InputError(f'{place}: "{study.risk}" is in the GLM already. Take it out of rating.{study.rating}.')
 
 
 def policies(quarter: Quarter, study: CredibilityStudy) -> pl.DataFrame:
     """The rating study's rows that its model of this response uses, with the risk among their columns."""
-    rows = study_rows(quarter, str(study.rating), keep=[str(study.risk)]).rows
+    rating = study_rows(quarter, str(study.rating), keep=[str(study.risk)])
+    rows = rating.rows
     if study.response != "frequency" and "claim_cost" not in rows:
         raise Refusal('the policies have no claim_cost, so use response = "frequency"')
+    if not _is_a_plain_glm(rating.settings):
+        rows = _with_own_rate(rating, study.response)
     return rows.filter(pl.col("claim_count") > 0, pl.col("claim_cost") > 0) if study.response == "severity" else rows
+
+
+def _is_a_plain_glm(rating: RatingStudy) -> bool:
+    has_own_terms = rating.frequency_terms is not None or rating.severity_terms is not None
+    return not (rating.is_searched or rating.fixed or rating.monotone or has_own_terms)
+
+
+def _with_own_rate(rating: StudyRows, response: str) -> pl.DataFrame:
+    """A model that is shrunk or restricted goes in whole, as one numeric term."""
+    fit = fit_study(rating, rating.rows)
+    if response != "frequency" and not fit.tariff:
+        raise Refusal(f"its rating study has no tariff, as {fit.refusal}")
+    rates = fit.tariff.rate_table if fit.tariff and response != "frequency" else fit.claims.rate_table
+    rows = rating.rows.filter(rates.can_score(rating.rows))
+    logs = (rates.score(rows) / (fit.claims.rate_table.score(rows) if response == "severity" else 1.0)).log()
+    return rows.with_columns((logs - logs.mean()).alias(OWN_RATE))
 
 
 def fit_chain(rating: RatingStudy, run: StudyRun) -> None:
@@ -52,7 +73,11 @@ def fit_chain(rating: RatingStudy, run: StudyRun) -> None:
         "severity": {"family": rating.severity},
         "pure_premium": {"family": "tweedie", "power": rating.power},
     }
-    terms = rating.model_dump(include={"factors", "numeric", "interactions", "base"}) | families[study.response]
+    terms = rating.glm_terms
+    if OWN_RATE in run.rows.columns:
+        varies = (run.rows[OWN_RATE].abs() > 1e-9).any()
+        terms = {"factors": rating.control, "numeric": [OWN_RATE] if varies else []}
+    terms |= families[study.response]
     result = glm_credibility(
         run.rows, risk=str(study.risk), response=response, exposure=volume, **terms, **run.controls
     )

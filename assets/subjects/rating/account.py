@@ -3,7 +3,7 @@
 import polars as pl
 
 from actuarial import Note, Refusal
-from actuarial.rating import Experience
+from actuarial.rating import EMPTY, Experience
 from actuarial.sums import total
 from actuarial.text import amount_text, counted, listing
 from assets.book.rating import RatingStudy
@@ -11,15 +11,17 @@ from assets.engine.step import Output, Quarter
 from assets.subjects.rating.claims import accident_days
 from assets.subjects.rating.files import POLICIES, columns_of, has_dates
 from assets.subjects.rating.ids import why_unknown
-from assets.subjects.rating.policies import EMPTY, exclusions, level_order
+from assets.subjects.rating.policies import KEPT, exclusions, level_order
 from assets.subjects.rating.tables import EXPERIENCE_TIES, REPEATED_POLICIES, UNMATCHED_CLAIMS
 
 SURELY_CLAIMS = 10  # where this many claims are expected, having none is no chance
 LARGE_RELEASE = 0.1
+MOST_CONTESTED = 0.01  # of the claims
 TIE_STEPS = {
     "read": "Read",
     "other_segments": "Of other segments",
     "outside_dates": "Outside the dates",
+    "not_kept": "Not kept",
     "unmatched": "On no policy row",
     "development": "Development to ultimate",
     "inflation": "Inflation to next year",
@@ -77,9 +79,46 @@ class Account:
             message = (
                 f"{counted(len(rows), 'policy row')}, with exposure of {exposure}, "
                 f"repeat {counted(len(ids), 'policy id')} for the same period ({listing(ids, 3)}). Each keeps its "
-                "exposure, and no claim is joined twice. See repeated_policies."
+                "exposure. See repeated_policies."
             )
             self._report(Note("repeated_policies", message))
+
+    def contested(self, claims: pl.DataFrame, joined: Experience, study: RatingStudy, is_accepted: bool) -> None:
+        """Of the claims that fit several rows whose risks differ. It is refused if they could bias a relativity."""
+        if joined.contested.is_empty():
+            return
+        risks = [name for name in (*study.variables, *study.control, KEPT) if name in joined.policies.columns]
+        rivals = joined.policies[joined.contested["row"]].select(risks).with_columns(_claim=joined.contested["claim"])
+        differs = rivals.group_by("_claim").agg(pl.all().n_unique() > 1).filter(pl.any_horizontal(risks))
+        if differs.is_empty():
+            return
+        own = claims[differs["_claim"].sort()]
+        columns = [name for name in risks if differs[name].any()]
+        columns = [each for name in columns for each in (study.keep if name == KEPT else [name])]
+        found = (
+            f"{_claims(len(own), column_total(own, 'amount'))} could be on any of several policy rows that differ in "
+            f"{listing(columns)} (the first is {place(own)})"
+        )
+        remedy = "give the claims that column, or an id or a date that fits one row"
+        if len(own) > MOST_CONTESTED * len(joined.matched) and not is_accepted:
+            raise Refusal(f"{found}; {remedy}, or set accept_contested = true in [policies]")
+        message = f"{found}. Each goes to the likeliest, which can bias the relativities. To be sure, {remedy}."
+        self._report(Note("contested_claims", message))
+
+    def kept(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows that the key `keep` chooses."""
+        if KEPT not in rows.columns:
+            return rows
+        self._leave_out("not_kept", rows.filter(~pl.col(KEPT)))
+        return rows.filter(KEPT).drop(KEPT)
+
+    def _leave_out(self, step: str, lost: pl.DataFrame) -> tuple[float | None, float | None]:
+        """And give their claims and cost."""
+        count = column_total(lost, "claim_count")
+        cost = column_total(lost, "claim_cost")
+        cost = cost and cost + (column_total(lost, "_excess") or 0)
+        self.add(step, -len(lost), -(count or 0), -(cost or 0))
+        return count, cost
 
     def claims(self, claims: pl.DataFrame, joined: Experience) -> None:
         """What became of the claims that were offered to the policies."""
@@ -156,10 +195,7 @@ class Account:
             lost = rows.filter(fault)
             if len(lost):
                 rows = rows.filter(~fault)
-                count = column_total(lost, "claim_count")
-                cost = column_total(lost, "claim_cost")
-                cost = cost and cost + (column_total(lost, "_excess") or 0)
-                self.add(step, -len(lost), -(count or 0), -(cost or 0))
+                count, cost = self._leave_out(step, lost)
                 first = lost.sort(pl.col("claim_count") == 0, maintain_order=True)
                 message = (
                     f"Left out for having no {what}: {counted(len(lost), 'row')}, with {_claims(count, cost)}. "
@@ -169,7 +205,7 @@ class Account:
                 self._report(Note("rows_left_out", message, "warning" if matters else "info"))
         if rows.is_empty():
             raise Refusal(f"no policy row has {' and '.join(['earned exposure', *study.numeric])}")
-        for factor in study.factors:
+        for factor in study.levelled:
             blank = int((rows[factor] == EMPTY).sum()) if EMPTY in level_order(rows[factor]) else 0
             if blank:
                 message = f"{factor} is empty in {counted(blank, 'row')}, which make the level {EMPTY}."

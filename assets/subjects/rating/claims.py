@@ -6,19 +6,20 @@ import polars as pl
 from actuarial import Refusal
 from actuarial.reserving import Triangle, chain_ladder
 from actuarial.text import listing
+from assets.book.rating import RatingStudy
 from assets.engine.step import Quarter
 from assets.subjects.ledger.rows import ledger_columns, movements
 from assets.subjects.rating.files import LISTING
+from assets.subjects.rating.policies import KEPT, is_kept
 from assets.subjects.reserving.tables import RESERVES
 from assets.subjects.triangles.tables import ORIGINS, SAME_MONTHS, TRIANGLES
 
 DAYS_A_YEAR = 365.25
 
 
-def listed_claims(quarter: Quarter) -> pl.DataFrame:
-    return quarter.query(
-        f"SELECT * REPLACE (amount::DOUBLE AS amount) FROM {quarter.rows(LISTING)} ORDER BY file, line"
-    )
+def listed_claims(quarter: Quarter, study: RatingStudy) -> pl.DataFrame:
+    columns = f"* REPLACE (amount::DOUBLE AS amount), {is_kept(quarter, study, LISTING)} AS {KEPT}"
+    return quarter.query(f"SELECT {columns} FROM {quarter.rows(LISTING)} ORDER BY file, line")
 
 
 def ledger_claims(quarter: Quarter) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """A study's experience: its policy rows with their claims, and an account of every claim that is not among them."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -22,11 +23,13 @@ from assets.subjects.rating.claims import (
     ledger_claims,
     listed_claims,
 )
-from assets.subjects.rating.files import has_dates
+from assets.subjects.rating.files import LISTING, columns_of, has_dates
 from assets.subjects.rating.ids import respelt
-from assets.subjects.rating.policies import claims_source, first_day, policy_rows, policy_settings
+from assets.subjects.rating.policies import KEPT, claims_source, first_day, levels_of, policy_rows, policy_settings
 
 ROWS_AT_ONCE = 2_000_000  # no further study is read while this many policy rows wait for the workers
+YEAR = "_starts_in"  # the column of the year in which a row's cover starts
+INCURRED = "_incurred"  # and that of its claims before any cap or inflation
 _WORKING = ("policy_id", "start_date", "end_date", "_year")
 
 
@@ -41,17 +44,11 @@ class StudyRows:
     segment: str | None  # that of the claims, if they have exactly one
     basis: str  # of `next_exposure`
     years: float | None  # over which the exposure was earned, and at least 1; None without dates
-    seed: tuple[int, ...]
     account: Output  # the ties, unmatched claims and findings, which only the experience asset stores
 
     @property
     def has_costs(self) -> bool:
         return "claim_cost" in self.rows.columns
-
-    @property
-    def terms(self) -> dict[str, Any]:
-        """The study's `factors`, `numeric`, `interactions` and `base`, as `fit_glm` and `glm_credibility` take them."""
-        return self.settings.model_dump(include={"factors", "numeric", "interactions", "base"})
 
 
 def study_rows(quarter: Quarter, name: str, keep: Sequence[str] = ()) -> StudyRows:
@@ -63,7 +60,7 @@ def study_rows(quarter: Quarter, name: str, keep: Sequence[str] = ()) -> StudyRo
     credibility study. To fit the study's frequency again:
 
         study = study_rows(quarter, "motor", keep=["broker"])
-        fit_glm(study.rows, response="claim_count", exposure="exposure", **study.terms)
+        fit_glm(study.rows, response="claim_count", exposure="exposure", **study.settings.glm_terms)
 
     Call it from a step that comes after `EXPERIENCE_STEP`. It raises `Refusal` where the study has no rows to model.
     """
@@ -78,19 +75,28 @@ def study_rows(quarter: Quarter, name: str, keep: Sequence[str] = ()) -> StudyRo
         segment = study.segment
         claims = _own_claims(quarter, study, rows, account)
     else:
+        if source == "listing" and study.keep.keys() <= set(columns_of(quarter, LISTING)):
+            rows = account.kept(rows)  # so that a claim which is kept, but has no such row, is unmatched
         segment, claims = _joined_claims(quarter, study, rows, account)
+    sums = {"claim_count": "claim_count", "claim_cost": "claim_cost", "excess": "_excess", INCURRED: INCURRED}
     rows = rows.with_columns(
         pl.Series(name, totals_by_group(claims[column].to_numpy(), claims["row"].to_numpy(), len(rows)))
-        for column, name in {"claim_count": "claim_count", "claim_cost": "claim_cost", "excess": "_excess"}.items()
+        for column, name in sums.items()
         if column in claims.columns
     )
+    rows = account.kept(rows)
+    if rows.is_empty():
+        raise Refusal("keep leaves no policy row")
+    if has_dates(rows.columns) or "_year" in rows.columns:
+        year = pl.col("start_date").dt.year() if has_dates(rows.columns) else pl.col("_year")
+        rows = rows.with_columns(year.cast(pl.Int64).alias(YEAR))
     basis = "in_force" if has_dates(rows.columns) else "newest_year" if "_year" in rows.columns else "all_rows"
     years = _years(rows, first_day(quarter, study), quarter.end)
     rows = account.usable(rows.drop(set(_WORKING) - set(keep), strict=False), study)
     excess = column_total(rows, "_excess") or 0.0
     account.close(rows, excess, study)
     rows = rows.drop("_excess", strict=False)
-    return StudyRows(name, study, rows, excess, segment, basis, years, quarter.seed("rating", name), account.output)
+    return StudyRows(name, study, rows, excess, segment, basis, years, account.output)
 
 
 def for_each_study(
@@ -142,6 +148,7 @@ def _own_claims(quarter: Quarter, study: RatingStudy, rows: pl.DataFrame, accoun
     claims = rows.select("^claim_(count|cost)$").with_row_index("row").filter(pl.any_horizontal(pl.exclude("row") != 0))
     if study.cap and "claim_cost" in claims.columns:
         capped = pl.min_horizontal("claim_cost", study.cap * pl.col("claim_count").clip(1))
+        claims = claims.with_columns(pl.col("claim_cost").alias(INCURRED))
         return claims.with_columns(claim_cost=capped, excess=pl.col("claim_cost") - capped)
     return claims
 
@@ -149,7 +156,7 @@ def _own_claims(quarter: Quarter, study: RatingStudy, rows: pl.DataFrame, accoun
 def _joined_claims(
     quarter: Quarter, study: RatingStudy, rows: pl.DataFrame, account: Account
 ) -> tuple[str | None, pl.DataFrame]:
-    claims = ledger_claims(quarter) if claims_source(quarter) == "ledger" else listed_claims(quarter)
+    claims = ledger_claims(quarter) if claims_source(quarter) == "ledger" else listed_claims(quarter, study)
     account.add("read", claims=len(claims), cost=column_total(claims, "amount"))
     if "segment" in claims.columns:
         has_policies = pl.col("policy_id").is_not_null().any().over("segment")
@@ -164,23 +171,43 @@ def _joined_claims(
         else:
             outside = ~pl.col("year").is_between(first.year if first else 0, quarter.end.year)
         claims = account.without("outside_dates", claims, outside)
+    if KEPT in claims.columns:
+        claims = account.without("not_kept", claims, ~pl.col(KEPT))
+    claims, keys = _with_keys(claims, study)
     ones = pl.ones(len(claims), eager=True)
     factors = development_factors(claims, quarter) if study.develop else pl.DataFrame({"factor": ones})
     inflation = inflation_factors(claims, study.inflation, quarter) if study.inflation else ones
     claims = claims.with_columns(to_ultimate=factors["factor"], inflation=inflation).with_row_index("claim")
     development = factors.with_columns(pl.col("factor") * inflation).with_row_index("claim")
-    joined = _attach(quarter, rows, respelt(claims, rows), cap=study.cap, development=development)
+    joined = _attach(quarter, rows, respelt(claims, rows), cap=study.cap, development=development, keys=keys)
     account.repeats(joined)
+    account.contested(claims, joined, study, policy_settings(quarter).accept_contested)
     account.claims(claims, joined)
     account.gap(rows, joined.matched)
     segments = claims["segment"].unique().to_list() if "segment" in claims.columns else []
-    return segments[0] if len(segments) == 1 else study.segment, joined.matched
+    matched = joined.matched
+    if study.cap or study.inflation:
+        matched = matched.with_columns((pl.col("amount") * pl.col("to_ultimate")).alias(INCURRED))
+    return segments[0] if len(segments) == 1 else study.segment, matched
+
+
+def _with_keys(claims: pl.DataFrame, study: RatingStudy) -> tuple[pl.DataFrame, list[str]]:
+    """The claims' own values of the study's variables, as its rows have them. They tell a policy's rows apart."""
+    keys = []
+    for name in sorted({*study.variables, *study.control} & set(claims.columns) - {"year", "segment", "amount"}):
+        values = claims[name]
+        if name not in study.levelled or name in study.bands:
+            values = values.cast(pl.Float64, strict=False)
+        with suppress(Refusal):  # a value below the first band
+            claims = claims.with_columns(levels_of(values, study) if name in study.levelled else values)
+            keys.append(name)
+    return claims, keys
 
 
 def _attach(quarter: Quarter, rows: pl.DataFrame, claims: pl.DataFrame, **options: Any) -> Experience:
     """By cover dates, or else by year, or else by id alone."""
     is_timed = "accident_date" in claims.columns
     by = "year" if "_year" in rows.columns and (is_timed or "year" in claims.columns) else "id"
-    by = "dates" if has_dates(rows.columns) and is_timed else by
+    by = "dates" if has_dates(rows.columns) and (is_timed or (by == "id" and "year" in claims.columns)) else by
     policies = rows.with_columns(year="_year") if by == "year" else rows
     return attach_claims(policies, claims, by=by, end_inclusive=policy_settings(quarter).end_inclusive, **options)

@@ -9,7 +9,7 @@ import polars as pl
 from actuarial.periods import YEARS
 from assets.book.book import Book
 from assets.book.errors import InputError
-from assets.book.rating import RESERVED, RatingStudy
+from assets.book.rating import RESERVED, HoldOut, RatingStudy
 from assets.engine.step import Quarter
 from assets.engine.warehouse import Warehouse
 from assets.sources.inputs import Input, rows_where
@@ -57,7 +57,8 @@ def inputs(book: Book) -> list[Input]:
     risks = [study.risk for study in book.credibility.values() if study.rating and study.risk]
     variables = _variables(book.rating.values(), risks)
     known = [*_COVER, _YEAR, _SEGMENT, Field("premium", "money", optional=True), *_OWN_CLAIMS * (not policies.claims)]
-    fields = _together(known, variables)
+    choosers = _choosers(book.rating.values(), [*known, *variables])
+    fields = _together(known, variables) + choosers
     dates_the_book = not (book.claims or book.triangles)
     found = [
         Input(
@@ -71,10 +72,13 @@ def inputs(book: Book) -> list[Input]:
         )
     ]
     if policies.claims:
-        read = partial(read_rows, fields=_LISTED, rules=_RULES)
+        listed = _LISTED + _optional([field.name for field in (*variables, *choosers)], _LISTED)
+        read = partial(read_rows, fields=listed, rules=_RULES)
         newest = _newest if dates_the_book else None
         outside = partial(_outside, section=LISTING)
-        found.append(Input(LISTING, "policy_claims", policies.claims, read, newest=newest, outside=outside))
+        found.append(
+            Input(LISTING, "policy_claims", policies.claims, read, variant=repr(listed), newest=newest, outside=outside)
+        )
     for name, study in book.rating.items():
         if study.score:  # a level is spelt as in the policy files, so each column is read as it is there
             own = [*_COVER, *(field for field in fields if field.name in study.variables)]
@@ -87,9 +91,21 @@ def _variables(studies: Iterable[RatingStudy], risks: Sequence[str]) -> list[Fie
     numbers = set()
     names = set(risks)
     for study in studies:
-        numbers |= {*study.bands, *study.numeric}
-        names |= set(study.variables)
+        numbers |= {*study.bands, *study.numeric, *study.smooth}
+        names |= {*study.variables, *study.control, *study.left_out}
+        if isinstance(study.hold_out, HoldOut) and study.hold_out.column:
+            names.add(study.hold_out.column)
     return [Field(name, "number" if name in numbers else "text", may_be_empty=True) for name in sorted(names)]
+
+
+def _choosers(studies: Iterable[RatingStudy], others: Sequence[Field]) -> list[Field]:
+    """The columns that `keep` names. The policies may have one, or their claims, or both."""
+    return _optional(sorted({name for study in studies for name in study.keep}), others)
+
+
+def _optional(names: Sequence[str], others: Sequence[Field]) -> list[Field]:
+    taken = {header_key(name) for field in others for name in (field.name, *field.also)}
+    return [Field(name, "text", optional=True, may_be_empty=True) for name in names if header_key(name) not in taken]
 
 
 def _together(known: Sequence[Field], variables: Sequence[Field]) -> list[Field]:

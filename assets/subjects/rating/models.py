@@ -1,6 +1,7 @@
 """A study's models: frequency and severity with their tests, any fitted for comparison, and next year's expectation."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,22 +9,41 @@ from typing import Any
 import polars as pl
 
 from actuarial import Note, Refusal
-from actuarial.rating import GlmResult, RateTable, Tariff, fit_glm, fit_tariff, minimum_bias
+from actuarial.rating import (
+    Frequency,
+    GlmResult,
+    RateTable,
+    ShrunkFit,
+    Tariff,
+    fit_frequency,
+    fit_glm,
+    fit_tariff,
+    minimum_bias,
+)
 from actuarial.sums import total
 from actuarial.text import amount_text
 from assets.engine.step import Output
 from assets.subjects.rating.account import column_total
 from assets.subjects.rating.experience import StudyRows
+from assets.subjects.rating.leftovers import leftovers
 from assets.subjects.rating.residuals import residuals
-from assets.subjects.rating.tables import GLM_COEFFICIENTS, GLM_TESTS, RATING_FORECASTS, RATING_MODELS, RELATIVITIES
+from assets.subjects.rating.tables import (
+    GLM_COEFFICIENTS,
+    GLM_TESTS,
+    PENALTIES,
+    RATING_FORECASTS,
+    RATING_MODELS,
+    RELATIVITIES,
+)
 
 REMNANT = 0.5  # next year's exposure, as a share of an average past year's, below which policies may be missing
+LEVEL_TREND = 0.01
 _COST: dict[str, Any] = {"response": "claim_cost", "exposure": "exposure"}
 
 
 @dataclass(frozen=True, eq=False)
 class FittedModels:
-    frequency: GlmResult
+    claims: Frequency
     tariff: Tariff | None = None  # None without costs, or where the severity model is refused
     refusal: str = ""
 
@@ -35,15 +55,16 @@ def fit_study(study: StudyRows, rows: pl.DataFrame) -> FittedModels:
     if not rows["claim_count"].sum():
         raise Refusal("the policies have no claims")
     if study.has_costs:
-        options = settings.model_dump(include={"frequency", "severity", "confidence"})
+        options = settings.model_dump(
+            include={"frequency", "severity", "confidence", "frequency_terms", "severity_terms"}
+        )
         try:
-            tariff = fit_tariff(rows, **study.terms, **options, current=settings.current or None)
-            return FittedModels(tariff.frequency, tariff)
+            tariff = fit_tariff(rows, **settings.terms, **options, current=settings.current or None)
+            return FittedModels(tariff.claims, tariff)
         except Refusal as refusal:
             why = str(refusal)
-    law = {"dispersion": "pearson"} if settings.frequency == "quasi_poisson" else {"family": settings.frequency}
-    options = {"response": "claim_count", "exposure": "exposure", "confidence": settings.confidence, **law}
-    return FittedModels(fit_glm(rows, **study.terms, **options), refusal=why)
+    options = settings.model_dump(include={"frequency", "confidence", "frequency_terms"})
+    return FittedModels(fit_frequency(rows, **settings.terms, **options), refusal=why)
 
 
 def collected(rates: RateTable, rows: pl.DataFrame, exposure: str = "exposure") -> float:
@@ -66,8 +87,8 @@ def models(study: StudyRows) -> Output:
     except Refusal as refusal:
         output.add_notes(name, Note("withheld", f"The relativities are withheld: {refusal}.", "error"))
         return output
-    output.add_notes(name, *(fit.tariff or fit.frequency).notes)
-    _store_glm(output, name, "frequency", fit.frequency, study.settings.frequency)
+    output.add_notes(name, *(fit.tariff or fit.claims).notes)
+    _store_glm(output, name, "frequency", fit.claims.fit, study.settings.frequency)
     if fit.tariff:
         _store_glm(output, name, "severity", fit.tariff.severity, study.settings.severity)
         base = {"base_value": fit.tariff.base_pure_premium, "fitted_to_actual": fit.tariff.indicated_to_actual}
@@ -75,19 +96,24 @@ def models(study: StudyRows) -> Output:
     elif fit.refusal:
         output.add_notes(name, Note("withheld", f"Severity and the tariff are withheld: {fit.refusal}.", "error"))
     else:
-        message = "The policies have no claim_cost, so only frequency is modelled."
+        message = "The policies have no claim_cost, so only frequency is modelled, and its rates are numbers of claims."
         output.add_notes(name, Note("frequency_only", message, "info"))
-    output.add(RELATIVITIES, (fit.tariff or fit.frequency).relativities, study=name)
+    output.add(RELATIVITIES, (fit.tariff or fit.claims).relativities, study=name)
     _forecast(output, study, fit)
     for model in dict.fromkeys(study.settings.compare):
         try:
-            _compare(output, study, model, study.terms | {"base": fit.frequency.base})
+            _compare(output, study, model, study.settings.glm_terms | {"base": fit.claims.base})
         except Refusal as refusal:
             output.add_notes(name, Note("skipped", f"The model {model} is skipped: {refusal}."))
-    return output.extend(residuals(study, fit.tariff.severity if fit.tariff else None))
+    return output.extend(residuals(study, fit.claims, fit.tariff), leftovers(study, fit.claims))
 
 
-def _store_glm(output: Output, study: str, model: str, fit: GlmResult, family: str) -> None:
+def _store_glm(output: Output, study: str, model: str, fit: GlmResult | ShrunkFit, family: str) -> None:
+    if isinstance(fit, ShrunkFit):
+        own = {name: getattr(fit, name) for name in ("base_value", "deviance", "null_deviance", "dispersion")}
+        output.add(RATING_MODELS, study=study, model=model, family=family, row_count=fit.rows, **own)
+        output.add(PENALTIES, study=study, model=model, term=list(fit.strengths), strength=list(fit.strengths.values()))
+        return
     names = ("base_value", "deviance", "null_deviance", "dispersion", "pearson_dispersion", "theta", "aic", "bic")
     every = {name: getattr(fit, name) for name in names}
     figures = {name: value for name, value in every.items() if value is not None and math.isfinite(value)}
@@ -120,7 +146,7 @@ def _compare(output: Output, study: StudyRows, model: str, terms: dict[str, Any]
     exponent = (1 if method == model else 0) - settings.power
     result = minimum_bias(
         study.rows,
-        factors=settings.factors,
+        factors=settings.levelled,
         base=terms["base"],
         method=method,
         structure="multiplicative" if method == model else "additive",
@@ -150,13 +176,27 @@ def _forecast(output: Output, study: StudyRows, fit: FittedModels) -> None:
         output.add_notes(study.name, Note("missing_data", message))
     exposure = column_total(rows, "next_exposure")
     if exposure:
+        output.add_notes(study.name, *_trend_not_carried_on(fit))
         scale = (stated or exposure) / exposure
         output.add(
             RATING_FORECASTS,
             study=study.name,
             segment=study.segment,
             exposure=stated or exposure,
-            expected_claims=scale * collected(fit.frequency.rate_table, rows, "next_exposure"),
+            expected_claims=scale * collected(fit.claims.rate_table, rows, "next_exposure"),
             expected_cost=fit.tariff and scale * collected(loaded(fit.tariff, study), rows, "next_exposure"),
             basis="stated" if stated else study.basis,
         )
+
+
+def _trend_not_carried_on(fit: FittedModels) -> Iterator[Note]:
+    """A numeric term that is called year, or lies as far from 0 as one does."""
+    rates = fit.tariff.rate_table if fit.tariff else fit.claims.rate_table
+    for name, level, relativity in rates.relativities.iter_rows():
+        if level == "per unit" and (name == "year" or name in rates.counted_from) and abs(relativity - 1) > LEVEL_TREND:
+            message = (
+                f"The rates change by {relativity - 1:+.1%} for each unit of {name}, but next year's claims are taken "
+                f"at the newest policies' {name}. If it is a trend in time, they are out by that much. Make it a "
+                "control, and state the trend."
+            )
+            yield Note("trend_not_projected", message)

@@ -6,14 +6,15 @@ from typing import Literal
 
 import polars as pl
 
-from actuarial.rating import as_levels, band, earn_exposure, merge_levels
+from actuarial.rating import EMPTY, as_levels, band, earn_exposure, merge_levels
 from assets.book.rating import Policies, RatingStudy
 from assets.engine.step import Quarter
 from assets.engine.warehouse import literal, quoted
 from assets.subjects.ledger.rows import first_accident
 from assets.subjects.rating.files import END_OF_COVER, OPEN_END, POLICIES, columns_of, has_dates, too_late
+from assets.subjects.rating.held_out import HELD, is_held
 
-EMPTY = "(empty)"  # the level of a row that has none
+KEPT = "_kept"  # the column that says whether a row has the values of the key `keep`
 
 
 def policy_settings(quarter: Quarter) -> Policies:
@@ -61,19 +62,40 @@ def read_columns(
     stored = quarter.rows(section)
     present = columns_of(quarter, section)
     amounts = ["exposure", "premium", "claim_count", "claim_cost"]
-    wanted = [*study.variables, *amounts, "policy_id", "start_date", "end_date", *keep, "file", "line"]
+    levelled = [*study.levelled, *study.left_out]
+    wanted = [*study.variables, *levelled, *amounts, "policy_id", "start_date", "end_date", *keep, "file", "line"]
     selected = {name: quoted(name) for name in wanted if name in present}
     selected |= {name: f"{quoted(name)}::DOUBLE" for name in amounts if name in present}
     if "end_date" in present:
         selected["end_date"] = END_OF_COVER
     if "year" in present:
         selected["_year"] = "year"  # apart from any factor of that name
+    if HELD in keep:
+        selected[HELD] = is_held(quarter, study)
+    if section == POLICIES and study.keep.keys() & set(present):
+        selected[KEPT] = is_kept(quarter, study, POLICIES)
     columns = []
     for name, expression in selected.items():
         values = quarter.query(f"SELECT {expression} FROM {stored} WHERE {condition}").to_series().alias(name)
-        is_level = name in (*study.factors, "file") or (name in keep and name not in (*study.numeric, "policy_id"))
+        is_level = name in (*levelled, "file") or (name in keep and name not in (*study.variables, "policy_id", HELD))
         columns.append((levels_of(values, study) if is_level else values).rechunk())
     return pl.DataFrame(columns)
+
+
+def is_kept(quarter: Quarter, study: RatingStudy, section: str) -> str:
+    """SQL, on those of the columns of `keep` that a section has."""
+    present = columns_of(quarter, section)
+    conditions = [
+        f"{as_kept(name)} IN ({', '.join(map(literal, values))})"
+        for name, values in study.keep.items()
+        if name in present
+    ]
+    return " AND ".join(conditions) or "true"
+
+
+def as_kept(column: str) -> str:
+    """SQL for a column's text, as `keep` names it."""
+    return f"regexp_replace(coalesce({quoted(column)}::TEXT, ''), '^(-?[0-9]+)[.]0+$', '\\1')"
 
 
 def level_order(levels: pl.Series) -> list[str]:

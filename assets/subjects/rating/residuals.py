@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from actuarial.rating import GlmResult, fit_glm, half_normal, sum_into_cells
+from actuarial.rating import Frequency, GlmResult, Tariff, fit_frequency, half_normal, sum_into_cells
 from actuarial.text import level_name
 from assets.engine.step import Output
 from assets.subjects.rating.experience import StudyRows
@@ -12,19 +12,28 @@ MOST_POINTS = 500
 EXTREMES = 40
 
 
-def residuals(study: StudyRows, severity: GlmResult | None) -> Output:
-    """Frequency is judged by a Poisson fit to the cells, as nearly all counts of single policies are 0."""
+def residuals(study: StudyRows, claims: Frequency, tariff: Tariff | None) -> Output:
+    """Frequency is judged by a Poisson fit to the cells, as nearly all counts of single policies are 0.
+
+    A shrunk model has no leverages, and so no plots.
+    """
     output = Output()
-    variables = study.settings.variables
+    if not isinstance(claims.fit, GlmResult):
+        return output
+    settings = study.settings
+    variables = [*settings.levelled, *settings.numeric]
     cells = sum_into_cells(study.rows, factors=variables, amounts=["claim_count"])
-    fit = fit_glm(cells, response="claim_count", exposure="exposure", **study.terms)
+    terms = settings.terms
+    terms["base"] = claims.base
+    fit = fit_frequency(cells, frequency_terms=settings.frequency_terms, **terms).fit
+    assert isinstance(fit, GlmResult)
     points = _points(fit)
     labels = [", ".join(map(level_name, cell)) for cell in cells[points["row"]][variables].rows()]
     output.add(GLM_RESIDUALS, points, study=study.name, model="frequency", label=labels)
-    if severity:
-        points = _points(severity)
-        claims = study.rows.filter(pl.col("claim_count") > 0, pl.col("claim_cost") > 0)[points["row"]]
-        labels = [f"{file}, line {line}" for file, line in claims.select("file", "line").rows()]
+    if tariff and isinstance(tariff.severity, GlmResult):
+        points = _points(tariff.severity)
+        costed = study.rows.filter(pl.col("claim_count") > 0, pl.col("claim_cost") > 0)[points["row"]]
+        labels = [f"{file}, line {line}" for file, line in costed.select("file", "line").rows()]
         output.add(GLM_RESIDUALS, points, study=study.name, model="severity", label=labels)
     return output
 

@@ -12,8 +12,10 @@ from assets.book.rating import RatingStudy
 from assets.engine.step import Output, Quarter
 from assets.engine.warehouse import quoted
 from assets.subjects.ledger.rows import ledger_columns
+from assets.subjects.rating.boosted import lightgbm
 from assets.subjects.rating.files import END_OF_COVER, LISTING, POLICIES, columns_of, has_dates, score_section, too_late
-from assets.subjects.rating.policies import claims_source, exclusions, level_order, levels_of, policy_settings
+from assets.subjects.rating.held_out import require_hold_out
+from assets.subjects.rating.policies import as_kept, claims_source, exclusions, level_order, levels_of, policy_settings
 
 MOST_LEVELS = 1_000  # of one factor
 
@@ -29,6 +31,8 @@ def review(quarter: Quarter) -> Output:
     for name, study in book.rating.items():
         try:
             _require_claims(quarter, study)
+            _require_kept(quarter, study)
+            _require_comparisons(quarter, name, study)
             _require_bands(quarter, study, [POLICIES, score_section(name)] if study.score else [POLICIES])
             output.add_notes(name, *_levels(quarter, study), *_doubtful_exposure(quarter, study))
         except Refusal as refusal:
@@ -94,6 +98,29 @@ def _require_claims(quarter: Quarter, study: RatingStudy) -> None:
             raise Refusal("neither the policies nor their claims have a column segment; remove the key")
 
 
+def _require_kept(quarter: Quarter, study: RatingStudy) -> None:
+    sections = [POLICIES, LISTING] if claims_source(quarter) == "listing" else [POLICIES]
+    for name, wanted in study.keep.items():
+        places = [quarter.rows(section) for section in sections if name in columns_of(quarter, section)]
+        if not places:
+            raise Refusal(f'keep names "{name}", but neither the policies nor their listing of claims have that column')
+        known = quarter.query(f"SELECT DISTINCT {as_kept(name)} FROM {places[0]} ORDER BY 1").to_series()
+        absent = [value for value in wanted if value not in known]
+        if absent:
+            raise Refusal(f'keep names {name} "{absent[0]}", which no row has. {nearest(absent[0], known)}')
+
+
+def _require_comparisons(quarter: Quarter, name: str, study: RatingStudy) -> None:
+    require_hold_out(quarter, study)
+    if study.boosted:
+        lightgbm()
+    others = {other: own for other, own in quarter.book.rating.items() if other != name}
+    if study.against is not None and study.against not in others:
+        raise Refusal(f'against names "{study.against}", which is no other study. {nearest(study.against, others)}')
+    if study.against and others[study.against].hold_out != study.hold_out:
+        raise Refusal(f"it is set against {study.against}, which holds out other rows; give both the same hold_out")
+
+
 def _require_bands(quarter: Quarter, study: RatingStudy, sections: list[str]) -> None:
     for section in sections:
         for name, (lowest, *_) in study.bands.items():
@@ -110,7 +137,7 @@ def _require_bands(quarter: Quarter, study: RatingStudy, sections: list[str]) ->
 def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
     """The levels that the book names exist, and there are not too many. Gives the warnings."""
     level_counts = {}
-    for name in study.factors:
+    for name in study.levelled:
         other = exclusions(quarter, study)["other_segments"]
         distinct = f"SELECT DISTINCT {quoted(name)} FROM {quarter.rows(POLICIES)} WHERE NOT ({other})"
         merged = [member for members in study.merge.get(name, {}).values() for member in members]
@@ -132,6 +159,9 @@ def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
             raise Refusal(f'{name} has no level "{base}" to be its base. {nearest(base, levels)}')
         if name in study.current and (lacking := sorted(set(named) - study.current[name].keys(), key=levels.index)):
             raise Refusal(f"current gives no relativity for {name} {listing(lacking)}; add one for each level")
+        strays = [level for level in study.fixed.get(name, {}) if level not in levels]
+        if strays:
+            raise Refusal(f'{name} has no level "{strays[0]}" to fix. {nearest(strays[0], levels)}')
         absent = [member for member in merged if member not in unmerged]
         if absent:
             yield Note("unused_key", f"{name} has no level {listing(absent)} to merge. {nearest(absent[0], unmerged)}")
@@ -139,7 +169,7 @@ def _levels(quarter: Quarter, study: RatingStudy) -> Iterator[Note]:
         if alike:
             message = f"{name} has levels that differ only in spelling: {listing(alike)}. If they are one, use merge."
             yield Note("similar_levels", message)
-    check_terms(level_counts, numeric=study.numeric, interactions=study.interactions)
+    check_terms(level_counts, numeric=study.numeric, interactions=[] if study.is_searched else study.pairs)
 
 
 def _look_alikes(levels: list[str]) -> list[str]:

@@ -1,14 +1,15 @@
 """The rating assets: experience, then the models' relativities, then the tariff."""
 
 from contextlib import suppress
+from typing import Any
 
 import polars as pl
 
 from actuarial import Refusal
-from actuarial.rating import one_way
+from actuarial.rating import even_bands, one_way
 from assets.engine.step import Check, Output, Quarter, Step
 from assets.subjects.rating import tables
-from assets.subjects.rating.experience import StudyRows, for_each_study
+from assets.subjects.rating.experience import INCURRED, StudyRows, for_each_study
 from assets.subjects.rating.files import inputs
 from assets.subjects.rating.models import models
 from assets.subjects.rating.review import review
@@ -29,9 +30,17 @@ def _one_way(study: StudyRows) -> Output:
     rows = study.rows
     settings = study.settings
     cost, premium = (name if name in rows.columns else None for name in ("claim_cost", "premium"))
+    rows = rows.with_columns(even_bands(rows[name], rows["exposure"]) for name in settings.smooth)
+    options: dict[str, Any] = {
+        "factors": [*settings.rated, *settings.control],
+        "base": settings.base,
+        "premium": premium,
+    }
     with suppress(Refusal):  # no factor, or a base level without claims, which the models report
-        result = one_way(rows, factors=settings.factors, base=settings.base, claim_cost=cost, premium=premium)
-        output.add(tables.EXPERIENCE, result.levels, study=study.name)
+        levels = one_way(rows, claim_cost=cost, **options).levels
+        if premium and INCURRED in rows.columns:  # the premium was for whole claims, in the money of its day
+            levels = levels.with_columns(one_way(rows, claim_cost=INCURRED, **options).levels.select("^loss_ratio.*$"))
+        output.add(tables.EXPERIENCE, levels, study=study.name)
     return output
 
 
@@ -101,6 +110,7 @@ RELATIVITIES_STEP = Step(
     tables=[
         *(tables.RELATIVITIES, tables.RATING_MODELS, tables.RATING_FORECASTS),
         *(tables.GLM_COEFFICIENTS, tables.GLM_TESTS, tables.GLM_RESIDUALS),
+        *(tables.LEFT_OUT_FACTORS, tables.RELATIVITIES_BY_YEAR, tables.PENALTIES),
     ],
     checks=[Check("every_claim_is_fitted", "The frequency model saw every claim, once.", _claims_are_fitted)],
     lineage={"exposure": _EXPERIENCE[:2], **dict.fromkeys(("relativity", "lower", "upper", "actual"), _EXPERIENCE)},
@@ -110,7 +120,14 @@ TARIFF_STEP = Step(
     "rating",
     tariff,
     after=[RELATIVITIES_STEP],
-    tables=[tables.TARIFF, tables.BASE_RATES, tables.HOLD_OUT_SCORES, tables.HOLD_OUT_LIFT, tables.SCORED_POLICIES],
+    tables=[
+        tables.TARIFF,
+        tables.BASE_RATES,
+        tables.HOLD_OUT_SCORES,
+        tables.HOLD_OUT_LIFT,
+        tables.DOUBLE_LIFT,
+        tables.SCORED_POLICIES,
+    ],
     lineage={
         "exposure": ["relativities.exposure"],
         "claims": ["relativities.actual"],

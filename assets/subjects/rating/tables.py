@@ -25,7 +25,7 @@ EXPERIENCE = Table(
     frequency     DOUBLE  claims per unit of exposure
     severity      DOUBLE  cost per claim
     pure_premium  DOUBLE  cost per unit of exposure
-    loss_ratio    DOUBLE  cost over premium
+    loss_ratio    DOUBLE  cost before any cap or inflation, over the premium as it was charged
     frequency_relativity     DOUBLE  over the base level's, ignoring the other factors
     severity_relativity      DOUBLE  likewise
     pure_premium_relativity  DOUBLE  likewise
@@ -69,7 +69,7 @@ RELATIVITIES = Table(
     lower       DOUBLE  its Wald limit at the study's `confidence`; null for minimum bias
     upper       DOUBLE  the other limit
     actual      DOUBLE  the level's total response: claims, cost, or rows with a claim
-    status      TEXT    `base`, `estimated`, `no_data`, `no_claims` or `all_claims`
+    status      TEXT    `base`, `estimated`, `fixed`, `pooled`, `flat`, `no_data`, `no_claims` or `all_claims`
     difference  DOUBLE  what the level adds to the base rate, for additive minimum bias
     """,
 )
@@ -148,9 +148,12 @@ TARIFF = Table(
     claims                DOUBLE  their number
     frequency             DOUBLE  that model's relativity
     severity              DOUBLE  that model's relativity
-    indicated             DOUBLE  their product
+    indicated             DOUBLE  their product, times `costed_share`
     current               DOUBLE  as stated in the book, over that of the base level
     indicated_to_current  DOUBLE  their ratio
+    costed_share          DOUBLE  the relativity of the share of claims that have a cost
+    premium               DOUBLE  what the rates collect from the level, when they collect the modelled cost in all
+    cost                  DOUBLE  the level's modelled claims
     """,
 )
 BASE_RATES = Table(
@@ -164,7 +167,7 @@ BASE_RATES = Table(
     """,
 )
 _RATES = f"""{_STUDY}
-    rates  TEXT  `frequency`, judged on counts; `pure_premium` or `current`, judged on costs"""
+    rates  TEXT  `frequency` or `boosted`, judged on counts; `pure_premium` or `current`, judged on costs"""
 HOLD_OUT_SCORES = Table(
     "hold_out_scores",
     "How a fit to the other rows does on those held out. The published rates are fitted to all rows.",
@@ -173,6 +176,7 @@ HOLD_OUT_SCORES = Table(
     null_deviance       DOUBLE  of one flat rate
     actual_to_expected  DOUBLE  over the rows held out
     gini                DOUBLE  0 for a flat rate, and larger the better the rates rank
+    gain_kept           DOUBLE  for `boosted`: the share of its gain over a flat rate that `frequency` has too
     """,
 )
 HOLD_OUT_LIFT = Table(
@@ -183,6 +187,48 @@ HOLD_OUT_LIFT = Table(
     exposure   DOUBLE  in the bin
     predicted  DOUBLE  per unit of exposure
     actual     DOUBLE  per unit of exposure
+    """,
+)
+DOUBLE_LIFT = Table(
+    "double_lift",
+    "The rows held out, in order of a study's rate over another's. Both are scaled to the actual total.",
+    f"""{_STUDY}
+    against    TEXT    `current`, or the other study
+    response   TEXT    `claim_cost` or `claim_count`
+    bin        BIGINT  from the lowest ratio, from 1
+    exposure   DOUBLE  in the bin
+    predicted  DOUBLE  by the study, per unit of exposure
+    rival      DOUBLE  by the other rates
+    actual     DOUBLE  as it happened
+    """,
+)
+LEFT_OUT_FACTORS = Table(
+    "left_out_factors",
+    "Claims against those that the frequency model expects, by the columns of `left_out`.",
+    f"""{_STUDY}{_LEVEL}
+    exposure  DOUBLE  earned up to the valuation
+    actual    DOUBLE  claims
+    expected  DOUBLE  by the model
+    ratio     DOUBLE  actual over expected
+    z         DOUBLE  their difference, in Poisson standard deviations
+    """,
+)
+RELATIVITIES_BY_YEAR = Table(
+    "relativities_by_year",
+    "Each frequency relativity, times the level's actual over expected claims within one year.",
+    f"""{_STUDY}{_LEVEL}
+    year        BIGINT  in which the policy row's cover starts
+    exposure    DOUBLE  earned up to the valuation
+    claims      DOUBLE  their number
+    relativity  DOUBLE  null if the year has no claims
+    """,
+)
+PENALTIES = Table(
+    "penalties",
+    "The strength of the penalty that cross-validation chose for each term that is found from the data.",
+    f"""{_MODEL}
+    term      TEXT    a smooth or group term, or a pair
+    strength  DOUBLE  from 1 to 4,096, times the dispersion; the higher, the more it is shrunk
     """,
 )
 SCORED_POLICIES = Table(

@@ -11,18 +11,18 @@ import polars as pl
 
 from actuarial import Note, Refusal
 from actuarial.periods import YEARS, last_day
-from actuarial.rating import RateTable, earn_exposure, hold_out, validate_rates
+from actuarial.rating import RateTable, earn_exposure
 from actuarial.text import counted
 from assets.engine.step import Output, Quarter
 from assets.subjects.rating.account import place
-from assets.subjects.rating.experience import StudyRows, for_each_study
+from assets.subjects.rating.experience import StudyRows, for_each_study, study_rows
 from assets.subjects.rating.files import OPEN_END, has_dates, score_section
+from assets.subjects.rating.held_out import HELD
+from assets.subjects.rating.judging import judged
 from assets.subjects.rating.models import collected, fit_study, loaded
 from assets.subjects.rating.policies import policy_settings, read_columns
 from assets.subjects.rating.tables import (
     BASE_RATES,
-    HOLD_OUT_LIFT,
-    HOLD_OUT_SCORES,
     RATING_MODELS,
     SCORED_POLICIES,
     TARIFF,
@@ -36,8 +36,13 @@ def tariff(quarter: Quarter) -> Output:
     studies = quarter.book.rating
     fitted = set(quarter.read(RATING_MODELS)["study"])
     new = {name: _new_policies(quarter, name) for name, study in studies.items() if study.score}
-    work = partial(_tariff, new=new, quarter=quarter.label)
-    output = for_each_study(quarter, [name for name in studies if name in fitted], work, keep=["policy_id"])
+    rivals = {
+        name: study_rows(quarter, str(study.against), [HELD])
+        for name, study in studies.items()
+        if study.against in fitted
+    }
+    work = partial(_tariff, new=new, rivals=rivals, quarter=quarter.label)
+    output = for_each_study(quarter, [name for name in studies if name in fitted], work, keep=["policy_id", HELD])
     for name in studies:  # so that no file of an earlier run outlives its figures
         output.files.setdefault(rate_file(quarter.label, "tariff", name), _csv(pl.DataFrame(schema=_RATE_COLUMNS)))
     for name in new:
@@ -61,7 +66,7 @@ def _csv(rows: pl.DataFrame) -> bytes:
     return inert.write_csv(include_bom=True).encode()
 
 
-def _tariff(study: StudyRows, new: Mapping[str, pl.DataFrame], quarter: str) -> Output:
+def _tariff(study: StudyRows, new: Mapping[str, pl.DataFrame], rivals: Mapping[str, StudyRows], quarter: str) -> Output:
     output = Output()
     fit = fit_study(study, study.rows)
     rates = None
@@ -82,37 +87,15 @@ def _tariff(study: StudyRows, new: Mapping[str, pl.DataFrame], quarter: str) -> 
             rate_file=path.as_posix(),
         )
         output.files[path] = _csv(rates.to_frame())
-    frequency = fit.frequency.rate_table
+    frequency = fit.claims.rate_table
+    if not study.has_costs:
+        output.files[rate_file(quarter, "tariff", study.name)] = _csv(frequency.to_frame())
     del fit  # it holds several arrays as long as the policies
     if study.name in new:
         _score(output, study, new[study.name], frequency, rates)
     if study.settings.hold_out:
-        try:
-            _judge(output, study)
-        except Refusal as refusal:
-            message = f"The hold-out test, which fits part of the rows, is skipped: {refusal}."
-            output.add_notes(study.name, Note("skipped", message, "info"))
+        output.extend(judged(study, rivals.get(study.name)))
     return output
-
-
-def _judge(output: Output, study: StudyRows) -> None:
-    """The rows of one policy stay together, so that none is judged by a fit to its own other years."""
-    rows = study.rows.drop("file", "line", "next_exposure", "premium", strict=False)
-    by = "policy_id" if "policy_id" in rows.columns and not rows["policy_id"].has_nulls() else None
-    seed = zlib.crc32(repr(study.seed).encode())
-    fitting, held = hold_out(rows, share=study.settings.hold_out, seed=seed, by=by)
-    fit = fit_study(study, fitting)
-    if fit.tariff:
-        results = fit.tariff.validate(held, power=study.settings.power)
-    else:
-        priced = held.filter(fit.frequency.rate_table.can_score(held))
-        scored = priced.with_columns(_rate=fit.frequency.rate_table.score(priced))
-        results = {"frequency": validate_rates(scored, rate="_rate", response="claim_count")}
-    for rates, result in results.items():
-        scores = {name: getattr(result, name) for name in ("deviance", "null_deviance", "actual_to_expected", "gini")}
-        output.add(HOLD_OUT_SCORES, study=study.name, rates=rates, **scores)
-        output.add(HOLD_OUT_LIFT, result.lift, study=study.name, rates=rates)
-        output.add_notes(study.name, *(note.led_by("In the hold-out test").as_info() for note in result.notes))
 
 
 def _new_policies(quarter: Quarter, name: str) -> pl.DataFrame:

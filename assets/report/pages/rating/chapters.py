@@ -9,6 +9,7 @@ from assets.book.rating import RatingStudy
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Grid, Heading, Text, Tile, Tiles, shown
 from assets.report.pages.rating.charts import relativities_chart
+from assets.report.pages.rating.comparison import comparisons
 from assets.report.pages.rating.models import Columns, Read, model_pages, words
 from assets.report.pages.study import StoredStudy
 from assets.subjects.rating import tables
@@ -79,6 +80,7 @@ def _study(quarter: Quarter, name: str) -> Iterator[Block]:
         yield Text(f"{priced}, in output/{rate_file(quarter.label, 'scored', name).as_posix()}.")
     yield from _experience(read)
     yield from model_pages(read, study)
+    yield from comparisons(read)
 
 
 def cost_level(study: RatingStudy) -> str:
@@ -132,14 +134,21 @@ def _relativities(read: Read, study: RatingStudy) -> Iterator[Block]:
     figures: Columns = {"actual": ("Claims", "count"), "relativity": ("Frequency", "factor")}
     limits: Columns = {"lower": ("Lower", "factor"), "upper": ("Upper", "factor")}
     if len(tariff):
-        rows = rows.hstack(tariff.drop("study", "factor", "level", "exposure"))
-        rows = rows.with_columns(change=pl.col("indicated_to_current") - 1)
+        rows = rows.join(tariff.drop("study", "exposure"), on=["factor", "level"], maintain_order="left")
+        rows = rows.with_columns(
+            change=pl.col("indicated_to_current") - 1,
+            costed_share=pl.when((pl.col("costed_share") != 1).any()).then("costed_share"),
+            cost_to_premium=pl.col("cost") / pl.col("premium").replace(0, None),
+        )
         figures = {"claims": ("Claims", "count")}
-        figures |= {name: (words(name), "factor") for name in ("frequency", "severity", "indicated")}
+        figures |= {name: (words(name), "factor") for name in ("frequency", "costed_share", "severity", "indicated")}
         limits |= {"current": ("Current", "factor"), "change": ("Over current", "percent")}
+        limits["cost_to_premium"] = ("Cost to premium", "percent")
     rows = rows.with_columns(level=pl.coalesce(pl.format("{} ({})", "level", "status"), "level"))
     yield Heading("Relativities")
     note = f"Lower and upper bound the {100 * study.confidence:g}% interval."
+    if study.is_searched:
+        note += " It ignores that the bands, groups and pairs were chosen from the same data."
     if study.current and len(tariff):
         current = read(tables.BASE_RATES)["current_base_rate"].item()
         note += f" The current relativities collect the same total at a base rate of {shown(current, cents=True)}."
@@ -188,4 +197,6 @@ def _experience(read: Read) -> Iterator[Block]:
             "loss_ratio": ("Loss ratio", "percent"),
         }
         note = "Each factor is taken alone, so an effect counts twice where factors are correlated."
+        if levels["loss_ratio"].count():
+            note += " The loss ratio is of the claims before any cap or inflation, over the premium as it was charged."
         yield _by_level("One-way analysis", levels, _EXPOSURE | _CLAIMS | ratios, note)

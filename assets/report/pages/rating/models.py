@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import polars as pl
 
-from assets.book.rating import RatingStudy
+from assets.book.rating import HoldOut, RatingStudy
 from assets.engine.tables import Table
 from assets.report.blocks import Block, Format, Grid, Heading, Text
 from assets.report.pages.rating.charts import diagnostic_charts, lift_chart
@@ -69,17 +69,19 @@ def _hold_out(read: Read, study: RatingStudy) -> Iterator[Block]:
     if scores.is_empty():
         return
     titles = {"frequency": "Frequency", "pure_premium": "Indicated tariff", "current": "Current tariff"}
+    titles["boosted"] = "Frequency, boosted"
     columns: Columns = {
         "rates": ("Rates", "text"),
         "deviance": ("Deviance", "number"),
         "null_deviance": ("Deviance of a flat rate", "number"),
         "actual_to_expected": ("Actual to expected", "percent"),
         "gini": ("Gini", "factor"),
+        "gain_kept": ("Its gain that the study keeps", "percent"),
     }
     note = "Fitted again to the other policies. A lower deviance and a higher Gini index are better."
     yield Heading("Hold-out test")
     rows = scores.with_columns(pl.col("rates").replace(titles))
-    yield Grid.of(f"On {study.hold_out:.0%} of the policies", rows, columns, note)
+    yield Grid.of(_held_out(study.hold_out), rows, columns, note)
     for rates, unit in {
         "frequency": "Claims per unit of exposure",
         "pure_premium": "Cost per unit of exposure",
@@ -87,6 +89,12 @@ def _hold_out(read: Read, study: RatingStudy) -> Iterator[Block]:
         lift = read(tables.HOLD_OUT_LIFT).filter(rates=rates)
         if len(lift):
             yield lift_chart(f"Lift: {titles[rates].lower()}", lift, unit)
+
+
+def _held_out(rule: float | HoldOut) -> str:
+    if not isinstance(rule, HoldOut):
+        return f"On about {rule:.0%} of the policies"
+    return f"On the rows that {rule.column} marks" if rule.column else f"On the cover that starts from {rule.since}"
 
 
 def _diagnostics(read: Read) -> Iterator[Block]:
