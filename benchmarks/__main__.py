@@ -15,6 +15,7 @@ NAMES = [
     "calibration",
     "practice",
     "reinsurance",
+    "tariff",
 ]
 
 failed = []

@@ -32,7 +32,10 @@ ADDED_IN_FORMAT_2 = {
     "interim_cells",
     "ledger_sums.closed_count",
     "ledger_sums.shared_claims",
+    "relativities_by_year",
+    "double_lift",
     "selection_weights",
+    *(f"tariff.{name}" for name in ("costed_share", "premium", "cost")),
     *(table.name for table in MOVEMENT_DETAILS),
     *(f"selections.{name}" for name in ("share", "by_methods", "raised_to_floor", "adjusted_by")),
 }
