@@ -141,7 +141,7 @@ def fit_tariff(
         terms = searched(
             frame, terms, list(zip((with_a_cost, frame.filter(costed)), chosen(), (counts, sizes), strict=True))
         )
-    terms = with_base_levels(frame, terms, exposure, count * costed)
+    terms = with_base_levels(frame, terms, exposure, count)
     own = chosen()
 
     def fit(restricted: Terms) -> Product:

@@ -51,7 +51,9 @@ def test_the_sample_has_its_true_broker_effects(sample):
     rows = study.rows.join(policies, on="policy_id").with_columns(
         effect=pl.col("broker").replace_strict(TRUTH["broker_effects"]()).log()
     )
-    fit = fit_glm(rows, response="claim_count", exposure="exposure", **study.terms | {"numeric": ["effect"]})
+    fit = fit_glm(
+        rows, response="claim_count", exposure="exposure", **study.settings.glm_terms | {"numeric": ["effect"]}
+    )
     slope = fit.coefficients.row(-1, named=True)
     assert abs(slope["estimate"] - 1) < 3 * slope["std_error"] < 0.2
 

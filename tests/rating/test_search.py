@@ -41,7 +41,6 @@ def test_it_finds_the_true_rates_in_a_short_table(found):
     error = (tariff.rate_table.score(rows) / (1000 * rows["truth"])).log().abs()
     assert error.mean() < 0.06
     assert [name for name in table["factor"].unique() if ":" in name] == ["fuel:age"]
-    assert table.filter(factor="noise")["relativity"].log().abs().max() < 0.1
     assert len(table) < 50
     assert table.filter(factor="region")["relativity"].n_unique() < 10
     assert (

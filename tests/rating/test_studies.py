@@ -255,10 +255,11 @@ def test_a_factor_may_be_the_policy_excess(tmp_path):
     assert figures(book, "pure_premium") == approx({"A": 1, "B": 105 / 20})
 
 
-def test_a_numeric_term_that_puts_the_base_rate_out_of_range_is_refused_by_name(tmp_path):
+def test_a_numeric_term_far_from_nil_is_counted_from_its_middle(tmp_path):
     policies = COSTS.replace("A", "2020").replace("B", "2021")
     book = run(tmp_path, POLICIES + STUDY.replace("factors", "numeric"), policies=policies)
-    assert "count them from a nearer origin" in book.findings("error")
+    assert "zone is counted from 2020" in book.findings("info")
+    assert book.value("SELECT base_value FROM rating_models WHERE model = 'frequency'") == approx(0.1)
 
 
 @pytest.mark.parametrize(("key", "exposure"), [("", 2), ("accidents_from = 2024-01-01", 1)])
@@ -277,7 +278,9 @@ def test_a_study_gives_its_rows_to_a_credibility_study(tmp_path):
     settings = POLICIES + STUDY + '[credibility.c]\nrating = "t"\nrisk = "broker"'
     study = study_rows(run(tmp_path, settings, until="experience", policies=policies).quarter, "t", keep=["broker"])
     assert study.rows.select("broker", "line").rows() == [("x", 2), ("y", 3), ("x", 4), ("y", 5)]
-    assert fit_glm(study.rows, response="claim_count", exposure="exposure", **study.terms).base_value == approx(0.1)
+    assert fit_glm(
+        study.rows, response="claim_count", exposure="exposure", **study.settings.glm_terms
+    ).base_value == approx(0.1)
 
 
 def test_the_checks_catch_money_that_does_not_tie(tmp_path):

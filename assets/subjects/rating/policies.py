@@ -12,7 +12,7 @@ from assets.engine.step import Quarter
 from assets.engine.warehouse import literal, quoted
 from assets.subjects.ledger.rows import first_accident
 from assets.subjects.rating.files import END_OF_COVER, OPEN_END, POLICIES, columns_of, has_dates, too_late
-from assets.subjects.rating.held_out import HELD, is_held
+from assets.subjects.rating.held_out import HELD, held_rows
 
 KEPT = "_kept"  # the column that says whether a row has the values of the key `keep`
 
@@ -70,14 +70,12 @@ def read_columns(
         selected["end_date"] = END_OF_COVER
     if "year" in present:
         selected["_year"] = "year"  # apart from any factor of that name
-    if HELD in keep:
-        selected[HELD] = is_held(quarter, study)
     if section == POLICIES and study.keep.keys() & set(present):
         selected[KEPT] = is_kept(quarter, study, POLICIES)
-    columns = []
+    columns = [held_rows(quarter, study, condition)] if HELD in keep else []
     for name, expression in selected.items():
         values = quarter.query(f"SELECT {expression} FROM {stored} WHERE {condition}").to_series().alias(name)
-        is_level = name in (*levelled, "file") or (name in keep and name not in (*study.variables, "policy_id", HELD))
+        is_level = name in (*levelled, "file") or (name in keep and name not in (*study.variables, "policy_id"))
         columns.append((levels_of(values, study) if is_level else values).rechunk())
     return pl.DataFrame(columns)
 
