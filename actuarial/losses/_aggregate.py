@@ -35,6 +35,11 @@ def compound_moments(count: Moments, claim: Moments) -> Moments:
     return mu * first, variance, central / variance / variance**0.5
 
 
+def central_moments(raw: Moments) -> Moments:
+    """The mean, variance and skewness, from E[X], E[X²] and E[X³]: those of a total of exactly one claim."""
+    return compound_moments((1.0, 0.0, 0.0), raw)
+
+
 def exact_moments(frequency: Count, severity: Distribution) -> Moments:
     return compound_moments(frequency._cumulants(), tuple(severity.moment([1, 2, 3])))
 

@@ -13,7 +13,7 @@ from actuarial._common import Floats, Refusal
 from actuarial._notes import Note
 from actuarial.losses._aggregate import Aggregate, Moments, compound_moments
 from actuarial.losses._checks import checked, masses
-from actuarial.losses._counts import Count, ZeroModified, require_count
+from actuarial.losses._counts import Count, MixedCount, ZeroModified, require_count
 from actuarial.losses._discrete import NEGLIGIBLE, Discrete, require_points
 
 MOST_PRODUCTS = 2**36  # multiplications, for the two methods whose work grows with the square of the grid
@@ -125,6 +125,8 @@ def compound(method: str, frequency: Count, f: Floats, points: int) -> tuple[Flo
     if isinstance(frequency, ZeroModified):  # rescaling the parent's result avoids a catastrophic cancellation
         g, method, notes = compound(method, frequency.parent, f, points)
         return np.append(max(frequency._pgf(f[0]), 0.0), frequency.factor * g[1:]), method, notes
+    if isinstance(frequency, MixedCount) and method == "panjer":
+        return frequency._average(compound(method, part, f, points)[0] for part in frequency.parts), method, ()
     f = f[:points]
     if method == "fft":
         return _transform(frequency, f, points), method, ()

@@ -12,9 +12,12 @@ from scipy import special
 from actuarial._common import Floats, Refusal
 from actuarial.losses._checks import checked, vector
 from actuarial.losses._count_families import frequency
-from actuarial.losses._counts import Count
+from actuarial.losses._counts import Count, MixedCount
 
 LogPmf = Callable[[int, Floats, Floats], Floats]  # of k claims, given the mean λ and the log-odds of ω
+
+_MANY = 200  # with more policies or years than this, the error of the dispersion is immaterial
+_SLICES = np.array([0, 0.001, 0.005, 0.02, 0.06, 0.16, 0.35, 0.62, 1])  # of probability, from the highest dispersion
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +45,33 @@ class CountAverage:
         return pl.DataFrame({"claims": claims, "observed": self.policies, **expected, "average": average})
 
     def predict(self, exposure: float) -> Count:
-        """The claims of m further policies, from n seen: a negative binomial with
+        """The claims of m further policies, from n seen. For a dispersion D, it is a negative binomial with
 
             mean = m (claims seen) / n,    variance = mean D (1 + m / n),
 
-        where D is the weighted average of `dispersion`, and m / n is for the error in the estimated mean. For the
-        Poisson alone this is the posterior predictive law. Medians stand in for means, which this prior makes infinite.
+        where m / n is for the error in the estimated mean. Past n = 200, D is the weighted average of `dispersion`.
+        Up to there D is uncertain, and the count is a mixture over D = X² / χ², given that D >= 1. X² is Pearson's
+        statistic and χ² has n - 1 degrees of freedom, which widens the count as Student's t does the normal.
         """
         ratio = checked("exposure", exposure, "positive") / self.policies.sum()
         mean = ratio * (self.policies * np.arange(len(self.policies))).sum()
-        spread = sum(weight * self.dispersion[name] for name, weight in self.weights.items()) * (1 + ratio)
-        return frequency("negative_binomial", mean=mean, variance=mean * spread)
+
+        def given(dispersion: float) -> Count:
+            return frequency("negative_binomial", mean=mean, variance=mean * (dispersion * (1 + ratio)))
+
+        if 1 < self.policies.sum() <= _MANY:
+            return MixedCount(tuple(map(given, _likely_dispersions(self.policies))), tuple(np.diff(_SLICES)))
+        return given(sum(weight * self.dispersion[name] for name, weight in self.weights.items()))
+
+
+def _likely_dispersions(policies: Floats) -> Floats:
+    """The median of D in each of `_SLICES`."""
+    claims = np.arange(len(policies))
+    degrees = policies.sum() - 1
+    mean = policies @ claims / policies.sum()
+    pearson = max(policies @ (claims - mean) ** 2 / mean, degrees / 10)  # below that, D is next to 1 in any case
+    levels = (_SLICES[:-1] + _SLICES[1:]) / 2 * special.chdtr(degrees, pearson)
+    return pearson / (2 * special.gammaincinv(degrees / 2, levels))
 
 
 def _poisson(k: int, mean: Floats, odds: Floats) -> Floats:

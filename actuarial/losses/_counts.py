@@ -4,6 +4,7 @@ Klugman, Panjer and Willmot (2008), appendix B.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -210,6 +211,36 @@ class Logarithmic(Count):
 
     def _draw(self, rng: np.random.Generator, size: int) -> Ints:
         return rng.logseries(self.prob, size)
+
+
+@dataclass(frozen=True)
+class MixedCount(Count):
+    """One of the `parts`, which have the same mean, chosen with the given weights."""
+
+    parts: tuple[Count, ...]
+    weights: tuple[float, ...]
+
+    def _average(self, values: Iterable[Any]) -> Any:
+        return sum(weight * value for weight, value in zip(self.weights, values, strict=True))
+
+    def _log_pmf(self, k: Floats) -> Floats:
+        return np.logaddexp.reduce([part._log_pmf(k) for part in self.parts] + np.log(self.weights)[:, None])
+
+    def _tail(self, k: Floats, upper: bool) -> Floats:
+        return self._average(part._tail(k, upper) for part in self.parts).clip(0, 1)
+
+    def _log_pgf(self, z: Any) -> Any:
+        logs = np.array([part._log_pgf(z) for part in self.parts])
+        largest = logs.real.max(axis=0)
+        return largest + np.log(self._average(np.exp(logs - largest)))
+
+    def _cumulants(self) -> tuple[float, float, float]:
+        mean, variance, third = self._average(np.array(part._cumulants()) for part in self.parts)
+        return mean, variance, third
+
+    def _draw(self, rng: np.random.Generator, size: int) -> Ints:
+        chosen = rng.choice(len(self.parts), size, p=self.weights)
+        return np.choose(chosen, [part._draw(rng, size) for part in self.parts])
 
 
 @dataclass(frozen=True)

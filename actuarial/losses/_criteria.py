@@ -30,14 +30,14 @@ def negative_log_likelihood(data: Data) -> Criterion:
         def observed(model: Distribution) -> float:
             return (counts * np.log(model._between(edges)))[counts > 0].sum()
     else:
-        values, repeats = np.unique(data.values[~data.censored], return_counts=True)
+        values, repeats = data._exact()
         if values[0] == 0:
             raise Refusal(
-                f"{repeats[0]:,} losses are 0, which no claim size can be: leave nil claims out, of the count too"
+                f"{repeats[0]:,.0f} losses are 0, which no claim size can be: leave nil claims out, of the count too"
             )
-        values, shares = _condensed(values, repeats.astype(float))
+        values, shares = _condensed(values, repeats)
         points, place = np.unique(np.append(data.values[data.censored], data.truncation), return_inverse=True)
-        signs = np.bincount(place, np.repeat([1.0, -1.0], [data.censored.sum(), len(data.values)]))
+        signs = np.bincount(place, np.append(data.weights[data.censored], -data.weights))
 
         def observed(model: Distribution) -> float:
             return (shares * model._log_pdf(values)).sum()

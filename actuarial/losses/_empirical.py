@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -18,25 +18,45 @@ from actuarial.losses._distribution import Distribution
 class Losses:
     """Ground-up losses. Each was seen only because it reached its `truncation`; a `censored` one exceeds its value.
 
-    Both may be one value for all, or one for each loss.
+    `weights` says how many losses each stands for. All three may be one value for all, or one for each loss.
     """
 
-    def __init__(self, values: ArrayLike, *, truncation: ArrayLike = 0.0, censored: ArrayLike = False) -> None:
+    def __init__(
+        self, values: ArrayLike, *, truncation: ArrayLike = 0.0, censored: ArrayLike = False, weights: ArrayLike = 1.0
+    ) -> None:
         self.values = vector("losses", values, "zero or more")
         points = checked("truncation", truncation, "zero or more")
         flags = checked("censored", censored, "a whole number")
-        if {np.shape(points), np.shape(flags)} - {(), self.values.shape}:
+        repeats = checked("weights", weights, "positive")
+        if {np.shape(points), np.shape(flags), np.shape(repeats)} - {(), self.values.shape}:
             raise Refusal(
-                f"truncation and censored must each be one value, or one for each of {len(self.values):,} losses"
+                "weights, truncation and censored must each be one value, or one for each of "
+                f"{len(self.values):,} losses"
             )
         self.truncation = np.broadcast_to(points, self.values.shape)
         self.censored = np.broadcast_to(np.asarray(flags) > 0, self.values.shape)
+        self.weights = np.broadcast_to(repeats, self.values.shape)
         below = np.flatnonzero(self.values < self.truncation)
         if below.size:
             raise Refusal(
                 f"{below.size:,} losses lie below their truncation point, first {self.values[below[0]]:g} at position "
                 f"{below[0]}: give losses from the ground up, or lower the truncation"
             )
+
+    @property
+    def count(self) -> float:
+        """The number of losses, by their weights."""
+        return float(self.weights.sum())
+
+    def _exact(self) -> tuple[Floats, Floats]:
+        """The distinct values that are not censored, and how many losses have each."""
+        values, place = np.unique(self.values[~self.censored], return_inverse=True)
+        return values, np.bincount(place, self.weights[~self.censored]).astype(float)
+
+    def _reaching(self, amounts: Floats, points: Floats, side: Literal["left", "right"]) -> Floats:
+        """How many losses have an amount at or above each point; with the right side, above it."""
+        order = np.argsort(amounts)
+        return np.append(self.weights[order][::-1].cumsum()[::-1], 0.0)[np.searchsorted(amounts[order], points, side)]
 
     def empirical(self) -> Discrete:
         """The empirical distribution. With truncation or censoring, the product-limit estimate
@@ -45,11 +65,11 @@ class Losses:
         """
         if self.censored.all():
             raise Refusal("every loss is censored: at least one must be known exactly")
-        support, counts = np.unique(self.values[~self.censored], return_counts=True)
+        support, counts = self._exact()
         if not self.censored.any() and self.truncation.max() <= support[0]:
             return Discrete(support, counts / counts.sum())
-        entered = np.searchsorted(np.sort(self.truncation), support, "right")
-        hazard = counts / (entered - np.searchsorted(np.sort(self.values), support, "left"))
+        at_risk = self._reaching(self.values, support, "left") - self._reaching(self.truncation, support, "right")
+        hazard = counts / np.maximum(at_risk, counts)
         pmf = hazard * np.append(1.0, np.cumprod(1 - hazard)[:-1])
         if self.values.max() > support[-1]:  # the estimate is known, and flat, as far as the largest censored loss
             support = np.append(support, self.values.max())
@@ -95,6 +115,11 @@ class GroupedLosses:
             raise Refusal(f"{self.counts.height} groups need as many labels, not {len(self.labels)}")
         if self.truncation > self.boundaries[0]:
             raise Refusal(f"the groups start at {self.boundaries[0]:g}, below the truncation point {self.truncation:g}")
+
+    @property
+    def count(self) -> float:
+        """The number of losses in the first column."""
+        return float(self._column(None).sum())
 
     @classmethod
     def from_values(

@@ -16,6 +16,7 @@ from actuarial.losses._parents import (
     TransformedBeta,
     TransformedGamma,
 )
+from actuarial.losses._spliced import SPLICE_PARAMETERS, SPLICED, Spliced
 
 # Plain name: actuar's name, and the parent in terms of the family's own parameters, which are named as in actuar.
 _TABLE: dict[str, tuple[str, Callable[..., Parametric]]] = {
@@ -69,24 +70,37 @@ def unknown_family(name: str, known: Iterable[str]) -> Refusal:
 
 
 def family_name(family: str) -> str:
-    """The name in `SEVERITY_FAMILIES` of a claim-size family, from any spelling of it or from actuar's name."""
+    """The name in `SEVERITY_FAMILIES` of a claim-size family, from any spelling of it or from actuar's name.
+
+    "spliced_" may lead it, for that family beneath a generalised Pareto tail; "spliced" is "spliced_lognormal".
+    """
+    if spelling(family) == "spliced":
+        return SPLICED + "lognormal"
+    if spelling(family).startswith(SPLICED) and spelling(family).removeprefix(SPLICED) in NAMES:
+        return SPLICED + NAMES[spelling(family).removeprefix(SPLICED)]
     if spelling(family) not in NAMES:
-        raise unknown_family(family, _TABLE)
+        raise unknown_family(family, [*_TABLE, "spliced"])
     return NAMES[spelling(family)]
 
 
-def severity(family: str, **parameters: float) -> Parametric:
+def severity(family: str, **parameters: float) -> Parametric | Spliced:
     """A claim-size distribution by name: ``severity("gamma", shape=2, scale=500)``.
 
     `SEVERITY_FAMILIES` lists the names with their parameters; actuar's names serve too. `rate` = 1 / `scale` may stand
-    in for `scale`, and the other way round.
+    in for `scale`, and the other way round. A spliced family takes those of its body and of `Spliced`.
     """
-    return build(family, single(parameters))
+    name = family_name(family)
+    if name.startswith(SPLICED):
+        splice = {key: parameters.pop(key) for key in SPLICE_PARAMETERS if key in parameters}
+        return Spliced(build(name.removeprefix(SPLICED), single(parameters)), single(splice))
+    return build(name, single(parameters))
 
 
 def build(family: str, parameters: Mapping[str, Values]) -> Parametric:
     """Here a parameter may also be an array, with one value for each draw of a sample."""
     name = family_name(family)
+    if name not in SEVERITY_FAMILIES:
+        raise unknown_family(family, _TABLE)
     wanted = SEVERITY_FAMILIES[name]
     given = {
         key: checked(f"{name} {key}", value, "finite" if key == "meanlog" else "positive")

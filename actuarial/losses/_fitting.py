@@ -113,10 +113,12 @@ def fit_severity(
     spent = 0
     if isinstance(family, str):
         name = family_name(family)
+        if name not in SEVERITY_FAMILIES:
+            raise Refusal(f"{name} has a threshold to settle, so use fit_spliced")
         build: Callable[..., Distribution] = partial(severity, name)
         if name == "single_parameter_pareto" and "min" not in fixed:
             fixed["min"], spent = _pareto_minimum(data)
-        starts = [{**guess, **(start or {})} for guess in _guesses(name, data)]
+        starts = [{**guess, **(start or {})} for guess in starting_values(name, data)]
         known = SEVERITY_FAMILIES[name]
     else:
         name = "custom"
@@ -146,13 +148,12 @@ def fit_severity(
     figures: dict[str, Any] = {"distance": least, "standard_errors": {}}
     if method == "mle":
         k = len(ranges) + spent
-        n = len(data.values) if isinstance(data, Losses) else data._column(None).sum()
         spreads = {} if covariance is None else dict(zip(ranges, np.sqrt(covariance.diagonal()), strict=True))
         errors = {key: float(ranges[key].slope(estimates[key]) * spread) for key, spread in spreads.items()}
         figures = {
             "log_likelihood": -least,
             "aic": 2 * (k + least),
-            "bic": float(k * np.log(n) + 2 * least),
+            "bic": float(k * np.log(data.count) + 2 * least),
             "standard_errors": errors,
         }
     stopped = listing(f"{key} = {value:.5g}" for key, value in estimates.items())
@@ -211,7 +212,7 @@ def _pareto_minimum(data: Data) -> tuple[float, int]:
     return float(least), 1
 
 
-def _guesses(name: str, data: Data) -> list[dict[str, float]]:
+def starting_values(name: str, data: Data) -> list[dict[str, float]]:
     """Starting values: a few shapes from heavy to peaked, each scaled to the median of the losses."""
     empirical = data.empirical()
     top = float(empirical.knots[-1]) or 1.0

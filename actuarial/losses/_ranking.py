@@ -13,6 +13,8 @@ from actuarial._notes import Note
 from actuarial.losses._criteria import Data
 from actuarial.losses._families import family_name
 from actuarial.losses._fitting import Fit, as_data, fit_severity
+from actuarial.losses._spliced import SPLICED
+from actuarial.losses._splicing import fit_spliced
 
 CANDIDATES = (
     "exponential",
@@ -47,11 +49,12 @@ def rank_severities(
     also: Sequence[str] = (),
     method: str = "mle",
     criterion: str = "aic",
+    threshold: float | None = None,
 ) -> Ranking:
     """Fit each family by maximum likelihood and rank by "aic" or "bic"; or by a distance, and rank by that alone.
 
     By default nine common families compete, and the single-parameter Pareto too if all losses are truncated. `also`
-    adds to them. A distance takes no account of the number of parameters.
+    adds to them. A distance takes no account of the number of parameters. `threshold` is that of any spliced family.
     """
     require_choice("criterion", criterion, ("aic", "bic"))
     require_choice("method", method, ("mle", "cvm", "chi_square", "las"))
@@ -63,7 +66,7 @@ def rank_severities(
     notes = []
     for name in dict.fromkeys(map(family_name, [*families, *also])):
         try:
-            fit = fit_severity(data, name, method=method)
+            fit = _fit(data, name, method, threshold)
         except Refusal as refusal:
             notes.append(Note("family_left_out", f"The {name} family is left out: {refusal}.", "info"))
             continue
@@ -95,3 +98,11 @@ def rank_severities(
     if method == "mle":
         table = table.with_columns(weight=special.softmax(-table[criterion].to_numpy() / 2))
     return Ranking(tuple(fits), table, (*fits[0].notes, *notes))
+
+
+def _fit(data: Data, family: str, method: str, threshold: float | None) -> Fit:
+    if not family.startswith(SPLICED):
+        return fit_severity(data, family, method=method)
+    if method != "mle":
+        raise Refusal("it is fitted by maximum likelihood only")
+    return fit_spliced(data, family, threshold=threshold)

@@ -20,9 +20,9 @@ METHODS = ("fft", "panjer", "convolution", "normal", "normal_power", "simulation
 MOST_CLAIMS = 10**9  # in one simulation
 HIGHEST_LEVEL = 0.999999
 GRID_TOLERANCE = 0.002  # the promised relative error of VaR and TVaR
-_AIM = GRID_TOLERANCE / 4
+AIM = GRID_TOLERANCE / 4
 _TRIAL_POINTS = 2**12
-_LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
+STUDY_LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 
 
 def aggregate_loss(
@@ -30,7 +30,7 @@ def aggregate_loss(
     severity: Distribution,
     *,
     method: str = "fft",
-    levels: Sequence[float] = _LEVELS,
+    levels: Sequence[float] = STUDY_LEVELS,
     step: float | None = None,
     points: int | None = None,
     draws: int = 100_000,
@@ -46,9 +46,9 @@ def aggregate_loss(
     require_choice("method", method, METHODS)
     points = None if points is None else require_points(points)
     step = None if step is None else checked("step", step, "positive")
-    model = _model(frequency, severity, levels)
+    model = compound_model(frequency, severity, levels)
     if method == "simulation":
-        return _simulate(model, int(checked("draws", draws, "a whole number above 0")), np.random.default_rng(seed))
+        return of_draws(simulated_totals(model, draws, np.random.default_rng(seed)), model.moments)
     if method in ("normal", "normal_power"):
         needed = model.moments[: 2 if method == "normal" else 3]
         if np.inf in needed:
@@ -68,21 +68,24 @@ def aggregate_loss(
     return replace(result, notes=infinite_notes(result.mean, result.variance) + result.notes + model.check(result))
 
 
-def grid_points(frequency: Count, severity: Distribution, *, step: float, levels: Sequence[float] = _LEVELS) -> int:
+def grid_points(
+    frequency: Count, severity: Distribution, *, step: float, levels: Sequence[float] = STUDY_LEVELS
+) -> int:
     """The points that `aggregate_loss` would use with this step. Past the limit it is refused, before any real work."""
-    return require_points(np.ceil(_model(frequency, severity, levels).length() / checked("step", step, "positive")) + 1)
+    length = compound_model(frequency, severity, levels).length()
+    return require_points(np.ceil(length / checked("step", step, "positive")) + 1)
 
 
-def _model(frequency: Count, severity: Distribution, levels: Sequence[float]) -> "_CompoundModel":
+def compound_model(frequency: Count, severity: Distribution, levels: Sequence[float]) -> "CompoundModel":
     require_count(frequency)
     if not isinstance(severity, Distribution):
         raise Refusal("severity must be a distribution: give probabilities on a grid to panjer, fft or convolve")
     wanted = np.unique(vector("levels", levels, "above 0 and below 1"))
-    return _CompoundModel(frequency, severity, exact_moments(frequency, severity), wanted)
+    return CompoundModel(frequency, severity, exact_moments(frequency, severity), wanted)
 
 
 @dataclass(frozen=True, eq=False)
-class _CompoundModel:
+class CompoundModel:
     frequency: Count
     severity: Distribution
     moments: Moments
@@ -137,16 +140,20 @@ class _CompoundModel:
                     return length
             length *= 1.5
 
+    def first_step(self, length: float) -> float:
+        """A coarse one, whose halves put the likeliest amount, such as a limit, on the grid."""
+        atoms = {x: mass for x, mass in self.severity.atoms.items() if x > 0}
+        unit = max(atoms, key=atoms.__getitem__, default=1.0)
+        if all(x % 1 == 0 and x < 2**53 for x in atoms):
+            unit = float(np.gcd.reduce([int(x) for x in atoms] or [1]))
+        return unit * 2 ** np.floor(np.log2(length / _TRIAL_POINTS / unit))
+
     def refine(self, length: float, affordable: int) -> Aggregate:
         """Halve the step until the top level settles, and the others too while the grid is of affordable size.
 
         The error falls at least as fast as the root of the step, so it is at most 1 / (√2 - 1) times the last change.
         """
-        atoms = {x: mass for x, mass in self.severity.atoms.items() if x > 0}
-        unit = max(atoms, key=atoms.__getitem__, default=1.0)  # the likeliest amount, such as a limit, is on the grid
-        if all(x % 1 == 0 and x < 2**53 for x in atoms):
-            unit = float(np.gcd.reduce([int(x) for x in atoms] or [1]))
-        step = unit * 2 ** np.floor(np.log2(length / _TRIAL_POINTS / unit))
+        step = self.first_step(length)
         coarse = self.on_grid(step, int(length / step) + 2)
         top = self.levels[-1]
         while True:
@@ -158,7 +165,7 @@ class _CompoundModel:
             errors = self.compare(coarse, fine, 1 / (2**0.5 - 1))
             worst = max(errors.values()) if 2 * len(fine.pmf) <= affordable else errors[top]
             full = 2 * len(fine.pmf) > MOST_GRID_POINTS
-            if worst <= _AIM or (full and worst <= GRID_TOLERANCE):
+            if worst <= AIM or (full and worst <= GRID_TOLERANCE):
                 return replace(fine, errors=errors)
             if full:
                 raise Refusal(
@@ -204,8 +211,9 @@ class _CompoundModel:
         return tuple(notes)
 
 
-def _simulate(model: _CompoundModel, draws: int, rng: np.random.Generator) -> Aggregate:
+def simulated_totals(model: CompoundModel, draws: int, rng: np.random.Generator) -> Floats:
     """Draw each year's count and then its claims, a million claims at a time."""
+    draws = int(checked("draws", draws, "a whole number above 0"))
     work = draws * max(model.frequency.mean, 20)
     if work > MOST_CLAIMS:
         raise Refusal(
@@ -219,10 +227,15 @@ def _simulate(model: _CompoundModel, draws: int, rng: np.random.Generator) -> Ag
         years = np.arange(low, high + 1)
         counts = np.diff(ends[years].clip(first, first + len(claims)), prepend=first)
         totals += np.bincount(np.repeat(years, counts), claims, draws)
+    return totals
+
+
+def of_draws(totals: Floats, moments: Sequence[float]) -> Aggregate:
+    """The distribution of simulated totals. It has their moments, unless the model's `moments` are infinite."""
     sample = Losses(totals).empirical()
     mean, variance, skewness = (
         exact if exact == np.inf else getattr(sample, name)
-        for name, exact in zip(("mean", "variance", "skewness"), model.moments, strict=True)
+        for name, exact in zip(("mean", "variance", "skewness"), moments, strict=True)
     )
     notes = infinite_notes(mean, variance)
     if mean < variance == np.inf:

@@ -14,6 +14,11 @@ Method = Literal["fft", "panjer", "convolution", "normal", "normal_power", "simu
 Family = Annotated[str, AfterValidator(losses.family_name)]
 Counts = Annotated[list[Annotated[int, Field(ge=0, le=10**7)]], Field(min_length=2, max_length=200)]
 MOST_CLAIMS = 1e8  # expected in a year
+HIGHEST_REINSTATEMENT = 5  # times the premium; more is taken for a percentage
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
 
 
 class Frequency(Section):
@@ -90,10 +95,37 @@ class Layer(Section):
     attachment: NotNegative
     width: Positive = np.inf
     share: float = Field(default=1.0, gt=0, le=1)
+    aggregate_deductible: NotNegative = 0.0  # these two are for 100% of the layer
+    aggregate_limit: Positive = np.inf
+    reinstatements: Annotated[int, Field(ge=0, le=100)] | None = None
+    reinstatement_premium: Annotated[list[NotNegative], BeforeValidator(_as_list)] = []  # for all, or for each
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        prices = self.reinstatement_premium
+        if prices and not self.reinstatements:
+            raise ValueError("reinstatement_premium needs the number of reinstatements.")
+        if self.reinstatements and len(prices) not in (1, self.reinstatements):
+            raise ValueError(
+                "give reinstatement_premium as a share of the premium, 1 for 100% and 0 if free: one figure for all "
+                "the reinstatements, or a list with one for each."
+            )
+        if max(prices, default=0) > HIGHEST_REINSTATEMENT:
+            raise ValueError("reinstatement_premium is a share of the premium: write 1 for 100%.")
+        self.annual()
+        return self
+
+    def annual(self) -> losses.AnnualLayer | None:
+        """The layer with its terms on the year's total, if it has any."""
+        if not self.aggregate_deductible and self.aggregate_limit == np.inf and self.reinstatements is None:
+            return None
+        prices = None if self.reinstatements is None else np.resize(self.reinstatement_premium, self.reinstatements)
+        terms = self.model_dump(exclude={"reinstatements", "reinstatement_premium"})
+        return losses.AnnualLayer(**terms, reinstatements=None if prices is None else tuple(prices))
 
 
 _FOR_FITS = {"truncation", "censored_at", "inflation", "accidents_from", "accidents_to", "boundaries"}
-_FOR_FITS |= {"families", "selected", "estimator", "criterion"}
+_FOR_FITS |= {"families", "selected", "estimator", "criterion", "threshold", "develop"}
 _FOR_FILES = {*Source.model_fields, "layout"}
 _FOR_SINGLE_LOSSES = {"censored_at", "inflation", "accidents_from", "accidents_to", "boundaries"}
 
@@ -102,6 +134,8 @@ class AggregateStudy(Source):
     # Claim sizes: one of these three.
     severity: Annotated[list[Severity], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)] = []
     segment: Label = ""
+
+    develop: bool = False  # the ledger's claims, to ultimate
 
     layout: Literal["individual", "grouped"] = "individual"
     truncation: NotNegative = 0.0
@@ -112,6 +146,7 @@ class AggregateStudy(Source):
     boundaries: list[Positive] = []
     families: Annotated[list[Family], Field(min_length=1)] | None = None
     selected: Family | None = None
+    threshold: Positive | None = None  # between a spliced family's body and its tail
     estimator: Literal["mle", "cvm", "chi_square", "las"] = "mle"
     criterion: Literal["aic", "bic"] = "aic"
 
@@ -135,7 +170,7 @@ class AggregateStudy(Source):
         if len(given) != 1:
             hint = ' To choose the family that is fitted, write selected = "...".' if "severity" in given else ""
             raise ValueError(f"claim sizes come from exactly one of the keys severity, file and segment.{hint}")
-        unused = {"severity": _FOR_FITS | _FOR_FILES, "segment": _FOR_FILES, "file": set()}[given[0]]
+        unused = {"severity": _FOR_FITS | _FOR_FILES, "segment": _FOR_FILES, "file": {"develop"}}[given[0]]
         grouped = self.layout == "grouped"
         strays = sorted(self.model_fields_set & (unused | (_FOR_SINGLE_LOSSES if grouped else set())))
         if strays:
@@ -149,6 +184,18 @@ class AggregateStudy(Source):
             raise ValueError("accidents_from is after accidents_to.")
         if self.severity:
             self.stated_severity()
+        return self
+
+    @model_validator(mode="after")
+    def _splice(self) -> Self:
+        named = [*(self.families or []), self.selected]
+        spliced = [family for family in named if family and family not in losses.SEVERITY_FAMILIES]
+        if self.threshold and not spliced:
+            raise ValueError('threshold is that of a spliced family. Add selected = "spliced", or take it out.')
+        if self.threshold and self.threshold <= self.truncation:
+            raise ValueError("threshold must be above truncation.")
+        if spliced and self.estimator != "mle":
+            raise ValueError("a spliced family is fitted by maximum likelihood. Take estimator out.")
         return self
 
     @model_validator(mode="after")
@@ -178,9 +225,14 @@ class AggregateStudy(Source):
         return losses.Mixture(parts, np.array(weights))
 
     def shares(self, loss: losses.Distribution) -> dict[str, losses.Distribution]:
-        """What is paid on a loss, by share. Nothing paid is a payment of 0, so that one count serves all."""
+        """What is paid on a loss, by share, before annual terms. Nothing paid is 0, so that one count serves all."""
         gross = self.coverage.terms().apply(loss, per_loss=True) if self.coverage else loss
-        return losses.split_layer(gross, **self.layer.model_dump()) if self.layer else {"gross": gross}
+        if not self.layer:
+            return {"gross": gross}
+        return losses.split_layer(gross, **self.layer.model_dump(include={"attachment", "width", "share"}))
+
+    def annual_layer(self) -> losses.AnnualLayer | None:
+        return self.layer.annual() if self.layer else None
 
     def paid_on(self, loss: float) -> dict[str, float]:
         """What each share pays on one loss."""

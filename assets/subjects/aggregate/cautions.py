@@ -40,7 +40,7 @@ def spread_of_families(quarter: Quarter, name: str, by_family: pl.DataFrame) -> 
             _, least, low = own.row(0)
             _, most, high = own.row(-1)
             if high > WIDE_SPREAD * low:
-                ends = [_figure(value) for value in (low, high)]
+                ends = [figure_text(value) for value in (low, high)]
                 message = (
                     f"The answer depends on the family. Among the best fits and the selected one, the {share} {figure} "
                     f"runs from {ends[0]} ({title(least)}) to {ends[1]} ({title(most)})."
@@ -49,7 +49,7 @@ def spread_of_families(quarter: Quarter, name: str, by_family: pl.DataFrame) -> 
     return [Note("depends_on_family", min(spreads)[1])] if spreads else []
 
 
-def _figure(value: float) -> str:
+def figure_text(value: float) -> str:
     if value == inf:
         return "infinite"
     return format(value, "z,.0f" if 1e4 <= abs(value) < 1e15 else "z,.4g")

@@ -60,6 +60,11 @@ def _count_mismatches(quarter: Quarter, study: AggregateStudy, segment: str | No
             f"the totals are too high: state next_exposure in {place}."
         )
         yield Note("count_mismatch", message)
+    if study.develop and claims_source(quarter) == "ledger" and not quarter.book.rating[study.rating].develop:
+        message = (
+            f"The sizes are developed, but the count lacks claims not yet reported: set develop = true in {place}."
+        )
+        yield Note("count_mismatch", message)
     if study.segment and segment and segment != study.segment:
         message = f'The sizes are those of "{study.segment}", but the rating study counts claims of "{segment}".'
         yield Note("count_mismatch", message)
@@ -87,7 +92,5 @@ def _from_past_counts(name: str, past: Frequency, output: Output) -> tuple[Count
     if seen < FEW_YEARS:
         message = f"The counts of {seen:.0f} {unit} say little about how far the next may stray."
         output.add_notes(name, Note("thin_data", message))
-    basis = (
-        f"negative binomial, from three models averaged over {seen:,.0f} {unit}, for an exposure of {exposure:,.10g}"
-    )
-    return average.predict(exposure), basis
+    basis = f"from {seen:,.0f} {unit}, allowing for the error of the estimates, for an exposure of {exposure:,.10g}"
+    return average.predict(exposure), f"negative binomial, {basis}"

@@ -37,7 +37,12 @@ def _fit(item: tuple[str, AggregateStudy, Losses | GroupedLosses, float]) -> Out
     also = [study.selected] if study.selected else []
     try:
         ranking = rank_severities(
-            data, families=study.families, also=also, method=study.estimator, criterion=study.criterion
+            data,
+            families=study.families,
+            also=also,
+            method=study.estimator,
+            criterion=study.criterion,
+            threshold=study.threshold,
         )
     except Refusal as refusal:
         output.add_notes(name, Note("withheld", f"The aggregate loss is withheld: {refusal}.", "error"))
@@ -74,7 +79,7 @@ def _fit(item: tuple[str, AggregateStudy, Losses | GroupedLosses, float]) -> Out
             if fit.family == selected and not fit.notes and gaps.max() > max(POOR_FIT, 1.63 / count**0.5):
                 amount, seen, fitted = curves.select("amount", "survival", "model_survival").row(int(gaps.argmax()))
                 message = f"It puts {fitted:.0%} of losses above {amount:,.6g}, where the data have {seen:.0%}."
-                message = f"The {title(selected)} fits poorly. {message} Try a higher truncation."
+                message = f"The {title(selected)} fits poorly. {message} Try a higher truncation, or another family."
                 output.add_notes(name, Note("poor_fit", message))
     return output
 

@@ -11,6 +11,7 @@ from actuarial import Floats, Note, Refusal
 from actuarial.losses import GroupedLosses, Losses
 from assets.book.aggregate import AggregateStudy
 from assets.engine.step import Output, Quarter
+from assets.subjects.aggregate.development import at_ultimate
 from assets.subjects.aggregate.files import file_groups, file_rows
 from assets.subjects.aggregate.ledger import ledger_claims
 from assets.subjects.aggregate.tables import LOSS_GROUPS, LOSS_SAMPLES
@@ -22,7 +23,10 @@ _ROUND = ((1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5),
 
 @dataclass(frozen=True, eq=False)
 class LossSample:
-    """`rows` are the losses, claims or groups within the dates, and their column `used` says which are in `data`."""
+    """`rows` are the losses, claims or groups within the dates, and their column `used` says which are in `data`.
+
+    Each stands for `count` losses. A claim that is developed has a row for each of its outcomes.
+    """
 
     data: Losses | GroupedLosses
     rows: pl.DataFrame
@@ -52,7 +56,10 @@ def load_sample(quarter: Quarter, name: str, output: Output | None = None) -> Lo
         rows = file_groups(quarter, name).with_columns(used=pl.col("lower") >= study.truncation)
     else:
         rows = ledger_claims(quarter, name, output) if study.segment else file_rows(quarter, name)
-        rows = _as_fitted(quarter, study, rows)
+        rows = rows.with_columns(count=1, growth=_growth(quarter, study))
+        if study.develop and len(rows):
+            rows = at_ultimate(quarter, name, rows, output)
+        rows = _as_fitted(study, rows)
     used = rows.filter("used")
     left = rows.filter(~pl.col("used"))
     which = f"below the truncation point {study.truncation:,.12g}" if study.truncation else "nil or negative"
@@ -60,7 +67,7 @@ def load_sample(quarter: Quarter, name: str, output: Output | None = None) -> Lo
         raise Refusal(f"every loss is {which}" if left["count"].sum() else "no loss lies within the dates")
     count = left["count"].sum()
     if count:
-        amount = f", for {left['loss'].sum():,.2f}" if "loss" in left else ""
+        amount = f", for {(left['loss'] * left['count']).sum():,.2f}" if "loss" in left else ""
         scaled = bool(study.rating)
         rest = "The expected count is cut in proportion" if scaled else "The claim count must leave such losses out too"
         message = f"Left out as {which}: {count:,.0f} of {rows['count'].sum():,.0f} losses{amount}. {rest}."
@@ -68,11 +75,17 @@ def load_sample(quarter: Quarter, name: str, output: Output | None = None) -> Lo
     if study.layout == "grouped":
         data = GroupedLosses([*used["lower"], used["upper"][-1]], used["count"], truncation=study.truncation)
     else:
-        data = Losses(used["size"], truncation=used["point"], censored=used["censored"])
+        data = Losses(used["size"], truncation=used["point"], censored=used["censored"], weights=used["count"])
     return LossSample(data, rows)
 
 
-def _as_fitted(quarter: Quarter, study: AggregateStudy, rows: pl.DataFrame) -> pl.DataFrame:
+def _growth(quarter: Quarter, study: AggregateStudy) -> pl.Expr:
+    """Inflation from each loss's date to the middle of next year."""
+    years = (pl.lit(quarter.end) - pl.col("date")).dt.total_days() / 365.25 + 0.5
+    return (1 + study.inflation) ** years if study.inflation else pl.lit(1.0)
+
+
+def _as_fitted(study: AggregateStudy, rows: pl.DataFrame) -> pl.DataFrame:
     """With each loss's `size` and truncation `point` in the money of the middle of next year.
 
     A file's truncation point kept losses out at the time, so it grows with them. The ledger has every claim, so there
@@ -80,8 +93,7 @@ def _as_fitted(quarter: Quarter, study: AggregateStudy, rows: pl.DataFrame) -> p
     """
     loss = pl.col("loss").cast(pl.Float64)
     point = pl.lit(study.truncation)
-    years = (pl.lit(quarter.end) - pl.col("date")).dt.total_days() / 365.25 + 0.5
-    growth = (1 + study.inflation) ** years if study.inflation else pl.lit(1.0)
+    growth = pl.col("growth")
     censored = pl.col("censored") if "censored" in rows else pl.lit(False)
     if "truncation" in rows:
         point = pl.max_horizontal(point, pl.col("truncation").cast(pl.Float64))
@@ -89,7 +101,7 @@ def _as_fitted(quarter: Quarter, study: AggregateStudy, rows: pl.DataFrame) -> p
         censored = censored | (loss >= study.censored_at)
         loss = loss.clip(upper_bound=study.censored_at)
     rows = rows.with_columns(size=loss * growth, point=point if study.segment else point * growth, censored=censored)
-    return rows.with_columns(count=1, used=(pl.col("size") > 0) & (pl.col("size") >= pl.col("point")))
+    return rows.drop("growth").with_columns(used=(pl.col("size") > 0) & (pl.col("size") >= pl.col("point")))
 
 
 def loss_groups(quarter: Quarter) -> Output:
@@ -112,9 +124,9 @@ def _describe(name: str, study: AggregateStudy, sample: LossSample) -> Output:
     if isinstance(data, Losses):
         edges = _boundaries(data.values, point, study.boundaries)
         largest = float(data.values.max())
-        groups = GroupedLosses.from_values(data.values, edges).table
-        sums = np.append(0.0, np.sort(data.values).cumsum())[np.append(0, groups["count"].cum_sum()).astype(int)]
-        groups = groups.with_columns(amount=np.diff(sums))
+        group = np.searchsorted(edges[1:], data.values)
+        groups = GroupedLosses(edges, np.bincount(group, data.weights, len(edges) - 1)).table
+        groups = groups.with_columns(amount=np.bincount(group, data.weights * data.values, len(edges) - 1))
     else:
         groups = data.table
         largest = float(empirical.knots[-1])
@@ -134,7 +146,7 @@ def _describe(name: str, study: AggregateStudy, sample: LossSample) -> Output:
         study=name,
         losses=count,
         left_out=sample.rows.filter(~pl.col("used"))["count"].sum(),
-        censored=used["censored"].sum() if "censored" in used else 0,
+        censored=round(used.filter("censored")["count"].sum()) if "censored" in used else 0,
         truncation=point,
         mean=None if empirical.notes else if_known(lambda: empirical.mean),
         std_dev=None if empirical.notes else if_known(lambda: empirical.variance**0.5),

@@ -58,7 +58,7 @@ GROUPS_STEP = Step(
             "Each study's groups add up to the losses that are fitted.",
             """
             SELECT study FROM loss_samples s LEFT JOIN loss_groups g USING (quarter, study) WHERE quarter = $quarter
-            GROUP BY study, s.losses HAVING sum(g.losses) IS DISTINCT FROM s.losses
+            GROUP BY study, s.losses HAVING abs(coalesce(sum(g.losses), 0) - s.losses) > 1e-9 * s.losses
             """,
             "the groups do not add up to the losses.",
         )
@@ -97,6 +97,7 @@ RISK_STEP = Step(
         tables.AGGREGATE_MOMENTS,
         tables.AGGREGATE_CURVES,
         tables.AGGREGATE_BY_FAMILY,
+        tables.LAYER_PRICES,
         tables.CLAIM_FREQUENCIES,
         tables.COUNT_MODELS,
     ],

@@ -24,7 +24,7 @@ LOSS_SAMPLES = Table(
     "What each study's claim sizes are fitted to.",
     """
     study       TEXT    its name in book.toml
-    losses      DOUBLE  how many are used
+    losses      DOUBLE  how many are used; with `develop`, late reports included
     left_out    DOUBLE  how many within the dates are nil, negative or below `truncation` as stated
     censored    BIGINT  how many of those used are only known to exceed their amount
     truncation  DOUBLE  the study covers the losses above this
@@ -99,8 +99,8 @@ AGGREGATE_MOMENTS = Table(
     study         TEXT    its name in book.toml
     share         TEXT    `gross`, `ceded` or `net`
     mean          DOUBLE  the expected total
-    std_dev       DOUBLE  its standard deviation
-    skewness      DOUBLE  its skewness
+    std_dev       DOUBLE  its standard deviation; null for the net of a layer with annual terms, as are its grid's figures
+    skewness      DOUBLE  its skewness; likewise
     infinite      TEXT    the first of `mean`, `variance` and `skewness` that is infinite; so are those after it
     burning_cost  DOUBLE  the mean with the observed losses in place of the fit, where they show it
     step          DOUBLE  of the grid
@@ -129,6 +129,19 @@ AGGREGATE_BY_FAMILY = Table(
     mean    DOUBLE  null if infinite
     var     DOUBLE  at 99.5%
     tvar    DOUBLE  at 99.5%; null if infinite
+    """,
+)
+LAYER_PRICES = Table(
+    "layer_prices",
+    "What a layer with an aggregate deductible, an aggregate limit or reinstatements is expected to pay and to earn.",
+    """
+    study                  TEXT    its name in book.toml
+    before_terms           DOUBLE  the ceded mean without those terms; null if infinite, as are the next three
+    ceded                  DOUBLE  the ceded mean with them
+    pure_premium           DOUBLE  the premium that, with the reinstatement premiums on it, meets `ceded`
+    reinstatement_premium  DOUBLE  the expected reinstatement premiums on `pure_premium`
+    chance_of_recovery     DOUBLE  the probability that anything is ceded in the year
+    chance_of_exhaustion   DOUBLE  the probability that the year's cover is used up; null if it is unlimited
     """,
 )
 CLAIM_FREQUENCIES = Table(
