@@ -2,11 +2,12 @@
 
 import re
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from actuarial.losses import SEVERITY_FAMILIES, Poisson, aggregate_loss, frequency, severity
+from actuarial.losses import SEVERITY_FAMILIES, Poisson, aggregate_loss, average_claim_counts, severity
 from assets.book.book import parse_book
 from assets.book.errors import InputError
 from tests.books import Book, command
@@ -141,8 +142,10 @@ def test_past_counts_are_averaged(book):
     counts = {study: rest for study, *rest in book.rows("SELECT study, mean, variance FROM claim_frequencies")}
     assert counts["policies"][0] == pytest.approx(346 / 2)
     mean, variance = counts["history"]
-    assert (mean, variance) == (pytest.approx(197), pytest.approx(971.4 * 12 / 11, rel=0.05))  # the sample's variance
-    expected = aggregate_loss(frequency("negative_binomial", mean=mean, variance=variance), GAMMA)
+    student = 971.4 * (12 / 11) * (10 / 8)  # the sample's variance, the mean's error, and Student's t on 10 degrees
+    assert (mean, variance) == (pytest.approx(197), pytest.approx(student, rel=0.05))
+    years = np.bincount([166, 170, 181, 153, 163, 207, 238, 226, 210, 235, 218])
+    expected = aggregate_loss(average_claim_counts(years).predict(1), GAMMA)
     assert risk(book, "history")[0] == pytest.approx(expected.quantile(0.995))
     assert book.value("SELECT max(weight) FROM count_models WHERE model = 'poisson'") < 1e-4
 
@@ -187,6 +190,11 @@ FILE = poisson(1) + 'file = "a.csv"\n'
         (poisson(1) + SIZES + "coverage = { deductible = 5, limit = 5 }", "coverage: limit (5) is the largest loss"),
         (poisson(1) + SIZES + "layer = { attachment = 5, width = 0 }", "layer.width: 0 should be greater than 0"),
         (poisson(1) + SIZES + "points = 5000000", "past the limit of 4,194,304"),
+        (FILE + "develop = true", "develop cannot apply to claim sizes from file"),
+        (FILE + "threshold = 5", "threshold is that of a spliced family"),
+        (FILE + 'selected = "spliced"\nthreshold = 5\ntruncation = 5', "threshold must be above truncation"),
+        (FILE + 'selected = "spliced"\nestimator = "cvm"', "fitted by maximum likelihood"),
+        (poisson(1) + 'severity = { family = "spliced", meanlog = 1, sdlog = 1 }', "needs threshold, tail_share"),
         (FILE + 'layout = "grouped"\ninflation = 0.1', "inflation cannot apply to grouped losses"),
         (FILE + 'estimator = "las"', "las needs grouped losses"),
         (FILE + "truncation = 5\ncensored_at = 5", "must be above truncation"),

@@ -41,6 +41,8 @@ def explain_var(quarter: Quarter, study: str | None, probability: str | None, sh
     rows = _rows(view)
     blocks = [*_figure(view, share, level), Heading("The model"), view.model(), *view.count_models(), *view.ranking()]
     blocks += view.by_family(share)
+    if share != "gross":
+        blocks += view.layer_price()
     if view.study.rating:
         blocks.append(Text(f"\nTo trace the count, use --rating {view.study.rating}."))
     sums = {name: column for name, column in _SUMS.items() if name in rows}
@@ -63,16 +65,21 @@ def _level(text: str | None) -> float:
 
 def _figure(view: AggregateView, share: str, level: float) -> Iterator[Block]:
     methods = view.read(AGGREGATE_RISK, share=share, probability=level)
-    if "fft" not in methods["method"]:
-        yield Tiles([Tile("VaR", "Withheld")])
+    method = view.main_method(share)
+    means = view.read(AGGREGATE_MOMENTS, share=share)["mean"]
+    if method not in methods["method"]:
+        yield Tiles([Tile("VaR", "Withheld"), *(Tile("Mean", or_infinite(mean)) for mean in means)])
         return
-    var, tvar, error = methods.filter(method="fft").select("var", "tvar", "grid_error").row(0)
-    mean = view.read(AGGREGATE_MOMENTS, share=share)["mean"].item()
+    var, tvar, error = methods.filter(method=method).select("var", "tvar", "grid_error").row(0)
+    mean = means.item()
     claims = view.read(CLAIM_FREQUENCIES)["mean"].item()
     yield Tiles([Tile("VaR", var), Tile("TVaR", or_infinite(tvar)), Tile("Mean", or_infinite(mean))])
-    yield Text(f"It is by FFT, and the grid's estimated error at this level is {error:.3%}.")
+    if method == "fft":
+        yield Text(f"It is by FFT, and the grid's estimated error at this level is {error:.3%}.")
+    else:
+        yield Text(f"VaR and TVaR are those of {view.study.draws:,} simulated years. The mean is gross less ceded.")
     money = {name: shown(value, cents=True) for name, value in {"var": var, "tvar": tvar, "mean": mean}.items()}
-    if mean is not None and claims:
+    if mean is not None and claims and (share == "gross" or not view.study.annual_layer()):
         yield Text(f"Mean = {number(claims)} losses × {number(mean / claims)} {share} on each = {money['mean']}")
     yield Text(f"VaR = the least total that is not exceeded with probability {percent(level)} = {money['var']}")
     if tvar is not None:
@@ -84,7 +91,8 @@ def _figure(view: AggregateView, share: str, level: float) -> Iterator[Block]:
         [[capitalised(row["method"]), row["var"], or_infinite(row["tvar"]), row["note"]] for row in methods.to_dicts()],
         ["text", "number", "number", "text"],
     )
-    yield view.grids(share)
+    if method == "fft":
+        yield view.grids(share)
 
 
 def _rows(view: AggregateView) -> pl.DataFrame:
@@ -100,6 +108,9 @@ def _rows(view: AggregateView) -> pl.DataFrame:
         return losses.drop("count", "point")
     rows = quarter.query(f"FROM {claim_movements(quarter, study)} ORDER BY file, line")
     claims = losses.select("claim_id", "date", "size", "used")
+    if study.develop:  # the mean of each claim's outcomes, and how many claims it stands for
+        size = pl.col("size").dot("count") / pl.col("count").sum()
+        claims = losses.group_by("claim_id", "date").agg(size, pl.col("used").any(), weight=pl.col("count").sum())
     rows = rows.join(claims, on=["claim_id", "date"], how="left", maintain_order="left")
     if rows["case_reserve"].has_nulls():
         rows = rows.drop("case_reserve")

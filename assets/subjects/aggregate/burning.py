@@ -1,20 +1,22 @@
-"""A study's modelled means, held against its own losses and against the rating study that gives its count."""
+"""A study's modelled means, held against its losses, those losses at ultimate, and its rating study."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from actuarial import Note
+from actuarial import Note, Refusal
 from actuarial.losses import Count, Distribution, Losses, burning_cost_range
 from assets.book.aggregate import AggregateStudy
 from assets.engine.step import Quarter
 from assets.subjects.aggregate.cautions import figure_text
 from assets.subjects.aggregate.fits import title
-from assets.subjects.aggregate.samples import LossSample, if_known
+from assets.subjects.aggregate.samples import FEW_LOSSES, LossSample, if_known, load_sample
+from assets.subjects.ledger.rows import ledger_columns
 from assets.subjects.rating.tables import RATING_FORECASTS
 
 IMMATERIAL = 0.02  # a gap from the burning cost, however many the losses
+MUCH_DEVELOPMENT = 0.1  # of a layer's burning cost
 
 
 def against_experience(
@@ -45,6 +47,29 @@ def against_experience(
 
 def _paid(study: AggregateStudy, share: str, loss: Distribution) -> Distribution:
     return study.shares(loss)[share]
+
+
+def against_ultimates(quarter: Quarter, name: str, sample: LossSample) -> Iterator[Note]:
+    """Where a layer on a ledger that is not developed would cost much more if it were."""
+    study = quarter.book.aggregate[name]
+    if not (study.segment and study.layer) or study.develop or sample.data.count < FEW_LOSSES:
+        return
+    if "case_reserve" not in ledger_columns(quarter):
+        return
+    try:
+        developed = load_sample(quarter, name, develop=True)
+        to_date, ultimate = (_ceded_a_claim(study, each) for each in (sample, developed))
+    except Refusal:  # too young a ledger, or a layer that censoring hides
+        return
+    if to_date and ultimate > (1 + MUCH_DEVELOPMENT) * to_date:
+        message = f"Developed to ultimate, the claims would cost the layer {ultimate / to_date - 1:.0%} more."
+        yield Note("undeveloped_claims", f"{message} Set develop = true.")
+
+
+def _ceded_a_claim(study: AggregateStudy, sample: LossSample) -> float:
+    """Claims that are not fitted count too, since development changes which they are."""
+    share_used = sample.data.count / float(sample.rows["count"].sum())
+    return share_used * _paid(study, "ceded", sample.data.empirical()).mean
 
 
 def against_rating(

@@ -47,8 +47,8 @@ def if_known(figure: Callable[..., float], *arguments: object) -> float | None:
     return None
 
 
-def load_sample(quarter: Quarter, name: str, output: Output | None = None) -> LossSample:
-    """What is left out or assumed is noted in `output`."""
+def load_sample(quarter: Quarter, name: str, output: Output | None = None, *, develop: bool = False) -> LossSample:
+    """What is left out or assumed is noted in `output`. With `develop`, claims are developed whatever the study says."""
     study = quarter.book.aggregate[name]
     output = output or Output()
     data: Losses | GroupedLosses
@@ -57,7 +57,7 @@ def load_sample(quarter: Quarter, name: str, output: Output | None = None) -> Lo
     else:
         rows = ledger_claims(quarter, name, output) if study.segment else file_rows(quarter, name)
         rows = rows.with_columns(count=1, growth=_growth(quarter, study))
-        if study.develop and len(rows):
+        if (develop or study.develop) and len(rows):
             rows = at_ultimate(quarter, name, rows, output)
         rows = _as_fitted(study, rows)
     used = rows.filter("used")

@@ -99,7 +99,7 @@ AGGREGATE_MOMENTS = Table(
     study         TEXT    its name in book.toml
     share         TEXT    `gross`, `ceded` or `net`
     mean          DOUBLE  the expected total
-    std_dev       DOUBLE  its standard deviation; null for the net of a layer with annual terms, as are its grid's figures
+    std_dev       DOUBLE  its standard deviation; null for the net of a layer with annual terms, which has no grid
     skewness      DOUBLE  its skewness; likewise
     infinite      TEXT    the first of `mean`, `variance` and `skewness` that is infinite; so are those after it
     burning_cost  DOUBLE  the mean with the observed losses in place of the fit, where they show it

@@ -2,22 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from actuarial import Note, Refusal
-from actuarial.losses import GRID_TOLERANCE, Aggregate, AnnualLayer, Count, Distribution, aggregate_loss
+from actuarial.losses import GRID_TOLERANCE, Aggregate, Distribution, aggregate_loss
 from actuarial.text import listing
-from assets.book.aggregate import AggregateStudy
 from assets.engine.step import Output, Quarter
-from assets.subjects.aggregate.burning import against_experience, against_rating
+from assets.subjects.aggregate.burning import against_experience, against_rating, against_ultimates
 from assets.subjects.aggregate.cautions import beyond_the_data, spread_of_families
 from assets.subjects.aggregate.counts import claim_count
 from assets.subjects.aggregate.fits import first_infinite, fitted_sizes, title
+from assets.subjects.aggregate.layers import price_and_net
+from assets.subjects.aggregate.model import TotalLossModel
 from assets.subjects.aggregate.samples import finite, load_sample
 from assets.subjects.aggregate.tables import (
     AGGREGATE_BY_FAMILY,
@@ -25,54 +23,12 @@ from assets.subjects.aggregate.tables import (
     AGGREGATE_MOMENTS,
     AGGREGATE_RISK,
     CURVE_START,
-    LAYER_PRICES,
     PROBABILITIES,
     SEVERITY_FITS,
     TOP,
 )
 
 CURVE_POINTS = 100
-
-
-@dataclass(frozen=True, eq=False)
-class TotalLossModel:
-    """All that a study's totals are computed from."""
-
-    name: str
-    study: AggregateStudy
-    count: Count
-    loss: Distribution
-    seed: tuple[int, ...]
-    family: str | None  # the selected one, if sizes are fitted
-    rivals: dict[str, Distribution]  # the other families
-    observed: Distribution | None
-
-    def shares(self, loss: Distribution) -> list[str]:
-        """Those whose totals the FFT gives."""
-        return [share for share in self.study.shares(loss) if share != "net" or not self.study.annual_layer()]
-
-    def total(self, loss: Distribution, share: str, **grid: Any) -> Aggregate:
-        """By FFT. A layer with annual terms chooses its own grid."""
-        claims = self.study.shares(loss)
-        layer = self.study.annual_layer()
-        if layer and share == "ceded":
-            return layer.ceded(self.count, claims["gross"], levels=grid.get("levels", PROBABILITIES))
-        total = aggregate_loss(self.count, claims[share], **grid)
-        assert isinstance(total, Aggregate)
-        return total
-
-    def burning_cost(self, share: str) -> float | None:
-        """The mean with the observed losses in place of the fit, where they show it."""
-        if not self.observed or self.observed.notes:
-            return None
-        claims = self.study.shares(self.observed)
-        layer = self.study.annual_layer()
-        with suppress(Refusal):
-            if not layer or share == "gross":
-                return self.count.mean * claims[share].mean
-            ceded = self.total(self.observed, "ceded", levels=[TOP])
-            return ceded.mean if share == "ceded" else layer.net_mean(self.count, claims["gross"], ceded)
-        return None
 
 
 def aggregate_risk(quarter: Quarter) -> Output:
@@ -96,6 +52,7 @@ def aggregate_risk(quarter: Quarter) -> Output:
             sample = load_sample(quarter, name)
             observed = sample.data.empirical()
             output.add_notes(name, *against_experience(study, sample, count, family, loss))
+            output.add_notes(name, *against_ultimates(quarter, name, sample))
             output.add_notes(name, *against_rating(quarter, study, sample, count, loss))
         models.append(
             TotalLossModel(name, study, count, loss, quarter.seed("aggregate", name), family, sizes, observed)
@@ -124,7 +81,7 @@ def _totals(model: TotalLossModel) -> Output:
         if model.family and TOP in total.errors:
             output.extend(_by_family(name, model.family, share, total))
         if layer and share == "ceded":
-            output.extend(_annual_terms(model, layer, total))
+            output.extend(price_and_net(model, layer, total))
         for method in dict.fromkeys(method for method in study.methods if method != "fft"):
             try:
                 for own, result in _by_method(model, method, share).items():
@@ -175,41 +132,6 @@ def _by_method(model: TotalLossModel, method: str, share: str) -> Mapping[str, D
     if isinstance(total, Aggregate) and total.method != method:
         raise Refusal("it is unstable for a binomial count")
     return {share: total}
-
-
-def _annual_terms(model: TotalLossModel, layer: AnnualLayer, ceded: Aggregate) -> Output:
-    """The layer's price, and the net mean."""
-    output = Output()
-    claims = model.study.shares(model.loss)
-    premium = ceded.mean / (1 + layer.reinstatement_share(ceded))
-    is_limited = layer.most < np.inf
-    output.add(
-        LAYER_PRICES,
-        study=model.name,
-        before_terms=finite(model.count.mean * claims["ceded"].mean),
-        ceded=finite(ceded.mean),
-        pure_premium=finite(premium),
-        reinstatement_premium=finite(ceded.mean - premium),
-        chance_of_recovery=ceded.survival(0),
-        chance_of_exhaustion=ceded.survival(layer.share * layer.most * (1 - 1e-9)) if is_limited else None,
-    )
-    net = layer.net_mean(model.count, claims["gross"], ceded)
-    output.add(
-        AGGREGATE_MOMENTS,
-        study=model.name,
-        share="net",
-        mean=finite(net),
-        infinite=first_infinite(mean=net),
-        burning_cost=model.burning_cost("net"),
-    )
-    is_simulated = "simulation" in model.study.methods
-    message = (
-        "With annual terms the net total is not a sum over claims, so the FFT gives its mean, but no standard "
-        "deviation, VaR or TVaR."
-    )
-    advice = "Its VaR and TVaR are simulated." if is_simulated else 'For the last two, add "simulation" to methods.'
-    output.add_notes(model.name, Note("skipped", f"{message} {advice}", "info" if is_simulated else "warning"))
-    return output
 
 
 def _risk(model: TotalLossModel, share: str, method: str, total: Distribution) -> Output:

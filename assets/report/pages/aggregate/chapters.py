@@ -20,10 +20,16 @@ _SUMMARY = ["Mean", "Standard deviation", f"VaR at {percent(TOP)}", f"TVaR at {p
 def _summary(view: AggregateView) -> Iterator[list[object]]:
     """For each share, its name and the figures of `_SUMMARY`."""
     for share in ("gross", "ceded", "net") if view.study.layer else ("gross",):
+        method = view.main_method(share)
         moments = view.read(AGGREGATE_MOMENTS, share=share).select("mean", "std_dev").rows()
-        risk = view.read(AGGREGATE_RISK, share=share, method="fft", probability=TOP).select("var", "tvar").rows()
+        risk = view.read(AGGREGATE_RISK, share=share, method=method, probability=TOP).select("var", "tvar").rows()
+        if method != "fft":
+            moments = [(mean, "withheld") for mean, _ in moments]
         figures = (cell for rows in (moments, risk) for cell in (rows[0] if rows else ["withheld"] * 2))
-        yield [share.capitalize(), *map(or_infinite, figures)]
+        yield [
+            share.capitalize() + (" (VaR and TVaR simulated)" if risk and method != "fft" else ""),
+            *map(or_infinite, figures),
+        ]
 
 
 def headline(quarter: Quarter) -> Chapter | None:
@@ -42,9 +48,10 @@ def _study(view: AggregateView) -> Iterator[Block]:
     shares = view.read(AGGREGATE_MOMENTS)["share"].to_list()
     yield Grid("Next year's total loss", ["Share", *_SUMMARY], list(_summary(view)), ["text", "number"], note=SCOPE)
     yield view.model()
+    yield from view.layer_price()
     if shares:
         yield from total_charts(view)
-        yield from (_methods(view, share) for share in shares)
+        yield from (_methods(view, share) for share in shares if len(view.read(AGGREGATE_RISK, share=share)))
         yield view.grids(*shares)
     by_family = list(view.by_family(*shares))
     if by_family:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from assets.book.aggregate import AggregateStudy, Severity
+from assets.book.aggregate import AggregateStudy, Layer, Severity
 from assets.report.blocks import Block, Format, Grid, Mark, Notices, shown
 from assets.report.pages.study import StoredStudy
 from assets.subjects.aggregate import tables
@@ -15,6 +15,12 @@ from assets.subjects.aggregate.fits import title
 from assets.subjects.rating.tables import RATING_FORECASTS
 
 _NONE = ["withheld"] * 3
+_PRICES = {
+    "before_terms": "Mean without them",
+    "ceded": "Ceded mean",
+    "pure_premium": "Pure premium",
+    "reinstatement_premium": "Reinstatement premiums",
+}
 _ESTIMATORS = {
     "mle": "maximum likelihood",
     "cvm": "Cramér-von Mises distance",
@@ -68,6 +74,9 @@ class AggregateView(StoredStudy):
             choice = f"selected in book.toml, and ranks {rank}" if study.selected else "the best fit"
             text = f"{capitalised(family)} with {self._parameters(family, True)}, by {_ESTIMATORS[study.estimator]}"
             lines.append(("Claim size", f"{text}. It is {choice}."))
+            if family.startswith("spliced"):
+                origin = "stated in book.toml" if study.threshold else "found from the losses"
+                lines.append(("Tail", f"Generalised Pareto above the threshold, which is {origin}."))
         if study.coverage:
             terms = study.coverage.model_dump(exclude_unset=True).items()
             said = (f"{key} {shown(value) if isinstance(value, bool) else number(value)}" for key, value in terms)
@@ -76,8 +85,29 @@ class AggregateView(StoredStudy):
         if layer:
             width = number(layer.width) if layer.width < np.inf else "everything"
             text = f"{percent(layer.share)} of {width} in excess of {number(layer.attachment)} on each claim is ceded"
-            lines.append(("Layer", f"{text}, with unlimited reinstatements."))
+            lines.append(("Layer", f"{text}, with {_annual_terms(layer)}."))
         return Notices([("info", *line) for line in lines])
+
+    def layer_price(self) -> Iterator[Grid]:
+        for price in self.read(tables.LAYER_PRICES).to_dicts():
+            yield Grid(
+                "The layer with its annual terms",
+                [*_PRICES.values(), "Chance of a recovery", "Chance of exhaustion"],
+                [
+                    [
+                        *(or_infinite(price[key]) for key in _PRICES),
+                        price["chance_of_recovery"],
+                        price["chance_of_exhaustion"],
+                    ]
+                ],
+                ["number"] * len(_PRICES) + ["percent"],
+                note="The pure premium and the reinstatement premiums expected on it add up to the ceded mean. Ceded "
+                "and net totals are losses, before any premium.",
+            )
+
+    def main_method(self, share: str) -> str:
+        """The FFT, which gives every total but the net of a layer with annual terms."""
+        return "simulation" if share == "net" and self.study.annual_layer() else "fft"
 
     def _losses(self, sample: dict[str, Any]) -> str:
         study = self.study
@@ -87,6 +117,8 @@ class AggregateView(StoredStudy):
             text += f" above {number(sample['truncation'])}"
         if sample["censored"]:
             text += f", {sample['censored']:,} of them censored"
+        if study.develop:
+            text += ", developed to ultimate with those still to be reported"
         if study.inflation:
             text += f", inflated by {percent(study.inflation)} a year to the middle of next year"
         return f"{text}. Smaller losses are in no total." if sample["truncation"] else f"{text}."
@@ -161,7 +193,8 @@ class AggregateView(StoredStudy):
                 ["Model", "Log evidence", "Weight", "Variance over mean"],
                 [[capitalised(model), *figures] for model, *figures in models.drop("study").rows()],
                 ["text", "number", "percent", "factor"],
-                note="Next year's count takes their weighted ratio, and adds the error of the estimated mean.",
+                note="Next year's count allows for the error of the estimated mean. It takes their weighted ratio from "
+                "over 200 policies, and otherwise a mixture over all the ratios that the counts allow.",
             )
 
     def grids(self, *shares: str) -> Grid:
@@ -177,12 +210,24 @@ class AggregateView(StoredStudy):
                     row["points"],
                     *(_small(row[key]) for key in ("missing_mass", "missing_mean", "grid_error")),
                 ]
-                for row in rows.filter(pl.col("share").is_in(shares)).to_dicts()
+                for row in rows.filter(pl.col("share").is_in(shares)).drop_nulls("step").to_dicts()
             ],
             ["text", "number", "count", "percent"],
             note="Mass and mean are held against their exact values, and TVaR includes what lies beyond the grid. The "
             "error is the grid's alone, estimated from a second step.",
         )
+
+
+def _annual_terms(layer: Layer) -> str:
+    terms = [f"an aggregate deductible of {number(layer.aggregate_deductible)}"] if layer.aggregate_deductible else []
+    if layer.aggregate_limit < np.inf:
+        terms.append(f"an aggregate limit of {number(layer.aggregate_limit)}")
+    elif layer.reinstatements:
+        prices = ", then ".join(map(percent, layer.reinstatement_premium))
+        terms.append(f"{layer.reinstatements} reinstatement{'s' if layer.reinstatements > 1 else ''} at {prices}")
+    else:
+        terms.append("unlimited reinstatements" if layer.reinstatements is None else "no reinstatement")
+    return " and ".join(terms)
 
 
 def _small(share: float | None) -> str | None:
