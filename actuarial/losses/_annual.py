@@ -135,7 +135,7 @@ class AnnualLayer:
         """What lies beyond the grid exhausts the cover, or is negligible, or else follows from the exact moments."""
         assert total.step is not None
         amounts, place = np.unique(self._pay(total.support), return_inverse=True)
-        pmf = np.bincount(place, total.pmf)
+        pmf = np.bincount(place, total.pmf).astype(float)
         if self.most < np.inf or total.missing_mass < NEGLIGIBLE / 10:
             pmf[-1 if amounts[-1] == self.share * self.most else 0] += total.missing_mass
             raw = [float(pmf @ amounts**order) for order in (1, 2, 3)]

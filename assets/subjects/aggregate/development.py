@@ -7,12 +7,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from actuarial import Floats, Note, Refusal
-from actuarial.losses import DevelopedClaims, develop_claims
+from actuarial.losses import DevelopedClaims, Losses, develop_claims
 from assets.book.aggregate import AggregateStudy
 from assets.engine.step import Output, Quarter
 from assets.subjects.aggregate.ledger import claim_movements
 
-MUCH_STILL_OPEN = 0.05  # the share of the amounts that is open at the oldest age, from which it gets a warning
+MUCH_STILL_OPEN = 0.05  # the share of a cost that is open at the oldest age, from which it gets a warning
 
 
 def at_ultimate(quarter: Quarter, name: str, claims: pl.DataFrame, output: Output) -> pl.DataFrame:
@@ -25,7 +25,7 @@ def at_ultimate(quarter: Quarter, name: str, claims: pl.DataFrame, output: Outpu
         developed = develop_claims(incurred * growth[:, None], is_open, seed=rng)
     except Refusal as refusal:
         raise Refusal(f"{refusal}; take develop out") from None
-    output.add_notes(name, *_notes(developed, claims, years=incurred.shape[1]))
+    output.add_notes(name, *_notes(study, developed, claims, years=incurred.shape[1]))
     outcomes = claims[developed.claim]
     return outcomes.with_columns(loss=developed.ultimate / growth[developed.claim], count=developed.weight)
 
@@ -53,7 +53,7 @@ def _by_age(quarter: Quarter, study: AggregateStudy, claims: pl.DataFrame) -> tu
     return incurred, np.append(balances["is_open"], False)[last_balance]
 
 
-def _notes(developed: DevelopedClaims, claims: pl.DataFrame, years: int) -> Iterator[Note]:
+def _notes(study: AggregateStudy, developed: DevelopedClaims, claims: pl.DataFrame, years: int) -> Iterator[Note]:
     amounts = developed.weight * developed.ultimate.clip(0)
     if not amounts.any():
         return
@@ -64,10 +64,18 @@ def _notes(developed: DevelopedClaims, claims: pl.DataFrame, years: int) -> Iter
         f"{amounts.sum() / to_date - 1:+.1%} in all. The claim count must include late reports too."
     )
     yield Note("developed_claims", message, "info")
-    share = amounts[developed.still_open].sum() / amounts.sum()
+    costs = _costs(study, developed.ultimate, developed.weight)
+    in_open = _costs(study, developed.ultimate * developed.still_open, developed.weight)
+    share, which = max(((in_open[key] / cost, key) for key, cost in costs.items() if cost), default=(0, ""))
     if share > MUCH_STILL_OPEN:
         message = (
-            f"The claims show {years} years of development, after which {share:.0%} of the cost is in claims that are "
+            f"The claims show {years} years of development, after which {share:.0%} of the {which} cost is in claims "
             "still open. They are developed no further, so a layer may be too low. Add older accidents if you can."
         )
         yield Note("undeveloped_claims", message)
+
+
+def _costs(study: AggregateStudy, sizes: Floats, weights: Floats) -> dict[str, float]:
+    """The mean paid on a claim, gross and ceded."""
+    shares = study.shares(Losses(sizes.clip(0), weights=weights).empirical())
+    return {share: paid.mean for share, paid in shares.items() if share != "net"}

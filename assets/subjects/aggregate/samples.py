@@ -48,7 +48,7 @@ def if_known(figure: Callable[..., float], *arguments: object) -> float | None:
 
 
 def load_sample(quarter: Quarter, name: str, output: Output | None = None, *, develop: bool = False) -> LossSample:
-    """What is left out or assumed is noted in `output`. With `develop`, claims are developed whatever the study says."""
+    """What is left out or assumed is noted in `output`. `develop` applies even if the study leaves it out."""
     study = quarter.book.aggregate[name]
     output = output or Output()
     data: Losses | GroupedLosses

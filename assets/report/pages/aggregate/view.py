@@ -100,7 +100,7 @@ class AggregateView(StoredStudy):
                         price["chance_of_exhaustion"],
                     ]
                 ],
-                ["number"] * len(_PRICES) + ["percent"],
+                ["number", "number", "number", "number", "percent"],
                 note="The pure premium and the reinstatement premiums expected on it add up to the ceded mean. Ceded "
                 "and net totals are losses, before any premium.",
             )
