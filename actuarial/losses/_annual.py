@@ -136,7 +136,9 @@ class AnnualLayer:
         assert total.step is not None
         amounts, place = np.unique(self._pay(total.support), return_inverse=True)
         pmf = np.bincount(place, total.pmf).astype(float)
-        if self.most < np.inf or total.missing_mass < NEGLIGIBLE / 10:
+        if not total.mean:  # all else is rounding
+            pmf = (amounts == 0).astype(float)
+        if self.most < np.inf or (total.missing_mass < NEGLIGIBLE / 10 and total.skewness < np.inf):
             pmf[-1 if amounts[-1] == self.share * self.most else 0] += total.missing_mass
             raw = [float(pmf @ amounts**order) for order in (1, 2, 3)]
         else:

@@ -86,7 +86,8 @@ class _Body(Distribution):
         return (abs(at - ends[int(upper)]) / abs(ends[1] - ends[0])).clip(0, 1)
 
     def _log_pdf(self, x: Floats) -> Floats:
-        inside = (x >= self._low) & (x <= self._high) & (self._mass > 1e-280)
+        rounding = 1e-6 * min(self._below[1], self._beyond[0]) + 1e-280  # a fit must not gain by a mass lost in this
+        inside = (x >= self._low) & (x <= self._high) & (self._mass > rounding)
         return np.where(inside, self._whole._log_pdf(x) - np.log(self._mass), -np.inf)
 
     def _quantile(self, p: Floats, q: Floats) -> Floats:
