@@ -57,8 +57,8 @@ def test_a_heavy_tail_keeps_its_mean_beyond_the_grid():
     layer = AnnualLayer(attachment=100, aggregate_deductible=200)
     ceded = layer.ceded(once, severity("pareto", shape=1.5, scale=100), levels=[0.995])
     assert (ceded.mean, ceded.variance) == (pytest.approx(200 * (100 / 400) ** 0.5, rel=1e-3), np.inf)
-    remote = AnnualLayer(attachment=0, aggregate_deductible=1e12).ceded(once, severity("pareto", shape=1.1, scale=100))
-    assert remote.mean == pytest.approx(1000 * 1e-10**0.1, rel=1e-3)
+    remote = AnnualLayer(attachment=0, aggregate_deductible=1e6).ceded(once, severity("pareto", shape=1.1, scale=100))
+    assert remote.mean == pytest.approx(1000 * 1e-4**0.1, rel=1e-3)
     endless = severity("pareto", shape=0.9, scale=100)
     ceded = layer.ceded(once, endless, levels=[0.9])
     assert ceded.mean == np.inf

@@ -122,7 +122,8 @@ def test_a_developed_ledger_gives_what_its_claims_come_to(ledger):
     assert moments(book, "developed", "mean")[0] == pytest.approx(ultimates.sum(), rel=0.03)
     for study in ("developed", "large"):
         assert moments(book, study, "burning_cost", "ceded")[0] == pytest.approx(true, rel=0.1)
-        assert findings(book, study, "warning") == ""
+        [warning] = findings(book, study, "warning").splitlines()
+        assert "6 years of development, after which 12% of the ceded cost is in claims still open" in warning
     assert moments(book, "plain", "burning_cost", "ceded")[0] < 0.8 * true
 
 
