@@ -9,6 +9,7 @@ from actuarial.reserving._backtest import Score, Scorecard, score_run_off, score
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._berquist_sherman import case_adequacy, settlement_rate
 from actuarial.reserving._book_total import BookTotal, book_total
+from actuarial.reserving._booked import project_booked
 from actuarial.reserving._booking import Booking
 from actuarial.reserving._cash_flows import cash_flows
 from actuarial.reserving._chain_ladder import chain_ladder
@@ -165,6 +166,7 @@ __all__ = [
     "on_level_factors",
     "practice_drift",
     "project",
+    "project_booked",
     "regional_bootstrap",
     "restated",
     "run_methods",

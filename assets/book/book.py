@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ from assets.book.regulation import Regulation
 from assets.book.reserving import Reserving
 from assets.book.section import QuarterEnd, Section, TimeZone
 from assets.book.segments import Segments
+from assets.book.settings_file import SettingsFile, normalised
 from assets.book.triangles import Premiums, ReadyMade
 
 UNSETTLED = "TO SETTLE:"  # starts the value of a line that `init` could not decide
@@ -67,15 +67,7 @@ def book_folder(path: Path) -> Path:
 
 def read_settings(folder: Path) -> str:
     """The text of book.toml, however an editor saved it."""
-    try:
-        raw = (folder / "book.toml").read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except OSError as error:
-        raise InputError(f"{folder / 'book.toml'} cannot be read: {error.strerror}.") from None
-    except UnicodeDecodeError as error:
-        line = raw[: error.start].count(b"\n") + 1
-        raise InputError(f"book.toml, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
-    return unicodedata.normalize("NFC", re.sub("\r\n?", "\n", text).replace("\xa0", " "))
+    return normalised(SettingsFile.read(folder).text)
 
 
 def parse_book(text: str) -> Book:

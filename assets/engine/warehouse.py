@@ -23,6 +23,10 @@ CONFIG: dict[str, Any] = {
 }
 
 
+class InUseError(InputError):
+    """Another program holds the file."""
+
+
 def quoted(name: str) -> str:
     """A name as an SQL identifier."""
     return '"' + name.replace('"', '""') + '"'
@@ -46,8 +50,9 @@ class _ArrowStream:
 class Warehouse:
     """The warehouse in an output folder. Reads inside `transaction()` see its writes."""
 
-    def __init__(self, output: Path) -> None:
+    def __init__(self, output: Path, patience: float | None = None) -> None:
         self.path = output / "warehouse.duckdb"
+        self._patience = patience
         self._open: duckdb.DuckDBPyConnection | None = None
         self._writable = False
 
@@ -170,7 +175,7 @@ class Warehouse:
                 self._open = None
 
     def _connect(self, read_only: bool, config: dict[str, Any]) -> duckdb.DuckDBPyConnection:
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + (PATIENCE if self._patience is None else self._patience)
         while True:
             try:
                 connection = duckdb.connect(self.path, read_only=read_only, config=config)
@@ -184,5 +189,5 @@ class Warehouse:
                     raise InputError(f"{self.path} cannot be opened: {error}. {advice}") from None
                 if time.monotonic() > deadline:
                     advice = "Close the query tool that holds it, or wait for the run to end, and try again."
-                    raise InputError(f"{self.path} is open in another program. {advice}") from None
+                    raise InUseError(f"{self.path} is open in another program. {advice}") from None
                 time.sleep(0.2)

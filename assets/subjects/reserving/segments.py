@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ import polars as pl
 from actuarial import Floats
 from actuarial.periods import month_of
 from actuarial.reserving import Basis, Ledger, Segment, Triangle
+from assets.book.book import Book
 from assets.engine.step import Output, Quarter
 from assets.engine.tables import Table
 from assets.subjects.ledger.tables import LEDGER_SUMS
@@ -23,11 +25,15 @@ def booked_bases(quarter: Quarter, names: Iterable[str] | None = None) -> dict[s
     is_holding = any(layer.keys.hold for layer in quarter.book.reserving.layers())
     held = quarter.read(HELD_ULTIMATES) if is_holding else None
     for segment in load_segments(quarter, names):
-        booked = "incurred" if segment.bases == ["incurred"] else None
-        judgement = quarter.book.reserving.for_segment(segment.name, quarter.end, booked)
-        basis = Basis.booked_for(segment, judgement, quarter.book.seed)
+        basis = booked_basis(segment, quarter.book, quarter.end)
         bases[segment.name] = basis if held is None else holding(quarter, basis, held.filter(segment=segment.name))
     return with_monthly_premiums(quarter, bases) if is_holding else bases
+
+
+def booked_basis(segment: Segment, book: Book, end: date) -> Basis:
+    """A segment under the judgement that a book has in force at a quarter's end."""
+    booked = "incurred" if segment.bases == ["incurred"] else None
+    return Basis.booked_for(segment, book.reserving.for_segment(segment.name, end, booked), book.seed)
 
 
 def with_monthly_premiums(quarter: Quarter, bases: Mapping[str, Basis]) -> dict[str, Basis]:

@@ -1,0 +1,89 @@
+"""What has changed since a quarter was run, and what an edit would do to the quarters after it."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from actuarial.reserving import Judgement
+from actuarial.text import listing
+from assets.book.book import Book
+from assets.book.errors import InputError
+from assets.book.periods import quarter_label
+from assets.sources.finding import find
+from assets.subjects.ledger import reading
+from assets.subjects.loading import code_version
+from assets.subjects.trial.stored import Stored
+from assets.subjects.triangles import steps
+
+_SECTIONS = ("claims", "triangles", "premiums", "segments")  # the triangles are made from these
+_KEYS = ("grain", "year_end")  # and from these of [reserving]
+
+
+def changed_inputs(folder: Path, stored: Stored, book: Book) -> list[str]:
+    """Why a run would start from other triangles than the stored ones. A database is not asked again."""
+    sections = [f"[{name}]" for name in _SECTIONS if getattr(book, name) != getattr(stored.book, name)]
+    for name in ("", *book.reserving.segments, *stored.book.reserving.segments):
+        now, then = (each.reserving.for_segment(name, stored.end) for each in (book, stored.book))
+        sections += [key for key in _KEYS if getattr(now, key) != getattr(then, key)]
+    since = f"since {stored.label} was run"
+    reasons = [f"In book.toml, {listing(dict.fromkeys(sections))} has changed {since}."] if sections else []
+    try:
+        files = _changed_files(folder, stored, book)
+    except InputError as error:
+        return [*reasons, f"The data files have changed {since}: {error}"]
+    return [*reasons, f"The data files have changed {since}: {listing(files, 3)}."] if files else reasons
+
+
+def _changed_files(folder: Path, stored: Stored, book: Book) -> list[str]:
+    wanted = [each for each in (*reading.inputs(book), *steps.inputs(book)) if not each.source.query]
+    found = {(each.section, file.name, file.sha256) for each in wanted for file in find(folder, each)}
+    sections = {each.section for each in wanted}
+    return sorted({file for section, file, _ in found ^ stored.files if section in sections})
+
+
+def changed_release(stored: Stored) -> list[str]:
+    if stored.code_version == code_version():
+        return []
+    return [f"{stored.label} was run by another release of quarterend, {stored.code_version}."]
+
+
+def in_force(book: Book, segment: str, end: date) -> dict[str, Any]:
+    """The judgement's values, to compare with another's. Reasons of tables do not count."""
+    keys = book.reserving.for_segment(segment, end)
+    values = {name: value for name, value in keys if name in Judgement.known_keys() and name != "why"}
+    return values | {"seed": book.seed}
+
+
+def later_effects(stored: Stored, before: Book, after: Book, segments: Iterable[str]) -> Iterator[str]:
+    """What an edit of this quarter does to each later one that has been run, or that has a table of the whole book."""
+    names = list(segments)
+    for end, is_closed in stored.later.items():
+        label = quarter_label(end)
+        reached = [name for name in names if _is_reached(stored.end, before, after, name, end)]
+        if reached and is_closed:
+            yield (
+                f"It carries into {label}, which is closed, for {listing(reached)}. The signed figures stay as they "
+                f"are, but book.toml will no longer give them if {label} is reopened and run."
+            )
+        elif reached:
+            yield f"It carries into {label}, which has been run, for {listing(reached)}. Run that quarter again."
+    for layer in after.reserving.layers():
+        if layer.start and layer.start > stored.end and layer.place.startswith("reserving.from."):
+            for name in names:
+                was, now = (_deciding(book, name, layer.start, layer.place) for book in (before, after))
+                if was - now:
+                    yield f"For {name}, it overrides {listing(sorted(was - now))} of the later [{layer.place}]."
+
+
+def _is_reached(end: date, before: Book, after: Book, name: str, later: date) -> bool:
+    hold = after.reserving.for_segment(name, later).hold
+    holds_it = bool(hold and hold.quarter == quarter_label(end))
+    return holds_it or in_force(before, name, later) != in_force(after, name, later)
+
+
+def _deciding(book: Book, name: str, end: date, place: str) -> set[str]:
+    """The keys that one table decides for a segment, on both bases."""
+    stated = book.reserving.in_force(name, end)
+    overridden = {path[1] for path, each in stated.items() if len(path) > 1 and each.layer.place != place}
+    return {".".join(path) for path, each in stated.items() if each.layer.place == place and path[0] not in overridden}
