@@ -1,7 +1,8 @@
 """Running steps on a book, with or without Dagster."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -47,10 +48,17 @@ class Runner:
         return result
 
 
-def trial_load(folder: Path, end: date | None) -> tuple[date, pl.DataFrame, pl.DataFrame]:
-    """Load a book into a throwaway warehouse, and give the quarter, its sources and its findings."""
+@contextmanager
+def scratch_quarter(folder: Path, end: date | None) -> Iterator[Quarter]:
+    """A book's quarter as far as its triangles, in a throwaway warehouse."""
     with TemporaryDirectory() as scratch:
         quarter = ingest(folder, Warehouse(Path(scratch)), end, CATALOG)
         for step in (step for step in CATALOG.steps if step.group in ("ingest", "triangles")):
             run_step(quarter, step, CATALOG.steps)
+        yield quarter
+
+
+def trial_load(folder: Path, end: date | None) -> tuple[date, pl.DataFrame, pl.DataFrame]:
+    """The quarter that a book would be run for, its sources and its findings."""
+    with scratch_quarter(folder, end) as quarter:
         return quarter.end, quarter.read(SOURCES), quarter.read(FINDINGS)

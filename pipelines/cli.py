@@ -21,6 +21,7 @@ QuarterName = Annotated[
     str | None,
     typer.Option("--quarter", metavar="Q", help="2025Q4 or 2025-12-31. Default: the newest ended quarter of the data."),
 ]
+RunQuarter = Annotated[str | None, typer.Option("--quarter", metavar="Q", help="Default: the newest that was run.")]
 SignedQuarter = Annotated[str, typer.Option("--quarter", metavar="Q", help="2025Q4 or 2025-12-31.")]
 Person = Annotated[str, typer.Option("--by", metavar="NAME", help="Who does it, for the log.")]
 
@@ -92,6 +93,31 @@ def run(
 
 
 @app.command()
+def preview(
+    book: BookPath,
+    quarter: RunQuarter = None,
+    segment: Annotated[str | None, typer.Option(metavar="S", help="Show this segment, origin by origin.")] = None,
+) -> None:
+    """Print the reserve under book.toml as it stands, beside the stored one, and write nothing."""
+    from pipelines import preview
+
+    raise typer.Exit(preview.preview(book, quarter, segment))
+
+
+@app.command()
+def review(
+    book: BookPath,
+    quarter: RunQuarter = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1. Default: any free one.")] = 0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the page's address.")] = False,
+) -> None:
+    """Open a page on which to try out judgement on a stored quarter, and save it to book.toml."""
+    from pipelines.review.server import serve
+
+    raise typer.Exit(serve(book, quarter, port, opens_browser=not no_browser))
+
+
+@app.command()
 def query(
     book: BookPath,
     sql: Annotated[str, typer.Argument(metavar="SQL", help="One SELECT statement.")],
@@ -152,7 +178,7 @@ def explain(
     aggregate: Annotated[str | None, typer.Option(metavar="STUDY", help="For a value at risk.")] = None,
     probability: Annotated[str | None, typer.Option(metavar="P", help="Its level. Default: 0.995.")] = None,
     share: Annotated[str | None, typer.Option(metavar="S", help="gross, ceded or net. Default: gross.")] = None,
-    quarter: Annotated[str | None, typer.Option(metavar="Q", help="Default: the newest that was run.")] = None,
+    quarter: RunQuarter = None,
     rows: Annotated[bool, typer.Option("--rows", help="Print only the input rows beneath the figure, as CSV.")] = False,
 ) -> None:
     """Trace a figure to its method, the choices behind it, and the files and lines beneath."""
@@ -193,7 +219,7 @@ def reopen(
 @app.command()
 def versions(
     book: BookPath,
-    quarter: Annotated[str | None, typer.Option(metavar="Q", help="Default: the newest that was run.")] = None,
+    quarter: RunQuarter = None,
     first: Annotated[
         str | None, typer.Option("--from", metavar="N", help="A version's number. Default: the one before --to.")
     ] = None,

@@ -21,7 +21,7 @@ Keys = Mapping[Path, Any]  # each from its table, as ("tail",) or ("paid", "tail
 
 
 def with_judgement(text: str, quarter: date, by_segment: Mapping[str, Keys]) -> str:
-    """With each segment's keys set in its table from that quarter on. The result is read back, and must say just that."""
+    """With each segment's keys set in its table from that quarter on. The result is read back as a check."""
     document = _Document(text)
     for segment, keys in by_segment.items():
         tables = ("reserving", "segments", segment, "from")

@@ -20,26 +20,28 @@ _SECTIONS = ("claims", "triangles", "premiums", "segments")  # the triangles are
 _KEYS = ("grain", "year_end")  # and from these of [reserving]
 
 
-def changed_inputs(folder: Path, stored: Stored, book: Book) -> list[str]:
-    """Why a run would start from other triangles than the stored ones. A database is not asked again."""
-    sections = [f"[{name}]" for name in _SECTIONS if getattr(book, name) != getattr(stored.book, name)]
-    for name in ("", *book.reserving.segments, *stored.book.reserving.segments):
+def changed_settings(stored: Stored, book: Book) -> list[str]:
+    """A sentence, if these settings would make other triangles than the stored ones."""
+    changed = [f"[{name}]" for name in _SECTIONS if getattr(book, name) != getattr(stored.book, name)]
+    for name in dict.fromkeys(("", *book.reserving.segments, *stored.book.reserving.segments)):
         now, then = (each.reserving.for_segment(name, stored.end) for each in (book, stored.book))
-        sections += [key for key in _KEYS if getattr(now, key) != getattr(then, key)]
-    since = f"since {stored.label} was run"
-    reasons = [f"In book.toml, {listing(dict.fromkeys(sections))} has changed {since}."] if sections else []
-    try:
-        files = _changed_files(folder, stored, book)
-    except InputError as error:
-        return [*reasons, f"The data files have changed {since}: {error}"]
-    return [*reasons, f"The data files have changed {since}: {listing(files, 3)}."] if files else reasons
+        changed += [key for key in _KEYS if getattr(now, key) != getattr(then, key)]
+    if not changed:
+        return []
+    return [f"In book.toml, {listing(dict.fromkeys(changed))} has changed since {stored.label} was run."]
 
 
-def _changed_files(folder: Path, stored: Stored, book: Book) -> list[str]:
+def changed_files(folder: Path, stored: Stored, book: Book) -> list[str]:
+    """A sentence, if the files behind the triangles are not the stored ones. A database is not asked again."""
+    lead = f"The data have changed since {stored.label} was run:"
     wanted = [each for each in (*reading.inputs(book), *steps.inputs(book)) if not each.source.query]
-    found = {(each.section, file.name, file.sha256) for each in wanted for file in find(folder, each)}
+    try:
+        found = {(each.section, file.name, file.sha256) for each in wanted for file in find(folder, each)}
+    except InputError as error:
+        return [f"{lead} {error}"]
     sections = {each.section for each in wanted}
-    return sorted({file for section, file, _ in found ^ stored.files if section in sections})
+    files = sorted({file for section, file, _ in found ^ stored.files if section in sections})
+    return [f"{lead} {listing(files, 3)}."] if files else []
 
 
 def changed_release(stored: Stored) -> list[str]:
@@ -74,6 +76,20 @@ def later_effects(stored: Stored, before: Book, after: Book, segments: Iterable[
                 was, now = (_deciding(book, name, layer.start, layer.place) for book in (before, after))
                 if was - now:
                     yield f"For {name}, it overrides {listing(sorted(was - now))} of the later [{layer.place}]."
+
+
+def confirmed(before: Book, after: Book, name: str, end: date) -> Iterator[str]:
+    """A list is replaced whole, so an edit of it states again the amounts of earlier quarters that it keeps."""
+    was, now = (book.reserving.in_force(name, end) for book in (before, after))
+    for key in ("ultimates", "adjustments"):
+        old, new = (stated.get((key,)) for stated in (was, now))
+        if old and new and old.layer.start != end and new.layer.start == end:
+            if key == "ultimates":
+                kept = [origin for origin, amount in old.value.items() if new.value.get(origin) == amount]
+            else:
+                kept = [each.origin for each in old.value if each in new.value]
+            if kept:
+                yield f"For {name}, it confirms for this quarter the earlier {key} of {listing(dict.fromkeys(kept))}."
 
 
 def _is_reached(end: date, before: Book, after: Book, name: str, later: date) -> bool:

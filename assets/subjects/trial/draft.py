@@ -17,6 +17,7 @@ from assets.subjects.trial.booking_edits import BOOKING_EDITS
 from assets.subjects.trial.keys import DEFAULT, Changes, Edit, Key, value_of, written_as
 from assets.subjects.trial.pattern_edits import PATTERN_EDITS
 from assets.subjects.trial.stored import Inputs
+from assets.subjects.trial.trial import Trial
 
 _EDITS = PATTERN_EDITS | BOOKING_EDITS
 
@@ -45,8 +46,9 @@ class Draft:
     def book(self) -> Book:
         return parse_book(normalised(self.text())) if self.changes else self.saved
 
-    def basis(self, name: str) -> Basis:
-        return self.inputs.basis(name, self.book)
+    def trial(self, name: str) -> Trial:
+        basis = self.inputs.basis(name, self.book)
+        return Trial(basis, self.inputs.obstacle(basis))
 
     def text(self, reason: str = "") -> str:
         """The reason goes on each edited table, and on each new exclusion and adjustment."""
@@ -91,6 +93,9 @@ class Draft:
         except InputError as error:
             raise InputError(re.sub(r"^book\.toml, reserving.*?: ", "", str(error))) from None
         return draft
+
+    def without_edits(self) -> "Draft":
+        return Draft(self.inputs, self.saved_text, self.saved)
 
     def undo(self, name: str) -> "Draft":
         done = self.done.get(name, ())

@@ -63,7 +63,7 @@ def _by_age(exclusion: Exclusion, basis: Basis) -> Exclusion:
 
 
 def written_as(book: Book, end: date, booked: Basis, key: Key, value: Any) -> tuple[Path, Any]:
-    """Its place in the segment's table for the quarter. It is a plain key wherever that leaves the other basis alone."""
+    """Its place in the segment's table for the quarter. It is a plain key if that leaves the other basis alone."""
     if key.basis is None:
         is_one_value = key.name in ("selected", "loss_ratio") and list(value) == ["default"]
         return (key.name,), value["default"] if is_one_value else value

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from actuarial.periods import months_named
 from actuarial.reserving import Basis, Judgement
 from assets.book.errors import InputError
 from assets.subjects.trial import typed
@@ -33,13 +34,22 @@ def _exclude(booked: Basis, edit: Edit) -> Changes:
         return {key: old if covering else [*old, new]}
     kept = [each for each in old if each not in covering]
     for exclusion in covering:
-        why = {"why": exclusion["why"]} if "why" in exclusion else {}
-        for origin, age in _covered(booked, edit.basis, exclusion):
-            by_calendar = "calendar" in exclusion and origin != edit.origin
-            part = {"origin": origin, **({"calendar": exclusion["calendar"]} if by_calendar else {"age": age}), **why}
-            if (origin, age) != cell and part not in kept:
-                kept.append(part)
+        kept += [part for part in _split(booked, edit.basis, exclusion, cell) if part not in kept]
     return {key: kept}
+
+
+def _split(booked: Basis, name: str, exclusion: dict[str, Any], cell: tuple[str, int]) -> list[dict[str, Any]]:
+    """What is left of an exclusion without one ratio. Other origins keep a calendar period for ratios yet to come."""
+    why = {"why": exclusion["why"]} if "why" in exclusion else {}
+    covered = _covered(booked, name, exclusion)
+    parts = [{"origin": origin, "age": age, **why} for origin, age in covered if origin == cell[0] and age != cell[1]]
+    if "origin" not in exclusion:
+        segment = booked.segment
+        period = months_named(exclusion["calendar"]) or range(0)
+        begun = [origin for origin, months in segment.periods.items() if months.start + segment.lag < period.stop]
+        origins = {*begun, *(origin for origin, _ in covered)} - {cell[0]}
+        parts += [{"origin": origin, **exclusion} for origin in segment.origins if origin in origins]
+    return parts
 
 
 def _covered(booked: Basis, name: str, exclusion: dict[str, Any]) -> list[tuple[str, int]]:

@@ -1,7 +1,7 @@
 """What a trial needs of a stored quarter, read in one go so that the warehouse is free again."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import duckdb
@@ -21,9 +21,11 @@ from assets.subjects.movements.steps import reserved_quarters
 from assets.subjects.reserving.holding import with_ultimates_to_hold
 from assets.subjects.reserving.review import review
 from assets.subjects.reserving.segments import booked_bases, booked_basis
-from assets.subjects.reserving.steps import SELECTED_STEP
+from assets.subjects.reserving.steps import BOOK_TOTALS_STEP, SELECTED_STEP
+from assets.subjects.reserving.tables import BOOK_TOTALS
 from assets.subjects.triangles.steps import TRIANGLES_STEP
 
+_PROJECTING = [step.name for step in (*SELECTED_STEP.after, SELECTED_STEP)]
 _BOOKED = """
     SELECT segment, total.reserve, total.ibnr, quantiles, origins, ultimates, reserves
     FROM (FROM reserve_totals WHERE quarter = $quarter AND method = 'selected') total
@@ -71,11 +73,13 @@ class Inputs:
     def basis(self, name: str, book: Book) -> Basis:
         """As the run's selection has it, with the ultimates to hold."""
         basis = self.as_written(name, book)
-        if basis.judgement.hold is None:
+        if basis.judgement.hold is None or name in self.blocked:
             return basis
-        if name in self.blocked:
-            raise StepError(self.blocked[name])
         return replace(basis, judgement=basis.judgement.model_copy(update={"hold": self.holds[name]}))
+
+    def obstacle(self, basis: Basis) -> str:
+        """Why a segment's reserve cannot be worked out from what is stored, if it cannot."""
+        return self.blocked.get(basis.segment.name, "") if basis.judgement.hold else ""
 
     def is_in_total(self, name: str) -> bool:
         segment = self.segments[name]
@@ -95,17 +99,25 @@ class Stored:
     files: set[tuple[str, str, str]]  # section, file and hash
     booked: Mapping[str, Booked] | None  # None if the run did not get so far; a withheld segment is missing
     warnings: Mapping[str, list[Note]]  # by subject, those that are not accepted
+    other_warnings: Mapping[str, list[Note]]  # those of them that a trial does not give, as they are on the data
     experience: Mapping[str, float]  # the step of the movement since the earlier quarter
     later: Mapping[date, bool]  # the later quarters that have been run, and whether each is closed
-    earlier_end: date | None = None
-    earlier: Mapping[str, Booked] = field(default_factory=dict)  # by today's names
+    total: float | None
+    earlier_end: date | None
+    earlier: Mapping[str, Booked]  # by today's names
+    earlier_total: float | None
 
     @property
     def label(self) -> str:
         return quarter_label(self.end)
 
+    def require_triangles(self) -> None:
+        if not self.has_triangles:
+            advice = f"If no run is under way, use `quarterend run --quarter {self.label}`."
+            raise InputError(f"The run of {self.label} has not got as far as its triangles. {advice}")
 
-def under(quarter: Quarter, book: Book) -> Quarter:
+
+def _under(quarter: Quarter, book: Book) -> Quarter:
     """The quarter's rows, with other settings than those recorded."""
     other = replace(quarter)
     vars(other)["book"] = book
@@ -114,8 +126,8 @@ def under(quarter: Quarter, book: Book) -> Quarter:
 
 def read_inputs(quarter: Quarter, book: Book, history: Quarter | None = None) -> Inputs:
     """Settings that a run would refuse are refused. `history` has the earlier quarters, if they are elsewhere."""
-    quarter = under(quarter, book)
-    history = under(history or quarter, book)
+    quarter = _under(quarter, book)
+    history = _under(history or quarter, book)
     holds = {}
     blocked = {}
     try:
@@ -138,7 +150,8 @@ def read_stored(quarter: Quarter) -> Stored:
     current = up_to_date(quarter)
     later = quarter.query("SELECT quarter FROM quarters WHERE quarter > $quarter ORDER BY ALL")["quarter"]
     sql = "SELECT segment, amount::DOUBLE FROM movements WHERE quarter = $quarter AND step = 'experience'"
-    earlier_end, earlier = read_earlier(quarter, book)
+    found = quarter.read(FINDINGS).filter(pl.col("asset").is_in(current))
+    earlier_end, earlier = _earlier(quarter, book)
     return Stored(
         end=quarter.end,
         book=book,
@@ -148,15 +161,23 @@ def read_stored(quarter: Quarter) -> Stored:
         has_triangles=TRIANGLES_STEP.name in current,
         files=set(quarter.read(SOURCES).select("section", "file", "sha256").rows()),
         booked=_booked(quarter) if SELECTED_STEP.name in current else None,
-        warnings=_warnings(quarter, quarter.read(FINDINGS).filter(pl.col("asset").is_in(current))),
+        warnings=_warnings(quarter, found),
+        other_warnings=_warnings(quarter, found.filter(~pl.col("asset").is_in(_PROJECTING))),
         experience=dict(quarter.query(sql).iter_rows()) if "movements" in current else {},
         later={end: bool(why_frozen(Quarter(quarter.warehouse, end))) for end in later},
         earlier_end=earlier_end,
         earlier=earlier,
+        total=_total(quarter),
+        earlier_total=_total(Quarter(quarter.warehouse, earlier_end)) if earlier_end else None,
     )
 
 
-def read_earlier(quarter: Quarter, book: Book) -> tuple[date | None, dict[str, Booked]]:
+def _total(quarter: Quarter) -> float | None:
+    totals = quarter.read(BOOK_TOTALS)["reserve"]
+    return totals.item() if len(totals) and BOOK_TOTALS_STEP.name in up_to_date(quarter) else None
+
+
+def _earlier(quarter: Quarter, book: Book) -> tuple[date | None, dict[str, Booked]]:
     """The latest earlier quarter that has reserves, and its figures under the names that its segments have now."""
     end = max((end for end, _ in reserved_quarters(quarter) if end < quarter.end), default=None)
     if end is None:
