@@ -70,7 +70,10 @@ def written_as(book: Book, end: date, booked: Basis, key: Key, value: Any) -> tu
     own = book.reserving.segments.get(booked.segment.name)
     table = own.since.get(end) if own else None
     is_stated_apart = table is not None and key.name in getattr(table, key.basis).model_fields_set
-    is_plain = key.basis == booked.name and (len(booked.segment.bases) == 1 or _is_for_booked_only(booked, key, value))
+    layers = book.reserving.layers_in_force(booked.segment.name, date.max)
+    changes_basis = any((layer.start or end) > end and "basis" in layer.keys.model_fields_set for layer in layers)
+    is_for_one = len(booked.segment.bases) == 1 or (_is_for_booked_only(booked, key, value) and not changes_basis)
+    is_plain = key.basis == booked.name and is_for_one
     return (key.name,) if is_plain and not is_stated_apart else (key.basis, key.name), value
 
 
