@@ -10,7 +10,7 @@ from assets.engine.step import Quarter
 from assets.engine.workers import fix_arithmetic
 from assets.report.review.before_after import origins_grid, segments_grid
 from assets.runner import scratch_quarter
-from assets.subjects.trial.changes import changed_files, changed_release, changed_settings, in_force
+from assets.subjects.trial.changes import changed_files, changed_release, changed_settings, in_force, lacking_claims
 from assets.subjects.trial.comparison import Comparison, book_total
 from assets.subjects.trial.draft import Draft
 from assets.subjects.trial.stored import Inputs, Stored, read_inputs, read_stored
@@ -58,7 +58,10 @@ def _inputs(folder: Path, quarter: Quarter, stored: Stored, book: Book) -> tuple
     reasons = changed_settings(stored, book) or changed_files(folder, stored, book)
     if stored.has_triangles and not reasons:
         with quarter.warehouse.reading():
-            return read_inputs(quarter, book), []
+            inputs = read_inputs(quarter, book)
+        reasons = lacking_claims(stored, inputs, book)
+        if not reasons:
+            return inputs, []
     with scratch_quarter(folder, stored.end) as fresh, fresh.warehouse.reading():
         inputs = read_inputs(fresh, book, history=quarter)
     return inputs, [f"{reason} The preview rests on the files as they are now." for reason in reasons]

@@ -97,6 +97,7 @@ class Development:
         """The `factor`, `curve` and `age` that are stated, and the age to assume."""
         keys = self.basis.keys
         tail = keys.tail
+        stated: dict[str, Any]
         if isinstance(tail, Tail):
             stated = {"factor": tail.factor, "age": tail.from_age or tail.fit_from}
         else:

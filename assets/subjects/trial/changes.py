@@ -13,7 +13,7 @@ from assets.book.periods import quarter_label
 from assets.sources.finding import find
 from assets.subjects.ledger import reading
 from assets.subjects.loading import code_version
-from assets.subjects.trial.stored import Stored
+from assets.subjects.trial.stored import Inputs, Stored
 from assets.subjects.triangles import steps
 
 _SECTIONS = ("claims", "triangles", "premiums", "segments")  # the triangles are made from these
@@ -29,6 +29,20 @@ def changed_settings(stored: Stored, book: Book) -> list[str]:
     if not changed:
         return []
     return [f"In book.toml, {listing(dict.fromkeys(changed))} has changed since {stored.label} was run."]
+
+
+def lacking_claims(stored: Stored, inputs: Inputs, book: Book) -> list[str]:
+    """A sentence, if a new threshold for large claims is below those claims that the run kept."""
+    names = []
+    for name, segment in inputs.segments.items():
+        large, as_run = (each.reserving.for_segment(name, stored.end).large for each in (book, stored.book))
+        if large and large != as_run and segment.ledger:
+            claims = segment.ledger.claims
+            if claims is None or (large.threshold * large.indices(segment)).min() < claims.above:
+                names.append(name)
+    if not names:
+        return []
+    return [f"The threshold of large for {listing(names)} needs claims that the run of {stored.label} did not store."]
 
 
 def changed_files(folder: Path, stored: Stored, book: Book) -> list[str]:

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import duckdb
 
 from actuarial.reserving import Pick
-from assets.book.book import Book, parse_book
+from assets.book.book import parse_book
 from assets.book.errors import InputError
 from assets.book.settings_file import SettingsFile, normalised
 from assets.engine.step import Quarter
 from assets.engine.warehouse import InUseError, Warehouse
 from assets.engine.workers import fix_arithmetic
-from assets.subjects.trial.changes import changed_files, changed_release, changed_settings, in_force
+from assets.subjects.trial.changes import changed_files, changed_release, changed_settings, in_force, lacking_claims
 from assets.subjects.trial.comparison import Comparison, by_need
 from assets.subjects.trial.draft import Draft
 from assets.subjects.trial.keys import Edit
@@ -45,6 +45,8 @@ class _Reading(NamedTuple):
 
 class Review:
     """The warehouse is open only while it is read. Call `refresh` before each use, from one thread at a time."""
+
+    _file: SettingsFile
 
     def __init__(self, folder: Path, end: date) -> None:
         fix_arithmetic()
@@ -203,8 +205,7 @@ class Review:
             unusable = stored.closed
             if not unusable:
                 try:
-                    book = _on_stored_data(file, stored)
-                    return _Reading(file, stamp, stored, Draft(read_inputs(quarter, book), file.text, book))
+                    return _Reading(file, stamp, stored, _on_stored_data(file, quarter, stored))
                 except InputError as error:
                     unusable = f"{error} Until then, the page shows the quarter as it was run."
             as_run = Draft(read_inputs(quarter, stored.book), stored.settings, stored.book)
@@ -229,9 +230,12 @@ class Review:
         self.check_data()
 
 
-def _on_stored_data(file: SettingsFile, stored: Stored) -> Book:
+def _on_stored_data(file: SettingsFile, quarter: Quarter, stored: Stored) -> Draft:
     book = parse_book(normalised(file.text))
     reasons = changed_settings(stored, book)
+    if not reasons:
+        inputs = read_inputs(quarter, book)
+        reasons = lacking_claims(stored, inputs, book)
     if reasons:
         raise InputError(f"{reasons[0]} Run the quarter again.")
-    return book
+    return Draft(inputs, file.text, book)
