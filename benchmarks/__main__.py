@@ -3,7 +3,18 @@
 import subprocess
 import sys
 
-NAMES = ["bootstrap", "bayesian", "glm", "aggregate_loss", "ledger", "controls", "books", "calibration", "practice"]
+NAMES = [
+    "bootstrap",
+    "bayesian",
+    "glm",
+    "aggregate_loss",
+    "ledger",
+    "controls",
+    "books",
+    "review",
+    "calibration",
+    "practice",
+]
 
 failed = []
 for name in sys.argv[1:] or NAMES:
