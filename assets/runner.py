@@ -51,8 +51,8 @@ class Runner:
 @contextmanager
 def scratch_quarter(folder: Path, end: date | None) -> Iterator[Quarter]:
     """A book's quarter as far as its triangles, in a throwaway warehouse."""
-    with TemporaryDirectory() as scratch:
-        quarter = ingest(folder, Warehouse(Path(scratch)), end, CATALOG)
+    with TemporaryDirectory() as scratch, (warehouse := Warehouse(Path(scratch))).writing():
+        quarter = ingest(folder, warehouse, end, CATALOG)
         for step in (step for step in CATALOG.steps if step.group in ("ingest", "triangles")):
             run_step(quarter, step, CATALOG.steps)
         yield quarter

@@ -14,6 +14,7 @@ NAMES = [
     "review",
     "calibration",
     "practice",
+    "reinsurance",
 ]
 
 failed = []
