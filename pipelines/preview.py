@@ -62,6 +62,6 @@ def _inputs(folder: Path, quarter: Quarter, stored: Stored, book: Book) -> tuple
         reasons = lacking_claims(stored, inputs, book)
         if not reasons:
             return inputs, []
-    with scratch_quarter(folder, stored.end) as fresh, fresh.warehouse.reading():
+    with scratch_quarter(folder, stored.end) as fresh:
         inputs = read_inputs(fresh, book, history=quarter)
     return inputs, [f"{reason} The preview rests on the files as they are now." for reason in reasons]

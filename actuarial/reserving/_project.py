@@ -86,10 +86,15 @@ def run_methods(
 ) -> Projection:
     """The first half of ``project``: the results of the methods that the judgement calls for, or of some of them."""
     names = [name for name in methods_of(judgement) if only is None or name in only]
+    return run_by_basis(segment, judgement, dict.fromkeys(segment.bases, names), seed)
+
+
+def run_by_basis(segment: Segment, judgement: Judgement, methods: Mapping[str, list[str]], seed: int) -> Projection:
+    """As ``run_methods``, with the methods for each basis."""
     results: dict[tuple[str, str], Reserves] = {}
     skipped: dict[tuple[str, str], str] = {}
     notes: list[Note] = []
-    for name in segment.bases:
+    for name, names in methods.items():
         basis = Basis(segment, judgement, name, seed)
         fitted, declined = fit_methods(basis, names)
         results |= {(name, method): result for method, result in fitted.items()}

@@ -8,6 +8,7 @@ import pytest
 from actuarial.reserving import LEVELS, project, project_booked
 from assets.audit.explain.cell_claims import cell_claims
 from assets.book.errors import InputError
+from assets.report.review.development import Development
 from assets.report.review.pages import VIEWS, Pages, Place, RunState
 from assets.subjects.trial.comparison import book_total
 from assets.subjects.trial.keys import Edit
@@ -68,6 +69,7 @@ def test_a_run_stores_the_figures_that_were_shown(book):
     [
         {"methods": ["mack", "bootstrap", "calibrated"]},
         {"methods": ["mack", "bootstrap"], "selected": "mack"},
+        {"methods": ["mack", "lognormal"], "selected": "bornhuetter_ferguson"},
         {"methods": ["mack", "bootstrap"], "range": "lognormal"},
         {"methods": ["mack", "bootstrap"], "basis": "incurred", "selected": {"2024": "chain_ladder:paid"}},
     ],
@@ -124,6 +126,29 @@ def test_changed_data_are_named_and_previewed(book):
     assert shown.rows["motor"][2] == f"{stored_reserve(book.run('2024Q2'), 'motor'):,.0f}" != shown.rows["motor"][1]
     review.refresh()
     assert review.differences == []
+
+
+def test_large_claims_are_capped_as_in_the_run(book):
+    def capped_at(threshold):
+        book.write(f"{SETTINGS}large = {{ threshold = {threshold} }}\n")
+        review.refresh()
+        return preview(book, "--segment", "motor")
+
+    review = Review(book.folder, END)
+    shown = capped_at(400)
+    assert "needs claims that the run of 2024Q2 did not store" in review.why_read_only
+    assert shown.rows["motor"][2] == f"{stored_reserve(book.run('2024Q2'), 'motor'):,.0f}" != shown.rows["motor"][1]
+
+    assert "did not store" in capped_at(200).out
+    assert "did not store" not in capped_at(500).out
+    review.edit("motor", EXCLUSION)
+    trial = review.trial("motor")
+    _, ratios = Development.of(trial, "paid").rows()[0]
+    review.save("Capped", review.digest)
+    assert stored_reserve(book.run("2024Q2"), "motor") == trial.booked.reserve
+    where = "quarter = $quarter AND segment = 'motor' AND basis = 'paid' AND origin = '2019'"
+    stored = [ratio for (ratio,) in book.rows(f"SELECT ratio FROM link_ratios WHERE {where} ORDER BY development")]
+    assert [ratio.value for ratio in ratios] == stored != trial.basis.triangle.link_ratios[0].tolist()
 
 
 def test_a_file_that_cannot_be_tried_leaves_the_stored_quarter_to_read(book):
