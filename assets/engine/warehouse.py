@@ -19,6 +19,7 @@ from assets.engine.tables import Table
 
 FORMAT = 2  # so far, a format has only added tables and columns, which `prepare` does for any older file
 PATIENCE = 10.0  # seconds to wait for another program to let go of the file
+GLANCE = 0.25  # seconds to wait for the run lock, which `is_being_run` takes for an instant
 IN_USE = ("set lock", "another process", "already open", "already attached")  # in DuckDB's errors
 MOST_KEPT_ROWS = 10_000  # in an answer that `recall` keeps
 
@@ -56,20 +57,28 @@ class Warehouse:
         self._has_committed = False
 
     @contextmanager
-    def run_lock(self, patience: float = 0) -> Iterator[None]:
+    def run_lock(self, patience: float = GLANCE) -> Iterator[None]:
         """Keep other runs out. One process may hold the lock many times over, and it dies with the process."""
         try:
             self.path.parent.mkdir(exist_ok=True)
             lock = FileLock(self.path.with_name("run.lock"), is_singleton=True, thread_local=False)
             lock.acquire(timeout=patience)
         except Timeout:
-            raise InputError("Another run of this book is under way. Wait for it to end, then try again.") from None
+            raise InUseError("Another run of this book is under way. Wait for it to end, then try again.") from None
         except OSError as error:
             raise InputError(f"{self.path.parent} cannot be written: {error.strerror}.") from None
         try:
             yield
         finally:
             lock.release()
+
+    def is_being_run(self) -> bool:
+        """Whether another process holds the run lock."""
+        try:
+            with self.run_lock(patience=0):
+                return False
+        except InputError as error:  # in a folder that cannot be written, nothing runs
+            return isinstance(error, InUseError)
 
     @contextmanager
     def reading(self, **config: Any) -> Iterator[duckdb.DuckDBPyConnection]:

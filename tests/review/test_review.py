@@ -1,7 +1,9 @@
 """The figures of a review and a preview are those that a run then stores."""
 
+import sys
 from dataclasses import replace
 from datetime import date
+from subprocess import PIPE
 
 import pytest
 
@@ -14,6 +16,7 @@ from assets.subjects.trial.comparison import book_total
 from assets.subjects.trial.keys import Edit
 from assets.subjects.trial.review import Review
 from tests.books import BASE_WIDE, READY_MADE, Book, command
+from tests.processes import background
 from tests.review.books import END, SETTINGS, ledger, stored_reserve
 from tests.review.test_editing import EDITS
 
@@ -164,6 +167,24 @@ def test_a_file_that_cannot_be_tried_leaves_the_stored_quarter_to_read(book):
         with pytest.raises(InputError, match=words):
             review.edit("motor", EXCLUSION)
     assert preview(book).status == 2
+
+
+def test_nothing_is_read_or_saved_while_another_process_runs(book):
+    review = Review(book.folder, END)
+    review.edit("motor", EXCLUSION)
+    shown = review.comparison("motor").now
+    book.warehouse.path.touch()
+    hold = "import filelock, sys; lock = filelock.FileLock(sys.argv[1]); lock.acquire(); print(flush=True); input()"
+    lock = book.folder / "output" / "run.lock"
+    with background(sys.executable, "-c", hold, lock, stdin=PIPE, stdout=PIPE) as run:
+        run.stdout.readline()
+        review.refresh()
+        with pytest.raises(InputError, match=r"Nothing is saved\. The warehouse is in use"):
+            review.save("Why", review.digest)
+        with pytest.raises(InputError, match="in use"), review.reading():
+            pass
+    review.refresh()
+    assert (review.behind, review.comparison("motor").now) == ("", shown)
 
 
 def test_an_edit_of_an_earlier_quarter_says_what_it_reaches(run_book):

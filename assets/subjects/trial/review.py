@@ -57,7 +57,7 @@ class Review:
         self.behind = ""  # why the warehouse could not be read again, after a change
         self.dropped: list[str] = []  # what the last loading did to the edits
         self.differences: list[str] = []  # why a run could give other figures than these
-        self._adopt(self._read(SettingsFile.read(folder), patience=None))
+        self._adopt(self._read(SettingsFile.read(folder)))
 
     @property
     def why_read_only(self) -> str:
@@ -159,8 +159,8 @@ class Review:
     @contextmanager
     def reading(self) -> Iterator[Quarter]:
         """The stored quarter, for a query or two. One that would keep a run waiting is stopped."""
-        quarter = Quarter(Warehouse(self.folder / "output", patience=0), self.end)
         try:
+            quarter = self._quarter()
             with quarter.warehouse.reading() as connection:
                 timer = Timer(LONGEST_QUERY, connection.interrupt)
                 timer.start()
@@ -196,8 +196,15 @@ class Review:
             stamp.append((status.st_mtime_ns, status.st_size))
         return stamp
 
-    def _read(self, file: SettingsFile, patience: float | None = 0) -> _Reading:
-        quarter = Quarter(Warehouse(self.folder / "output", patience), self.end)
+    def _quarter(self) -> Quarter:
+        """It is not read between the steps of a run, which would have to wait, and has stored only a part."""
+        warehouse = Warehouse(self.folder / "output", patience=0)
+        if warehouse.is_being_run():
+            raise InUseError(BEING_RUN)
+        return Quarter(warehouse, self.end)
+
+    def _read(self, file: SettingsFile) -> _Reading:
+        quarter = self._quarter()
         with quarter.warehouse.reading():
             stamp = self._stamp()
             stored = read_stored(quarter)

@@ -111,11 +111,11 @@ async function settle() {
 
 // A refusal leaves the figures as they were, and says why.
 function act(action, body = () => ({}), field = null) {
+  tell(""); // now and not on success, so that a quick next edit does not hide this one's refusal
   inTurn(async () => {
     let answer;
     try {
       answer = await ask(`/${action}`, { body: body() });
-      tell("");
     } catch (error) {
       tell(error.message);
       answer = await ask("/");
