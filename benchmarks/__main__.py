@@ -11,6 +11,7 @@ NAMES = [
     "ledger",
     "controls",
     "books",
+    "report",
     "review",
     "calibration",
     "practice",
