@@ -16,6 +16,7 @@ NAMES = [
     "calibration",
     "practice",
     "reinsurance",
+    "tariff",
 ]
 
 failed = []
