@@ -12,6 +12,7 @@ NAMES = [
     "controls",
     "books",
     "report",
+    "review",
     "calibration",
     "practice",
     "reinsurance",
