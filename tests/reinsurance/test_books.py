@@ -70,7 +70,9 @@ def test_the_workbook_recalculates_to_the_booked_reserve(worked, tmp_path):
     assert_as_cached(recalculated(load(content), tmp_path), content)
 
 
-def test_close_seals_the_net_figures(worked):
+def test_close_seals_the_net_figures_whatever_is_judged_for_later_quarters(worked):
+    later = "[reserving.segments.all.from.2026Q1]\ntail = 1.1\n"
+    worked.write((worked.folder / "book.toml").read_text() + later)
     assert command("close", worked.folder, "--quarter", "2025Q4", "--by", "Chief actuary").status == 0
     assert command("verify", worked.folder, "--quarter", "2025Q4").status == 0
     assert worked.value("SELECT net FROM signed_totals") == pytest.approx(313.624207)

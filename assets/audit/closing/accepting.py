@@ -1,5 +1,6 @@
 """The warnings at a close, and entries of `accept` that were written after the run."""
 
+from datetime import date
 from typing import Any
 
 import polars as pl
@@ -17,9 +18,13 @@ from assets.subjects.loading import record_for_report
 MOST_SHOWN = 30
 
 
-def without_acceptances(book: Book) -> dict[str, Any]:
-    """The stated settings that bear on a figure or a finding."""
-    return {"controls": {}} | book.model_dump(exclude_unset=True, exclude={"controls": {"accept"}, "report": True})
+def bearing_on(book: Book, end: date) -> dict[str, Any]:
+    """The stated settings that bear on a figure or a finding of a quarter. A later quarter's judgement does not."""
+    settings = book.model_dump(exclude_unset=True, exclude={"controls": {"accept"}, "report": True, "reserving": True})
+    for layer in book.reserving.as_of(end).layers():
+        if stated := layer.keys.model_dump(exclude_unset=True, exclude={"since", "segments"}):
+            settings[layer.place] = stated
+    return {"controls": {}} | settings
 
 
 def require_accepted(quarter: Quarter, book: Book) -> None:

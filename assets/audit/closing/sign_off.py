@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from actuarial.text import listing
-from assets.audit.closing.accepting import logged_warnings, record_settings, require_accepted, without_acceptances
+from assets.audit.closing.accepting import bearing_on, logged_warnings, record_settings, require_accepted
 from assets.audit.closing.seal import (
     altered_reports,
     broken_seals,
@@ -112,7 +112,7 @@ def _obstacles(quarter: Quarter, book: Book, files: Files, catalog: Catalog) -> 
     record = quarter.read(QUARTERS).row(0, named=True)
     if record["code_version"] != code_version():
         yield f"It was run by quarterend {record['code_version']}, and this is {code_version()}."
-    if without_acceptances(book) != without_acceptances(quarter.book):
+    if bearing_on(book, quarter.end) != bearing_on(quarter.book, quarter.end):
         yield "Since its run, there are changes to book.toml."
     if book.report.at(quarter.end) != quarter.book.report.at(quarter.end):
         yield "Since its run, there are changes to its commentary, or to other keys of [report] in book.toml."
