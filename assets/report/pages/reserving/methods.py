@@ -1,17 +1,20 @@
 """A segment's methods side by side in the report, with what each has to say about it."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from actuarial.reserving import METHODS
+from actuarial.reserving import METHODS, Basis
 from assets.engine.tables import FINDINGS
 from assets.report.blocks import Block, Grid, Heading, Mark, Notices
 from assets.report.findings import STATISTICAL, findings
 from assets.report.pages.reserving.view import StoredSegment, method_title
 from assets.report.rounding import rough
 from assets.subjects.reserving.tables import RESERVE_TOTALS, RESERVES, SIMULATIONS
+
+METHODS_ACROSS = 8  # columns of large amounts that fit a screen
 
 
 def method_blocks(view: StoredSegment) -> list[Block]:
@@ -37,15 +40,21 @@ def _by_method(view: StoredSegment) -> Iterator[Grid]:
     by_origin = view.read(RESERVES, basis=basis.name)
     totals = view.read(RESERVE_TOTALS, basis=basis.name).rows_by_key("method", named=True, unique=True)
     methods = [method for method in ("selected", *METHODS) if method in totals and method != "mack"]
-    if not methods:
-        return
+    for at, part in enumerate(np.array_split(methods, -(-len(methods) // METHODS_ACROSS)) if methods else []):
+        yield from _across(basis, part.tolist(), by_origin, totals, ", continued" if at else "")
+
+
+def _across(
+    basis: Basis, methods: list[str], by_origin: pl.DataFrame, totals: dict[str, Any], suffix: str
+) -> Iterator[Grid]:
+    """The ultimates of these methods, and their loss ratios."""
     origins = basis.triangle.origins
     header = ["Origin", *map(method_title, methods)]
     ultimates = np.column_stack([by_origin.filter(method=method)["ultimate"] for method in methods])
     marks = {(row, 1): Mark(look="strong") for row in range(len(origins)) if methods[0] == "selected"}
     unpaid, name = ("reserve", "Reserve") if "paid" in basis.segment.triangles else ("ibnr", "IBNR")
     yield Grid(
-        f"Ultimate by method, on {basis.name} amounts",
+        f"Ultimate by method, on {basis.name} amounts{suffix}",
         header,
         [[origin, *row] for origin, row in zip(origins, ultimates.tolist(), strict=True)],
         footer=[
@@ -58,7 +67,7 @@ def _by_method(view: StoredSegment) -> Iterator[Grid]:
     earned = np.flatnonzero(premium > 0)
     if len(earned):
         yield Grid(
-            f"Loss ratio by method, on {basis.name} amounts",
+            f"Loss ratio by method, on {basis.name} amounts{suffix}",
             header,
             [[origins[row], *(ultimates[row] / premium[row]).tolist()] for row in earned],
             ("text", "percent"),
