@@ -12,9 +12,11 @@ NAMES = [
     "controls",
     "books",
     "report",
+    "review",
     "calibration",
     "practice",
     "reinsurance",
+    "tariff",
 ]
 
 failed = []
