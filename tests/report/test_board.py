@@ -17,7 +17,7 @@ from assets.report.pages.board.position import Position
 from assets.report.pages.reserving.earlier import earlier_ultimates
 from assets.report.rounding import rough_range
 from assets.report.units import Unit
-from tests.books import HEADER, LEDGER, Book, command, payments
+from tests.books import BASE_WIDE, HEADER, LEDGER, READY_MADE, Book, command, payments
 
 MACK = f'{LEDGER}[reserving]\nmethods = ["mack"]\n'
 NO_FACTOR = "0 40 10 5 / 0 60 10 / 0 50 / 10"
@@ -238,3 +238,10 @@ def test_the_range_of_the_book_is_near_that_of_a_simulation(segments, correlatio
     lows, highs = (means * np.exp(shape * stats.norm.ppf(level) - shape**2 / 2) for level in (0.05, 0.95))
     found = combined_range(means, lows, highs, correlation)
     assert found == pytest.approx(simulated, abs=0.07 * np.ptp(simulated))
+
+
+def test_a_yearly_triangle_that_rejoins_is_not_said_to_have_moved_in_one_quarter(tmp_path):
+    book = Book(tmp_path, f'{READY_MADE}[reserving]\nmethods = ["mack"]\n', base=BASE_WIDE)
+    text = board(book.run("2024Q3").run("2024Q4"))
+    assert_says(text, "the whole movement of base since 31 December 2023")
+    assert "payments since 2024Q3" not in text

@@ -205,3 +205,18 @@ def test_a_withheld_segment_comes_first_and_can_be_mended(tmp_path):
     assert "no link ratio is left" in every_view(review, "other")
     review.edit("other", Edit("exclude", "", "paid", "2021", "36"))
     assert review.comparison("other").now == review.comparison("base").stored
+
+
+def test_a_key_put_back_to_its_default_on_one_basis_moves_the_reserve(run_book):
+    review = Review(run_book.folder, END)
+    before = review.trial("motor").booked.reserve
+    review.edit("motor", Edit("exclude", "", "paid", "2020", "18"))
+    assert review.trial("motor").booked.reserve == review.draft.trial("motor").booked.reserve != before
+
+
+def test_adjustments_are_not_made_again_on_a_file_whose_own_have_changed(book):
+    review = Review(book.folder, END)
+    review.edit("motor", Edit("adjustment", "5000", origin="2023"))
+    book.write(SETTINGS.replace("amount = 300", "amount = 400"))
+    review.take_file(keep_edits=True)
+    assert not review.draft.changes and "Type them again" in review.dropped[0]

@@ -32,6 +32,8 @@ def add_changes(
     for position, change in enumerate(changes, 1):
         plain_key = change.key.removeprefix("paid.").removeprefix("incurred.")
         of_its_table = "" if change.kind == "moved" else reasons.get(change.key, reasons.get(plain_key, ""))
+        if change.why and change.why in of_its_table:  # the table collects the reasons of all its keys
+            of_its_table = ""
         output.add(
             JUDGEMENT_CHANGES,
             segment=segment,

@@ -10,6 +10,7 @@ from actuarial.text import listing
 from assets.book.book import Book
 from assets.book.errors import InputError
 from assets.book.periods import quarter_label
+from assets.book.reserving import BASES
 from assets.sources.finding import find
 from assets.subjects.ledger import reading
 from assets.subjects.loading import code_version
@@ -68,7 +69,9 @@ def in_force(book: Book, segment: str, end: date) -> dict[str, Any]:
     """The judgement's values, to compare with another's. Reasons of tables do not count."""
     keys = book.reserving.for_segment(segment, end)
     values = {name: value for name, value in keys if name in Judgement.known_keys() and name != "why"}
-    return values | {"seed": book.seed}
+    # A basis's key that is stated at its default overrides the plain one, so it differs from one that is not stated.
+    own = {basis: getattr(keys, basis).model_dump(exclude_unset=True) for basis in BASES}
+    return values | own | {"seed": book.seed}
 
 
 def later_effects(stored: Stored, before: Book, after: Book, segments: Iterable[str]) -> Iterator[str]:

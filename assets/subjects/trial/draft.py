@@ -65,9 +65,10 @@ class Draft:
         own = self.saved.reserving.segments.get(name)
         table = own.since.get(self.inputs.end) if own else None
         earlier = table.why.strip() if table else ""
-        if not earlier or earlier.endswith(reason):
+        if not earlier or earlier.startswith(reason):
             return earlier or reason
-        return f"{earlier} {reason}" if earlier[-1] in ".!?" else f"{earlier}. {reason}"
+        stop = "" if reason[-1] in ".!?" else "."
+        return f"{reason}{stop} Before that: {earlier}"
 
     def edited(self, name: str, edit: Edit) -> "Draft":
         """It is refused if the result is no valid book."""
@@ -119,7 +120,14 @@ class Draft:
             if name not in other.inputs.segments:
                 lost.append(f"The edits of {name} are dropped, as there is no longer such a segment.")
                 continue
-            for step in self.done[name]:
+            steps = self.done[name]
+            was, now = (each.saved.reserving.for_segment(name, self.inputs.end).adjustments for each in (self, other))
+            if was != now and any(step.edit.kind == "adjustment" for step in steps):
+                lost.append(
+                    f"The adjustments of {name} have changed in the file, so yours are dropped. Type them again."
+                )
+                steps = tuple(step for step in steps if step.edit.kind != "adjustment")
+            for step in steps:
                 try:
                     other = other.edited(name, step.edit)
                 except InputError:
@@ -140,4 +148,5 @@ def _with_reason(before: Basis, key: Key, value: Any, reason: str) -> Any:
     if key.name not in ("exclude", "adjustments") or not reason:
         return value
     old = value_of(before, key)
-    return [item if item in old or "why" in item else item | {"why": reason} for item in value]
+    keeps_its_own = key.name == "exclude"  # a new amount has a new reason
+    return [item if item in old or (keeps_its_own and "why" in item) else item | {"why": reason} for item in value]

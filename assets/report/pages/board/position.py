@@ -14,6 +14,8 @@ from assets.subjects.expenses.tables import CLAIMS_EXPENSES
 from assets.subjects.reinsurance.steps import NET_STEP
 from assets.subjects.reinsurance.tables import NET_TOTALS
 
+PARTS = ("case", "ibnr", "unsplit")  # of the reserve; one that a quarter lacks is nil
+
 
 @dataclass(frozen=True)
 class Position:
@@ -61,4 +63,6 @@ class Position:
             return None
         closing = self.total(column)
         opening = before.total(column)
+        if column in PARTS:
+            return (closing or 0.0) - (opening or 0.0)
         return None if closing is None or opening is None else closing - opening

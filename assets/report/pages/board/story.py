@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
 
 from actuarial.text import counted
+from assets.report.blocks import shown
 from assets.report.charts import short
 from assets.report.pages.board.position import Position
 from assets.report.pages.reserving.earlier import present_names
@@ -124,10 +126,22 @@ class _Movement:
                 effect = self.effect(sum(amount for _, amount in parts), "it")
                 noun = "segment" if len(parts) == 1 else "segments"
                 yield f"The {noun} {names([name for name, _ in parts])} {verb} the total, which {effect}."
+        rejoined = self.rejoined()
+        if rejoined:
+            yield (
+                f"The steps below include the whole movement of {names(list(rejoined))} since "
+                f"{shown(min(rejoined.values()))}, and not only this quarter's."
+            )
         unexplained = [name for name, _ in self.parts("not_analysed")]
         if unexplained:
             amount = self.unit.signed(self.total("not_analysed"))
             yield f"A change of {amount} in {names(unexplained)} could not be analysed, and is in no step below."
+
+    def rejoined(self) -> dict[str, date]:
+        """The segments that stood outside the earlier total at an older diagonal, such as a yearly triangle."""
+        outside = self.before.outside.select(present_names(self.now.quarter, self.before.quarter), "valued_at")
+        joined = set(self.now.counted["segment"]) & {name for name, _ in self.parts("scope")}
+        return {name: day for name, day in outside.rows() if name in joined and day < self.before.quarter.end}
 
     def reestimates(self) -> Iterator[str]:
         """Why the accidents that were already known are now expected to cost more, or less."""
@@ -198,7 +212,8 @@ class _Movement:
             yield f"On earlier accidents, recoveries exceeded payments by {words(-paid)}."
         else:
             yield f"Payments on earlier accidents were {words(paid)}{self.expected(paid)}."
-        yield from self.cash(paid)
+        if not self.rejoined():
+            yield from self.cash(paid)
 
     def expected(self, paid: float) -> str:
         """Nothing unless the expected payments are for the same segments."""
