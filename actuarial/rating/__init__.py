@@ -3,17 +3,21 @@
 Experience:   earn_exposure, attach_claims (gives Experience), as_levels, band, merge_levels, sum_into_cells
 Models:       one_way, minimum_bias, fit_glm (each gives its Result), half_normal, check_terms
 The tariff:   fit_tariff (gives Tariff), fit_frequency, RateTable, hold_out, validate_rates (gives Validation)
+Rate review:  policy_on_level_factors, indicate (gives Indication), cap_changes (gives CappedPremiums)
 """
 
 from actuarial.rating._design import check_terms
 from actuarial.rating._diagnostics import half_normal
+from actuarial.rating._dislocation import CappedPremiums, cap_changes
 from actuarial.rating._experience import Experience, attach_claims, earn_exposure
 from actuarial.rating._frequency import Frequency, fit_frequency
 from actuarial.rating._glm import fit_glm
 from actuarial.rating._glm_result import GlmResult
+from actuarial.rating._indication import Indication, indicate
 from actuarial.rating._levels import EMPTY, as_levels, band, merge_levels, sum_into_cells
 from actuarial.rating._minimum_bias import MinimumBiasResult, minimum_bias
 from actuarial.rating._one_way import OneWayResult, one_way
+from actuarial.rating._rate_level import policy_on_level_factors
 from actuarial.rating._rate_table import RateTable
 from actuarial.rating._shrunk import ShrunkFit
 from actuarial.rating._tariff import Tariff, fit_tariff
@@ -21,9 +25,11 @@ from actuarial.rating._validation import Validation, hold_out, validate_rates
 
 __all__ = [
     "EMPTY",
+    "CappedPremiums",
     "Experience",
     "Frequency",
     "GlmResult",
+    "Indication",
     "MinimumBiasResult",
     "OneWayResult",
     "RateTable",
@@ -33,6 +39,7 @@ __all__ = [
     "as_levels",
     "attach_claims",
     "band",
+    "cap_changes",
     "check_terms",
     "earn_exposure",
     "fit_frequency",
@@ -40,9 +47,11 @@ __all__ = [
     "fit_tariff",
     "half_normal",
     "hold_out",
+    "indicate",
     "merge_levels",
     "minimum_bias",
     "one_way",
+    "policy_on_level_factors",
     "sum_into_cells",
     "validate_rates",
 ]

@@ -158,7 +158,7 @@ SIGNED_FILES = Table(
     "The files of each close. Rows are only ever added.",
     """
     entry   BIGINT  that of the close, in `closings`
-    role    TEXT    `report`, of which a copy is kept; or `input`, of which only this hash is
+    role    TEXT    `report` or `rates`, of which a copy is kept; or `input`, of which only this hash is
     file    TEXT    the copy's path from the output folder, or the input's name as in `sources`
     sha256  TEXT    the hash of its content
     """,
@@ -171,6 +171,11 @@ REPORT_FILES = Table(
     file    TEXT  its path from the output folder
     sha256  TEXT  the hash of its content
     """,
+)
+RATE_FILES = Table(
+    "rate_files",
+    "The quarter's exported rate tables and prices, as the run wrote them.",
+    REPORT_FILES.definition,
 )
 FINDINGS = Table(
     "findings",

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from assets.audit.closing.versions import kept_reports
+from assets.audit.closing.versions import kept_reports, written_files
 from assets.engine.step import Quarter
-from assets.engine.tables import CLOSINGS, REPORT_FILES, SEALS, SIGNED_TABLES
+from assets.engine.tables import CLOSINGS, SEALS, SIGNED_TABLES
 from assets.engine.warehouse import literal, quoted
 from assets.subjects.subject import Catalog
 
@@ -112,8 +112,8 @@ def altered_versions(quarter: Quarter) -> Iterator[str]:
 
 
 def altered_reports(quarter: Quarter) -> Iterator[str]:
-    """A sentence for each file of the report that is not as the run wrote it."""
-    return _altered_files(quarter, quarter.read(REPORT_FILES).iter_rows())
+    """A sentence for each file of the report or of the rates that is not as the run wrote it."""
+    return _altered_files(quarter, ((file, sha256) for _, file, sha256 in written_files(quarter)))
 
 
 def _altered_files(quarter: Quarter, hashes: Iterable[tuple[str, ...]]) -> Iterator[str]:

@@ -17,7 +17,7 @@ from assets.audit.closing.seal import (
     take_seal,
 )
 from assets.audit.closing.stamping import stamping
-from assets.audit.closing.versions import closes, keep
+from assets.audit.closing.versions import closes, keep, written_files
 from assets.book.book import Book, parse_book, read_settings
 from assets.book.errors import InputError
 from assets.engine.step import Quarter
@@ -26,7 +26,6 @@ from assets.engine.tables import (
     CLOSINGS,
     FINDINGS,
     QUARTERS,
-    REPORT_FILES,
     SEALS,
     SIGNED_TABLES,
     SIGNED_VERSIONS,
@@ -198,7 +197,7 @@ def _write_sign_off(quarter: Quarter) -> None:
     if entry:
         lines += logged_warnings(quarter, entry)
         lines += ["", "SHA-256 of the files that are signed off"]
-        lines += [f"  {sha256}  {Path(file).name}" for file, sha256 in quarter.read(REPORT_FILES).iter_rows()]
+        lines += [f"  {sha256}  {Path(file).name}" for _, file, sha256 in written_files(quarter)]
     kept = [f"  {number}. {row['folder']}" for number, row in enumerate(closes(quarter), 1) if row["folder"]]
     if kept:
         lines += ["", "Signed versions, in the output folder", *kept]

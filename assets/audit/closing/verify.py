@@ -16,13 +16,14 @@ from assets.audit.closing.seal import altered_reports, altered_versions, broken_
 from assets.audit.closing.sign_off import closing_entry
 from assets.book.errors import InputError
 from assets.engine.step import Quarter, Step
-from assets.engine.tables import FINDINGS, QUARTERS, REPORT_FILES, SEALS, STEPS, Table
+from assets.engine.tables import FINDINGS, QUARTERS, RATE_FILES, REPORT_FILES, SEALS, STEPS, Table
 from assets.sources.finding import Found
 from assets.sources.tables import SOURCES
 from assets.subjects.controls.steps import CONTINUITY_STEP
 from assets.subjects.loading import code_version, fingerprint_of
 from assets.subjects.movements.steps import MOVEMENTS, is_stale
 from assets.subjects.movements.tables import DETAILS as MOVEMENT_DETAILS
+from assets.subjects.rating.price_tables import DISLOCATION_TABLES
 from assets.subjects.subject import Catalog
 
 MOST_ROWS = 5  # named for each table
@@ -33,6 +34,7 @@ ADDED_IN_FORMAT_2 = {
     "ledger_sums.closed_count",
     "ledger_sums.shared_claims",
     "selection_weights",
+    *(table.name for table in DISLOCATION_TABLES),
     *(table.name for table in MOVEMENT_DETAILS),
     *(f"selections.{name}" for name in ("share", "by_methods", "raised_to_floor", "adjusted_by")),
 }
@@ -116,7 +118,8 @@ def _step_differences(quarter: Quarter, step: Step, exact: bool) -> list[str]:
     differences: list[str] = []
     try:
         output = step.compute(quarter)
-        for table in [*step.tables, FINDINGS] if exact else step.tables:
+        figures = [table for table in step.tables if table is not RATE_FILES]  # a hash changes with the last digit
+        for table in [*step.tables, FINDINGS] if exact else figures:
             stored = quarter.read(table) if quarter.warehouse.has_table(table.name) else output.frame(table)
             if "asset" in stored:
                 stored = stored.filter(asset=step.name).drop("asset")

@@ -14,6 +14,7 @@ from assets.engine.store import replace_file
 from assets.engine.tables import (
     CLOSINGS,
     QUARTERS,
+    RATE_FILES,
     REPORT_FILES,
     SIGNED_FIGURES,
     SIGNED_FILES,
@@ -62,7 +63,7 @@ def as_signed(quarter: Quarter, entry: int) -> Version | None:
 
 
 def keep(quarter: Quarter) -> dict[Table, pl.DataFrame]:
-    """Copy the report of the last close into a folder of its own, and give the rows to add to each table.
+    """Copy the report and the rates of the last close into a folder of its own, and give the rows to add to each table.
 
     A file that is no longer as the run wrote it is not the signed one, and is left out.
     """
@@ -77,7 +78,7 @@ def keep(quarter: Quarter) -> dict[Table, pl.DataFrame]:
         rows.add(table, figures, entry=entry)
     rows.add(SIGNED_FILES, version.inputs, entry=entry, role="input")
     output = quarter.warehouse.path.parent
-    for file, sha256 in quarter.read(REPORT_FILES).iter_rows():
+    for role, file, sha256 in written_files(quarter):
         try:
             content = (output / file).read_bytes()
         except FileNotFoundError:
@@ -87,13 +88,20 @@ def keep(quarter: Quarter) -> dict[Table, pl.DataFrame]:
         if hashlib.sha256(content).hexdigest() == sha256:
             copy = folder / Path(file).name
             replace_file(output / copy, content)
-            rows.add(SIGNED_FILES, entry=entry, role="report", file=copy.as_posix(), sha256=sha256)
+            rows.add(SIGNED_FILES, entry=entry, role=role, file=copy.as_posix(), sha256=sha256)
     return {table: rows.frame(table) for table in SIGNED_TABLES}
+
+
+def written_files(quarter: Quarter) -> Iterator[tuple[str, str, str]]:
+    """The role, the path and the hash of each file of the run that a close signs."""
+    for role, table in {"report": REPORT_FILES, "rates": RATE_FILES}.items():
+        for file, sha256 in _read(quarter, table).iter_rows():
+            yield role, file, sha256
 
 
 def kept_reports(quarter: Quarter) -> Iterator[tuple[str, str]]:
     """The path and the hash of each kept file."""
-    yield from _read(quarter, SIGNED_FILES).filter(role="report").select("file", "sha256").iter_rows()
+    yield from _read(quarter, SIGNED_FILES).filter(pl.col("role") != "input").select("file", "sha256").iter_rows()
 
 
 def _read(quarter: Quarter, table: Table) -> pl.DataFrame:
