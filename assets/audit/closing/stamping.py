@@ -50,7 +50,7 @@ def stamping(quarter: Quarter) -> Iterator[Callable[[bool, str], None]]:
 
 
 def _kept_files(quarter: Quarter) -> Iterator[Path]:
-    return (quarter.warehouse.path.parent / "signed" / quarter.label).glob("*/report.*")
+    return (quarter.warehouse.path.parent / "signed" / quarter.label).glob("*/*")
 
 
 def _sha256(content: bytes) -> str:

@@ -5,12 +5,14 @@ from typing import Any
 
 import polars as pl
 
-from actuarial.text import counted
+from actuarial.text import counted, listing
 from assets.book.indication import IndicationSettings
 from assets.book.rating import RatingStudy
+from assets.engine.step import Quarter
 from assets.report.blocks import Block, Grid, Heading, Text, Tile, Tiles, shown
 from assets.report.pages.rating.models import Columns, Read
-from assets.subjects.rating.price_tables import DISLOCATION, DISLOCATION_TOTALS, INDICATION_YEARS, INDICATIONS
+from assets.subjects.rating.price_tables import DISLOCATION, DISLOCATION_TOTALS, INDICATION_YEARS, INDICATIONS, TOTAL_PRICES
+from assets.subjects.rating.tariff import rate_file
 
 PREMIUMS: Columns = {
     "policies": ("Policies", "count"),
@@ -121,3 +123,12 @@ def dislocation_pages(read: Read, study: RatingStudy, path: str) -> Iterator[Blo
         uncapped: Columns = {"uncapped_policies": ("Policies without the cap", "count")} if cap else {}
         columns: Columns = {"band": ("Premium goes", "text")}
         yield Grid.of("By size of change", bands, columns | PREMIUMS | uncapped)
+
+
+def price_pages(quarter: Quarter) -> Iterator[Block]:
+    for name, price in quarter.book.price.items():
+        premiums = quarter.read(TOTAL_PRICES).filter(price=name)["premium"]
+        yield Text(
+            f"The price {name} adds up {listing(price.studies)}. It is given for {premiums.count():,} of "
+            f"{len(premiums):,} new policies, in output/{rate_file(quarter.label, 'price', name).as_posix()}."
+        )
