@@ -4,8 +4,10 @@ Experience:   earn_exposure, attach_claims (gives Experience), as_levels, band, 
 Models:       one_way, minimum_bias, fit_glm (each gives its Result), half_normal, check_terms
 The tariff:   fit_tariff (gives Tariff), fit_frequency, RateTable, hold_out, validate_rates (gives Validation)
 Rate review:  policy_on_level_factors, indicate (gives Indication), cap_changes (gives CappedPremiums)
+Comparison:   double_lift, actual_against_expected, even_bands
 """
 
+from actuarial.rating._comparison import actual_against_expected, double_lift, even_bands
 from actuarial.rating._design import check_terms
 from actuarial.rating._diagnostics import half_normal
 from actuarial.rating._dislocation import CappedPremiums, cap_changes
@@ -36,12 +38,15 @@ __all__ = [
     "ShrunkFit",
     "Tariff",
     "Validation",
+    "actual_against_expected",
     "as_levels",
     "attach_claims",
     "band",
     "cap_changes",
     "check_terms",
+    "double_lift",
     "earn_exposure",
+    "even_bands",
     "fit_frequency",
     "fit_glm",
     "fit_tariff",
