@@ -12,6 +12,7 @@ from actuarial.rating._design import check_terms
 from actuarial.rating._diagnostics import half_normal
 from actuarial.rating._dislocation import CappedPremiums, cap_changes
 from actuarial.rating._experience import Experience, attach_claims, earn_exposure
+from actuarial.rating._found_levels import OTHER
 from actuarial.rating._frequency import Frequency, fit_frequency
 from actuarial.rating._glm import fit_glm
 from actuarial.rating._glm_result import GlmResult
@@ -27,6 +28,7 @@ from actuarial.rating._validation import Validation, hold_out, validate_rates
 
 __all__ = [
     "EMPTY",
+    "OTHER",
     "CappedPremiums",
     "Experience",
     "Frequency",

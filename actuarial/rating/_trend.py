@@ -31,11 +31,10 @@ def loss_trend(rows: pl.DataFrame, mix: Sequence[str], confidence: float) -> tup
         raise Refusal(f"the trend cannot be told apart from the mix of business, so state one ({refusal})") from None
     slope, error = fit.coefficients.filter(factor="_time").select("estimate", "std_error").row(0)
 
-    fitted = usable.with_columns(_expected=np.nan_to_num(floats(fit.fitted)) * pl.col("premium"))
-    expected = floats(fitted["_expected"])
-    residual = floats(fitted["claim_cost"]) - expected
+    expected = np.nan_to_num(floats(fit.fitted)) * floats(usable["premium"])
+    residual = floats(usable["claim_cost"]) - expected
     of_rows = total(residual**2) / total(expected) * fit.rows / max(fit.residual_df, 1)
-    times, year = np.unique(floats(fitted["_time"]), return_inverse=True)
+    times, year = np.unique(floats(usable["_time"]), return_inverse=True)
     yearly_residual = totals_by_group(residual, year, len(times))
     yearly_expected = totals_by_group(expected, year, len(times))
     live = yearly_expected > 0

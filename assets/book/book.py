@@ -16,6 +16,7 @@ from assets.book.claims import Claims
 from assets.book.controls import Controls
 from assets.book.credibility import CredibilityStudy
 from assets.book.errors import InputError
+from assets.book.indication import Price
 from assets.book.periods import FIRST_QUARTER
 from assets.book.rating import Policies, RatingStudy
 from assets.book.regulation import Regulation
@@ -51,10 +52,15 @@ class Book(Section):
     regulation: Regulation = Regulation()
     policies: Policies | None = None
     rating: dict[str, RatingStudy] = {}
+    price: dict[str, Price] = {}
     credibility: dict[str, CredibilityStudy] = {}
     aggregate: dict[str, AggregateStudy] = {}
     schedule: Schedule = Schedule()
     report: Report = Report()
+
+    def risks_of(self, rating: str) -> list[CredibilityStudy]:
+        """The credibility studies whose relativities go into a rating study's tariff."""
+        return [study for study in self.credibility.values() if study.in_tariff and study.rating == rating]
 
     def treaties_of(self, segment: str) -> Treaties:
         return [treaty for treaty in self.reinsurance if treaty.segment == segment]

@@ -50,6 +50,7 @@ class CredibilityStudy(Source):
     rating: str | None = None
     risk: str | None = None
     response: Literal["frequency", "severity", "pure_premium"] = "frequency"
+    in_tariff: bool = False
 
     @property
     def estimators(self) -> tuple[str, ...]:
@@ -76,7 +77,7 @@ class CredibilityStudy(Source):
             if self.model != "buhlmann_straub":
                 raise ValueError("on a rating study the model is always buhlmann_straub. Remove the key model.")
             reader = "A study on a rating study"
-            read = {"rating", "risk", "response", *_ITERATION}
+            read = {"rating", "risk", "response", "in_tariff", *_ITERATION}
         else:
             if self.risk:
                 raise ValueError(f'name the risk of a file among its columns: columns = {{ risk = "{self.risk}" }}.')

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from actuarial.text import nearest
+from assets.book.indication import IndicationSettings
 from assets.book.section import Day, Label, Positive, Section, YearlyRate
 from assets.book.source import Labels, OrFile, Source
 
@@ -84,6 +85,8 @@ class RatingStudy(Section):
 
     current: dict[str, dict[str, Positive]] = {}
     total: Positive | None = None
+    premium: str | None = None  # the column of this study's own premium
+    indication: IndicationSettings | None = None
     hold_out: Annotated[float, Field(ge=0, le=0.9)] | HoldOut = 0.2
     against: str | None = None  # another study, for a double lift
     boosted: bool = False
@@ -159,6 +162,19 @@ class RatingStudy(Section):
             raise ValueError("the models of compare need stated levels. Put them in a study without smooth or group.")
         if (self.against or self.boosted) and not self.hold_out:
             raise ValueError("against and boosted compare on the rows that are held out. Set a hold_out.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_total(self) -> Self:
+        if self.indication and self.total:
+            raise ValueError("the indication gives the total that the rates collect. Remove total, or indication.")
+        if self.indication and self.indication.development is not None and self.develop:
+            raise ValueError("develop takes the claims to ultimate already. Remove it, or indication.development.")
+        if self.indication and "year" in self.variables:
+            raise ValueError('rates that vary by year would be trended twice. Move it to control = ["year"].')
+        taken = {*RESERVED, "year", "segment", *self.variables, *self.control, *self.left_out} - {"premium"}
+        if self.premium is not None and (self.premium.lower() in taken or self.premium in taken):
+            raise ValueError(f'"{self.premium}" has another use, so it cannot be the column of the premium.')
         return self
 
 

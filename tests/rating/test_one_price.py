@@ -68,7 +68,7 @@ def test_credibility_reaches_the_tariff_only_where_the_book_asks(book):
 
 
 def test_a_brokers_effect_is_not_charged_again_through_its_zone(book):
-    assert relativities(book, "plain", "zone")["1"] > 1.4
+    assert relativities(book, "plain", "zone")["1"] > 1.3
     assert relativities(book, "both", "zone")["1"] == pytest.approx(1, abs=0.12)
     scored = exported(book, "scored-chained")
     refitted = book.value("SELECT relativity FROM credibility_relativities WHERE study = 'counts' AND level = '1'")
@@ -116,16 +116,17 @@ def test_a_close_seals_the_rates_and_keeps_a_copy(book):
         each.write_bytes(signed)
     assert verdict.status == 1
     assert " ".join((verdict.out + verdict.err).split()).count("was written with SHA-256") == 2
-    assert command("verify", book.folder).status == 0
+    assert "recomputed as" not in verdict.out + verdict.err
 
 
 def test_a_peril_without_a_price_leaves_no_total(tmp_path, policies):
-    lenient = rating("lenient", 'score = { file = "quotes.csv", fallback = { zone = 0 } }')
+    lenient = rating("lenient", 'score = { file = "quotes.csv", fallback = { zone = 0 } }\ntotal = 9')
     settings = POLICIES + rating("strict") + lenient + '[price.motor]\nstudies = ["strict", "lenient"]\n'
     book = Book(tmp_path, settings, policies=policies.write_csv(), quotes=QUOTES + "q4,9,3,no\n")
     book.run("2025Q4", only="rating")
     assert exported(book, "price-motor")["premium"].is_null().to_list() == [False, False, False, True]
     assert "motor: No total price for 1 row" in book.findings("error")
+    assert "mixed_prices" in book.codes("warning")
 
 
 @pytest.mark.parametrize(

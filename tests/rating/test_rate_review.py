@@ -26,7 +26,8 @@ OWN = '[policies]\nfile = "policies.csv"\n'
 
 
 def study(name, indication="trend = 0.06, development = {}", keys=""):
-    return f'[rating.{name}]\nfactors = ["zone"]\nhold_out = 0\nindication = {{ {HISTORY}, {LOADS}, {indication} }}\n{keys}\n'
+    stated = f"indication = {{ {HISTORY}, {LOADS}, {indication} }}"
+    return f'[rating.{name}]\nfactors = ["zone"]\nhold_out = 0\n{stated}\n{keys}\n'
 
 
 @pytest.fixture(scope="module")
@@ -114,7 +115,8 @@ def test_an_estimated_trend_is_near_the_true_one_and_says_how_near(book):
 def test_the_exported_tariff_collects_the_indicated_total(book):
     rates = RateTable.from_frame(exported(book, "tariff-adjusted"))
     levels = read(book, "experience", "adjusted").rename({"level": "zone"})
-    assert (rates.score(levels) * levels["exposure"]).sum() == pytest.approx(one(book, "indications", "stated")["total"])
+    collected = (rates.score(levels) * levels["exposure"]).sum()
+    assert collected == pytest.approx(one(book, "indications", "stated")["total"])
 
 
 def test_undeveloped_claims_are_warned_of_and_stated_factors_develop_them(book):
@@ -190,6 +192,16 @@ def test_claims_without_dates_stay_with_their_policys_whole_term(tmp_path, portf
     assert found["change_lower"] < TRUE_CHANGE < found["change_upper"]
 
 
+def test_a_doubtful_term_premium_or_date_is_warned_of(tmp_path):
+    rows = "zone,start_date,end_date,premium,claim_count,claim_cost\na,2022-01-01,,10,1,900\n"
+    rows += "".join(f"a,2025-01-01,2025-06-30,{premium},1,{premium + 5}\n" for premium in (0, 10, 20))
+    settings = study("s", "trend = 0, development = { 2052 = 2 }").replace("2026-07-01", "2062-07-01")
+    book = Book(tmp_path, OWN + "earned = false\n" + settings, policies=rows).run("2025Q4", only="rating")
+    found = book.findings("warning")
+    for words in ("no premium for 1 row", "no end in 1 row", "cover 6 months", "has 2052", "same unit", "on 2062-07"):
+        assert words in found
+
+
 ROWS = "zone,exposure,year,premium,claim_count,claim_cost\na,1,2025,5,1,3\n"
 
 
@@ -197,6 +209,7 @@ ROWS = "zone,exposure,year,premium,claim_count,claim_cost\na,1,2025,5,1,3\n"
     ("settings", "rows", "message"),
     [
         (study("s", keys="total = 5"), ROWS, "Remove total, or indication"),
+        (study("s", keys='numeric = ["year"]'), ROWS, "trended twice"),
         (study("s", "cap = 15"), ROWS, "Write 15% as 0.15"),
         (study("s").replace("2024-10-01", "2026-07-01"), ROWS, "not before effective"),
         (study("s", keys='premium = "exposure"'), ROWS, "another use"),

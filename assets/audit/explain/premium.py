@@ -11,11 +11,12 @@ from assets.book.writing import written
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Format, Grid, Heading, Notices, Text, Tile, Tiles
 from assets.report.pages.credibility.view import CredibilityView, digits
-from assets.subjects.credibility.chain import AMOUNTS, policies
+from assets.subjects.credibility.chain import policies
 from assets.subjects.credibility.files import experience
 from assets.subjects.credibility.models import observations
 from assets.subjects.credibility.steps import PREMIUMS_STEP
 from assets.subjects.credibility.tables import CREDIBILITY_COEFFICIENTS, CREDIBILITY_NODES, CREDIBILITY_PREMIUMS
+from assets.subjects.rating.risks import AMOUNTS
 
 Row = dict[str, Any]
 Beneath = tuple[pl.DataFrame, dict[str, tuple[str, Format]], list[Block]]  # rows, the columns to sum, and their blocks

@@ -27,6 +27,7 @@ TIE_STEPS = {
     "inflation": "Inflation to next year",
     "no_exposure": "On rows without exposure",
     "no_value": "On rows that lack a numeric term",
+    "no_premium": "On rows without this study's premium",
     "capped": "Above the cap",
     "modelled": "Modelled",
 }
@@ -191,6 +192,8 @@ class Account:
         if study.numeric:
             lacking = pl.any_horizontal(pl.col(name).is_null() for name in study.numeric)
             faults["no_value"] = (" or ".join(study.numeric), lacking)
+        if study.premium:  # they do not have this cover
+            faults["no_premium"] = (study.premium, pl.col("premium") == 0)
         for step, (what, fault) in faults.items():
             lost = rows.filter(fault)
             if len(lost):
@@ -204,7 +207,9 @@ class Account:
                 matters = count or cost or step == "no_value"
                 self._report(Note("rows_left_out", message, "warning" if matters else "info"))
         if rows.is_empty():
-            raise Refusal(f"no policy row has {' and '.join(['earned exposure', *study.numeric])}")
+            raise Refusal(
+                f"no policy row has {' and '.join(filter(None, ['earned exposure', *study.numeric, study.premium]))}"
+            )
         for factor in study.levelled:
             blank = int((rows[factor] == EMPTY).sum()) if EMPTY in level_order(rows[factor]) else 0
             if blank:

@@ -24,6 +24,7 @@ from assets.subjects.rating.claims import (
     listed_claims,
 )
 from assets.subjects.rating.files import LISTING, columns_of, has_dates
+from assets.subjects.rating.history import doubtful_premiums, history
 from assets.subjects.rating.ids import respelt
 from assets.subjects.rating.policies import KEPT, claims_source, first_day, levels_of, policy_rows, policy_settings
 
@@ -45,6 +46,7 @@ class StudyRows:
     basis: str  # of `next_exposure`
     years: float | None  # over which the exposure was earned, and at least 1; None without dates
     account: Output  # the ties, unmatched claims and findings, which only the experience asset stores
+    history: pl.DataFrame | None  # premiums and claims by year, for a study with an indication
 
     @property
     def has_costs(self) -> bool:
@@ -84,7 +86,7 @@ def study_rows(quarter: Quarter, name: str, keep: Sequence[str] = ()) -> StudyRo
         for column, name in sums.items()
         if column in claims.columns
     )
-    rows = account.kept(rows)
+    rows = account.kept(rows.with_row_index("_row"))
     if rows.is_empty():
         raise Refusal("keep leaves no policy row")
     if has_dates(rows.columns) or "_year" in rows.columns:
@@ -92,11 +94,16 @@ def study_rows(quarter: Quarter, name: str, keep: Sequence[str] = ()) -> StudyRo
         rows = rows.with_columns(year.cast(pl.Int64).alias(YEAR))
     basis = "in_force" if has_dates(rows.columns) else "newest_year" if "_year" in rows.columns else "all_rows"
     years = _years(rows, first_day(quarter, study), quarter.end)
-    rows = account.usable(rows.drop(set(_WORKING) - set(keep), strict=False), study)
+    rows = account.usable(rows, study)
+    in_time = None
+    if study.indication:
+        in_time = history(quarter, study, rows, claims)
+        is_earned = bool(policy_settings(quarter).earned)
+        account.output.add_notes(name, *doubtful_premiums(study.indication, rows, is_earned))
     excess = column_total(rows, "_excess") or 0.0
     account.close(rows, excess, study)
-    rows = rows.drop("_excess", strict=False)
-    return StudyRows(name, study, rows, excess, segment, basis, years, account.output)
+    rows = rows.drop("_excess", "_row", *(set(_WORKING) - set(keep)), strict=False)
+    return StudyRows(name, study, rows, excess, segment, basis, years, account.output, in_time)
 
 
 def for_each_study(

@@ -57,6 +57,8 @@ def inputs(book: Book) -> list[Input]:
     risks = [study.risk for study in book.credibility.values() if study.rating and study.risk]
     variables = _variables(book.rating.values(), risks)
     known = [*_COVER, _YEAR, _SEGMENT, Field("premium", "money", optional=True), *_OWN_CLAIMS * (not policies.claims)]
+    premiums = sorted({study.premium for study in book.rating.values() if study.premium} - {"premium"})
+    known += [Field(name, "money", may_be_empty=True) for name in premiums]
     choosers = _choosers(book.rating.values(), [*known, *variables])
     fields = _together(known, variables) + choosers
     dates_the_book = not (book.claims or book.triangles)
@@ -81,7 +83,8 @@ def inputs(book: Book) -> list[Input]:
         )
     for name, study in book.rating.items():
         if study.score:  # a level is spelt as in the policy files, so each column is read as it is there
-            own = [*_COVER, *(field for field in fields if field.name in study.variables)]
+            priced_by = {*study.variables, *(each.risk for each in book.risks_of(name))} - {"policy_id"}
+            own = [*_COVER, *(field for field in fields if field.name in priced_by)]
             read = partial(read_rows, fields=own, rules=_RULES)
             found.append(Input(score_section(name), "new_policies", study.score, read, variant=repr(own)))
     return found

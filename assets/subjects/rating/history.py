@@ -89,7 +89,9 @@ def _on_level(quarter: Quarter, settings: IndicationSettings, rows: pl.DataFrame
 def _costs(claims: pl.DataFrame) -> pl.DataFrame:
     excess = pl.col("excess") if "excess" in claims.columns else pl.lit(0.0)
     if "inflation" not in claims.columns:  # they are the policy rows' own
-        return claims.select("row", cost_to_date=excess + pl.col("claim_cost"), developed_cost="claim_cost", excess=excess)
+        return claims.select(
+            "row", cost_to_date=excess + pl.col("claim_cost"), developed_cost="claim_cost", excess=excess
+        )
     is_timed = "accident_date" in claims.columns or "year" in claims.columns
     return claims.select(
         "row",
@@ -111,7 +113,7 @@ def _split_by_year(spans: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def doubtful_premiums(settings: IndicationSettings, rows: pl.DataFrame) -> Iterator[Note]:
+def doubtful_premiums(settings: IndicationSettings, rows: pl.DataFrame, is_earned: bool) -> Iterator[Note]:
     """Signs that the rows' premiums or terms are not what the indication takes them for."""
     free = rows.filter(pl.col("premium") == 0)
     if len(free):
@@ -126,7 +128,7 @@ def doubtful_premiums(settings: IndicationSettings, rows: pl.DataFrame) -> Itera
         return
     is_open = pl.col("end_date") == OPEN_END
     renewed = rows.filter(is_open, pl.col("start_date") < max(settings.rate_changes, default=OPEN_END))
-    if settings.rate_changes and len(renewed):
+    if settings.rate_changes and len(renewed) and not is_earned:
         message = (
             f"Cover has no end in {counted(len(renewed), 'row')} that began before a change of rates. Their premium, "
             f"{amount_text(column_total(renewed, 'premium') or 0)}, is taken to be the average over their renewals. "
@@ -136,7 +138,11 @@ def doubtful_premiums(settings: IndicationSettings, rows: pl.DataFrame) -> Itera
     days = (pl.col("end_date") - pl.col("start_date")).dt.total_days()
     months = rows.filter(~is_open).select((12 * days / DAYS_A_YEAR).round().cast(int)).to_series()
     usual = months.mode().max()
-    if "term_months" not in settings.model_fields_set and usual not in (None, 12) and 2 * (months == usual).sum() > len(rows):
+    if (
+        "term_months" not in settings.model_fields_set
+        and usual not in (None, 12)
+        and 2 * (months == usual).sum() > len(rows)
+    ):
         message = (
             f"Most rows cover {usual!s} months, but the indication takes policies to be rated for 12 at a time. That "
             "sets their rate level and the length of the trend: state term_months."

@@ -66,6 +66,8 @@ def read_columns(
     wanted = [*study.variables, *levelled, *amounts, "policy_id", "start_date", "end_date", *keep, "file", "line"]
     selected = {name: quoted(name) for name in wanted if name in present}
     selected |= {name: f"{quoted(name)}::DOUBLE" for name in amounts if name in present}
+    if study.premium and study.premium in present:
+        selected["premium"] = f"coalesce({quoted(study.premium)}, 0)::DOUBLE"
     if "end_date" in present:
         selected["end_date"] = END_OF_COVER
     if "year" in present:

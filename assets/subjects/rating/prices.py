@@ -51,10 +51,12 @@ def total_price(output: Output, name: str, studies: list[str]) -> pl.DataFrame:
     policies = scored.group_by(keys).agg(pl.col("policy_id").first(), studies=pl.len()).sort(keys)
     parts = {f"premium_{study}": scored.filter(study=study) for study in studies}
     for column, own in parts.items():
-        policies = policies.join(own.select(*keys, pl.col("premium").alias(column)), keys, "left", maintain_order="left")
+        policies = policies.join(
+            own.select(*keys, pl.col("premium").alias(column)), keys, "left", maintain_order="left"
+        )
     absent = [study for study in studies if study not in scored["study"]]
     is_whole = pl.sum_horizontal(pl.col(column).is_not_null() for column in parts) == pl.col("studies")
-    premium = pl.fold(pl.lit(0.0), pl.Series.__add__, [pl.col(column).fill_null(0) for column in parts])
+    premium = sum((pl.col(column).fill_null(0) for column in parts), pl.lit(0.0))
     policies = policies.with_columns(premium=pl.when(is_whole & (not absent)).then(premium))
     unpriced = policies.filter(pl.col("premium").is_null())
     if absent:

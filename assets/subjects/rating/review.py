@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from actuarial import Note, Refusal
+from actuarial.periods import YEARS
 from actuarial.rating import check_terms
 from actuarial.text import counted, level_name, listing, nearest
 from assets.book.errors import InputError
@@ -16,6 +17,7 @@ from assets.subjects.rating.boosted import lightgbm
 from assets.subjects.rating.files import END_OF_COVER, LISTING, POLICIES, columns_of, has_dates, score_section, too_late
 from assets.subjects.rating.held_out import require_hold_out
 from assets.subjects.rating.policies import as_kept, claims_source, exclusions, level_order, levels_of, policy_settings
+from assets.subjects.rating.prices import review_price
 
 MOST_LEVELS = 1_000  # of one factor
 
@@ -23,6 +25,8 @@ MOST_LEVELS = 1_000  # of one factor
 def review(quarter: Quarter) -> Output:
     output = Output()
     book = quarter.book
+    for name in book.price:
+        output.add_notes(name, *review_price(book, name))
     if not book.rating:
         return output
     if not book.policies:
@@ -31,6 +35,7 @@ def review(quarter: Quarter) -> Output:
     for name, study in book.rating.items():
         try:
             _require_claims(quarter, study)
+            _require_premiums(quarter, study)
             _require_kept(quarter, study)
             _require_comparisons(quarter, name, study)
             _require_bands(quarter, study, [POLICIES, score_section(name)] if study.score else [POLICIES])
@@ -38,7 +43,7 @@ def review(quarter: Quarter) -> Output:
         except Refusal as refusal:
             full_stop = "" if str(refusal).endswith((".", "?")) else "."
             raise InputError(f"book.toml, rating.{name}: {refusal}{full_stop}") from None
-        if claims_source(quarter) == "ledger" and not study.develop:
+        if claims_source(quarter) == "ledger" and not (study.develop or study.indication):
             message = "Claims are at their cost to date, and those not yet reported are missing. See the key develop."
             output.add_notes(name, Note("undeveloped_claims", message, "info"))
     output.add_notes("policies", *_doubtful_claims(quarter))
@@ -96,6 +101,20 @@ def _require_claims(quarter: Quarter, study: RatingStudy) -> None:
                 raise Refusal(f'there is no segment "{study.segment}". {nearest(study.segment, known)}')
         if not places:
             raise Refusal("neither the policies nor their claims have a column segment; remove the key")
+
+
+def _require_premiums(quarter: Quarter, study: RatingStudy) -> None:
+    columns = columns_of(quarter, POLICIES)
+    if (study.indication or study.premium) and (study.premium or "premium") not in columns:
+        raise Refusal('the policies have no premium; name the column, as in premium = "written_premium"')
+    if not study.indication:
+        return
+    if claims_source(quarter) == "rows" and "claim_cost" not in columns:
+        raise Refusal("an indication needs costs, but the policies have no claim_cost")
+    if not has_dates(columns):
+        sql = f"SELECT min(year) FROM {quarter.rows(POLICIES)}"
+        if "year" not in columns or quarter.query(sql).item() < YEARS.start:
+            raise Refusal("an indication needs policies with start_date and end_date, or with a calendar year")
 
 
 def _require_kept(quarter: Quarter, study: RatingStudy) -> None:

@@ -32,11 +32,36 @@ def risk_rows(rating: StudyRows, response: str) -> pl.DataFrame:
     return rows.filter(pl.col("claim_count") > 0, pl.col("claim_cost") > 0) if response == "severity" else rows
 
 
-@@MOVED@@
+def _is_a_plain_glm(rating: RatingStudy) -> bool:
+    has_own_terms = rating.frequency_terms is not None or rating.severity_terms is not None
+    return not (rating.is_searched or rating.fixed or rating.monotone or has_own_terms)
+
+
+def _with_own_rate(rating: StudyRows, response: str) -> pl.DataFrame:
+    """A model that is shrunk or restricted goes in whole, as one numeric term."""
+    fit = fit_study(rating, rating.rows)
+    if response != "frequency" and not fit.tariff:
+        raise Refusal(f"its rating study has no tariff, as {fit.refusal}")
+    rates = fit.tariff.rate_table if fit.tariff and response != "frequency" else fit.claims.rate_table
+    rows = rating.rows.filter(rates.can_score(rating.rows))
+    logs = (rates.score(rows) / (fit.claims.rate_table.score(rows) if response == "severity" else 1.0)).log()
+    return rows.with_columns((logs - logs.mean()).alias(OWN_RATE))
+
+
 def fit_risks(rating: RatingStudy, study: CredibilityStudy, rows: pl.DataFrame) -> GlmCredibilityResult:
     """Frequency is Poisson whatever the rating study's family, as the risks' own variance is now in the model."""
     volume, response = AMOUNTS[study.response]
-@@TERMS@@    controls = study.stated("tolerance", "max_iterations")
+    families: dict[str, dict[str, Any]] = {
+        "frequency": {"family": "poisson"},
+        "severity": {"family": rating.severity},
+        "pure_premium": {"family": "tweedie", "power": rating.power},
+    }
+    terms = rating.glm_terms
+    if OWN_RATE in rows.columns:
+        varies = (rows[OWN_RATE].abs() > 1e-9).any()
+        terms = {"factors": rating.control, "numeric": [OWN_RATE] if varies else []}
+    terms |= families[study.response]
+    controls = study.stated("tolerance", "max_iterations")
     return glm_credibility(rows, risk=str(study.risk), response=response, exposure=volume, **terms, **controls)
 
 
@@ -65,7 +90,9 @@ def with_risks(
     refit = fit_study(replace(study, settings=study.settings.model_copy(update={"base": base})), rows)
     if fit.tariff and not refit.tariff:
         raise Refusal(f"it cannot be fitted around the credibility relativities, as {refit.refusal}")
-    frequency = _times(refit.claims.rate_table, [tables["frequency"]]) if "frequency" in tables else fit.claims.rate_table
+    frequency = (
+        _times(refit.claims.rate_table, [tables["frequency"]]) if "frequency" in tables else fit.claims.rate_table
+    )
     return frequency, refit.tariff and _times(refit.tariff.rate_table, list(tables.values())), notes
 
 

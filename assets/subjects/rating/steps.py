@@ -8,7 +8,8 @@ import polars as pl
 from actuarial import Refusal
 from actuarial.rating import even_bands, one_way
 from assets.engine.step import Check, Output, Quarter, Step
-from assets.subjects.rating import tables
+from assets.engine.tables import RATE_FILES
+from assets.subjects.rating import price_tables, tables
 from assets.subjects.rating.experience import INCURRED, StudyRows, for_each_study
 from assets.subjects.rating.files import inputs
 from assets.subjects.rating.models import models
@@ -127,6 +128,12 @@ TARIFF_STEP = Step(
         tables.HOLD_OUT_LIFT,
         tables.DOUBLE_LIFT,
         tables.SCORED_POLICIES,
+        price_tables.INDICATIONS,
+        price_tables.INDICATION_YEARS,
+        *price_tables.DISLOCATION_TABLES,
+        price_tables.CREDIBILITY_RATES,
+        price_tables.TOTAL_PRICES,
+        RATE_FILES,
     ],
     lineage={
         "exposure": ["relativities.exposure"],

@@ -2,14 +2,14 @@
 
 from assets.engine.tables import Table
 
-_STUDY = """
+STUDY = """
     study   TEXT  the name of its section [rating.NAME]"""
-_MODEL = f"""{_STUDY}
+_MODEL = f"""{STUDY}
     model   TEXT  `frequency`, `severity`, `pure_premium` (their product), or one named in `compare`"""
 _LEVEL = """
     factor  TEXT  a factor, a numeric term, or an interaction such as `zone:fuel`
     level   TEXT  after banding and merging; `per unit` for a numeric term"""
-_PLACE = """
+PLACE = """
     file       TEXT    the input file
     line       BIGINT  the row's line in it
     policy_id  TEXT    as in the file"""
@@ -17,7 +17,7 @@ _PLACE = """
 EXPERIENCE = Table(
     "experience",
     "One-way analysis: each factor's experience by level. The levels of any one factor add up to the study's total.",
-    f"""{_STUDY}{_LEVEL}
+    f"""{STUDY}{_LEVEL}
     exposure      DOUBLE  earned up to the valuation
     claim_count   DOUBLE  fractional if developed
     claim_cost    DOUBLE  null if the study has no costs
@@ -35,7 +35,7 @@ EXPERIENCE = Table(
 EXPERIENCE_TIES = Table(
     "experience_ties",
     "From the claims that were read to those that were modelled.",
-    f"""{_STUDY}
+    f"""{STUDY}
     step         TEXT    `read` first, `modelled` last, and signed steps between
     policy_rows  BIGINT  rows of the policy files
     claim_count  DOUBLE  claims
@@ -45,7 +45,7 @@ EXPERIENCE_TIES = Table(
 UNMATCHED_CLAIMS = Table(
     "unmatched_claims",
     "The claims that no policy row covers. A claim of the ledger is placed by its first line.",
-    f"""{_STUDY}{_PLACE}
+    f"""{STUDY}{PLACE}
     claim_id       TEXT    as in the file
     accident_date  DATE    as in the file
     amount         DOUBLE  its cost to date
@@ -55,7 +55,7 @@ UNMATCHED_CLAIMS = Table(
 REPEATED_POLICIES = Table(
     "repeated_policies",
     "The policy rows that share an id and some cover with another. Each keeps its exposure.",
-    f"""{_STUDY}{_PLACE}
+    f"""{STUDY}{PLACE}
     exposure  DOUBLE  earned up to the valuation
     """,
 )
@@ -131,7 +131,7 @@ GLM_RESIDUALS = Table(
 RATING_FORECASTS = Table(
     "rating_forecasts",
     "Next year's expectation by the fitted models, whatever `total` the tariff is rebalanced to.",
-    f"""{_STUDY}
+    f"""{STUDY}
     segment          TEXT    that of the study's claims; null if they have none, or several
     exposure         DOUBLE  next year's
     expected_claims  DOUBLE  by the frequency model, nil claims included
@@ -143,7 +143,7 @@ RATING_FORECASTS = Table(
 TARIFF = Table(
     "tariff",
     "The indicated relativities beside the current ones, on the same base levels.",
-    f"""{_STUDY}{_LEVEL}
+    f"""{STUDY}{_LEVEL}
     exposure              DOUBLE  earned up to the valuation
     claims                DOUBLE  their number
     frequency             DOUBLE  that model's relativity
@@ -159,14 +159,14 @@ TARIFF = Table(
 BASE_RATES = Table(
     "base_rates",
     "Each tariff's rate at the base levels, per unit of exposure.",
-    f"""{_STUDY}
+    f"""{STUDY}
     total              DOUBLE  what the rates collect from the study's exposure
     base_rate          DOUBLE  rebalanced to that total
     current_base_rate  DOUBLE  at which the current relativities would collect the same
     rate_file          TEXT    the exported rate table, from the output folder
     """,
 )
-_RATES = f"""{_STUDY}
+_RATES = f"""{STUDY}
     rates  TEXT  `frequency` or `boosted`, judged on counts; `pure_premium` or `current`, judged on costs"""
 HOLD_OUT_SCORES = Table(
     "hold_out_scores",
@@ -192,7 +192,7 @@ HOLD_OUT_LIFT = Table(
 DOUBLE_LIFT = Table(
     "double_lift",
     "The rows held out, in order of a study's rate over another's. Both are scaled to the actual total.",
-    f"""{_STUDY}
+    f"""{STUDY}
     against    TEXT    `current`, or the other study
     response   TEXT    `claim_cost` or `claim_count`
     bin        BIGINT  from the lowest ratio, from 1
@@ -205,7 +205,7 @@ DOUBLE_LIFT = Table(
 LEFT_OUT_FACTORS = Table(
     "left_out_factors",
     "Claims against those that the frequency model expects, by the columns of `left_out`.",
-    f"""{_STUDY}{_LEVEL}
+    f"""{STUDY}{_LEVEL}
     exposure  DOUBLE  earned up to the valuation
     actual    DOUBLE  claims
     expected  DOUBLE  by the model
@@ -216,7 +216,7 @@ LEFT_OUT_FACTORS = Table(
 RELATIVITIES_BY_YEAR = Table(
     "relativities_by_year",
     "Each frequency relativity, times the level's actual over expected claims within one year.",
-    f"""{_STUDY}{_LEVEL}
+    f"""{STUDY}{_LEVEL}
     year        BIGINT  in which the policy row's cover starts
     exposure    DOUBLE  earned up to the valuation
     claims      DOUBLE  their number
@@ -234,7 +234,7 @@ PENALTIES = Table(
 SCORED_POLICIES = Table(
     "scored_policies",
     "The new policies of a study's `score`. The figures are null where a level has no relativity.",
-    f"""{_STUDY}{_PLACE}
+    f"""{STUDY}{PLACE}
     exposure         DOUBLE  of the whole term; 1 if the file gives none
     frequency        DOUBLE  claims per unit of exposure
     rate             DOUBLE  the tariff's, per unit of exposure

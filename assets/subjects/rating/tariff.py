@@ -1,9 +1,11 @@
 """A study's tariff: rebalanced, set beside the current one, judged on held-out rows, exported, and put to use."""
 
+import hashlib
 import re
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -11,16 +13,24 @@ import polars as pl
 
 from actuarial import Note, Refusal
 from actuarial.periods import YEARS, last_day
-from actuarial.rating import RateTable, earn_exposure
+from actuarial.rating import RateTable, Tariff, earn_exposure
 from actuarial.text import counted
+from assets.book.credibility import CredibilityStudy
+from assets.book.periods import quarter_label
 from assets.engine.step import Output, Quarter
+from assets.engine.tables import RATE_FILES
 from assets.subjects.rating.account import place
+from assets.subjects.rating.dislocation import dislocation
 from assets.subjects.rating.experience import StudyRows, for_each_study, study_rows
 from assets.subjects.rating.files import OPEN_END, has_dates, score_section
 from assets.subjects.rating.held_out import HELD
+from assets.subjects.rating.indication import indicated_total
 from assets.subjects.rating.judging import judged
 from assets.subjects.rating.models import collected, fit_study, loaded
 from assets.subjects.rating.policies import policy_settings, read_columns
+from assets.subjects.rating.price_tables import CREDIBILITY_RATES, POLICY_CHANGES
+from assets.subjects.rating.prices import total_price
+from assets.subjects.rating.risks import with_risks
 from assets.subjects.rating.tables import (
     BASE_RATES,
     RATING_MODELS,
@@ -41,12 +51,22 @@ def tariff(quarter: Quarter) -> Output:
         for name, study in studies.items()
         if study.against in fitted
     }
-    work = partial(_tariff, new=new, rivals=rivals, quarter=quarter.label)
-    output = for_each_study(quarter, [name for name in studies if name in fitted], work, keep=["policy_id", HELD])
+    risks = {name: quarter.book.risks_of(name) for name in studies}
+    keep = ["policy_id", HELD, *(str(each.risk) for own in risks.values() for each in own)]
+    work = partial(_tariff, new=new, rivals=rivals, risks=risks, valuation=quarter.end)
+    output = for_each_study(quarter, [name for name in studies if name in fitted], work, keep)
     for name in studies:  # so that no file of an earlier run outlives its figures
         output.files.setdefault(rate_file(quarter.label, "tariff", name), _csv(pl.DataFrame(schema=_RATE_COLUMNS)))
     for name in new:
         output.files[rate_file(quarter.label, "scored", name)] = _csv(output.frame(SCORED_POLICIES).filter(study=name))
+    for name, study in studies.items():
+        if study.indication or study.current:
+            changes = output.frame(POLICY_CHANGES).filter(study=name)
+            output.files[rate_file(quarter.label, "changes", name)] = _csv(changes)
+    for name, price in quarter.book.price.items():
+        output.files[rate_file(quarter.label, "price", name)] = _csv(total_price(output, name, price.studies))
+    for path, content in sorted(output.files.items(), key=lambda file: file[0].as_posix()):
+        output.add(RATE_FILES, file=path.as_posix(), sha256=hashlib.sha256(content).hexdigest())
     return output
 
 
@@ -66,30 +86,27 @@ def _csv(rows: pl.DataFrame) -> bytes:
     return inert.write_csv(include_bom=True).encode()
 
 
-def _tariff(study: StudyRows, new: Mapping[str, pl.DataFrame], rivals: Mapping[str, StudyRows], quarter: str) -> Output:
+def _tariff(
+    study: StudyRows,
+    new: Mapping[str, pl.DataFrame],
+    rivals: Mapping[str, StudyRows],
+    risks: Mapping[str, list[CredibilityStudy]],
+    valuation: date,
+) -> Output:
     output = Output()
+    path = rate_file(quarter_label(valuation), "tariff", study.name)
     fit = fit_study(study, study.rows)
-    rates = None
-    if fit.tariff:
-        rates = loaded(fit.tariff, study)
-        path = rate_file(quarter, "tariff", study.name)
-        cost = collected(rates, study.rows)
-        total = study.settings.total or cost
-        rates = replace(rates, base_rate=rates.base_rate * (total / cost))
-        current = fit.tariff.current
-        output.add(TARIFF, fit.tariff.comparison, study=study.name)
-        output.add(
-            BASE_RATES,
-            study=study.name,
-            total=total,
-            base_rate=rates.base_rate,
-            current_base_rate=current and current.base_rate * rates.base_rate / fit.tariff.rate_table.base_rate,
-            rate_file=path.as_posix(),
-        )
-        output.files[path] = _csv(rates.to_frame())
     frequency = fit.claims.rate_table
-    if not study.has_costs:
-        output.files[rate_file(quarter, "tariff", study.name)] = _csv(frequency.to_frame())
+    rates = None
+    if risks[study.name]:
+        frequency, rates, notes = with_risks(study, fit, risks[study.name])
+        output.add(CREDIBILITY_RATES, (rates or frequency).relativities, study=study.name)
+        output.add_notes(study.name, *notes)
+    if fit.tariff:
+        rates = _rebalanced(output, study, fit.tariff, rates, valuation)
+        output.files[path] = _csv(rates.to_frame())
+    elif not study.has_costs:
+        output.files[path] = _csv(frequency.to_frame())
     del fit  # it holds several arrays as long as the policies
     if study.name in new:
         _score(output, study, new[study.name], frequency, rates)
@@ -98,8 +115,36 @@ def _tariff(study: StudyRows, new: Mapping[str, pl.DataFrame], rivals: Mapping[s
     return output
 
 
+def _rebalanced(output: Output, study: StudyRows, fit: Tariff, by_risk: RateTable | None, valuation: date) -> RateTable:
+    """The rates to export, which collect the indicated total, or the stated one, or else the cost."""
+    rates = loaded(fit, study)
+    cost = collected(rates, study.rows)
+    total = study.settings.total or cost
+    if study.settings.indication:
+        total = indicated_total(output, study, rates, valuation)
+    rates = replace(rates, base_rate=rates.base_rate * (total / cost))
+    current = fit.current
+    if current:
+        current = replace(current, base_rate=current.base_rate * rates.base_rate / fit.rate_table.base_rate)
+    if by_risk:
+        rates = replace(by_risk, base_rate=by_risk.base_rate * total / collected(by_risk, study.rows))
+    output.add(TARIFF, fit.comparison, study=study.name)
+    output.add(
+        BASE_RATES,
+        study=study.name,
+        total=total,
+        base_rate=rates.base_rate,
+        current_base_rate=current and current.base_rate,
+        rate_file=rate_file(quarter_label(valuation), "tariff", study.name).as_posix(),
+    )
+    if study.settings.indication or current:
+        dislocation(output, study, rates, current)
+    return rates
+
+
 def _new_policies(quarter: Quarter, name: str) -> pl.DataFrame:
-    rows = read_columns(quarter, score_section(name), quarter.book.rating[name])
+    risks = [str(each.risk) for each in quarter.book.risks_of(name)]
+    rows = read_columns(quarter, score_section(name), quarter.book.rating[name], risks)
     if "exposure" in rows.columns:
         return rows
     if has_dates(rows.columns):

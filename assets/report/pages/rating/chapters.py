@@ -10,9 +10,10 @@ from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Grid, Heading, Text, Tile, Tiles, shown
 from assets.report.pages.rating.charts import relativities_chart
 from assets.report.pages.rating.comparison import comparisons
+from assets.report.pages.rating.indication import PREMIUMS, dislocation_pages, indication_pages, price_pages
 from assets.report.pages.rating.models import Columns, Read, model_pages, words
 from assets.report.pages.study import StoredStudy
-from assets.subjects.rating import tables
+from assets.subjects.rating import price_tables, tables
 from assets.subjects.rating.account import TIE_STEPS
 from assets.subjects.rating.tariff import rate_file
 
@@ -41,6 +42,7 @@ def headline(quarter: Quarter) -> Chapter | None:
     for part in (
         quarter.read(tables.EXPERIENCE_TIES).filter(step="modelled"),
         quarter.read(tables.BASE_RATES),
+        quarter.read(price_tables.INDICATIONS).select("study", "change"),
         _forecasts(quarter.read(tables.RATING_FORECASTS)),
     ):
         studies = studies.join(part, on="study", how="left", maintain_order="left")
@@ -52,13 +54,16 @@ def headline(quarter: Quarter) -> Chapter | None:
         "claim_count": ("Claims", "count"),
         "claim_cost": ("Their cost", "amount"),
         "base_rate": ("Base rate", "number"),
+        "change": ("Indicated change", "percent"),
         "expected_claims": ("Claims next year", "number"),
         "expected_cost": ("Cost next year", "amount"),
         "state": ("Tariff", "text"),
     }
     rows = studies.with_columns(state=pl.when(withheld).then(pl.lit("Withheld")))
     note = "The base rate is the pure premium per unit of exposure at the base levels."
-    return Chapter("Rating", [Grid.of("By study", rows, columns, note)])
+    if rows["change"].count():
+        note += " Where a change is indicated, it has the expenses and profit too."
+    return Chapter("Rating", [Grid.of("By study", rows, columns, note), *price_pages(quarter)])
 
 
 def chapters(quarter: Quarter) -> list[Chapter]:
@@ -73,7 +78,9 @@ def _study(quarter: Quarter, name: str) -> Iterator[Block]:
         yield from _experience(read)
         return
     yield from _summary(read, study)
+    yield from indication_pages(read, study)
     yield from _relativities(read, study)
+    yield from _exported(read, study, rate_file(quarter.label, "changes", name).as_posix())
     scored = read(tables.SCORED_POLICIES)
     if len(scored):
         priced = f"{scored['frequency'].count():,} of {len(scored):,} new policies are priced"
@@ -100,11 +107,12 @@ def _summary(read: Read, study: RatingStudy) -> Iterator[Block]:
     for base in read(tables.BASE_RATES).to_dicts():
         tiles.append(Tile("Base rate", base["base_rate"], "per unit of exposure", "number"))
         what = "as stated" if study.total else "the cost of the claims before any cap"
+        what = "its premium with the indicated change" if study.indication else what
         text.append(
             f"From the study's exposure the rates collect {shown(base['total'])}, {what}. They are in "
             f"output/{base['rate_file']}."
         )
-        if not study.total:
+        if not (study.total or study.indication):
             text.append("They hold no expenses or profit.")
     for fit in read(tables.RATING_MODELS).filter(pl.col("model").is_in(["frequency", "severity"])).to_dicts():
         tiles.append(Tile(f"Base {fit['model']}", fit["base_value"], "at the base levels", "number"))
@@ -173,6 +181,21 @@ def _relativities(read: Read, study: RatingStudy) -> Iterator[Block]:
         if any(name.startswith("additive") for name in compared):
             note += "Additive methods give amounts to add."
         yield _by_level("By other methods", main, first | compared, note)
+
+
+def _exported(read: Read, study: RatingStudy, changes_file: str) -> Iterator[Block]:
+    """The rates with credibility, where they differ from the study's own, and what the rates do to the policies."""
+    rates = read(price_tables.CREDIBILITY_RATES)
+    if len(rates):
+        kept = rates.filter(pl.int_range(pl.len()).over("factor") < MOST_LEVELS).with_columns(exposure=0)
+        note = "These are exported, and go with the base rate. The study's own terms are refitted around the risks'."
+        if len(kept) < len(rates):
+            note += f" The rate file has {len(rates) - len(kept):,} more levels."
+        yield _by_level("With credibility", kept, {"relativity": ("Relativity", "factor")}, note)
+    yield from dislocation_pages(read, study, changes_file)
+    levels = read(price_tables.DISLOCATION_LEVELS)
+    if len(levels):
+        yield _by_level("By level", levels.with_columns(exposure="policies"), PREMIUMS)
 
 
 def ties_grid(ties: pl.DataFrame) -> Grid:

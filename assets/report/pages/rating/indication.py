@@ -11,7 +11,13 @@ from assets.book.rating import RatingStudy
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Grid, Heading, Text, Tile, Tiles, shown
 from assets.report.pages.rating.models import Columns, Read
-from assets.subjects.rating.price_tables import DISLOCATION, DISLOCATION_TOTALS, INDICATION_YEARS, INDICATIONS, TOTAL_PRICES
+from assets.subjects.rating.price_tables import (
+    DISLOCATION,
+    DISLOCATION_TOTALS,
+    INDICATION_YEARS,
+    INDICATIONS,
+    TOTAL_PRICES,
+)
 from assets.subjects.rating.tariff import rate_file
 
 PREMIUMS: Columns = {
