@@ -71,7 +71,7 @@ def indicate(
     cost = by_year(costs)
     if not (total(premium) > 0 and total(cost) > 0):
         raise Refusal("an indication needs a positive total of both premium and cost")
-    days_before = (np.datetime64(future) - days.to_numpy()).astype(float)
+    days_before = numbers((pl.Series([future]) - days).dt.total_days())
     weight = np.where(by_year(premiums.clip(0))[year] > 0, premiums.clip(0), 1.0)
     trend_days = np.round(by_year(weight * days_before) / by_year(weight))
     trend_years = trend_days / DAYS_A_YEAR

@@ -136,7 +136,7 @@ def test_each_policy_in_force_is_set_against_its_premium_at_todays_rates(book):
     assert len(changes) == 4 * 365
     assert_allclose(changes["current"], np.tile([TODAY["a"]] * 3 + [TODAY["b"]], 365), 1e-5)
     overall = one(book, "indications", "stated")["change"]
-    assert one(book, "dislocation_totals", "stated")["change"] == pytest.approx(overall)
+    assert one(book, "dislocation_totals", "stated")["change"] == pytest.approx(overall, abs=1e-5)  # 29 February
     bands = read(book, "dislocation", "stated").filter(pl.col("policies") > 0)
     assert bands.select("band", "policies").rows() == [("down 5% to 10%", 3 * 365), ("up 25% to 50%", 365)]
     by_level = read(book, "dislocation_levels", "stated")

@@ -207,9 +207,8 @@ class Account:
                 matters = count or cost or step == "no_value"
                 self._report(Note("rows_left_out", message, "warning" if matters else "info"))
         if rows.is_empty():
-            raise Refusal(
-                f"no policy row has {' and '.join(filter(None, ['earned exposure', *study.numeric, study.premium]))}"
-            )
+            needed = filter(None, ["earned exposure", *study.numeric, study.premium])
+            raise Refusal(f"no policy row has {' and '.join(needed)}")
         for factor in study.levelled:
             blank = int((rows[factor] == EMPTY).sum()) if EMPTY in level_order(rows[factor]) else 0
             if blank:

@@ -75,7 +75,7 @@ def with_risks(
     """
     rows = study.rows
     tables = {}
-    notes = []
+    notes = list[Note]()
     for each in chained:
         result = fit_risks(study.settings, each, risk_rows(study, each.response))
         if not result.converged:
@@ -90,10 +90,11 @@ def with_risks(
     refit = fit_study(replace(study, settings=study.settings.model_copy(update={"base": base})), rows)
     if fit.tariff and not refit.tariff:
         raise Refusal(f"it cannot be fitted around the credibility relativities, as {refit.refusal}")
-    frequency = (
-        _times(refit.claims.rate_table, [tables["frequency"]]) if "frequency" in tables else fit.claims.rate_table
-    )
-    return frequency, refit.tariff and _times(refit.tariff.rate_table, list(tables.values())), notes
+    frequency = fit.claims.rate_table
+    if "frequency" in tables:
+        frequency = _times(refit.claims.rate_table, [tables["frequency"]])
+    rates = _times(refit.tariff.rate_table, list(tables.values())) if refit.tariff else None
+    return frequency, rates, notes
 
 
 def _times(rates: RateTable, risks: list[RateTable]) -> RateTable:

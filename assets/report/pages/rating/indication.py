@@ -83,7 +83,7 @@ def _by_year(years: pl.DataFrame, study: RatingStudy) -> Iterator[Block]:
         "cost_to_date": ("Cost to date", "amount"),
         "developed_cost": ("Ultimate within the cap" if study.cap else "Ultimate", "amount"),
         **({"excess": ("Over the cap", "amount")} if study.cap else {}),
-        "trend_years": ("Years of trend", "number"),
+        "trend_years": ("Years of trend", "factor"),
         "trend_factor": ("Trend factor", "factor"),
         "trended_cost": ("Trended cost", "amount"),
         "loss_ratio": ("Loss ratio", "percent"),
