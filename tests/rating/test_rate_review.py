@@ -192,6 +192,15 @@ def test_claims_without_dates_stay_with_their_policys_whole_term(tmp_path, portf
     assert found["change_lower"] < TRUE_CHANGE < found["change_upper"]
 
 
+def test_a_tariff_of_numeric_terms_alone_has_an_indication_and_no_levels(tmp_path):
+    rows = "age,exposure,year,premium,claim_count,claim_cost\n"
+    rows += "".join(f"{age},1,2025,1155,{age % 3 + 1},{800 + age}\n" for age in range(-4, 5))
+    settings = OWN + study("s", "trend = 0, development = {}").replace('factors = ["zone"]', 'numeric = ["age"]')
+    book = Book(tmp_path, settings, policies=rows).run("2025Q4", only="rating")
+    assert exported(book, "changes-s")["premium"].sum() == pytest.approx(one(book, "indications", "s")["total"])
+    assert read(book, "dislocation_levels", "s").is_empty()
+
+
 def test_a_doubtful_term_premium_or_date_is_warned_of(tmp_path):
     rows = "zone,start_date,end_date,premium,claim_count,claim_cost\na,2022-01-01,,10,1,900\n"
     rows += "".join(f"a,2025-01-01,2025-06-30,{premium},1,{premium + 5}\n" for premium in (0, 10, 20))

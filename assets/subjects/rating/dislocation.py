@@ -53,9 +53,9 @@ def dislocation(output: Output, study: StudyRows, rates: RateTable, current: Rat
     before = np.bincount(_bands(policies["indicated"] / policies["current"] - 1), minlength=len(BANDS))
     bands = _sums(policies, _bands(policies["change"]), len(BANDS))
     output.add(DISLOCATION, bands, study=study.name, band=BANDS, uncapped_policies=before)
-    for levels in rated_levels(rates, study).filter(known):
+    for levels in rated_levels(rates, study):
         names = rates.relativities.filter(factor=levels.name)["level"]
-        codes = levels.cast(pl.String).cast(pl.Enum(names)).to_physical().to_numpy()
+        codes = levels.filter(known).cast(pl.String).cast(pl.Enum(names)).to_physical().to_numpy()
         sums = _sums(policies, codes, len(names)).with_columns(level=names).filter(pl.col("policies") > 0)
         output.add(DISLOCATION_LEVELS, sums, study=study.name, factor=levels.name)
 

@@ -23,14 +23,14 @@ NUMERIC_BANDS = 10  # in which a numeric term counts towards the mix
 _METHOD = {"effective", "term_months", "months_in_force", "trend", "fixed_expenses", "variable_expenses", "profit"}
 
 
-def rated_levels(rates: RateTable, study: StudyRows) -> pl.DataFrame:
+def rated_levels(rates: RateTable, study: StudyRows) -> list[pl.Series]:
     """Each row's level of every factor of the tariff that is no pair and no numeric term."""
     names = rates.relativities["factor"].unique(maintain_order=True)
-    return pl.DataFrame(
+    return [
         rates.levels_of(study.rows, name) if name in rates.found else study.rows[name]
         for name in names
         if ":" not in name and name not in study.settings.numeric
-    )
+    ]
 
 
 def on_level_premiums(study: StudyRows) -> pl.Series:
