@@ -72,6 +72,16 @@ class Forecast:
     noise: Floats  # the variance
     size: Floats  # the usual increment, whatever its sign
 
+    def covariances(self, counted: Floats | Bools, next_year: Bools) -> tuple[Floats, Floats]:
+        """Between the origins' sums of the cells, each times ``counted``: in all, and of their update after a year."""
+        shared = np.einsum("ik,ikj->ij", counted, self.design) @ self.spread
+        whole = shared @ shared.T + np.diag((self.noise * counted**2).sum(axis=1))
+        spread = np.sqrt(self.noise[next_year])
+        loadings = self.design[next_year] @ self.spread / spread[:, None]
+        own = np.eye(len(counted))[:, np.nonzero(next_year)[0]] * spread * counted[next_year]
+        with_next = shared @ loadings.T + own
+        return whole, with_next @ np.linalg.solve(loadings @ loadings.T + np.eye(len(spread)), with_next.T)
+
 
 def forecast(cells: ModelCells, pattern: Floats, ultimate: Floats, exposure: Floats, constants: Constants) -> Forecast:
     """Fit the model from a starting ``pattern`` of increments and positive starting ultimates."""
@@ -81,7 +91,7 @@ def forecast(cells: ModelCells, pattern: Floats, ultimate: Floats, exposure: Flo
     observed = np.concatenate([opening_sums, increments[cells.used]])
     single = np.column_stack([cells.opening == 0, cells.used[:, 1:]])  # the increments that are seen on their own
     volume = ultimate @ single
-    size = _usual_increments(increments, single, volume, pattern, cells.periods_per_year)
+    size = usual_increments(increments, single, volume, pattern, cells.periods_per_year)
 
     effects, effect_priors = _effects(cells, pattern, constants)
     seen = (volume > 0) | (np.arange(columns) <= cells.opening.min())
@@ -95,7 +105,7 @@ def forecast(cells: ModelCells, pattern: Floats, ultimate: Floats, exposure: Flo
         # Linearise X = p U about the current fit.
         level = ultimate[:, None] * np.exp(shift)  # U
         fitted = level * pattern
-        variance = level * _variance_curve((increments - fitted) ** 2 / level, single, size)
+        variance = level * variance_curve((increments - fitted) ** 2 / level, single, size)
         steps = _tied_steps(pattern, seen)
         np.multiply(level[..., None], steps, out=design[..., :columns])
         np.multiply(fitted[..., None], effects, out=design[..., columns:])
@@ -104,7 +114,7 @@ def forecast(cells: ModelCells, pattern: Floats, ultimate: Floats, exposure: Flo
         # Solve that normal linear model, with each observation over its standard deviation.
         spread = np.sqrt(cells.observe(variance))
         residual = (observed - cells.observe(centre)) / spread
-        mean, covariance, phi = _posterior(cells.observe(design) / spread[:, None], residual, priors)
+        mean, covariance, phi = posterior(cells.observe(design) / spread[:, None], residual, priors)
 
         # Move to its solution, by at most a factor of e.
         pattern = pattern + steps @ mean[:columns]
@@ -112,7 +122,7 @@ def forecast(cells: ModelCells, pattern: Floats, ultimate: Floats, exposure: Flo
     return Forecast(centre + design @ mean, design, root(covariance), phi * variance, level * size)
 
 
-def _usual_increments(increments: Floats, single: Bools, volume: Floats, pattern: Floats, per_year: int) -> Floats:
+def usual_increments(increments: Floats, single: Bools, volume: Floats, pattern: Floats, per_year: int) -> Floats:
     """Per development, the mean size of an increment as a share of the ultimate, whatever its sign."""
     total = np.abs(increments).sum(axis=0, where=single)
     size = np.divide(total, volume, out=np.abs(pattern), where=volume > 0)
@@ -163,7 +173,7 @@ def _effects(cells: ModelCells, pattern: Floats, constants: Constants) -> tuple[
     return np.concatenate([block for block, _ in blocks], axis=2), priors
 
 
-def _variance_curve(squares: Floats, single: Bools, size: Floats) -> Floats:
+def variance_curve(squares: Floats, single: Bools, size: Floats) -> Floats:
     """v[k]: the power 1.5 of the usual increment, moved towards the development's own squared residuals."""
     curve = size**1.5
     total = squares.sum(axis=0, where=single)
@@ -172,7 +182,7 @@ def _variance_curve(squares: Floats, single: Bools, size: Floats) -> Floats:
     return (POOLING * curve + total / phi) / (POOLING + freedom)
 
 
-def _posterior(design: Floats, observed: Floats, priors: Floats) -> tuple[Floats, Floats, float]:
+def posterior(design: Floats, observed: Floats, priors: Floats) -> tuple[Floats, Floats, float]:
     """The mean and covariance of b, and the mean of phi, given y = A b + N(0, phi I) and b ~ N(0, S^2).
 
     S is the diagonal matrix of one row of ``priors``. With S A'A S = V diag(d) V' and c = V' S A'y,

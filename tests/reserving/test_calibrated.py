@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from actuarial import Refusal
 from actuarial.reserving import Choices, Triangle, calibrated, chain_ladder, lognormal, mack, odp_bootstrap, scorecard
-from actuarial.reserving._calibrated_model import LOG_PHI_PRIOR, PHI_GRID, _posterior
+from actuarial.reserving._calibrated_model import LOG_PHI_PRIOR, PHI_GRID, posterior
 from benchmarks import calibration
 from tests.reserving.triangles import printed, triangle
 from tests.support import real_data
@@ -42,7 +42,7 @@ def test_posterior_agrees_with_the_direct_formula():
             weights.append(np.exp(log_prior - fit / 2))
             means.append(gain @ observed)
             seconds.append((np.eye(4) - gain @ design) * prior**2 + np.outer(means[-1], means[-1]))
-    mean, covariance, phi = _posterior(design, observed, priors)
+    mean, covariance, phi = posterior(design, observed, priors)
     assert_allclose(mean, np.average(means, axis=0, weights=weights), rtol=1e-8)
     assert_allclose(covariance + np.outer(mean, mean), np.average(seconds, axis=0, weights=weights), rtol=1e-8)
     assert phi == pytest.approx(np.average(np.tile(PHI_GRID, 2), weights=weights))

@@ -1,0 +1,172 @@
+"""The model of incurred amounts behind ``joint``: how today's case reserves will develop, and when they are paid.
+
+The change in incurred of origin i at development k, in calendar period t, is
+
+    Y[i, k] = g[k] (1 + calendar[t]) U[i] + b h[k] D[i, k-1] + (s[t] q[k] - s[t-1] q[k-1]) U[i] + noise
+
+    U[i]         the origin's size: its ultimate by the model of payments
+    g[k]         the usual change, alike at neighbouring ages
+    calendar[t]  spells of more or less development, which fade
+    q[k], D      the usual case reserve as a share of U, and an origin's excess over it
+    h[k]         the share of what is outstanding that is paid in the period
+    b            what becomes of the excess: 0 if it is paid as it stands, and -1 if it meant nothing
+    s[t]         the strength of case reserves, a random walk. What it adds is released as claims close
+
+Every effect has a normal prior with mean zero, so this is a normal linear model. Its posterior is averaged over a grid
+of the size of the drifts, by evidence. The additive form is that of Schnieper (1991), ASTIN Bulletin 21(1).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from actuarial._common import Bools, Floats, Ints
+from actuarial.reserving._calibrated_model import Forecast, posterior, root, usual_increments, variance_curve
+
+DRIFT_GRID = (1 / 3, 1.0, 3.0, 9.0)  # multiplies the walk of the strength
+STRENGTH = 0.03  # the standard deviation of a year's change in strength
+CALENDAR = 0.2  # of a year's shock to the development
+FADING = 0.7  # what is left of that shock a year later
+ALIKE = 0.8  # the prior correlation of g[k] with that of a year later
+EXCESS = 0.2  # the prior standard deviation of b
+BY_CASE = 0.3  # the part of the noise that goes with the opening case reserve; the rest goes with U
+BY_PAYMENTS = 0.5  # the noise has this much of the usual payment, beside the usual change
+FIRST_RATE = 0.35  # a year's h, before any is measured
+RATE_LIMITS = (0.05, 0.95)  # of a year's h
+RATE_BALLAST = 0.05  # of a year's ultimate: so much is taken as outstanding at the rate of the age before
+
+
+@dataclass(frozen=True, eq=False)
+class IncurredCells:
+    """A pair of triangles as the model sees it, in units of about the average ultimate."""
+
+    paid: Floats
+    incurred: Floats
+    used: Bools  # the changes that are fitted, by the cell that they end in
+    latest_index: Ints
+    period: Ints  # per cell: its calendar period, which is 0 at the valuation
+    periods_per_year: int
+    level: Floats  # U
+
+
+@dataclass(frozen=True, eq=False)
+class IncurredForecast:
+    changes: Forecast
+    still_open: Floats  # per development: the share of what is then outstanding that is unpaid at the last
+    last_rate: float  # a year's h at the last development
+
+
+def forecast_incurred(cells: IncurredCells, unseen_drift: float) -> IncurredForecast:
+    """``unseen_drift`` is the error of all that is outstanding, as a share of it, that the triangle cannot show."""
+    used = cells.used
+    level = cells.level[:, None]
+    columns = used.shape[1]
+    future = np.arange(columns) > cells.latest_index[:, None]
+    case = cells.incurred - cells.paid
+    changes = np.where(used, np.diff(cells.incurred, axis=1, prepend=0.0), 0.0)
+    payments = np.where(used, np.diff(cells.paid, axis=1, prepend=0.0), 0.0)
+    volume = cells.level @ used
+    usual_change = _ratio(changes.sum(axis=0), volume)
+
+    to_come = np.maximum(usual_change[::-1].cumsum()[::-1] - usual_change, 0)
+    rate = _payment_rates(cells, payments, np.maximum(case, 0) + level * to_come)
+    usual_case, excess = _usual_case(cells, case, rate)
+    opening_case = _before(np.where(future, np.maximum(level * usual_case + excess, 0), np.nan_to_num(np.abs(case))))
+    relative_case = np.minimum(_ratio(opening_case, level * np.abs(_before(usual_case))), 10)
+    exposure = level * (1 - BY_CASE + BY_CASE * relative_case)
+
+    moved = (np.abs(changes) + BY_PAYMENTS * np.abs(payments)) / 2
+    size = usual_increments(moved, used, volume, _where_unseen(cells, future), cells.periods_per_year)
+    variance = exposure * variance_curve((changes - level * usual_change) ** 2 / exposure, used, size)
+
+    design, priors = _effects(cells, size, usual_change, usual_case, rate * _before(excess))
+    spread = np.sqrt(variance[used])
+    mean, covariance, phi = posterior(design[used] / spread[:, None], changes[used] / spread, priors)
+
+    # One more effect, which no past cell shows: all that is outstanding turns out dearer or cheaper.
+    expected = design @ mean
+    hidden = unseen_drift * future * _run_off(cells, np.abs(case), np.abs(expected), rate)
+    shared = np.pad(root(covariance), (0, 1))
+    shared[-1, -1] = 1
+    forecast = Forecast(expected, np.dstack([design, hidden]), shared, phi * variance, level * size)
+    still_open = np.append(1 - rate[1:], 1)[::-1].cumprod()[::-1]
+    return IncurredForecast(forecast, still_open, float(1 - (1 - rate[-1]) ** cells.periods_per_year))
+
+
+def _before(values: Floats) -> Floats:
+    """Each development's value at the one before; nil at the first."""
+    return np.concatenate([np.zeros_like(values[..., :1]), values[..., :-1]], axis=-1)
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
+
+
+def _where_unseen(cells: IncurredCells, future: Bools) -> Floats:
+    """The size of a step of which no change is fitted: that of any which are known but left out."""
+    steps = np.abs(np.diff(cells.incurred, axis=1, prepend=np.nan))
+    known = ~np.isnan(steps) & ~future
+    return _ratio(steps.sum(axis=0, where=known), cells.level @ known)
+
+
+def _payment_rates(cells: IncurredCells, payments: Floats, outstanding: Floats) -> Floats:
+    """h[k]: payments over what was outstanding before them. Where little was, it stays near that of the age before."""
+    per_year = cells.periods_per_year
+    least, first, greatest = 1 - (1 - np.array([RATE_LIMITS[0], FIRST_RATE, RATE_LIMITS[1]])) ** (1 / per_year)
+    ballast = RATE_BALLAST * per_year**2 * cells.level.mean()
+    paid = np.maximum(payments.sum(axis=0), 0)
+    owed = _before(outstanding).sum(axis=0, where=cells.used)
+    rate = np.full(len(paid), first)
+    for column in range(1, len(rate)):
+        rate[column] = np.clip((paid[column] + ballast * rate[column - 1]) / (owed[column] + ballast), least, greatest)
+    return rate
+
+
+def _usual_case(cells: IncurredCells, case: Floats, rate: Floats) -> tuple[Floats, Floats]:
+    """q[k], from the cells at either end of a change that is fitted and the latest; and D, which runs off at h."""
+    columns = np.arange(case.shape[1])
+    counted = cells.used | np.roll(cells.used, -1, axis=1) | (columns == cells.latest_index[:, None])
+    usual = _ratio(case.sum(axis=0, where=counted), cells.level @ counted)
+    excess = np.nan_to_num(case - cells.level[:, None] * usual)
+    for column in columns[1:]:
+        ahead = column > cells.latest_index
+        excess[ahead, column] = excess[ahead, column - 1] * (1 - rate[column])
+    return usual, excess
+
+
+def _run_off(cells: IncurredCells, case: Floats, changes: Floats, rate: Floats) -> Floats:
+    """By future cell: the changes, and the part of today's case reserve that is settled in it."""
+    left = case[np.arange(len(case)), cells.latest_index]
+    settled = np.zeros_like(changes)
+    for column in range(1, len(rate)):
+        settled[:, column] = left * rate[column] * (column > cells.latest_index)
+        left = left - settled[:, column]
+    return changes + settled
+
+
+def _effects(
+    cells: IncurredCells, size: Floats, usual_change: Floats, usual_case: Floats, excess_paid: Floats
+) -> tuple[Floats, Floats]:
+    """What each effect adds to Y, by cell; and the effects' prior standard deviations, by point of the grid."""
+    per_year = cells.periods_per_year
+    level = cells.level[:, None, None]
+    years = np.arange(len(size)) / per_year
+    by_age = size[:, None] * np.linalg.cholesky(ALIKE ** np.abs(years[:, None] - years))
+
+    since = cells.period[..., None] - np.arange(cells.period.min() + 1, cells.period.max() + 1)
+    fading = (since >= 0) * FADING ** (np.maximum(since, 0) / per_year)
+    since = since[..., : -cells.period.min()]  # a later change of strength is released again, and costs nothing
+    average = (since[cells.used] >= 0).mean(axis=0)
+    closing = usual_case[:, None] * ((since >= 0) - average)
+    opening = _before(usual_case)[:, None] * ((since >= 1) - average)
+
+    drift = np.array(DRIFT_GRID)
+    fixed = np.ones_like(drift)
+    blocks = [
+        (level * by_age, fixed),
+        (excess_paid[..., None], EXCESS * fixed),
+        (level * usual_change[:, None] * fading, CALENDAR * fixed / per_year**0.5),
+        (level * (closing - opening), STRENGTH * drift / per_year**0.5),
+    ]
+    priors = np.column_stack([np.tile(prior[:, None], block.shape[2]) for block, prior in blocks])
+    return np.concatenate([block for block, _ in blocks], axis=2), priors

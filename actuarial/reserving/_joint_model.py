@@ -1,0 +1,190 @@
+"""Two views of the payments up to the last age, weighed by their errors; and what is paid after it.
+
+With P the calibrated model's view and I that of the case reserves, an origin has
+
+    reserve = (1 - w) P + w I,    w = V_P / (V_P + V_I)
+
+where V is its covariance with the total in that view. As the views share their claims, their errors are correlated.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from actuarial._common import Floats, Refusal
+from actuarial.reserving._calibrated_fit import CalibratedFit, with_selections
+from actuarial.reserving._calibrated_model import UNSEEN
+from actuarial.reserving._incurred_model import IncurredCells, IncurredForecast, forecast_incurred
+from actuarial.reserving._open_origin import open_origin
+from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
+from actuarial.reserving._triangle import Triangle
+
+CORRELATION = 0.5  # of the errors of the two views
+DISAGREEMENT = 0.5  # of w (1 - w) (P - I)^2, which is the variance of a choice between them
+RESCALING = (0.5, 2.0)  # the limits to which the error of P follows the size of the reserve
+
+
+@dataclass(frozen=True)
+class JointConstants:
+    """The constants that are fitted to real run-off. ``benchmarks/joint.py`` cross-validates them."""
+
+    widening: float = 1.5  # multiplies the error of the view from case reserves, for what its model leaves out
+    unseen_drift: float = 0.05  # before that: the error, as a share of all that is outstanding, that no past year shows
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Of the reserves by origin. The covariances are to ultimate, and over one year."""
+
+    mean: Floats
+    covariances: list[Floats]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CaseView:
+    """In money, for every origin's accidents so far."""
+
+    to_last_age: Moments  # of the payments
+    still_open: Floats  # at the last age
+    last_rate: float  # the share of that which is paid in a year
+    tail: float  # of incurred amounts
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Blend:
+    by_payments: Floats  # P
+    weight: Floats  # w
+    to_last_age: Moments
+    to_ultimate: Moments
+    beyond_the_tail: float  # what is counted after the last age, besides the paid tail
+
+
+def case_view(fit: CalibratedFit, incurred: Triangle, choices: Choices, constants: JointConstants) -> CaseView:
+    """Today's case reserves and the changes to come, as far as they are paid by the last age. It may be refused."""
+    pattern = fit_pattern(incurred, choices)
+    cells = _cells(fit, incurred, pattern)
+    forecast = forecast_incurred(cells, constants.unseen_drift)
+    columns = cells.used.shape[1]
+    future = fit.future[:, :columns]
+    to_money = np.eye(len(incurred.origins))[:, fit.live] * fit.unit
+
+    changes = forecast.changes.mean * future
+    no_tail = fit_pattern(incurred, replace(choices, tail=1.0))
+    so_far = open_origin(incurred, no_tail)
+    ibnr = so_far.reserves(to_money @ with_selections(incurred.latest[fit.live] / fit.unit, changes, future, no_tail))
+    case = incurred.latest - fit.triangle.latest
+    unpaid = _unpaid(forecast)
+    size = np.abs(changes) + 1e-12 * future
+    unpaid_ibnr = np.zeros_like(case)
+    unpaid_ibnr[fit.live] = size @ unpaid / np.maximum(size.sum(axis=1), 1e-12)
+    still_open = case * forecast.still_open[incurred.latest_index] + ibnr * unpaid_ibnr
+
+    to_money[-1] *= so_far.widest_weight
+    both = forecast.changes.covariances(future * (1 - unpaid), fit.next_year[:, :columns])
+    whole, one_year = (to_money @ covariance @ to_money.T for covariance in both)
+    timing = np.diag((UNSEEN * np.minimum(np.abs(still_open), np.abs(case + ibnr - still_open))) ** 2)
+    covariances = [constants.widening**2 * each for each in (whole + timing, one_year + forecast.last_rate * timing)]
+    return CaseView(
+        to_last_age=Moments(case + ibnr - still_open, covariances),
+        still_open=still_open,
+        last_rate=forecast.last_rate,
+        tail=pattern.tail,
+    )
+
+
+def _unpaid(forecast: IncurredForecast) -> Floats:
+    """Per development, the share of a change that is still open at the last age. It falls in mid-period."""
+    still_open = forecast.still_open
+    return (still_open + np.append(still_open[0], still_open[:-1])) / 2
+
+
+def _cells(fit: CalibratedFit, incurred: Triangle, pattern: Pattern) -> IncurredCells:
+    """A change is fitted if its link ratio is in use, and case reserves were being recorded when it began."""
+    columns = incurred.cumulative.shape[1]
+    paid = fit.cells.cumulative[:, :columns]
+    amounts = incurred.cumulative[fit.live] / fit.unit
+    period = fit.cells.period[:, :columns]
+    case = amounts - paid
+    recorded = np.isin(period - 1, period[np.abs(np.nan_to_num(case)) > 1e-9])
+    known = ~np.isnan(np.diff(case, axis=1, prepend=np.nan))
+    used = np.pad(pattern.used[fit.live], ((0, 0), (1, 0))) & known & recorded
+    if used.sum(axis=0).max() < 2:
+        raise Refusal("no development shows how two origins' case reserves ran off")
+    to_come = (fit.forecast.mean * fit.future)[:, :columns].sum(axis=1)
+    level = np.abs(fit.triangle.latest[fit.live] / fit.unit + to_come)
+    level = np.maximum(level, 1e-3 * level.mean())
+    latest_index = incurred.latest_index[fit.live]
+    return IncurredCells(paid, amounts, used, latest_index, period, incurred.periods_per_year, level)
+
+
+def paid_tails(fit: CalibratedFit) -> Floats:
+    """Each origin's factor from the last age to ultimate. Inside a year, the accidents so far have less of it."""
+    tails = np.full(len(fit.reserve), fit.pattern.tail)
+    part_year = fit.pattern.part_year
+    if part_year and part_year.same_months_ldf is not None:
+        tails[-1] = part_year.same_months_tail
+    return tails
+
+
+def blend(fit: CalibratedFit, view: CaseView, least: float) -> Blend:
+    """``least`` is the least that the view from case reserves may expect an origin to pay."""
+    latest = fit.triangle.latest
+    tails = paid_tails(fit)
+    within = fit.future & (np.arange(fit.future.shape[1]) < fit.triangle.cumulative.shape[1])
+    by_payments = (latest + fit.reserve) / tails - latest
+    by_case = np.maximum(view.to_last_age.mean, least)
+
+    # An error that grows with its own estimate would favour the lower view, so P's is taken at a common size.
+    paid_variance = _with_total(fit.covariances(within)[0]) * _rescaling((by_payments + by_case) / 2, by_payments) ** 2
+    both = paid_variance + _with_total(view.to_last_age.covariances[0])
+    weight = np.divide(paid_variance, both, out=np.zeros_like(both), where=both > 0)
+    mean = by_payments + weight * (by_case - by_payments)
+
+    paid_weight = (1 - weight[fit.live, None]) * within * _rescaling(mean, by_payments)
+    gap = np.sqrt(DISAGREEMENT * weight * (1 - weight)) * (by_case - by_payments)
+
+    def covariances(paid_cells: Floats) -> list[Floats]:
+        of_cases = [covariance * np.outer(weight, weight) for covariance in view.to_last_age.covariances]
+        whole, one_year = map(_together, fit.covariances(paid_cells), of_cases)
+        emerging = one_year.sum() / whole.sum() if whole.sum() > 0 else 0.0
+        return [whole + np.outer(gap, gap), one_year + emerging * np.outer(gap, gap)]
+
+    by_tail = (latest + mean) * (tails - 1)
+    beyond = _beyond_the_tail(view, latest + mean, by_tail)
+    error = UNSEEN * np.outer(beyond, beyond) * UNSEEN
+    whole, one_year = covariances(paid_weight + (fit.future & ~within))
+    return Blend(
+        by_payments=by_payments,
+        weight=weight,
+        to_last_age=Moments(mean, covariances(paid_weight)),
+        to_ultimate=Moments(mean + by_tail + beyond, [whole + error, one_year + view.last_rate * error]),
+        beyond_the_tail=float(beyond.sum()),
+    )
+
+
+def _with_total(covariance: Floats) -> Floats:
+    """Each origin's covariance with the total, which is at least its own variance."""
+    return np.maximum(covariance.sum(axis=1), np.diag(covariance))
+
+
+def _rescaling(reserve: Floats, by_payments: Floats) -> float:
+    return float(np.clip(reserve.sum() / by_payments.sum(), *RESCALING)) if by_payments.sum() > 0 else 1.0
+
+
+def _together(one: Floats, other: Floats) -> Floats:
+    """The covariance of the sum of two errors, whose totals are correlated."""
+    first = max(one.sum(), 0)
+    second = max(other.sum(), 0)
+    if not first + second:
+        return one + other
+    return (one + other) * (1 + 2 * CORRELATION * np.sqrt(first * second) / (first + second))
+
+
+def _beyond_the_tail(view: CaseView, at_last_age: Floats, by_tail: Floats) -> Floats:
+    """What is open at the last age and any incurred tail, as far as a paid tail does not allow for them already."""
+    beyond = view.still_open + (at_last_age + view.still_open) * (view.tail - 1)
+    if not by_tail.any():
+        return beyond
+    if not 0 < by_tail.sum() < beyond.sum():
+        return np.zeros_like(beyond)
+    return beyond * (1 - by_tail.sum() / beyond.sum())
