@@ -95,9 +95,9 @@ Method = Callable[[Triangle, Square], Reserves]
 Scores = Sequence[Score | None]  # None where the method refuses
 
 
-def read_squares(folder: Path) -> list[Square]:
-    paid = pl.read_csv(folder / FILES[0]).sort("segment", "origin", "development")
-    premiums = pl.read_csv(folder / FILES[1]).partition_by("segment", as_dict=True)
+def read_squares(folder: Path, files: tuple[str, str] = FILES) -> list[Square]:
+    paid = pl.read_csv(folder / files[0]).sort("segment", "origin", "development")
+    premiums = pl.read_csv(folder / files[1]).partition_by("segment", as_dict=True)
     squares = []
     for (segment,), rows in paid.group_by("segment", maintain_order=True):
         premium = premiums[(segment,)].sort("origin")["premium"].to_numpy().astype(float)

@@ -40,6 +40,7 @@ from actuarial.reserving._methods.disposal import DisposalResult, disposal
 from actuarial.reserving._methods.double_chain_ladder import DoubleChainLadderResult, double_chain_ladder
 from actuarial.reserving._methods.exposure import ExposureResult, benktander, bornhuetter_ferguson, cape_cod
 from actuarial.reserving._methods.growth import GrowthOptions, GrowthResult, growth_average, growth_curve
+from actuarial.reserving._methods.joint import JointResult, joint
 from actuarial.reserving._methods.lognormal import LognormalResult, lognormal
 from actuarial.reserving._methods.mack import MackResult, mack
 from actuarial.reserving._methods.munich import MunichResult, munich
@@ -53,6 +54,7 @@ from actuarial.reserving._pattern import Choices, PartYear, Pattern
 from actuarial.reserving._payments import Payments
 from actuarial.reserving._practice_drift import practice_drift
 from actuarial.reserving._project import Projection, booking_of, project, run_methods
+from actuarial.reserving._range import Range
 from actuarial.reserving._residuals import MoranTest, RunsTests, morans_i, runs_tests
 from actuarial.reserving._restating import BerquistShermanOptions, restated
 from actuarial.reserving._result import LEVELS, OneYear, Reserves
@@ -92,6 +94,7 @@ __all__ = [
     "GrowthResult",
     "Hold",
     "InflatedResult",
+    "JointResult",
     "Judgement",
     "JudgementChange",
     "Ledger",
@@ -113,6 +116,7 @@ __all__ = [
     "Pick",
     "PoissonResult",
     "Projection",
+    "Range",
     "Reserves",
     "ResidualTestOptions",
     "RunOff",
@@ -153,6 +157,7 @@ __all__ = [
     "growth_curve",
     "incurred_vs_expected",
     "inflated_chain_ladder",
+    "joint",
     "link_ratio_averages",
     "lognormal",
     "mack",

@@ -68,7 +68,8 @@ def score_run_off(predicted: Reserves, triangle: Triangle, later: Triangle, choi
 
     This keeps the method's level, width and shape, and borrows the timing from chain ladder. Where Mack refuses, the
     ratio of errors is the root of the share seen. ``choices`` must be those behind the prediction, and default to
-    those of its ``pattern``, if it has one. A tail is never scored.
+    those of its ``pattern``, if it has one. A tail is never scored. A range that is centred elsewhere than on the
+    reserve keeps that gap, times the share seen.
     """
     own = predicted.pattern.choices if predicted.pattern else Choices()
     choices = choices or own
@@ -90,7 +91,9 @@ def score_run_off(predicted: Reserves, triangle: Triangle, later: Triangle, choi
         narrowing = _narrowing(triangle, choices, reached) or np.sqrt(share)
     quantiles = None
     if predicted.total_std_error is not None:
-        quantiles = expected + narrowing * (predicted.quantiles(LEVELS) - predicted.total_reserve)
+        mean = predicted.total_reserve if predicted.range_mean is None else predicted.range_mean
+        centre = expected + share * (mean - predicted.total_reserve)
+        quantiles = centre + narrowing * (predicted.quantiles(LEVELS) - mean)
     return Score(outcome=outcome, expected=expected, quantiles=quantiles, share_seen=share, beyond=beyond, notes=notes)
 
 

@@ -31,6 +31,7 @@ def book_total(
     *,
     correlation: ArrayLike,
     segments: Sequence[str] | None = None,
+    margins: ArrayLike | None = None,
 ) -> BookTotal:
     """Combine the segments' standard errors, and their capitals, each by
 
@@ -38,6 +39,9 @@ def book_total(
 
     which is exact for standard errors, and for capitals if the segments are jointly normal. ``correlation`` is a matrix
     in the segments' order, or one number for every pair. ``segments`` names them in messages.
+
+    ``margins`` are the booked reserves less the means that the ``capitals`` are measured from. They are certain, so
+    they do not diversify: their sum comes off the total capital, which stays at least nil.
     """
     errors = _numbers("std_errors", std_errors)
     names = np.array(range(1, errors.size + 1) if segments is None else segments, dtype=str)
@@ -53,7 +57,22 @@ def book_total(
     if (needs < 0).any():
         message = f"The capital of segment {listing(names[needs < 0])} is negative, and counts as nil in the total."
         notes.append(Note("negative_capital", message))
-    return BookTotal(*_combine(errors, rho), *_combine(np.maximum(needs, 0.0), rho), tuple(notes))
+    needs = np.maximum(needs, 0.0)
+    capital, credit = _combine(needs, rho)
+    if margins is not None:
+        held = _numbers("margins", margins)
+        if held.shape != needs.shape:
+            raise Refusal("give one margin for each segment")
+        if 0 < capital <= fsum(held):
+            message = (
+                f"The booked reserves are {fsum(held):,.2f} above the means of their ranges. That covers the "
+                f"{capital:,.2f} of a 1-in-200 year, so the book's capital is nil. Review the selections, or set "
+                'centre = "selected".'
+            )
+            notes.append(Note("off_centre", message))
+        capital = max(capital - fsum(held), 0.0)
+        credit = max(fsum(np.maximum(needs - held, 0.0)) - capital, 0.0)
+    return BookTotal(*_combine(errors, rho), capital, credit, tuple(notes))
 
 
 def _combine(amounts: Floats, rho: Floats) -> tuple[float, float]:

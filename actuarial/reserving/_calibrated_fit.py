@@ -102,7 +102,9 @@ def usable_premium(premium: Floats) -> tuple[Floats | None, tuple[Note, ...]]:
     return None, () if missing.all() else (note,)
 
 
-def _exposure(triangle: Triangle, premium: ArrayLike | None, has_claims: Bools) -> tuple[Floats, bool, tuple[Note, ...]]:
+def _exposure(
+    triangle: Triangle, premium: ArrayLike | None, has_claims: Bools
+) -> tuple[Floats, bool, tuple[Note, ...]]:
     """Each origin's premium for its whole period, if all have one. Otherwise 1 for each origin that has had claims."""
     origins = np.array(triangle.origins)
     notes: tuple[Note, ...] = ()

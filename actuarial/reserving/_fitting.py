@@ -19,7 +19,7 @@ from actuarial.reserving._suspects import find_suspects
 from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing, nearest
 
-RANGE_METHODS = ("calibrated", "bootstrap", "mack", "lognormal")  # in order of preference
+RANGE_METHODS = ("joint", "calibrated", "bootstrap", "mack", "lognormal")  # in order of preference
 YOUNG_MONTHS = 24  # of development between a triangle's first column and its last
 IMMATERIAL = 1e-6  # of the reserve: what is left of a suspect cell's effect once its link ratios are excluded
 
@@ -39,10 +39,12 @@ def methods_of(judgement: Judgement) -> list[str]:
 def range_method(basis: Basis, to_ultimate: Collection[str], one_year: Collection[str]) -> str | None:
     """The method that gives the selected reserve its range, of those that have one for each horizon.
 
-    It is the stated one. Otherwise a method that is selected for every origin comes before the preferred ones, unless
-    it has no one-year view and they do.
+    It is the stated one; only ``joint`` gives way to the others where it has none. Otherwise a method that is selected
+    for every origin comes before the preferred ones, unless it has no one-year view and they do.
     """
-    if basis.judgement.range:
+    if basis.judgement.range == "joint":
+        order = list(RANGE_METHODS)
+    elif basis.judgement.range:
         order = [basis.judgement.range]
     elif len(basis.picks) == 1:
         order = [basis.picks[0].method, *RANGE_METHODS]

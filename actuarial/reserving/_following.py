@@ -44,15 +44,15 @@ def restated_cash_flows(selected: Reserves, booked: Basis, choices: Choices) -> 
 
 def _inflates(method: Method, basis: Basis) -> bool:
     """Case reserves may already hold future inflation, and so does an expected loss ratio."""
-    is_of_payments = "incurred" not in (basis.name, *method.needs) and method.name != "expected_claims"
+    is_of_payments = "incurred" not in (basis.name, *method.reads(basis)) and method.name != "expected_claims"
     return is_of_payments and basis.judgement.options(InflationOptions).is_stated
 
 
 def _restated_for(method: Method, basis: Basis) -> Basis:
     if _inflates(method, basis) or not basis.judgement.options(InflationOptions).is_stated:
-        return restated(basis, method.needs)
+        return restated(basis, method.reads(basis))
     plain = without(basis, InflationOptions)
-    result = restated(plain, method.needs)
+    result = restated(plain, method.reads(basis))
     return basis if result is plain else result
 
 
@@ -93,7 +93,7 @@ def _working(method: Method, basis: Basis, result: Reserves, row: int) -> Iterat
     if real is basis:
         yield from method.working(basis, result, row)
         return
-    yield from _practice_lines(basis, {basis.name, *method.needs})
+    yield from _practice_lines(basis, {basis.name, *method.reads(basis)})
     inflates = _inflates(method, basis)
     if inflates:
         yield "Past payments, and any premium, are in today's money, by the stated past inflation."

@@ -2,18 +2,19 @@
 
 The change in incurred of origin i at development k, in calendar period t, is
 
-    Y[i, k] = g[k] (1 + calendar[t]) U[i] + b h[k] D[i, k-1] + (s[t] q[k] - s[t-1] q[k-1]) U[i] + noise
+    Y[i, k] = g[k] (1 + calendar[t] + own[i]) U[i] + b h[k] D[i, k-1] + (s[t] q[k] - s[t-1] q[k-1]) U[i] + noise
 
     U[i]         the origin's size: its ultimate by the model of payments
     g[k]         the usual change, alike at neighbouring ages
     calendar[t]  spells of more or less development, which fade
+    own[i]       an origin's own departure from it
     q[k], D      the usual case reserve as a share of U, and an origin's excess over it
     h[k]         the share of what is outstanding that is paid in the period
     b            what becomes of the excess: 0 if it is paid as it stands, and -1 if it meant nothing
     s[t]         the strength of case reserves, a random walk. What it adds is released as claims close
 
 Every effect has a normal prior with mean zero, so this is a normal linear model. Its posterior is averaged over a grid
-of the size of the drifts, by evidence. The additive form is that of Schnieper (1991), ASTIN Bulletin 21(1).
+of the size of the drifts, by evidence.
 """
 
 from dataclasses import dataclass
@@ -25,15 +26,17 @@ from actuarial.reserving._calibrated_model import Forecast, posterior, root, usu
 
 DRIFT_GRID = (1 / 3, 1.0, 3.0, 9.0)  # multiplies the walk of the strength
 STRENGTH = 0.03  # the standard deviation of a year's change in strength
+UNSEEN_DRIFT = 0.05  # the error, as a share of all that is outstanding, that no past year shows
 CALENDAR = 0.2  # of a year's shock to the development
 FADING = 0.7  # what is left of that shock a year later
-ALIKE = 0.8  # the prior correlation of g[k] with that of a year later
-EXCESS = 0.2  # the prior standard deviation of b
-BY_CASE = 0.3  # the part of the noise that goes with the opening case reserve; the rest goes with U
-BY_PAYMENTS = 0.5  # the noise has this much of the usual payment, beside the usual change
+OWN = 0.3  # the prior standard deviation of own[i]
+ALIKE = 0.95  # the prior correlation of g[k] with that of a year later
+EXCESS = 0.15  # the prior standard deviation of b
+BY_CASE = 0.5  # the part of the noise that goes with the opening case reserve; the rest goes with U
+BY_PAYMENTS = 0.3  # the noise has this much of the usual payment, beside the usual change
 FIRST_RATE = 0.35  # a year's h, before any is measured
 RATE_LIMITS = (0.05, 0.95)  # of a year's h
-RATE_BALLAST = 0.05  # of a year's ultimate: so much is taken as outstanding at the rate of the age before
+RATE_BALLAST = 0.05  # of a year's ultimate: so much more is taken as outstanding, at the prior rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +59,8 @@ class IncurredForecast:
     last_rate: float  # a year's h at the last development
 
 
-def forecast_incurred(cells: IncurredCells, unseen_drift: float) -> IncurredForecast:
-    """``unseen_drift`` is the error of all that is outstanding, as a share of it, that the triangle cannot show."""
+def forecast_incurred(cells: IncurredCells) -> IncurredForecast:
+    """Fit the model, and project the changes of every future cell."""
     used = cells.used
     level = cells.level[:, None]
     columns = used.shape[1]
@@ -85,7 +88,7 @@ def forecast_incurred(cells: IncurredCells, unseen_drift: float) -> IncurredFore
 
     # One more effect, which no past cell shows: all that is outstanding turns out dearer or cheaper.
     expected = design @ mean
-    hidden = unseen_drift * future * _run_off(cells, np.abs(case), np.abs(expected), rate)
+    hidden = UNSEEN_DRIFT * future * _run_off(cells, np.abs(case), np.abs(expected), rate)
     shared = np.pad(root(covariance), (0, 1))
     shared[-1, -1] = 1
     forecast = Forecast(expected, np.dstack([design, hidden]), shared, phi * variance, level * size)
@@ -110,7 +113,7 @@ def _where_unseen(cells: IncurredCells, future: Bools) -> Floats:
 
 
 def _payment_rates(cells: IncurredCells, payments: Floats, outstanding: Floats) -> Floats:
-    """h[k]: payments over what was outstanding before them. Where little was, it stays near that of the age before."""
+    """h[k]: payments over what was outstanding before them. The prior is midway from h[k-1] to the first."""
     per_year = cells.periods_per_year
     least, first, greatest = 1 - (1 - np.array([RATE_LIMITS[0], FIRST_RATE, RATE_LIMITS[1]])) ** (1 / per_year)
     ballast = RATE_BALLAST * per_year**2 * cells.level.mean()
@@ -118,7 +121,8 @@ def _payment_rates(cells: IncurredCells, payments: Floats, outstanding: Floats) 
     owed = _before(outstanding).sum(axis=0, where=cells.used)
     rate = np.full(len(paid), first)
     for column in range(1, len(rate)):
-        rate[column] = np.clip((paid[column] + ballast * rate[column - 1]) / (owed[column] + ballast), least, greatest)
+        prior = first + (rate[column - 1] - first) * 0.5 ** (1 / per_year)
+        rate[column] = np.clip((paid[column] + ballast * prior) / (owed[column] + ballast), least, greatest)
     return rate
 
 
@@ -166,6 +170,7 @@ def _effects(
         (level * by_age, fixed),
         (excess_paid[..., None], EXCESS * fixed),
         (level * usual_change[:, None] * fading, CALENDAR * fixed / per_year**0.5),
+        (level * usual_change[:, None] * np.eye(len(level))[:, None, :], OWN * fixed),
         (level * (closing - opening), STRENGTH * drift / per_year**0.5),
     ]
     priors = np.column_stack([np.tile(prior[:, None], block.shape[2]) for block, prior in blocks])

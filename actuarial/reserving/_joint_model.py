@@ -5,15 +5,15 @@ With P the calibrated model's view and I that of the case reserves, an origin ha
     reserve = (1 - w) P + w I,    w = V_P / (V_P + V_I)
 
 where V is its covariance with the total in that view. As the views share their claims, their errors are correlated.
+Two more errors are shared by all origins: one for the gap between the views, and one for a book that changes in size.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from actuarial._common import Floats, Refusal
+from actuarial._common import Bools, Floats, Refusal
 from actuarial.reserving._calibrated_fit import CalibratedFit, with_selections
-from actuarial.reserving._calibrated_model import UNSEEN
 from actuarial.reserving._incurred_model import IncurredCells, IncurredForecast, forecast_incurred
 from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
@@ -21,6 +21,9 @@ from actuarial.reserving._triangle import Triangle
 
 CORRELATION = 0.5  # of the errors of the two views
 DISAGREEMENT = 0.5  # of w (1 - w) (P - I)^2, which is the variance of a choice between them
+MOST_CHANGE = 1.0  # the greatest yearly change in log size that counts
+TIMING = 0.35  # the error of what is open at the last age, as a share of it, or of the rest if that is less
+OPEN_ERROR = 0.35  # the error of what is paid after it, as a share of its amount
 RESCALING = (0.5, 2.0)  # the limits to which the error of P follows the size of the reserve
 
 
@@ -28,8 +31,8 @@ RESCALING = (0.5, 2.0)  # the limits to which the error of P follows the size of
 class JointConstants:
     """The constants that are fitted to real run-off. ``benchmarks/joint.py`` cross-validates them."""
 
-    widening: float = 1.5  # multiplies the error of the view from case reserves, for what its model leaves out
-    unseen_drift: float = 0.05  # before that: the error, as a share of all that is outstanding, that no past year shows
+    widening: float = 1.25  # multiplies the error of the view from case reserves, for what its model leaves out
+    change: float = 0.4  # the error of the log reserve, over the usual yearly change in the log size of an origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,31 +42,39 @@ class Moments:
     mean: Floats
     covariances: list[Floats]
 
+    @property
+    def total_errors(self) -> list[float]:
+        return [float(np.sqrt(max(covariance.sum(), 0))) for covariance in self.covariances]
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CaseView:
     """In money, for every origin's accidents so far."""
 
-    to_last_age: Moments  # of the payments
+    to_last_age: Moments  # of the payments; the covariances are not widened yet
     still_open: Floats  # at the last age
     last_rate: float  # the share of that which is paid in a year
     tail: float  # of incurred amounts
+    yearly_change: float  # the root mean square of the change in log size from one accident year to the next
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Blend:
     by_payments: Floats  # P
+    by_case_reserves: Floats  # I
     weight: Floats  # w
+    loading: float  # the mean of the factor for a book that changes in size, whose median is 1
     to_last_age: Moments
     to_ultimate: Moments
+    still_open: Floats
     beyond_the_tail: float  # what is counted after the last age, besides the paid tail
 
 
-def case_view(fit: CalibratedFit, incurred: Triangle, choices: Choices, constants: JointConstants) -> CaseView:
+def case_view(fit: CalibratedFit, incurred: Triangle, choices: Choices) -> CaseView:
     """Today's case reserves and the changes to come, as far as they are paid by the last age. It may be refused."""
     pattern = fit_pattern(incurred, choices)
     cells = _cells(fit, incurred, pattern)
-    forecast = forecast_incurred(cells, constants.unseen_drift)
+    forecast = forecast_incurred(cells)
     columns = cells.used.shape[1]
     future = fit.future[:, :columns]
     to_money = np.eye(len(incurred.origins))[:, fit.live] * fit.unit
@@ -82,14 +93,29 @@ def case_view(fit: CalibratedFit, incurred: Triangle, choices: Choices, constant
     to_money[-1] *= so_far.widest_weight
     both = forecast.changes.covariances(future * (1 - unpaid), fit.next_year[:, :columns])
     whole, one_year = (to_money @ covariance @ to_money.T for covariance in both)
-    timing = np.diag((UNSEEN * np.minimum(np.abs(still_open), np.abs(case + ibnr - still_open))) ** 2)
-    covariances = [constants.widening**2 * each for each in (whole + timing, one_year + forecast.last_rate * timing)]
+    payments = case + ibnr - still_open
+    timing = _shared(TIMING * np.minimum(np.abs(still_open), np.abs(payments)))
     return CaseView(
-        to_last_age=Moments(case + ibnr - still_open, covariances),
+        to_last_age=Moments(payments, [whole + timing, one_year + forecast.last_rate * timing]),
         still_open=still_open,
         last_rate=forecast.last_rate,
         tail=pattern.tail,
+        yearly_change=_yearly_change(cells.level, cells.periods_per_year),
     )
+
+
+def _shared(error: Floats) -> Floats:
+    """The covariance of errors that move together."""
+    return np.outer(error, error)
+
+
+def _yearly_change(level: Floats, per_year: int) -> float:
+    """Years are counted back from the newest origin, so that neither the grain nor a season matters."""
+    years = level[len(level) % per_year :].reshape(-1, per_year).sum(axis=1)
+    if len(years) < 2:
+        return 0.0
+    changes = np.diff(np.log(np.maximum(years, 0.01 * years.mean())))
+    return min(float(np.sqrt(np.mean(changes**2))), MOST_CHANGE)
 
 
 def _unpaid(forecast: IncurredForecast) -> Floats:
@@ -117,7 +143,7 @@ def _cells(fit: CalibratedFit, incurred: Triangle, pattern: Pattern) -> Incurred
     return IncurredCells(paid, amounts, used, latest_index, period, incurred.periods_per_year, level)
 
 
-def paid_tails(fit: CalibratedFit) -> Floats:
+def _paid_tails(fit: CalibratedFit) -> Floats:
     """Each origin's factor from the last age to ultimate. Inside a year, the accidents so far have less of it."""
     tails = np.full(len(fit.reserve), fit.pattern.tail)
     part_year = fit.pattern.part_year
@@ -126,38 +152,59 @@ def paid_tails(fit: CalibratedFit) -> Floats:
     return tails
 
 
-def blend(fit: CalibratedFit, view: CaseView, least: float) -> Blend:
-    """``least`` is the least that the view from case reserves may expect an origin to pay."""
+def _within(fit: CalibratedFit) -> Bools:
+    """The future cells, but for the tail."""
+    return fit.future & (np.arange(fit.future.shape[1]) < fit.triangle.cumulative.shape[1])
+
+
+def paid_alone(fit: CalibratedFit) -> Moments:
+    """The calibrated model's view of the payments up to the last age."""
     latest = fit.triangle.latest
-    tails = paid_tails(fit)
-    within = fit.future & (np.arange(fit.future.shape[1]) < fit.triangle.cumulative.shape[1])
-    by_payments = (latest + fit.reserve) / tails - latest
-    by_case = np.maximum(view.to_last_age.mean, least)
+    mean = np.where(fit.triangle.past[:, -1], 0.0, (latest + fit.reserve) / _paid_tails(fit) - latest)
+    return Moments(mean, fit.covariances(_within(fit)))
+
+
+def blend(fit: CalibratedFit, view: CaseView, recovers: bool, constants: JointConstants) -> Blend:
+    """Unless the book ``recovers``, the view from case reserves expects no origin to pay less than nothing."""
+    latest = fit.triangle.latest
+    tails = _paid_tails(fit)
+    within = _within(fit)
+    alone = paid_alone(fit)
+    by_payments = alone.mean
+    by_case = view.to_last_age.mean if recovers else np.maximum(view.to_last_age.mean, 0)
+    case_covariances = [constants.widening**2 * covariance for covariance in view.to_last_age.covariances]
 
     # An error that grows with its own estimate would favour the lower view, so P's is taken at a common size.
-    paid_variance = _with_total(fit.covariances(within)[0]) * _rescaling((by_payments + by_case) / 2, by_payments) ** 2
-    both = paid_variance + _with_total(view.to_last_age.covariances[0])
+    paid_variance = _with_total(alone.covariances[0]) * _rescaling((by_payments + by_case) / 2, by_payments) ** 2
+    both = paid_variance + _with_total(case_covariances[0])
     weight = np.divide(paid_variance, both, out=np.zeros_like(both), where=both > 0)
-    mean = by_payments + weight * (by_case - by_payments)
+    weighted = by_payments + weight * (by_case - by_payments)
 
-    paid_weight = (1 - weight[fit.live, None]) * within * _rescaling(mean, by_payments)
+    change = constants.change * view.yearly_change
+    loading = 1 + change**2 / 2
+    mean = loading * weighted
     gap = np.sqrt(DISAGREEMENT * weight * (1 - weight)) * (by_case - by_payments)
+    unmodelled = _shared(gap) + _shared(change * weighted)
+    paid_weight = (1 - weight[fit.live, None]) * within * _rescaling(weighted, by_payments)
 
     def covariances(paid_cells: Floats) -> list[Floats]:
-        of_cases = [covariance * np.outer(weight, weight) for covariance in view.to_last_age.covariances]
+        of_cases = [covariance * _shared(weight) for covariance in case_covariances]
         whole, one_year = map(_together, fit.covariances(paid_cells), of_cases)
         emerging = one_year.sum() / whole.sum() if whole.sum() > 0 else 0.0
-        return [whole + np.outer(gap, gap), one_year + emerging * np.outer(gap, gap)]
+        return [whole + unmodelled, one_year + emerging * unmodelled]
 
     by_tail = (latest + mean) * (tails - 1)
     beyond = _beyond_the_tail(view, latest + mean, by_tail)
-    error = UNSEEN * np.outer(beyond, beyond) * UNSEEN
+    error = _shared(OPEN_ERROR * beyond)
     whole, one_year = covariances(paid_weight + (fit.future & ~within))
     return Blend(
         by_payments=by_payments,
+        by_case_reserves=by_case,
         weight=weight,
+        loading=loading,
         to_last_age=Moments(mean, covariances(paid_weight)),
         to_ultimate=Moments(mean + by_tail + beyond, [whole + error, one_year + view.last_rate * error]),
+        still_open=view.still_open,
         beyond_the_tail=float(beyond.sum()),
     )
 

@@ -118,7 +118,8 @@ class Judgement(PatternJudgement):
     floor: Literal["none", "case_reserves"] = "none"
     hold: HoldKey = None
     benchmark_cv: float | None = Field(default=None, gt=0, le=3)  # of a reserve whose triangle gives no range
-    range: str | None = None  # the method whose range is moved onto the selected reserve
+    range: str | None = None  # the method that gives the selected reserve its range
+    centre: Literal["selected", "model"] = "selected"  # of that range: moved onto the selected reserve, or left alone
     basis: Literal["paid", "incurred"] = "paid"
     paid: PatternJudgement = PatternJudgement()
     incurred: PatternJudgement = PatternJudgement()

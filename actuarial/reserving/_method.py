@@ -20,6 +20,11 @@ class Method:
     working: Callable[[Basis, Reserves, int], Iterator[str]]
     needs: tuple[str, ...] = ()  # the segment's triangles that it reads, besides that of its basis
     beside: tuple[str, ...] = ()  # the methods that are computed whenever it is
+    uses: tuple[str, ...] = ()  # the triangles that it also reads where the segment has them
+
+    def reads(self, basis: Basis) -> tuple[str, ...]:
+        """The triangles that it reads of this segment, besides that of its basis."""
+        return (*self.needs, *(measure for measure in self.uses if measure in basis.segment.triangles))
 
     def fit(self, basis: Basis) -> Reserves:
         """The method's result, in which the reserve is ultimate less paid on either basis."""

@@ -14,8 +14,9 @@ from actuarial.reserving._fitting import fit_methods, method_notes, methods_of
 from actuarial.reserving._following import restated_cash_flows
 from actuarial.reserving._judgement import Judgement
 from actuarial.reserving._method import money
+from actuarial.reserving._methods.joint import JointResult
 from actuarial.reserving._pattern import Choices, fit_pattern
-from actuarial.reserving._ranging import ranged
+from actuarial.reserving._ranging import centred, ranged
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._segment import Segment
 from actuarial.reserving._sense import sense_checks
@@ -38,9 +39,9 @@ class Projection:
     booking: Booking | None = None  # the way from the methods to the selected ultimates
 
     def with_selection(self) -> "Projection":
-        """Book each origin's ultimate, time its payments, and move a range onto the whole.
+        """Book each origin's ultimate, time its payments, and give the whole a range.
 
-        The year opens with the selected reserve, so its capital is the moved one-year quantile at 99.5% less that.
+        The year opens with the selected reserve, so its capital is the range's one-year quantile at 99.5% less that.
         """
         try:
             basis = _with_held_ultimates(self.basis)
@@ -62,7 +63,7 @@ class Projection:
             except Refusal as refusal:
                 notes.append(Note("no_cash_flows", f"There are no cash flows, since in the paid triangle {refusal}."))
         results = {method: result for (name, method), result in self.results.items() if name == basis.name}
-        source, selected, about_the_range = ranged(basis, booking.reserves, results, flows)
+        source, selected, about_the_range = ranged(basis, booking, results, flows)
         return replace(
             self,
             basis=basis,
@@ -72,6 +73,20 @@ class Projection:
             cash_flows=flows,
             booking=booking,
         )
+
+    def as_tested(self) -> Reserves | None:
+        """The selected reserve and its range for a back-test: without what ``joint`` adds after the last age by itself.
+
+        With a stated tail they are whole, since ``score_run_off`` takes that out.
+        """
+        joint = self.results.get((self.basis.name, "joint"))
+        if not (self.selected and self.booking and isinstance(joint, JointResult)) or self.basis.choices.tail != 1:
+            return self.selected
+        share = [sum(weight for pick, weight in own.items() if pick.method == "joint") for own in self.booking.weights]
+        by_methods = np.isnan(self.booking.typed) & np.isnan(self.booking.held)
+        beyond = (joint.ultimate - joint.at_last_age) * share * by_methods
+        selected = replace(self.selected.shifted(-beyond), ultimate=self.selected.ultimate - beyond)
+        return centred(self.basis, selected, joint.within_triangle()) if self.range_method == "joint" else selected
 
 
 def project(segment: Segment, judgement: Judgement | None = None, *, seed: int = 1) -> Projection:

@@ -8,16 +8,22 @@ from actuarial._common import Floats
 from actuarial._notes import Note
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._benchmark_range import BENCHMARK, BENCHMARK_CV, benchmark_range
+from actuarial.reserving._booking import Booking
 from actuarial.reserving._fitting import range_method, relied_on, rests_on_a_benchmark
+from actuarial.reserving._method import money
 from actuarial.reserving._methods import METHODS
-from actuarial.reserving._result import Reserves
-from actuarial.reserving._selection import with_range
+from actuarial.reserving._result import LEVELS, Reserves
+from actuarial.reserving._selection import beside_range, with_range
+
+REMARKED = (0.05, 0.95)  # a booked reserve outside these percentiles gets a note
+MATERIAL = 0.01  # of the reserve
 
 
 def ranged(
-    basis: Basis, selected: Reserves, results: Mapping[str, Reserves], flows: Floats | None
+    basis: Basis, booking: Booking, results: Mapping[str, Reserves], flows: Floats | None
 ) -> tuple[str | None, Reserves, list[Note]]:
     """The method of the range, the selected reserve with that range, and notes. ``results`` are on the booked basis."""
+    selected = booking.reserves
     source = range_method(
         basis,
         to_ultimate=[name for name, result in results.items() if result.total_std_error is not None],
@@ -26,7 +32,8 @@ def ranged(
     is_blind = source is not None and _sees_no_risk(basis, results[source], selected)
     is_unmeasured = source is None or is_blind
     stated_cv = basis.judgement.benchmark_cv
-    if (rests_on_a_benchmark(basis) and (is_unmeasured or not basis.judgement.range)) or (is_unmeasured and stated_cv):
+    gives_way = basis.judgement.range in (None, "", "joint")
+    if (rests_on_a_benchmark(basis) and (is_unmeasured or gives_way)) or (is_unmeasured and stated_cv):
         cv = stated_cv or BENCHMARK_CV
         message = (
             f"The triangle is too young to measure a range, so the reserve is given a standard error of {cv:.0%} of "
@@ -38,7 +45,49 @@ def ranged(
         message = "The selected reserve has no range, as the triangle shows no development. State a pattern."
         return None, selected, [Note("no_range", message)]
     notes = list(_about_the_source(basis, source))
-    return source, with_range(selected, results[source].tabulated()) if source else selected, notes
+    if source is None:
+        return None, selected, notes
+    selected = centred(basis, selected, results[source])
+    return source, selected, [*notes, *_about_the_centre(selected, booking)]
+
+
+def centred(basis: Basis, selected: Reserves, source: Reserves) -> Reserves:
+    """The selected reserve with a method's range, centred as the judgement says."""
+    if basis.judgement.centre == "model":
+        return beside_range(selected, source)
+    return with_range(selected, source.tabulated())
+
+
+def _about_the_centre(selected: Reserves, booking: Booking) -> Iterator[Note]:
+    if selected.range_mean is None:
+        return
+    adjusted_by = booking.adjusted_by.sum()
+    if adjusted_by > 0:
+        message = (
+            f"The range does not move with the adjustments of {money(adjusted_by)}, so they count as a margin, and "
+            "lower the capital and the risk adjustment. If they are for claims that the triangles do not show, set "
+            'centre = "selected".'
+        )
+        yield Note("adjustment_as_margin", message)
+
+    margin = selected.total_reserve - selected.range_mean
+    percentile = selected.percentile
+    has_no_capital = selected.one_year is not None and margin > 0 and selected.capital == 0
+    is_usual = REMARKED[0] <= percentile <= REMARKED[1] and not has_no_capital
+    if is_usual or abs(margin) <= MATERIAL * abs(selected.total_reserve):
+        return
+    is_beyond = not LEVELS[0] <= percentile <= LEVELS[-1]
+    place = "outside its 0.5% and 99.5% points" if is_beyond else f"at its {percentile:.1%} point"
+    if has_no_capital:
+        effect = "That margin covers a 1-in-200 year, so its capital is nil."
+    else:
+        effect = "Its capital is lower by that margin." if margin > 0 else "Its capital includes that shortfall."
+    message = (
+        f"The booked reserve is {money(abs(margin))} {'above' if margin > 0 else 'below'} the mean of its range, and "
+        f'{place}. {effect} Review the selection and the tail, or set centre = "selected" if you know better than '
+        "the model."
+    )
+    yield Note("off_centre", message, "warning" if is_beyond or has_no_capital else "info")
 
 
 def _sees_no_risk(basis: Basis, source: Reserves, selected: Reserves) -> bool:

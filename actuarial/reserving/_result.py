@@ -43,6 +43,7 @@ class Reserves:
     pattern: Pattern | None = None
     notes: tuple[Note, ...] = ()
     quantile_table: Mapping[str, Floats] | None = None  # by horizon: the total's, at ``LEVELS``, in place of draws
+    range_mean: float | None = None  # the total that the range is centred on, where that is not the reserve
 
     def __post_init__(self) -> None:
         errors = [part for view in (self, self.one_year) if view for part in (view.std_error, view.total_std_error)]
@@ -56,8 +57,17 @@ class Reserves:
 
     @property
     def capital(self) -> float:
-        """Minus the 0.5% quantile of the one-year claims development result."""
-        return float(self.quantiles(CAPITAL_LEVEL, "one_year")) - self.total_reserve
+        """Minus the 0.5% quantile of the one-year claims development result, which opens with this reserve.
+
+        It is nil where the range is centred elsewhere, and the reserve already exceeds its 99.5% point.
+        """
+        capital = float(self.quantiles(CAPITAL_LEVEL, "one_year")) - self.total_reserve
+        return capital if self.range_mean is None else max(capital, 0.0)
+
+    @property
+    def percentile(self) -> float:
+        """The chance that the reserve is enough, to ultimate."""
+        return level_of(self.total_reserve, self.quantiles(LEVELS))
 
     def quantiles(self, probabilities: ArrayLike, horizon: Horizon = "ultimate") -> Floats:
         """Quantiles of the total: from the table or the draws, or else from ``moment_quantiles``."""
@@ -74,7 +84,8 @@ class Reserves:
             return np.interp(levels, LEVELS, self.quantile_table[horizon])
         if view.samples is not None:
             return np.quantile(view.samples.sum(axis=1), levels)
-        return moment_quantiles(self.total_reserve, view.total_std_error, levels)
+        mean = self.total_reserve if self.range_mean is None else self.range_mean
+        return moment_quantiles(mean, view.total_std_error, levels)
 
     def shifted(self, amount: Floats) -> Self:
         """The reserve and every draw moved by an amount per origin. Errors and ultimates stay.
@@ -88,7 +99,9 @@ class Reserves:
         table = self.quantile_table
         if table is not None:
             table = {horizon: values + np.sum(amount) for horizon, values in table.items()}
-        return replace(self, reserve=self.reserve + amount, samples=samples, one_year=one_year, quantile_table=table)
+        mean = None if self.range_mean is None else self.range_mean + float(np.sum(amount))
+        reserve = self.reserve + amount
+        return replace(self, reserve=reserve, samples=samples, one_year=one_year, quantile_table=table, range_mean=mean)
 
     def tabulated(self) -> "Reserves":
         """The figures and errors alone, with the distribution as a table of quantiles. It is what a warehouse keeps."""
@@ -106,7 +119,16 @@ class Reserves:
             total_std_error=self.total_std_error,
             one_year=self.one_year and replace(self.one_year, samples=None),
             quantile_table=table or None,
+            range_mean=self.range_mean,
         )
+
+
+def level_of(amount: float, quantiles: Floats) -> float:
+    """The probability of an outcome below the amount, from quantiles at ``LEVELS``. Beyond them, 0.0025 or 0.9975."""
+    equal = quantiles == amount
+    if equal.any():
+        return float(LEVELS[equal].mean())
+    return float(np.interp(amount, quantiles, LEVELS, left=LEVELS[0] / 2, right=1 - LEVELS[0] / 2))
 
 
 def moment_quantiles(mean: float, std_error: float, probabilities: Floats) -> Floats:

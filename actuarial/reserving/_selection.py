@@ -42,4 +42,11 @@ def with_range(selected: Reserves, range_from: Reserves) -> Reserves:
         samples=None if samples is None else samples + (reserve - samples.mean(axis=0)),
         one_year=one_year,
         quantile_table=table,
+        range_mean=None,
     )
+
+
+def beside_range(selected: Reserves, range_from: Reserves) -> Reserves:
+    """The selected figures, with another result's errors and quantiles left where they are."""
+    figures = {name: getattr(selected, name) for name in ("latest", "ultimate", "reserve")}
+    return replace(range_from.tabulated(), **figures, range_mean=range_from.total_reserve)

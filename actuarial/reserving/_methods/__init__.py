@@ -18,6 +18,7 @@ _FILES = [  # in the order of the report
     "double_chain_ladder",
     "clark_ldf",
     "clark_cape_cod",
+    "joint",
     "calibrated",
     "bootstrap",
     "lognormal",
