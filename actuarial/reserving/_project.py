@@ -15,6 +15,7 @@ from actuarial.reserving._following import restated_cash_flows
 from actuarial.reserving._judgement import Judgement
 from actuarial.reserving._method import money
 from actuarial.reserving._methods.joint import JointResult
+from actuarial.reserving._net_notes import about_large_claims
 from actuarial.reserving._pattern import Choices, fit_pattern
 from actuarial.reserving._ranging import centred, ranged
 from actuarial.reserving._result import Reserves
@@ -54,6 +55,7 @@ class Projection:
             *sense_checks(basis, booking),
             *_about_the_bases(basis),
             *_about_the_booking(basis, booking),
+            *about_large_claims(basis),
         ]
         flows = None
         if "paid" in basis.segment.triangles:
