@@ -91,9 +91,8 @@ def score_run_off(predicted: Reserves, triangle: Triangle, later: Triangle, choi
         narrowing = _narrowing(triangle, choices, reached) or np.sqrt(share)
     quantiles = None
     if predicted.total_std_error is not None:
-        mean = predicted.total_reserve if predicted.range_mean is None else predicted.range_mean
-        centre = expected + share * (mean - predicted.total_reserve)
-        quantiles = centre + narrowing * (predicted.quantiles(LEVELS) - mean)
+        centre = expected + share * (predicted.centre - predicted.total_reserve)
+        quantiles = centre + narrowing * (predicted.quantiles(LEVELS) - predicted.centre)
     return Score(outcome=outcome, expected=expected, quantiles=quantiles, share_seen=share, beyond=beyond, notes=notes)
 
 

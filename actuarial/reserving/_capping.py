@@ -69,9 +69,9 @@ def uncapped(basis: Basis) -> Basis:
     return replace(basis, judgement=basis.judgement.model_copy(update={"large": None}))
 
 
-def excess_basis(method: Method, name: str) -> str:
+def excess_basis(method: Method, basis: Basis) -> str:
     """A method that reads case reserves takes the excess on incurred amounts, whichever basis it projects."""
-    return "incurred" if "incurred" in method.needs else name
+    return "incurred" if "incurred" in method.reads(basis) else basis.name
 
 
 def split_at(segment: Segment, thresholds: Floats) -> tuple[Segment, dict[str, Triangle]]:
@@ -118,7 +118,7 @@ def _excess_for(method: Method, basis: Basis) -> Excess | None:
     """None where the threshold changes nothing."""
     if basis.judgement.large is None:
         return None
-    name = excess_basis(method, basis.name)
+    name = excess_basis(method, basis)
     excess = _excess_of(basis if name == basis.name else replace(basis, name=name))
     is_idle = is_empty(excess.triangle) and not excess.loads.ahead.any() and not excess.loads.whole
     return None if is_idle else excess
@@ -158,6 +158,6 @@ def _working(method: Method, basis: Basis, result: Reserves, row: int) -> Iterat
     source = "stated" if excess.loads.is_stated else "measured"
     yield (
         f"With the excess = {money(own.ultimate[row])} + {money(excess.triangle.latest[row])} "
-        f"{excess_basis(method, basis.name)} above the threshold + {money(own.ultimate[row])} × {load:z.6f} "
+        f"{excess_basis(method, basis)} above the threshold + {money(own.ultimate[row])} × {load:z.6f} "
         f"{source} load still to come = {money(result.ultimate[row])}"
     )

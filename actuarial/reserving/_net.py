@@ -119,7 +119,7 @@ def weights_by_basis(basis: Basis) -> dict[str, Floats]:
     typed = {segment.origin_named(label) for label in basis.judgement.ultimates}
     for row, picks in enumerate(basis.weights):
         for pick, weight in picks.items():
-            name = excess_basis(METHODS[pick.method], pick.basis)
+            name = excess_basis(METHODS[pick.method], replace(basis, name=pick.basis))
             if segment.origins[row] in typed or name not in weights:
                 name = segment.bases[-1]
             weights[name][row] += weight

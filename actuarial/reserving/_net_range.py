@@ -17,7 +17,7 @@ from actuarial.reserving._methods import METHODS
 from actuarial.reserving._methods.mack import mack_of_shares
 from actuarial.reserving._net import Net
 from actuarial.reserving._result import OneYear, Reserves
-from actuarial.reserving._selection import with_range
+from actuarial.reserving._selection import beside_range, with_range
 
 
 def net_range(net: Net, gross: Reserves, range_method: str | None) -> Reserves:
@@ -31,8 +31,14 @@ def net_range(net: Net, gross: Reserves, range_method: str | None) -> Reserves:
     )
     at_risk = set(net.retained[gross.std_error > 0])
     if len(at_risk) <= 1:
-        return with_range(booked, _in_proportion(gross, max(at_risk, default=1.0)))
-    return with_range(booked, _by_origin(net, gross, range_method).tabulated())
+        share = max(at_risk, default=1.0)
+        source = _in_proportion(gross, share)
+        if gross.range_mean is None:
+            return with_range(booked, source)
+        if (net.retained == share).all():
+            return beside_range(booked, source)
+    source = _by_origin(net, gross, range_method).tabulated()
+    return with_range(booked, source) if gross.range_mean is None else beside_range(booked, source)
 
 
 def _in_proportion(gross: Reserves, share: float) -> Reserves:
@@ -44,6 +50,7 @@ def _in_proportion(gross: Reserves, share: float) -> Reserves:
     return replace(
         whole,
         reserve=share * whole.reserve,
+        range_mean=None if whole.range_mean is None else share * whole.range_mean,
         std_error=share * whole.std_error,
         total_std_error=share * whole.total_std_error,
         one_year=one_year,

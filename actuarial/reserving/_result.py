@@ -56,6 +56,11 @@ class Reserves:
         return float(self.reserve.sum())
 
     @property
+    def centre(self) -> float:
+        """The total that the range is centred on."""
+        return self.total_reserve if self.range_mean is None else self.range_mean
+
+    @property
     def capital(self) -> float:
         """Minus the 0.5% quantile of the one-year claims development result, which opens with this reserve.
 
@@ -84,8 +89,7 @@ class Reserves:
             return np.interp(levels, LEVELS, self.quantile_table[horizon])
         if view.samples is not None:
             return np.quantile(view.samples.sum(axis=1), levels)
-        mean = self.total_reserve if self.range_mean is None else self.range_mean
-        return moment_quantiles(mean, view.total_std_error, levels)
+        return moment_quantiles(self.centre, view.total_std_error, levels)
 
     def shifted(self, amount: Floats) -> Self:
         """The reserve and every draw moved by an amount per origin. Errors and ultimates stay.

@@ -31,7 +31,7 @@ def with_range(selected: Reserves, range_from: Reserves) -> Reserves:
     one_year = range_from.one_year
     table = range_from.quantile_table
     if table is not None:
-        gap = selected.total_reserve - range_from.total_reserve
+        gap = selected.total_reserve - range_from.centre
         table = {horizon: values + gap for horizon, values in table.items()}
     if one_year and one_year.samples is not None:
         one_year = replace(one_year, samples=one_year.samples + (reserve - one_year.samples.mean(axis=0)))
@@ -49,4 +49,4 @@ def with_range(selected: Reserves, range_from: Reserves) -> Reserves:
 def beside_range(selected: Reserves, range_from: Reserves) -> Reserves:
     """The selected figures, with another result's errors and quantiles left where they are."""
     figures = {name: getattr(selected, name) for name in ("latest", "ultimate", "reserve")}
-    return replace(range_from.tabulated(), **figures, range_mean=range_from.total_reserve)
+    return replace(range_from.tabulated(), **figures, range_mean=range_from.centre)

@@ -30,6 +30,10 @@ def book_text(name: str, plan: Plan, place: Callable[[Path], str], trial: bool =
     if plan.factors:
         study = _table(book, ("rating", "tariff"))
         study["factors"] = tomlkit.item(plan.factors).comment("a first choice: the columns with a few levels")
+    if any(draft.table[0] in ("claims", "triangles") for draft in plan.drafts):
+        reserving = _table(book, ("reserving",))
+        reserving["range"] = tomlkit.item("joint").comment("from paid and incurred amounts together")
+        reserving["centre"] = tomlkit.item("model").comment('"selected" would move the range onto the booked reserve')
     controls = _table(book, ("controls",))
     controls["strict"] = tomlkit.item(True).comment("a quarter cannot be closed until each warning is accepted")
     return tomlkit.dumps(book)

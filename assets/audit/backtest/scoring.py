@@ -11,6 +11,7 @@ from actuarial.reserving import (
     METHODS,
     Basis,
     GrowthOptions,
+    JointResult,
     Projection,
     Reserves,
     RunOff,
@@ -90,7 +91,8 @@ def _try_basis(basis: Basis, projection: Projection, later: Segment | None) -> T
             trial.output.add(BACKTEST_QUANTILES, **keys, method=method, probability=LEVELS, value=values)
 
     if later:
-        _score(trial, basis, later, results)
+        tested = projection.as_tested() if SELECTED in results else None
+        _score(trial, basis, later, results | ({SELECTED: tested} if tested else {}))
     else:
         message = f"It has gained no whole diagonal since {segment.valued_at}, so it is not scored."
         add_backtest_notes(trial.output, segment.name, Note("not_scored", message, "info"))
@@ -133,6 +135,8 @@ def _score(trial: Trial, basis: Basis, later: Segment, results: Mapping[str, Res
 
 
 def _runs_on(result: Reserves | None) -> bool:
+    if isinstance(result, JointResult):  # the selected reserve is tested without that part
+        return False
     return isinstance(result, RunOff) and result.tail is None and result.within_triangle() is not result
 
 

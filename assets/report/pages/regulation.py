@@ -107,7 +107,7 @@ def _provisions(quarter: Quarter) -> Iterator[Block]:
         "Segments share the margin by their capital. "
         + ("The book names the rule set." if policy.rules else "The rule set goes by the valuation date."),
         "Risk adjustment": "The discounted reserve is lognormal to ultimate, with the undiscounted reserve's "
-        "coefficient of variation.",
+        'coefficient of variation. Under centre = "model" it has the range\'s own quantiles instead.',
     }
     yield Notices([("info", *line) for line in conventions.items()])
 

@@ -8,10 +8,12 @@ import numpy as np
 import polars as pl
 
 from actuarial import Floats, Note, Refusal, regulation
+from actuarial.reserving import Range
 from actuarial.text import listing
 from assets.book.regulation import RegulatorySettings
 from assets.engine.step import Output, Quarter
 from assets.subjects.regulation.tables import DISCOUNTED_RESERVES, PROVISION_TOTALS, PROVISIONS, RISK_MARGINS, RUN_OFF
+from assets.subjects.reserving.ranges import book_range, selected_ranges
 from assets.subjects.reserving.tables import BOOK_TOTALS, CASH_FLOWS
 
 
@@ -24,6 +26,7 @@ class Provision:
     std_error: float | None
     modelled_capital: float | None
     line: str | None = None
+    model_range: Range | None = None  # undiscounted; only where it is not centred on the reserve
     run_off: Floats | None = None  # the best estimate at 0, 1, ... years after the valuation
     standard_capital: float | None = None
     risk_margin: float | None = None
@@ -39,6 +42,22 @@ class Provision:
         if self.reserve <= 0 or self.std_error is None or self.best_estimate is None:
             raise Refusal("a lognormal needs a positive reserve with a standard error")
         return self.best_estimate, self.std_error * self.best_estimate / self.reserve
+
+    def adjusted(self, confidence: float) -> tuple[float, float]:
+        """The risk adjustment, and the level that the reserve has with it: more than that asked for, if it is nil."""
+        best_estimate, std_error = self.moments()
+        if self.model_range is None:
+            return regulation.risk_adjustment(best_estimate, std_error, confidence=confidence), confidence
+        shortfall = self.model_range.shortfall(self.reserve, confidence)
+        reached = max(confidence, round(self.model_range.level_of(self.reserve), 4))
+        return shortfall * best_estimate / self.reserve, reached
+
+    def confidence_with(self, margin: float) -> float:
+        """The chance that the discounted reserve with this margin is enough."""
+        best_estimate, std_error = self.moments()
+        if self.model_range is None:
+            return regulation.confidence_level(best_estimate, std_error, margin)
+        return self.model_range.level_of(self.reserve * (1 + margin / best_estimate))
 
     def columns(self) -> dict[str, float | None]:
         return {
@@ -68,7 +87,7 @@ def provisions(quarter: Quarter) -> Output:
     segments = [_with_standard_capital(segment, [segment], quarter.end) for segment in segments]
     segments = [_with_risk_adjustment(segment, settings.confidence, output) for segment in segments]
 
-    book = _book_total(quarter)
+    book = _book_total(quarter, segments)
     if book and all(segment.run_off is not None for segment in segments):
         run_off = _run_offs(segments).sum(axis=0)
         output.add(RUN_OFF, year=range(len(run_off)), best_estimate=run_off)
@@ -93,25 +112,30 @@ def provisions(quarter: Quarter) -> Output:
 
 def _selected_reserves(quarter: Quarter, settings: RegulatorySettings) -> list[Provision]:
     rows = quarter.query("""
-        SELECT segment, reserve, totals.std_error, capital
+        SELECT segment, reserve, totals.std_error, capital, range_mean IS NOT NULL
         FROM segments JOIN reserve_totals totals USING (quarter, segment)
         LEFT JOIN cdr_totals USING (quarter, segment, basis, method)
         WHERE quarter = $quarter AND valued_at = $quarter AND method = 'selected' AND reserve IS NOT NULL
         ORDER BY segment
     """).rows()
+    ranges = selected_ranges(quarter)
     return [
-        Provision(segment, reserve, std_error, capital, line=settings.line_of(segment))
-        for segment, reserve, std_error, capital in rows
+        Provision(segment, reserve, std_error, capital, settings.line_of(segment), ranges[segment] if stays else None)
+        for segment, reserve, std_error, capital, stays in rows
     ]
 
 
-def _book_total(quarter: Quarter) -> Provision | None:
+def _book_total(quarter: Quarter, segments: Sequence[Provision]) -> Provision | None:
     """None if it is withheld."""
     totals = quarter.read(BOOK_TOTALS)
     if totals.is_empty():
         return None
     reserve, std_error, capital = totals.select("reserve", "std_error", "capital").row(0)
-    return Provision("book", reserve, std_error, capital)
+    book = Provision("book", reserve, std_error, capital)
+    if not any(segment.model_range for segment in segments):
+        return book
+    names = [segment.name for segment in segments]
+    return replace(book, model_range=book_range(selected_ranges(quarter), names, std_error))
 
 
 def _discounted(quarter: Quarter, segments: Sequence[Provision], output: Output) -> list[Provision]:
@@ -176,7 +200,7 @@ def _with_risk_adjustment(provision: Provision, confidence: float, output: Outpu
     if provision.std_error is None or provision.best_estimate is None:
         return provision
     try:
-        adjustment = regulation.risk_adjustment(*provision.moments(), confidence=confidence)
+        adjustment, reached = provision.adjusted(confidence)
     except Refusal as refusal:
         message = f"There is no risk adjustment, since {refusal}."
         output.add_notes(provision.name, Note("no_risk_adjustment", message, "info"))
@@ -187,7 +211,13 @@ def _with_risk_adjustment(provision: Provision, confidence: float, output: Outpu
             "the outcomes. Choose a higher confidence."
         )
         output.add_notes(provision.name, Note("negative_risk_adjustment", message))
-    return replace(provision, risk_adjustment=adjustment, confidence=confidence)
+    if provision.model_range and not adjustment:
+        message = (
+            f"The risk adjustment is nil: the booked reserve is already enough in {reached:.1%} of the outcomes, "
+            f"and {confidence:.1%} is asked for."
+        )
+        output.add_notes(provision.name, Note("nil_risk_adjustment", message, "info"))
+    return replace(provision, risk_adjustment=adjustment, confidence=reached)
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,6 +289,6 @@ def _with_risk_margins(
 
 def _confidence_level(provision: Provision, margin: float) -> float | None:
     try:
-        return regulation.confidence_level(*provision.moments(), margin)
+        return provision.confidence_with(margin)
     except Refusal:
         return None

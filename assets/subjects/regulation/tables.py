@@ -9,7 +9,7 @@ _FIGURES = """
     modelled_capital  DOUBLE  the selected method's one-year capital at 99.5%, undiscounted
     risk_margin       DOUBLE  the book's margin under the rules in force, or a segment's share of it
     risk_adjustment   DOUBLE  under IFRS 17; null without a standard error
-    confidence        DOUBLE  the level of the risk adjustment
+    confidence        DOUBLE  the level of the risk adjustment; where that is nil, the one that the reserve has
 """
 PROVISIONS = Table(
     "provisions",

@@ -128,7 +128,8 @@ def _add_range(output: Output, net: Net, gross: Reserves, range_method: str | No
         return {}
     for horizon, values in (ranged.quantile_table or {}).items():
         output.add(NET_QUANTILES, segment=name, horizon=horizon, probability=LEVELS, value=values)
-    return {"std_error": ranged.total_std_error, "capital": ranged.capital if ranged.one_year else None}
+    capital = ranged.capital if ranged.one_year else None
+    return {"std_error": ranged.total_std_error, "capital": capital, "range_mean": ranged.range_mean}
 
 
 def _add_book_total(quarter: Quarter, output: Output, names: list[str]) -> None:
@@ -140,5 +141,9 @@ def _add_book_total(quarter: Quarter, output: Output, names: list[str]) -> None:
         for name in ("gross", "ceded", "net", "best_estimate")
         if not counted[name].has_nulls()
     }
+    one_year = output.frame(NET_QUANTILES).filter(horizon="one_year").group_by("segment").agg(pl.col("value").max())
+    counted = counted.join(one_year, on="segment", how="left", maintain_order="left").with_columns(
+        margin=pl.col("net") - pl.col("range_mean"), range_capital=pl.col("value") - pl.col("range_mean")
+    )
     risk = diversified(counted, stated_correlation(quarter), Output())  # each segment gives its own finding
     output.add(NET_BOOK_TOTALS, **sums, std_error=risk.get("std_error"), capital=risk.get("capital"))

@@ -97,7 +97,9 @@ NET_TOTALS = Table(
     "net_totals",
     "Each segment's reserve, and its risk net of reinsurance.",
     f"""
-    segment  TEXT  the line of business{_SHARES.rstrip()}{_NET_FIGURES}""",
+    segment  TEXT  the line of business{_SHARES.rstrip()}{_NET_FIGURES.rstrip()}
+    range_mean  DOUBLE  of the net range, under `centre = "model"`; null where that is the net reserve
+    """,
 )
 NET_QUANTILES = Table(
     "net_quantiles",

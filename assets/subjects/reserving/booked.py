@@ -24,8 +24,8 @@ _RESULTS = """
                list_sort(list(value) FILTER (horizon = 'one_year')) AS over_one_year
         FROM reserve_quantiles WHERE quarter = $quarter GROUP BY ALL
     )
-    SELECT by_origin.*, total.std_error AS total_error, one_year_error, cdr_total.std_error AS one_year_total_error,
-           to_ultimate, over_one_year
+    SELECT by_origin.*, total.std_error AS total_error, total.range_mean, one_year_error,
+           cdr_total.std_error AS one_year_total_error, to_ultimate, over_one_year
     FROM by_origin
     JOIN (FROM reserve_totals WHERE quarter = $quarter) total USING (segment, basis, method)
     LEFT JOIN one_year USING (segment, basis, method)
@@ -85,4 +85,5 @@ def _result(segment: Segment, row: pl.DataFrame) -> Reserves:
         total_std_error=total_error,
         one_year=one_year,
         quantile_table=table or None,
+        range_mean=row["range_mean"].item(),
     )

@@ -23,7 +23,7 @@ from assets.subjects.reserving.tables import (
 
 # The methods that have an asset of their own. The asset `reserves` runs all the others.
 _OWN_ASSETS = {
-    "calibrated": ["calibrated"],
+    "calibrated": ["joint", "calibrated"],
     "bootstrap": ["bootstrap"],
     "regional_bootstrap": ["regional_bootstrap"],
     "bayesian_models": ["lognormal", "poisson", "poisson_effects", "car", "loglogistic", "weibull"],
@@ -72,6 +72,8 @@ def add_result(output: Output, basis: Basis, method: str, result: Reserves) -> N
         amounts["ibnr"] = result.ultimate - triangles["incurred"].diagonal
     totals = {name: by_origin.sum() for name, by_origin in amounts.items()}
     output.add(RESERVES, **keys, origin=result.origins, std_error=result.std_error, **amounts)
+    if method == SELECTED and has_paid and result.total_std_error is not None:
+        totals |= {"range_mean": result.range_mean, "percentile": result.percentile}
     output.add(RESERVE_TOTALS, **keys, std_error=result.total_std_error, **totals)
 
     if has_paid and result.total_std_error is not None:

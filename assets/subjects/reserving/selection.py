@@ -24,7 +24,7 @@ from assets.subjects.reserving.tables import (
 
 
 def selected_reserves(quarter: Quarter) -> Output:
-    """The booked reserve of each segment, with a range centred on it and its expected payments."""
+    """The booked reserve of each segment, with its range and its expected payments."""
     output = Output()
     for stored in _stored_projections(quarter):
         projection = replace(stored, basis=with_ultimates_to_hold(quarter, stored.basis, output)).with_selection()

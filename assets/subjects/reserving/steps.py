@@ -57,7 +57,11 @@ RESERVES_STEP = _method_step(
     TRIANGLES_STEP,
     *(MODEL_PARAMETERS, FACTORS, LINK_RATIOS, MACK_SIGMAS, ASSUMPTION_TESTS, CDR_RUNOFF, CDR_RUNOFF_TOTALS),
 )
-CALIBRATED_STEP = _method_step("calibrated", "The range whose width is calibrated on real run-off.", TRIANGLES_STEP)
+CALIBRATED_STEP = _method_step(
+    "calibrated",
+    "The ranges whose width is calibrated on real run-off: from paid alone, and with incurred.",
+    TRIANGLES_STEP,
+)
 BOOTSTRAP_STEP = _method_step(
     "bootstrap", "The over-dispersed Poisson bootstrap, to ultimate and over one year.", RESERVES_STEP, MODEL_PARAMETERS
 )

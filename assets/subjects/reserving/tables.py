@@ -21,7 +21,15 @@ _AMOUNTS = """
 """
 
 RESERVES = Table("reserves", "Reserves by origin and method.", METHOD_KEYS + _ORIGIN + _AMOUNTS, shared=True)
-RESERVE_TOTALS = Table("reserve_totals", "Reserves of all origins, by method.", METHOD_KEYS + _AMOUNTS, shared=True)
+RESERVE_TOTALS = Table(
+    "reserve_totals",
+    "Reserves of all origins, by method.",
+    f"""{METHOD_KEYS}{_AMOUNTS.rstrip()}
+    range_mean  DOUBLE  of the selected range, under `centre = "model"`; null where that is the reserve
+    percentile  DOUBLE  of the selected reserve in its range, from 0 to 1; 0.0025 or 0.9975 beyond the quantiles
+    """,
+    shared=True,
+)
 RESERVE_QUANTILES = Table(
     "reserve_quantiles",
     "The distribution of a segment's total reserve.",
@@ -45,7 +53,7 @@ CDR_TOTALS = Table(
     "The uncertainty of a segment's one-year claims development result.",
     f"""{METHOD_KEYS}
     std_error  DOUBLE  of the result
-    capital    DOUBLE  minus its 0.5% quantile
+    capital    DOUBLE  minus its 0.5% quantile; under `centre = "model"`, at least nil
     """,
     shared=True,
 )
@@ -205,5 +213,7 @@ BOOK_TOTALS = Table(
     std_error_credit  DOUBLE  the plain sum of the segments' standard errors, less the book's
     capital_credit    DOUBLE  the plain sum of the segments' capital, less the book's
     correlation       DOUBLE  between any two segments; null where the book states it pair by pair
+    range_mean        DOUBLE  of the book's range; null where every segment's is centred on its reserve
+    percentile        DOUBLE  of the reserve in that range, from 0 to 1; 0.0025 or 0.9975 beyond the quantiles
     """,
 )

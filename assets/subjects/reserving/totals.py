@@ -11,6 +11,7 @@ from actuarial.reserving import book_total
 from actuarial.text import listing
 from assets.book.reserving import CORRELATION, Correlation
 from assets.engine.step import Output, Quarter
+from assets.subjects.reserving.ranges import book_range, selected_ranges
 from assets.subjects.reserving.tables import BOOK_TOTALS, GROUP_TOTALS
 
 
@@ -18,9 +19,15 @@ def book_totals(quarter: Quarter) -> Output:
     """The selected reserve of all segments that are valued at the quarter's end, and its risk after diversification."""
     output = Output()
     current = quarter.query("""
-        SELECT segment, paid, ultimate, reserve, std_error, capital FROM segments
+        SELECT segment, paid, ultimate, reserve, std_error, capital,
+               reserve - range_mean AS margin, worst_year - range_mean AS range_capital
+        FROM segments
         LEFT JOIN (FROM reserve_totals WHERE method = 'selected') USING (quarter, segment)
         LEFT JOIN (SELECT quarter, segment, capital FROM cdr_totals WHERE method = 'selected') USING (quarter, segment)
+        LEFT JOIN (
+            SELECT quarter, segment, max(value) AS worst_year FROM reserve_quantiles
+            WHERE quarter = $quarter AND method = 'selected' AND horizon = 'one_year' GROUP BY ALL
+        ) USING (quarter, segment)
         WHERE quarter = $quarter AND valued_at = $quarter ORDER BY segment
     """)
     withheld = current.filter(current["ultimate"].is_null())["segment"]
@@ -30,9 +37,12 @@ def book_totals(quarter: Quarter) -> Output:
         output.add_notes("book", Note("withheld", message, "error"))
     elif len(counted):
         sums = {name: math.fsum(counted[name]) for name in ("paid", "ultimate", "reserve")}
-        output.add(
-            BOOK_TOTALS, segments=len(counted), **sums, **diversified(counted, stated_correlation(quarter), output)
-        )
+        risk = diversified(counted, stated_correlation(quarter), output)
+        whole = book_range(selected_ranges(quarter), counted["segment"].to_list(), risk.get("std_error"))
+        if whole:
+            risk["percentile"] = whole.level_of(sums["reserve"])
+            risk["range_mean"] = whole.mean if counted["margin"].count() else None
+        output.add(BOOK_TOTALS, segments=len(counted), **sums, **risk)
     for name, members in quarter.book.segments.groups.items():
         _add_group(output, name, current.filter(pl.col("segment").is_in(members)), stated_correlation(quarter))
     return output
@@ -50,7 +60,11 @@ def _add_group(output: Output, name: str, members: pl.DataFrame, stated: Correla
 
 
 def diversified(segments: pl.DataFrame, stated: Correlation, output: Output) -> dict[str, float | None]:
-    """The risk of segments together, from the columns `segment`, `std_error` and `capital`."""
+    """The risk of segments together, from the columns `segment`, `std_error` and `capital`.
+
+    Where a range is not centred on its reserve, `margin` is the reserve less its mean, and `range_capital` the capital
+    as measured from that mean. Elsewhere both are null.
+    """
     names = segments["segment"].to_list()
     errors = segments["std_error"]
     capitals = segments["capital"]
@@ -63,7 +77,9 @@ def diversified(segments: pl.DataFrame, stated: Correlation, output: Output) -> 
     if errors.has_nulls():
         return {}
     rho = correlations(stated, names)
-    total = book_total(errors, None if capitals.has_nulls() else capitals, correlation=rho, segments=names)
+    from_means = None if capitals.has_nulls() else segments["range_capital"].fill_null(capitals)
+    margins = segments["margin"].fill_null(0.0) if segments["margin"].count() else None
+    total = book_total(errors, from_means, correlation=rho, segments=names, margins=margins)
     output.add_notes("book", *total.notes)
     figures = {name: getattr(total, name) for name in ("std_error", "capital", "std_error_credit", "capital_credit")}
     return figures | {"correlation": rho if isinstance(rho, float) else None}

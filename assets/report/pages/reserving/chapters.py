@@ -15,6 +15,7 @@ from assets.report.pages.reserving.charts import cash_flow_chart, development_ch
 from assets.report.pages.reserving.diagnostics import diagnostic_blocks
 from assets.report.pages.reserving.headline import booked_segments
 from assets.report.pages.reserving.methods import method_blocks
+from assets.report.pages.reserving.percentiles import percentile_blocks
 from assets.report.pages.reserving.risk import check_blocks, range_blocks
 from assets.report.pages.reserving.triangles import triangle_blocks
 from assets.report.pages.reserving.view import StoredSegment, method_title
@@ -42,6 +43,7 @@ def _blocks(view: StoredSegment, summary: pl.DataFrame) -> Iterator[Block]:
         yield Tiles([Tile("Reserve", "Withheld", "see the warnings")])
     else:
         yield _tiles(summary)
+        yield from percentile_blocks(view.quarter, view.booked.segment.name)
         yield _selected(view)
         yield from booking_blocks(view)
     yield _judgement(view)

@@ -9,6 +9,7 @@ from actuarial.text import listing
 from assets.book.reserving import Correlation
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Format, Grid, Text, Tile, Tiles
+from assets.report.pages.reserving.percentiles import percentile_blocks
 from assets.report.pages.reserving.view import method_title
 from assets.subjects.reserving.tables import BOOK_TOTALS, GROUP_TOTALS
 from assets.subjects.reserving.totals import common_correlation, named_pairs, stated_correlation
@@ -62,6 +63,7 @@ def headline(quarter: Quarter) -> Chapter | None:
     elif len(inside):
         blocks.append(Tiles([Tile("Reserve", "Withheld", "a segment has no selected reserve; see the warnings")]))
     blocks.append(Text("Reserves are gross of reinsurance, undiscounted, and for accidents up to the valuation."))
+    blocks += percentile_blocks(quarter)
     if len(inside):
         blocks.append(_table("Selected reserve by segment", inside.with_columns(valued_at=None, ibnr=None)))
     if quarter.book.segments.groups:
@@ -79,9 +81,11 @@ def range_source(method: str) -> str:
     if method == "benchmark":
         return "The selected range is assumed, since the triangle is too young to measure one. "
     source = f"The selected range is that of the {method_title(method)} method"
+    if method == "joint":
+        source += ", which weighs payments against case reserves and takes its width from real run-off"
     if method == "calibrated":
         source += ", which allows for drift in the pattern and takes its width from real run-off"
-    return f"{source}. It is centred on the selected reserve, and its percentiles are to ultimate. "
+    return f"{source}. Its percentiles are to ultimate. "
 
 
 def _methods_in_words(methods: list[str], bases: list[str]) -> str:

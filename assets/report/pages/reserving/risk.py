@@ -22,7 +22,7 @@ from assets.subjects.reserving.risk_tables import (
 from assets.subjects.reserving.tables import CDR_RUNOFF_TOTALS, CDR_TOTALS, RESERVE_QUANTILES, RESERVE_TOTALS
 
 SHOWN_LEVELS = (0.005, 0.05, 0.95, 0.995)
-_ORDER = pl.col("method").cast(pl.Enum(list(dict.fromkeys(["selected", "calibrated", *METHODS]))))
+_ORDER = pl.col("method").cast(pl.Enum(list(dict.fromkeys(["selected", "joint", "calibrated", *METHODS]))))
 
 
 def range_blocks(view: StoredSegment, range_method: str | None, reserve: float) -> list[Block]:
