@@ -1,7 +1,7 @@
 """The joint range on simulated ledgers, whose whole run-off is known: python -m benchmarks.joint_ledgers [count]
 
 Each claim is reported late, paid in two parts, and reserved at a noisy estimate that improves half-way. Each ledger has
-its own random walks of frequency, of inflation and of the strength of case reserves.
+its own random walks of frequency, inflation, the strength of case reserves and the speed of settlement.
 """
 
 import sys
@@ -10,13 +10,14 @@ from datetime import date
 
 import numpy as np
 
-from actuarial import Floats
-from actuarial.reserving import LEVELS, Judgement, Ledger, Reserves, Score, Segment, project, scorecard
+from actuarial import Floats, Refusal
+from actuarial.reserving import LEVELS, METHODS, Basis, Judgement, Ledger, Reserves, Score, Segment, scorecard
 from benchmarks.timing import print_table
 
 FIRST = 2018
 YEARS = 8
 HORIZON = 60  # years, by which every claim is settled
+WALKS = (0.15, 0.06, 0.1, 0.05)  # the standard deviations of a year's change in frequency, prices, strength, speed
 DECEMBER = date(FIRST + YEARS - 1, 12, 31)
 
 
@@ -62,34 +63,35 @@ def _dates(times: Floats) -> list[date]:
 def simulate(seed: int, claims: int = 300, drift: float = 1.0) -> Movements:
     """With about so many claims a year. ``drift`` multiplies the random walks."""
     random = np.random.default_rng(seed)
-    frequency, prices, strength = (
-        np.exp(drift * random.normal(0, yearly / 2, 4 * HORIZON).cumsum()) for yearly in (0.08, 0.03, 0.05)
+    frequency, prices, strength, speed = (
+        np.exp(drift * random.normal(0, yearly / 2, 4 * HORIZON).cumsum()) for yearly in WALKS
     )
     counts = random.poisson(claims / 4 * frequency[: 4 * YEARS])
     accident = (np.repeat(np.arange(4 * YEARS), counts) + random.random(counts.sum())) / 4
     count = len(accident)
-    size = random.lognormal(8, 1.2, count)
+    size = random.lognormal(8, 1.4, count)
     reported = accident + random.exponential(0.4, count)
-    duration = random.gamma(2, 0.7, count) * (size / np.exp(8)) ** 0.15
+    duration = random.gamma(2, 0.7, count) * speed[(4 * accident).astype(int)] * (size / np.exp(8)) ** 0.15
     times = np.minimum(reported + np.outer([0, 0.5, 1], duration), HORIZON - 0.1)
     quarter = (4 * times).astype(int)
     paid = np.outer([0, 0.3, 0.7], size) * prices[quarter]
-    error = random.lognormal(0, 0.3, (2, count))
+    error = random.lognormal(-0.08, 0.4, (2, count))
     estimates = np.array([0.8 * error[0] * error[1], 0.65 * error[1], np.zeros(count)])
     case = size * estimates * prices[quarter] * strength[quarter]
     return Movements(np.tile(accident, 3), times.ravel(), paid.ravel(), np.diff(case, axis=0, prepend=0).ravel())
 
 
-def ranged(segment: Segment, method: str = "joint", **keys: object) -> Reserves:
-    """One method's own reserve and range."""
-    judgement = Judgement.model_validate({"methods": [], "selected": method, "draws": 2_000, **keys})
-    selected = project(segment, judgement).selected
-    assert selected
-    return selected
+def by_joint(segment: Segment, **keys: object) -> Reserves | None:
+    """The method's own reserve and range; None where the paid triangle cannot be projected."""
+    judgement = Judgement.model_validate({"draws": 2_000, **keys})
+    try:
+        return METHODS["joint"].fit(Basis(segment, judgement, "paid"))
+    except Refusal:
+        return None
 
 
 def main() -> None:
-    count = int(sys.argv[1]) if sys.argv[1:] else 200
+    count = int(sys.argv[1]) if sys.argv[1:] else 100
     pattern = simulate(count, claims=20_000, drift=0).pattern()
     cases: dict[str, tuple[date, str, int, dict]] = {
         "Yearly": (DECEMBER, "year", YEARS, {}),
@@ -105,19 +107,20 @@ def main() -> None:
     rows = []
     capital = {}
     for label, (valuation, grain, years, keys) in cases.items():
-        results = [ranged(ledger.segment(valuation, grain, years), **keys) for ledger in ledgers]
-        outcomes = [ledger.outcome(valuation, years) for ledger in ledgers]
+        results = [by_joint(ledger.segment(valuation, grain, years), **keys) for ledger in ledgers]
+        capital[label] = np.array([result.capital if result else np.nan for result in results])
         scores = [
-            Score(outcome=outcome, expected=result.total_reserve, quantiles=result.quantiles(LEVELS))
-            for outcome, result in zip(outcomes, results, strict=True)
+            Score(
+                outcome=ledger.outcome(valuation, years), expected=each.total_reserve, quantiles=each.quantiles(LEVELS)
+            )
+            for ledger, each in zip(ledgers, results, strict=True)
+            if each
         ]
-        card = scorecard(scores, size=outcomes)
-        capital[label] = np.array([result.capital for result in results])
-        rows.append(
-            [label, f"{card.inside_90:.1%}", f"{card.above_995:.1%}", f"{card.ks_distance:.3f}", f"{card.bias:+.1%}"]
-        )
-    print_table(["Case", "Inside 90%", "Above 99.5%", "KS", "Bias / outcome"], rows)
-    low, middle, high = np.quantile(capital["Quarterly"] / capital["Yearly"], [0.05, 0.5, 0.95])
+        card = scorecard(scores, size=[score.expected for score in scores])
+        shares = f"{card.inside_90:.1%}", f"{card.above_995:.1%}"
+        rows.append([label, card.count, *shares, f"{card.ks_distance:.3f}", f"{card.bias:+.1%}"])
+    print_table(["Case", "Scored", "Inside 90%", "Above 99.5%", "KS", "Bias / reserve"], rows)
+    low, middle, high = np.nanquantile(capital["Quarterly"] / capital["Yearly"], [0.05, 0.5, 0.95])
     print(f"Quarterly capital over yearly: median {middle:.2f}, and {low:.2f} to {high:.2f} in nine ledgers of ten.")
 
 

@@ -182,7 +182,9 @@ def variance_curve(squares: Floats, single: Bools, size: Floats) -> Floats:
     return (POOLING * curve + total / phi) / (POOLING + freedom)
 
 
-def posterior(design: Floats, observed: Floats, priors: Floats) -> tuple[Floats, Floats, float]:
+def posterior(
+    design: Floats, observed: Floats, priors: Floats, log_chances: Floats | float = 0.0
+) -> tuple[Floats, Floats, float]:
     """The mean and covariance of b, and the mean of phi, given y = A b + N(0, phi I) and b ~ N(0, S^2).
 
     S is the diagonal matrix of one row of ``priors``. With S A'A S = V diag(d) V' and c = V' S A'y,
@@ -191,6 +193,7 @@ def posterior(design: Floats, observed: Floats, priors: Floats) -> tuple[Floats,
         -2 log evidence = (y'y - sum c^2 / (d + phi)) / phi + sum log(1 + d / phi) + n log phi
 
     so that one decomposition serves every phi. All rows and all phi are averaged by their posterior weights.
+    ``log_chances`` are the rows' prior ones.
     """
     gram = design.T @ design
     moment = design.T @ observed
@@ -212,7 +215,7 @@ def posterior(design: Floats, observed: Floats, priors: Floats) -> tuple[Floats,
         means.append(vectors @ mean)
         covariances.append(vectors @ (np.diag(weight @ (phi / total)) + between) @ vectors.T)
         phis.append(weight @ PHI_GRID)
-    weight, _ = _normalised(np.array(log_evidence))
+    weight, _ = _normalised(np.array(log_evidence) + log_chances)
     mean, between = _mixed(weight, np.array(means))
     return mean, np.tensordot(weight, covariances, 1) + between, float(weight @ phis)
 

@@ -21,15 +21,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from actuarial._common import Bools, Floats, Ints
+from actuarial._common import Bools, Floats, Ints, Refusal
 from actuarial.reserving._calibrated_model import Forecast, posterior, root, usual_increments, variance_curve
 
 DRIFT_GRID = (1 / 3, 1.0, 3.0, 9.0)  # multiplies the walk of the strength
+DRIFT_CHANCES = (0.3, 0.45, 0.2, 0.05)  # beforehand
 STRENGTH = 0.03  # the standard deviation of a year's change in strength
 UNSEEN_DRIFT = 0.05  # the error, as a share of all that is outstanding, that no past year shows
 CALENDAR = 0.2  # of a year's shock to the development
 FADING = 0.7  # what is left of that shock a year later
-OWN = 0.3  # the prior standard deviation of own[i]
+OWN = 0.3  # the prior standard deviation of own[i], for a year's origins together
 ALIKE = 0.95  # the prior correlation of g[k] with that of a year later
 EXCESS = 0.15  # the prior standard deviation of b
 BY_CASE = 0.5  # the part of the noise that goes with the opening case reserve; the rest goes with U
@@ -79,12 +80,17 @@ def forecast_incurred(cells: IncurredCells) -> IncurredForecast:
     exposure = level * (1 - BY_CASE + BY_CASE * relative_case)
 
     moved = (np.abs(changes) + BY_PAYMENTS * np.abs(payments)) / 2
+    fitted = used & moved.any(axis=0)  # ages at which nothing happens would show all noise to be nil
+    if fitted.sum(axis=0).max() < 2:
+        raise Refusal("no development shows how two origins' case reserves ran off")
     size = usual_increments(moved, used, volume, _where_unseen(cells, future), cells.periods_per_year)
-    variance = exposure * variance_curve((changes - level * usual_change) ** 2 / exposure, used, size)
+    variance = exposure * variance_curve((changes - level * usual_change) ** 2 / exposure, fitted, size)
 
     design, priors = _effects(cells, size, usual_change, usual_case, rate * _before(excess))
-    spread = np.sqrt(variance[used])
-    mean, covariance, phi = posterior(design[used] / spread[:, None], changes[used] / spread, priors)
+    spread = np.sqrt(variance[fitted])
+    mean, covariance, phi = posterior(
+        design[fitted] / spread[:, None], changes[fitted] / spread, priors, np.log(DRIFT_CHANCES)
+    )
 
     # One more effect, which no past cell shows: all that is outstanding turns out dearer or cheaper.
     expected = design @ mean
@@ -164,13 +170,14 @@ def _effects(
     closing = usual_case[:, None] * ((since >= 0) - average)
     opening = _before(usual_case)[:, None] * ((since >= 1) - average)
 
+    own = np.eye(len(level))[:, None, :]
     drift = np.array(DRIFT_GRID)
     fixed = np.ones_like(drift)
     blocks = [
         (level * by_age, fixed),
         (excess_paid[..., None], EXCESS * fixed),
         (level * usual_change[:, None] * fading, CALENDAR * fixed / per_year**0.5),
-        (level * usual_change[:, None] * np.eye(len(level))[:, None, :], OWN * fixed),
+        (level * usual_change[:, None] * own, OWN * fixed * per_year**0.5),
         (level * (closing - opening), STRENGTH * drift / per_year**0.5),
     ]
     priors = np.column_stack([np.tile(prior[:, None], block.shape[2]) for block, prior in blocks])

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from actuarial._common import Bools, Floats, Refusal
+from actuarial._common import Bools, Floats
 from actuarial.reserving._calibrated_fit import CalibratedFit, with_selections
 from actuarial.reserving._incurred_model import IncurredCells, IncurredForecast, forecast_incurred
 from actuarial.reserving._open_origin import open_origin
@@ -24,6 +24,7 @@ DISAGREEMENT = 0.5  # of w (1 - w) (P - I)^2, which is the variance of a choice 
 MOST_CHANGE = 1.0  # the greatest yearly change in log size that counts
 TIMING = 0.35  # the error of what is open at the last age, as a share of it, or of the rest if that is less
 OPEN_ERROR = 0.35  # the error of what is paid after it, as a share of its amount
+BY_GRAIN = 0.1  # errors grow with the periods in a year to this power, as neighbouring quarters are not independent
 RESCALING = (0.5, 2.0)  # the limits to which the error of P follows the size of the reserve
 
 
@@ -134,8 +135,6 @@ def _cells(fit: CalibratedFit, incurred: Triangle, pattern: Pattern) -> Incurred
     recorded = np.isin(period - 1, period[np.abs(np.nan_to_num(case)) > 1e-9])
     known = ~np.isnan(np.diff(case, axis=1, prepend=np.nan))
     used = np.pad(pattern.used[fit.live], ((0, 0), (1, 0))) & known & recorded
-    if used.sum(axis=0).max() < 2:
-        raise Refusal("no development shows how two origins' case reserves ran off")
     to_come = (fit.forecast.mean * fit.future)[:, :columns].sum(axis=1)
     level = np.abs(fit.triangle.latest[fit.live] / fit.unit + to_come)
     level = np.maximum(level, 1e-3 * level.mean())
@@ -186,12 +185,13 @@ def blend(fit: CalibratedFit, view: CaseView, recovers: bool, constants: JointCo
     gap = np.sqrt(DISAGREEMENT * weight * (1 - weight)) * (by_case - by_payments)
     unmodelled = _shared(gap) + _shared(change * weighted)
     paid_weight = (1 - weight[fit.live, None]) * within * _rescaling(weighted, by_payments)
+    by_grain = fit.triangle.periods_per_year ** (2 * BY_GRAIN)
 
     def covariances(paid_cells: Floats) -> list[Floats]:
         of_cases = [covariance * _shared(weight) for covariance in case_covariances]
         whole, one_year = map(_together, fit.covariances(paid_cells), of_cases)
         emerging = one_year.sum() / whole.sum() if whole.sum() > 0 else 0.0
-        return [whole + unmodelled, one_year + emerging * unmodelled]
+        return [by_grain * whole + unmodelled, by_grain * one_year + emerging * unmodelled]
 
     by_tail = (latest + mean) * (tails - 1)
     beyond = _beyond_the_tail(view, latest + mean, by_tail)

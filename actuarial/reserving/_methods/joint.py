@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,7 @@ from actuarial.reserving._run_off import RunOff, averages_only, require_alike
 from actuarial.reserving._selection import with_range
 from actuarial.reserving._triangle import Triangle
 
+FALLBACK = "calibrated_fallback"  # the code of its note
 FAR_BELOW = 0.7  # incurred amounts under this share of paid ones are some other measure
 
 
@@ -149,7 +151,7 @@ def _fit(
 
 def _unusable(paid: Triangle, incurred: Triangle | None) -> Note | None:
     if incurred is None:
-        return _fallback("there is only one triangle of amounts")
+        return _fallback("there are no incurred amounts")
     if np.isnan(incurred.diagonal).any():
         return _fallback("a latest incurred amount is unknown")
     if np.allclose(incurred.cumulative, paid.cumulative, rtol=1e-9, atol=0, equal_nan=True):
@@ -157,12 +159,12 @@ def _unusable(paid: Triangle, incurred: Triangle | None) -> Note | None:
     if incurred.latest.sum() < FAR_BELOW * paid.latest.sum() > 0:
         reason = f"only {money(incurred.latest.sum())} is incurred, where {money(paid.latest.sum())} is paid"
         message = f"{_fallback(reason).message} Check that incurred amounts include the payments, in the same unit."
-        return Note("calibrated_fallback", message)
+        return Note(FALLBACK, message)
     return None
 
 
 def _fallback(reason: str) -> Note:
-    return Note("calibrated_fallback", f"The reserve and its error are the calibrated method's, as {reason}.", "info")
+    return Note(FALLBACK, f"The reserve and its error are the calibrated method's, as {reason}.", "info")
 
 
 def _about_the_tail(fit: CalibratedFit, both: Blend) -> Iterator[Note]:
@@ -201,17 +203,31 @@ def tabulated(paid: Triangle, moments: Moments, recoveries: float) -> Reserves:
 
 def _run(basis: Basis) -> Reserves:
     premium, notes = usable_premium(basis.segment.premium)
-    simulation = basis.judgement.draws, basis.stream
+    result = _on_basis(basis, premium)
+    return replace(result, notes=(*result.notes, *notes))
+
+
+def _on_basis(basis: Basis, premium: Floats | None) -> JointResult:
+    """Where the triangles cannot be used together, the basis's own stands alone, as it does for ``calibrated``."""
+    fit = partial(_joint, premium=premium, to_last_age=False, draws=basis.judgement.draws, seed=basis.stream)
+
+    def alone(why: Note) -> JointResult:
+        result = fit(basis.triangle, None, basis.choices, basis.choices)
+        return replace(result, notes=tuple(why if note.code == FALLBACK else note for note in result.notes))
+
     if len(basis.segment.bases) == 1:
-        result = _joint(basis.triangle, None, basis.choices, basis.choices, premium, False, *simulation)
-        return replace(result, notes=(*result.notes, *notes))
+        return alone(_fallback(f"the segment has {basis.name} amounts only"))
     paid = replace(basis, name="paid")
     incurred = replace(basis, name="incurred")
-    require_alike(paid.triangle, incurred.triangle)
-    result = _joint(paid.triangle, incurred.triangle, *_choices(paid, incurred), premium, False, *simulation)
-    result = replace(result, notes=(*result.notes, *notes))
+    try:
+        require_alike(paid.triangle, incurred.triangle)
+        result = fit(paid.triangle, incurred.triangle, *_choices(paid, incurred))
+    except Refusal as refusal:
+        return alone(_fallback(f"the two triangles cannot be used together: {refusal}"))
     if basis.name == "paid":
         return result
+    if result.case_weight is None:
+        return alone(next(note for note in result.notes if note.code == FALLBACK))
     latest = incurred.triangle.latest
     at_last_age = result.at_last_age + result.still_open
     return replace(result.shifted(result.latest - latest), latest=latest, pattern=None, at_last_age=at_last_age)
@@ -229,7 +245,7 @@ def _choices(paid: Basis, incurred: Basis) -> tuple[Choices, Choices]:
 def _working(basis: Basis, result: Reserves, row: int) -> Iterator[str]:
     assert isinstance(result, JointResult)
     if result.case_weight is None or result.by_payments is None or result.by_case_reserves is None:
-        yield from (note.message for note in result.notes if note.code == "calibrated_fallback")
+        yield from (note.message for note in result.notes if note.code == FALLBACK)
         yield from by_model(basis, result, row)
         return
     weight = result.case_weight[row]
