@@ -24,7 +24,6 @@ from actuarial.reserving._run_off import RunOff, averages_only, require_alike
 from actuarial.reserving._selection import with_range
 from actuarial.reserving._triangle import Triangle
 
-FALLBACK = "calibrated_fallback"  # the code of its note
 FAR_BELOW = 0.7  # incurred amounts under this share of paid ones are some other measure
 
 
@@ -159,12 +158,12 @@ def _unusable(paid: Triangle, incurred: Triangle | None) -> Note | None:
     if incurred.latest.sum() < FAR_BELOW * paid.latest.sum() > 0:
         reason = f"only {money(incurred.latest.sum())} is incurred, where {money(paid.latest.sum())} is paid"
         message = f"{_fallback(reason).message} Check that incurred amounts include the payments, in the same unit."
-        return Note(FALLBACK, message)
+        return Note("calibrated_fallback", message)
     return None
 
 
 def _fallback(reason: str) -> Note:
-    return Note(FALLBACK, f"The reserve and its error are the calibrated method's, as {reason}.", "info")
+    return Note("calibrated_fallback", f"The reserve and its error are the calibrated method's, as {reason}.", "info")
 
 
 def _about_the_tail(fit: CalibratedFit, both: Blend) -> Iterator[Note]:
@@ -213,7 +212,9 @@ def _on_basis(basis: Basis, premium: Floats | None) -> JointResult:
 
     def alone(why: Note) -> JointResult:
         result = fit(basis.triangle, None, basis.choices, basis.choices)
-        return replace(result, notes=tuple(why if note.code == FALLBACK else note for note in result.notes))
+        return replace(
+            result, notes=tuple(why if note.code == "calibrated_fallback" else note for note in result.notes)
+        )
 
     if len(basis.segment.bases) == 1:
         return alone(_fallback(f"the segment has {basis.name} amounts only"))
@@ -227,7 +228,7 @@ def _on_basis(basis: Basis, premium: Floats | None) -> JointResult:
     if basis.name == "paid":
         return result
     if result.case_weight is None:
-        return alone(next(note for note in result.notes if note.code == FALLBACK))
+        return alone(next(note for note in result.notes if note.code == "calibrated_fallback"))
     latest = incurred.triangle.latest
     at_last_age = result.at_last_age + result.still_open
     return replace(result.shifted(result.latest - latest), latest=latest, pattern=None, at_last_age=at_last_age)
@@ -245,7 +246,7 @@ def _choices(paid: Basis, incurred: Basis) -> tuple[Choices, Choices]:
 def _working(basis: Basis, result: Reserves, row: int) -> Iterator[str]:
     assert isinstance(result, JointResult)
     if result.case_weight is None or result.by_payments is None or result.by_case_reserves is None:
-        yield from (note.message for note in result.notes if note.code == FALLBACK)
+        yield from (note.message for note in result.notes if note.code == "calibrated_fallback")
         yield from by_model(basis, result, row)
         return
     weight = result.case_weight[row]
