@@ -28,7 +28,7 @@ from pipelines.backtest import backtest
 from pipelines.starter.command import init_from
 
 SETS = {"steady": "schedule_p_1988", "rough": "schedule_p_1988_rough"}
-GRID = [JointConstants(*values) for values in product((1.1, 1.25, 1.4), (0.2, 0.3, 0.4, 0.5))]
+GRID = [JointConstants(*values) for values in product((0.9, 1.0, 1.1, 1.25), (0.3, 0.4, 0.5))]
 
 
 @dataclass(frozen=True, eq=False)

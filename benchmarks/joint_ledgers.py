@@ -18,6 +18,7 @@ FIRST = 2018
 YEARS = 8
 HORIZON = 60  # years, by which every claim is settled
 WALKS = (0.15, 0.06, 0.1, 0.05)  # the standard deviations of a year's change in frequency, prices, strength, speed
+QUIET = "Yearly, and nothing drifts"
 DECEMBER = date(FIRST + YEARS - 1, 12, 31)
 
 
@@ -102,18 +103,21 @@ def main() -> None:
         "The true pattern stated": (DECEMBER, "year", YEARS, {"pattern": pattern}),
         "Five years, and the true tail": (DECEMBER, "year", 5, {"tail": {"factor": 1 / pattern[60], "from_age": 60}}),
         "Five years, and no tail": (DECEMBER, "year", 5, {}),
+        QUIET: (DECEMBER, "year", YEARS, {}),
     }
     ledgers = [simulate(seed) for seed in range(count)]
+    quiet = [simulate(seed, drift=0) for seed in range(count)]
     rows = []
     capital = {}
     for label, (valuation, grain, years, keys) in cases.items():
-        results = [by_joint(ledger.segment(valuation, grain, years), **keys) for ledger in ledgers]
+        books = quiet if label == QUIET else ledgers
+        results = [by_joint(ledger.segment(valuation, grain, years), **keys) for ledger in books]
         capital[label] = np.array([result.capital if result else np.nan for result in results])
         scores = [
             Score(
                 outcome=ledger.outcome(valuation, years), expected=each.total_reserve, quantiles=each.quantiles(LEVELS)
             )
-            for ledger, each in zip(ledgers, results, strict=True)
+            for ledger, each in zip(books, results, strict=True)
             if each
         ]
         card = scorecard(scores, size=[score.expected for score in scores])

@@ -13,8 +13,8 @@ The change in incurred of origin i at development k, in calendar period t, is
     b            what becomes of the excess: 0 if it is paid as it stands, and -1 if it meant nothing
     s[t]         the strength of case reserves, a random walk. What it adds is released as claims close
 
-Every effect has a normal prior with mean zero, so this is a normal linear model. Its posterior is averaged over a grid
-of the size of the drifts, by evidence.
+Every effect has a normal prior with mean zero, so this is a normal linear model. Its posterior is averaged over
+``PRACTICES``, by evidence.
 """
 
 from dataclasses import dataclass
@@ -24,20 +24,44 @@ import numpy as np
 from actuarial._common import Bools, Floats, Ints, Refusal
 from actuarial.reserving._calibrated_model import Forecast, posterior, root, usual_increments, variance_curve
 
-DRIFT_GRID = (1 / 3, 1.0, 3.0, 9.0)  # multiplies the walk of the strength
-DRIFT_CHANCES = (0.3, 0.45, 0.2, 0.05)  # beforehand
-STRENGTH = 0.03  # the standard deviation of a year's change in strength
+
+STRENGTH = 0.02  # the standard deviation of a year's change in strength
 UNSEEN_DRIFT = 0.05  # the error, as a share of all that is outstanding, that no past year shows
 CALENDAR = 0.2  # of a year's shock to the development
 FADING = 0.7  # what is left of that shock a year later
 OWN = 0.3  # the prior standard deviation of own[i], for a year's origins together
 ALIKE = 0.95  # the prior correlation of g[k] with that of a year later
-EXCESS = 0.15  # the prior standard deviation of b
+CYCLE = 0.02  # of a further change, which tends to go on in the years that follow
+PERSISTENCE = 0.7  # its correlation from one year to the next
+BREAK = 0.3  # of the change in strength, in a year in which reserving practice changed
 BY_CASE = 0.5  # the part of the noise that goes with the opening case reserve; the rest goes with U
 BY_PAYMENTS = 0.3  # the noise has this much of the usual payment, beside the usual change
 FIRST_RATE = 0.35  # a year's h, before any is measured
+LATE_YEARS = 3  # the last ages, whose outstanding amounts limit what stays open
 RATE_LIMITS = (0.05, 0.95)  # of a year's h
 RATE_BALLAST = 0.05  # of a year's ultimate: so much more is taken as outstanding, at the prior rate
+
+
+@dataclass(frozen=True)
+class Practice:
+    """One way in which a book's case reserves may have behaved, and its prior chance."""
+
+    chance: float
+    drift: float = 1.0  # multiplies STRENGTH and CYCLE
+    spells: float = 1.0  # multiplies CALENDAR and OWN
+    excess: float = 0.15  # the prior standard deviation of b
+    broke: int | None = None  # so many years ago, the strength changed at a stroke
+
+
+PRACTICES = (
+    Practice(0.02, drift=1 / 3, spells=0.1),
+    Practice(0.3, drift=1 / 3),
+    Practice(0.4),
+    Practice(0.15, drift=3),
+    Practice(0.02, drift=9),
+    Practice(0.02, excess=0.7),
+    *(Practice(0.03, broke=years) for years in range(3)),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,24 +97,25 @@ def forecast_incurred(cells: IncurredCells) -> IncurredForecast:
     usual_change = _ratio(changes.sum(axis=0), volume)
 
     to_come = np.maximum(usual_change[::-1].cumsum()[::-1] - usual_change, 0)
-    rate = _payment_rates(cells, payments, np.maximum(case, 0) + level * to_come)
+    outstanding = np.maximum(case, 0) + level * to_come
+    rate = _payment_rates(cells, payments, outstanding)
     usual_case, excess = _usual_case(cells, case, rate)
     opening_case = _before(np.where(future, np.maximum(level * usual_case + excess, 0), np.nan_to_num(np.abs(case))))
     relative_case = np.minimum(_ratio(opening_case, level * np.abs(_before(usual_case))), 10)
     exposure = level * (1 - BY_CASE + BY_CASE * relative_case)
 
     moved = (np.abs(changes) + BY_PAYMENTS * np.abs(payments)) / 2
-    fitted = used & moved.any(axis=0)  # ages at which nothing happens would show all noise to be nil
+    is_over = used.any(axis=0) & ~moved.any(axis=0)  # ages at which nothing happens would show all noise to be nil
+    fitted = used & ~is_over
     if fitted.sum(axis=0).max() < 2:
         raise Refusal("no development shows how two origins' case reserves ran off")
     size = usual_increments(moved, used, volume, _where_unseen(cells, future), cells.periods_per_year)
     variance = exposure * variance_curve((changes - level * usual_change) ** 2 / exposure, fitted, size)
 
-    design, priors = _effects(cells, size, usual_change, usual_case, rate * _before(excess))
+    design, priors = _effects(cells, size * ~is_over, usual_change, usual_case, rate * _before(excess))
     spread = np.sqrt(variance[fitted])
-    mean, covariance, phi = posterior(
-        design[fitted] / spread[:, None], changes[fitted] / spread, priors, np.log(DRIFT_CHANCES)
-    )
+    log_chances = np.log([practice.chance for practice in PRACTICES])
+    mean, covariance, phi = posterior(design[fitted] / spread[:, None], changes[fitted] / spread, priors, log_chances)
 
     # One more effect, which no past cell shows: all that is outstanding turns out dearer or cheaper.
     expected = design @ mean
@@ -98,7 +123,7 @@ def forecast_incurred(cells: IncurredCells) -> IncurredForecast:
     shared = np.pad(root(covariance), (0, 1))
     shared[-1, -1] = 1
     forecast = Forecast(expected, np.dstack([design, hidden]), shared, phi * variance, level * size)
-    still_open = np.append(1 - rate[1:], 1)[::-1].cumprod()[::-1]
+    still_open = _still_open(cells, outstanding, rate)
     return IncurredForecast(forecast, still_open, float(1 - (1 - rate[-1]) ** cells.periods_per_year))
 
 
@@ -132,6 +157,18 @@ def _payment_rates(cells: IncurredCells, payments: Floats, outstanding: Floats) 
     return rate
 
 
+def _still_open(cells: IncurredCells, outstanding: Floats, rate: Floats) -> Floats:
+    """What the rates leave unpaid at the last age, but no more than the book has had outstanding at its last ages."""
+    by_rates = np.append(1 - rate[1:], 1)[::-1].cumprod()[::-1]
+    known = ~np.isnan(outstanding)
+    amounts = outstanding.sum(axis=0, where=known)
+    volume = cells.level @ known
+    late = slice(-LATE_YEARS * cells.periods_per_year, None)
+    most = amounts[late].sum() / volume[late].sum()
+    usual = _ratio(amounts, volume)
+    return np.minimum(by_rates, np.divide(most, usual, out=np.ones_like(usual), where=usual > most))
+
+
 def _usual_case(cells: IncurredCells, case: Floats, rate: Floats) -> tuple[Floats, Floats]:
     """q[k], from the cells at either end of a change that is fitted and the latest; and D, which runs off at h."""
     columns = np.arange(case.shape[1])
@@ -154,14 +191,19 @@ def _run_off(cells: IncurredCells, case: Floats, changes: Floats, rate: Floats) 
     return changes + settled
 
 
+def _alike(count: int, correlation: float) -> Floats:
+    """From independent standard normals to a series whose neighbours have this correlation."""
+    place = np.arange(count)
+    return np.linalg.cholesky(correlation ** np.abs(place[:, None] - place))
+
+
 def _effects(
     cells: IncurredCells, size: Floats, usual_change: Floats, usual_case: Floats, excess_paid: Floats
 ) -> tuple[Floats, Floats]:
-    """What each effect adds to Y, by cell; and the effects' prior standard deviations, by point of the grid."""
+    """What each effect adds to Y, by cell; and the effects' prior standard deviations, by practice."""
     per_year = cells.periods_per_year
     level = cells.level[:, None, None]
-    years = np.arange(len(size)) / per_year
-    by_age = size[:, None] * np.linalg.cholesky(ALIKE ** np.abs(years[:, None] - years))
+    by_age = size[:, None] * _alike(len(size), ALIKE ** (1 / per_year))
 
     since = cells.period[..., None] - np.arange(cells.period.min() + 1, cells.period.max() + 1)
     fading = (since >= 0) * FADING ** (np.maximum(since, 0) / per_year)
@@ -171,14 +213,23 @@ def _effects(
     opening = _before(usual_case)[:, None] * ((since >= 1) - average)
 
     own = np.eye(len(level))[:, None, :]
-    drift = np.array(DRIFT_GRID)
-    fixed = np.ones_like(drift)
-    blocks = [
-        (level * by_age, fixed),
-        (excess_paid[..., None], EXCESS * fixed),
-        (level * usual_change[:, None] * fading, CALENDAR * fixed / per_year**0.5),
-        (level * usual_change[:, None] * own, OWN * fixed * per_year**0.5),
-        (level * (closing - opening), STRENGTH * drift / per_year**0.5),
-    ]
-    priors = np.column_stack([np.tile(prior[:, None], block.shape[2]) for block, prior in blocks])
-    return np.concatenate([block for block, _ in blocks], axis=2), priors
+    years_ago = np.arange(since.shape[2])[::-1] // per_year
+
+    def prior(practice: Practice) -> Floats:
+        strength = np.where(years_ago == practice.broke, BREAK, STRENGTH * practice.drift)
+        return np.concatenate(
+            [
+                np.ones(len(size)),
+                [practice.excess],
+                np.full(fading.shape[2], practice.spells * CALENDAR / per_year**0.5),
+                np.full(len(level), practice.spells * OWN * per_year**0.5),
+                strength / per_year**0.5,
+                np.full(len(years_ago), CYCLE * practice.drift / per_year),
+            ]
+        )
+
+    usual = level * usual_change[:, None]
+    steps = level * (closing - opening)
+    cycles = steps @ _alike(len(years_ago), PERSISTENCE ** (1 / per_year))
+    blocks = [level * by_age, excess_paid[..., None], usual * fading, usual * own, steps, cycles]
+    return np.concatenate(blocks, axis=2), np.array([prior(practice) for practice in PRACTICES])

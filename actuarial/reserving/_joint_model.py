@@ -14,7 +14,7 @@ import numpy as np
 
 from actuarial._common import Bools, Floats
 from actuarial.reserving._calibrated_fit import CalibratedFit, with_selections
-from actuarial.reserving._incurred_model import IncurredCells, IncurredForecast, forecast_incurred
+from actuarial.reserving._incurred_model import IncurredCells, forecast_incurred
 from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
 from actuarial.reserving._triangle import Triangle
@@ -25,15 +25,15 @@ MOST_CHANGE = 1.0  # the greatest yearly change in log size that counts
 TIMING = 0.35  # the error of what is open at the last age, as a share of it, or of the rest if that is less
 OPEN_ERROR = 0.35  # the error of what is paid after it, as a share of its amount
 BY_GRAIN = 0.1  # errors grow with the periods in a year to this power, as neighbouring quarters are not independent
-RESCALING = (0.5, 2.0)  # the limits to which the error of P follows the size of the reserve
+RESCALING = (0.5, 1.5)  # the limits to which the error of P follows the size of the reserve
 
 
 @dataclass(frozen=True)
 class JointConstants:
     """The constants that are fitted to real run-off. ``benchmarks/joint.py`` cross-validates them."""
 
-    widening: float = 1.25  # multiplies the error of the view from case reserves, for what its model leaves out
-    change: float = 0.4  # the error of the log reserve, over the usual yearly change in the log size of an origin
+    widening: float = 1.0  # multiplies the error of the view from case reserves, for what its model leaves out
+    change: float = 0.5  # the error of the log reserve, over the usual yearly change in the log size of an origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +85,12 @@ def case_view(fit: CalibratedFit, incurred: Triangle, choices: Choices) -> CaseV
     so_far = open_origin(incurred, no_tail)
     ibnr = so_far.reserves(to_money @ with_selections(incurred.latest[fit.live] / fit.unit, changes, future, no_tail))
     case = incurred.latest - fit.triangle.latest
-    unpaid = _unpaid(forecast)
+    unpaid = np.append(0.0, forecast.still_open[:-1])  # of each development's change, at the last age
     size = np.abs(changes) + 1e-12 * future
     unpaid_ibnr = np.zeros_like(case)
     unpaid_ibnr[fit.live] = size @ unpaid / np.maximum(size.sum(axis=1), 1e-12)
     still_open = case * forecast.still_open[incurred.latest_index] + ibnr * unpaid_ibnr
+    still_open = np.maximum(still_open, np.minimum(case, 0))
 
     to_money[-1] *= so_far.widest_weight
     both = forecast.changes.covariances(future * (1 - unpaid), fit.next_year[:, :columns])
@@ -117,12 +118,6 @@ def _yearly_change(level: Floats, per_year: int) -> float:
         return 0.0
     changes = np.diff(np.log(np.maximum(years, 0.01 * years.mean())))
     return min(float(np.sqrt(np.mean(changes**2))), MOST_CHANGE)
-
-
-def _unpaid(forecast: IncurredForecast) -> Floats:
-    """Per development, the share of a change that is still open at the last age. It falls in mid-period."""
-    still_open = forecast.still_open
-    return (still_open + np.append(still_open[0], still_open[:-1])) / 2
 
 
 def _cells(fit: CalibratedFit, incurred: Triangle, pattern: Pattern) -> IncurredCells:
@@ -194,7 +189,9 @@ def blend(fit: CalibratedFit, view: CaseView, recovers: bool, constants: JointCo
         return [by_grain * whole + unmodelled, by_grain * one_year + emerging * unmodelled]
 
     by_tail = (latest + mean) * (tails - 1)
-    beyond = _beyond_the_tail(view, latest + mean, by_tail)
+    borne_out = min(_rescaling(weighted, by_case), 1)  # case reserves that look too high are too high at the end too
+    still_open = view.still_open * np.where(fit.triangle.past[:, -1], 1, borne_out)
+    beyond = _beyond_the_tail(still_open + (latest + mean + still_open) * (view.tail - 1), by_tail)
     error = _shared(OPEN_ERROR * beyond)
     whole, one_year = covariances(paid_weight + (fit.future & ~within))
     return Blend(
@@ -204,7 +201,7 @@ def blend(fit: CalibratedFit, view: CaseView, recovers: bool, constants: JointCo
         loading=loading,
         to_last_age=Moments(mean, covariances(paid_weight)),
         to_ultimate=Moments(mean + by_tail + beyond, [whole + error, one_year + view.last_rate * error]),
-        still_open=view.still_open,
+        still_open=still_open,
         beyond_the_tail=float(beyond.sum()),
     )
 
@@ -214,8 +211,8 @@ def _with_total(covariance: Floats) -> Floats:
     return np.maximum(covariance.sum(axis=1), np.diag(covariance))
 
 
-def _rescaling(reserve: Floats, by_payments: Floats) -> float:
-    return float(np.clip(reserve.sum() / by_payments.sum(), *RESCALING)) if by_payments.sum() > 0 else 1.0
+def _rescaling(reserve: Floats, view: Floats) -> float:
+    return float(np.clip(reserve.sum() / view.sum(), *RESCALING)) if view.sum() > 0 else 1.0
 
 
 def _together(one: Floats, other: Floats) -> Floats:
@@ -227,9 +224,8 @@ def _together(one: Floats, other: Floats) -> Floats:
     return (one + other) * (1 + 2 * CORRELATION * np.sqrt(first * second) / (first + second))
 
 
-def _beyond_the_tail(view: CaseView, at_last_age: Floats, by_tail: Floats) -> Floats:
+def _beyond_the_tail(beyond: Floats, by_tail: Floats) -> Floats:
     """What is open at the last age and any incurred tail, as far as a paid tail does not allow for them already."""
-    beyond = view.still_open + (at_last_age + view.still_open) * (view.tail - 1)
     if not by_tail.any():
         return beyond
     if not 0 < by_tail.sum() < beyond.sum():

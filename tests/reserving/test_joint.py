@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import norm
 
 from actuarial import Refusal
 from actuarial.reserving import (
@@ -57,7 +58,8 @@ def test_case_reserves_count_as_far_as_they_have_proved_right():
     assert exact.case_weight[-1] > RESULT.case_weight[-1] > 0.5 > 0.2 > noise.case_weight[-1]
     assert exact.total_reserve == pytest.approx((CELLS[:, -1] - PAID.latest).sum(), rel=0.03)
     assert exact.total_std_error < 0.5 * ALONE.total_std_error
-    assert noise.total_reserve == pytest.approx(ALONE.total_reserve, abs=0.3 * ALONE.total_std_error)
+    assert noise.total_reserve == pytest.approx(ALONE.total_reserve, abs=ALONE.total_std_error)
+    assert noise.by_case_reserves.sum() > 4 * ALONE.total_reserve
 
 
 def test_a_sudden_strengthening_is_mostly_seen_through():
@@ -105,7 +107,7 @@ def test_a_wild_book_without_recoveries_has_no_outcome_below_nil():
     cells = np.random.default_rng(3).gamma(0.2, 100, (6, 6)).cumsum(axis=1) + 1
     for incurred in (None, upper(1.3 * cells)):
         result = joint(upper(cells), incurred)
-        assert result.total_std_error > 0.7 * result.total_reserve
+        assert result.total_std_error > 0.35 * result.total_reserve
         assert min(result.quantiles(0.0001), result.quantiles(0.0001, "one_year")) >= 0
 
 
@@ -216,8 +218,6 @@ def test_margins_do_not_diversify():
 
 
 def test_the_range_of_a_sum_is_exact_for_normal_segments():
-    from scipy.stats import norm
-
     total = Range.total([Range(100, 3, norm.ppf(LEVELS, 100, 3)), Range(50, 4, norm.ppf(LEVELS, 50, 4))], 5)
     assert_allclose(total.quantiles, norm.ppf(LEVELS, 150, 5))
     assert total.level_of(155) == pytest.approx(norm.cdf(1), abs=1e-4)

@@ -16,7 +16,7 @@ centre = "model"
 draws = 1000
 
 [reserving.segments.ample]
-adjustments = [{{ origin = "2025", amount = 3_000_000, why = "a margin" }}]
+adjustments = [{{ origin = "2025", amount = 1_200_000, why = "a margin" }}]
 
 [reserving.segments.own]
 selected = "joint"
