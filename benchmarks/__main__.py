@@ -12,6 +12,8 @@ NAMES = [
     "controls",
     "books",
     "calibration",
+    "joint",
+    "joint_ledgers",
     "practice",
     "reinsurance",
 ]

@@ -76,6 +76,12 @@ class IncurredCells:
     periods_per_year: int
     level: Floats  # U
 
+    @property
+    def counted(self) -> Bools:
+        """The latest cells, and those at either end of a change that is fitted."""
+        is_latest = np.arange(self.used.shape[1]) == self.latest_index[:, None]
+        return self.used | np.roll(self.used, -1, axis=1) | is_latest
+
 
 @dataclass(frozen=True, eq=False)
 class IncurredForecast:
@@ -160,7 +166,7 @@ def _payment_rates(cells: IncurredCells, payments: Floats, outstanding: Floats) 
 def _still_open(cells: IncurredCells, outstanding: Floats, rate: Floats) -> Floats:
     """What the rates leave unpaid at the last age, but no more than the book has had outstanding at its last ages."""
     by_rates = np.append(1 - rate[1:], 1)[::-1].cumprod()[::-1]
-    known = ~np.isnan(outstanding)
+    known = cells.counted
     amounts = outstanding.sum(axis=0, where=known)
     volume = cells.level @ known
     late = slice(-LATE_YEARS * cells.periods_per_year, None)
@@ -170,9 +176,9 @@ def _still_open(cells: IncurredCells, outstanding: Floats, rate: Floats) -> Floa
 
 
 def _usual_case(cells: IncurredCells, case: Floats, rate: Floats) -> tuple[Floats, Floats]:
-    """q[k], from the cells at either end of a change that is fitted and the latest; and D, which runs off at h."""
+    """q[k], and D, which runs off at h."""
     columns = np.arange(case.shape[1])
-    counted = cells.used | np.roll(cells.used, -1, axis=1) | (columns == cells.latest_index[:, None])
+    counted = cells.counted
     usual = _ratio(case.sum(axis=0, where=counted), cells.level @ counted)
     excess = np.nan_to_num(case - cells.level[:, None] * usual)
     for column in columns[1:]:

@@ -4,7 +4,8 @@ With P the calibrated model's view and I that of the case reserves, an origin ha
 
     reserve = (1 - w) P + w I,    w = V_P / (V_P + V_I)
 
-where V is its covariance with the total in that view. As the views share their claims, their errors are correlated.
+where V is its covariance with the total in that view. As the views share their claims, their errors are correlated,
+so below a half w falls faster, and is nil where the error of I is twice that of P.
 Two more errors are shared by all origins: one for the gap between the views, and one for a book that changes in size.
 """
 
@@ -24,7 +25,7 @@ DISAGREEMENT = 0.5  # of w (1 - w) (P - I)^2, which is the variance of a choice 
 MOST_CHANGE = 1.0  # the greatest yearly change in log size that counts
 TIMING = 0.35  # the error of what is open at the last age, as a share of it, or of the rest if that is less
 OPEN_ERROR = 0.35  # the error of what is paid after it, as a share of its amount
-BY_GRAIN = 0.1  # errors grow with the periods in a year to this power, as neighbouring quarters are not independent
+BY_GRAIN = 0.2  # the error of I grows with the periods in a year to this power, as they are not independent
 RESCALING = (0.5, 1.5)  # the limits to which the error of P follows the size of the reserve
 
 
@@ -166,12 +167,12 @@ def blend(fit: CalibratedFit, view: CaseView, recovers: bool, constants: JointCo
     alone = paid_alone(fit)
     by_payments = alone.mean
     by_case = view.to_last_age.mean if recovers else np.maximum(view.to_last_age.mean, 0)
-    case_covariances = [constants.widening**2 * covariance for covariance in view.to_last_age.covariances]
+    widening = constants.widening * fit.triangle.periods_per_year**BY_GRAIN
+    case_covariances = [widening**2 * covariance for covariance in view.to_last_age.covariances]
 
     # An error that grows with its own estimate would favour the lower view, so P's is taken at a common size.
     paid_variance = _with_total(alone.covariances[0]) * _rescaling((by_payments + by_case) / 2, by_payments) ** 2
-    both = paid_variance + _with_total(case_covariances[0])
-    weight = np.divide(paid_variance, both, out=np.zeros_like(both), where=both > 0)
+    weight = _weight(paid_variance, _with_total(case_covariances[0]))
     weighted = by_payments + weight * (by_case - by_payments)
 
     change = constants.change * view.yearly_change
@@ -180,13 +181,12 @@ def blend(fit: CalibratedFit, view: CaseView, recovers: bool, constants: JointCo
     gap = np.sqrt(DISAGREEMENT * weight * (1 - weight)) * (by_case - by_payments)
     unmodelled = _shared(gap) + _shared(change * weighted)
     paid_weight = (1 - weight[fit.live, None]) * within * _rescaling(weighted, by_payments)
-    by_grain = fit.triangle.periods_per_year ** (2 * BY_GRAIN)
 
     def covariances(paid_cells: Floats) -> list[Floats]:
         of_cases = [covariance * _shared(weight) for covariance in case_covariances]
         whole, one_year = map(_together, fit.covariances(paid_cells), of_cases)
         emerging = one_year.sum() / whole.sum() if whole.sum() > 0 else 0.0
-        return [by_grain * whole + unmodelled, by_grain * one_year + emerging * unmodelled]
+        return [whole + unmodelled, one_year + emerging * unmodelled]
 
     by_tail = (latest + mean) * (tails - 1)
     borne_out = min(_rescaling(weighted, by_case), 1)  # case reserves that look too high are too high at the end too
@@ -204,6 +204,13 @@ def blend(fit: CalibratedFit, view: CaseView, recovers: bool, constants: JointCo
         still_open=still_open,
         beyond_the_tail=float(beyond.sum()),
     )
+
+
+def _weight(paid: Floats, case: Floats) -> Floats:
+    """From the views' variances. Where case reserves do worse, it is the weight of least variance, down to nil."""
+    shared = np.where(case > paid, CORRELATION * np.sqrt(paid * case), 0.0)
+    both = paid + case - 2 * shared
+    return np.divide(np.maximum(paid - shared, 0), both, out=np.zeros_like(both), where=both > 0)
 
 
 def _with_total(covariance: Floats) -> Floats:

@@ -58,7 +58,7 @@ def test_case_reserves_count_as_far_as_they_have_proved_right():
     assert exact.case_weight[-1] > RESULT.case_weight[-1] > 0.5 > 0.2 > noise.case_weight[-1]
     assert exact.total_reserve == pytest.approx((CELLS[:, -1] - PAID.latest).sum(), rel=0.03)
     assert exact.total_std_error < 0.5 * ALONE.total_std_error
-    assert noise.total_reserve == pytest.approx(ALONE.total_reserve, abs=ALONE.total_std_error)
+    assert noise.total_reserve == pytest.approx(ALONE.total_reserve, abs=0.5 * ALONE.total_std_error)
     assert noise.by_case_reserves.sum() > 4 * ALONE.total_reserve
 
 
@@ -229,7 +229,7 @@ def test_the_range_of_a_sum_is_exact_for_normal_segments():
 @pytest.mark.slow
 def test_the_grain_moves_capital_little():
     def capital(ledger, grain):
-        return joint_ledgers.by_joint(ledger.segment(joint_ledgers.DECEMBER, grain, years=6)).capital
+        return joint_ledgers.by_joint(ledger.segment(joint_ledgers.DECEMBER, grain)).capital
 
     ratios = [capital(ledger, "quarter") / capital(ledger, "year") for ledger in map(joint_ledgers.simulate, range(5))]
     assert 0.8 < np.median(ratios) < 1.25
