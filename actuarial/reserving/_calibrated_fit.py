@@ -59,7 +59,7 @@ def fit_calibrated(
     """``reported`` marks origins that are known to have claims, even if the triangle shows none."""
     pattern = fit_pattern(triangle, choices)
     latest = triangle.latest
-    has_claims = np.nan_to_num(triangle.cumulative).any(axis=1) | reported
+    has_claims = np.logical_or(np.nan_to_num(triangle.cumulative).any(axis=1), reported)
     exposure, has_premium, premium_notes = _exposure(triangle, premium, has_claims)
     live = exposure > 0
     if not (pattern.used[live].sum(axis=0) > 1).any() or not latest.any():

@@ -24,7 +24,6 @@ import numpy as np
 from actuarial._common import Bools, Floats, Ints, Refusal
 from actuarial.reserving._calibrated_model import Forecast, posterior, root, usual_increments, variance_curve
 
-
 STRENGTH = 0.02  # the standard deviation of a year's change in strength
 UNSEEN_DRIFT = 0.05  # the error, as a share of all that is outstanding, that no past year shows
 CALENDAR = 0.2  # of a year's shock to the development
