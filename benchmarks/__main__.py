@@ -13,6 +13,8 @@ NAMES = [
     "books",
     "report",
     "calibration",
+    "joint",
+    "joint_ledgers",
     "practice",
     "reinsurance",
 ]

@@ -73,7 +73,7 @@ def excess_basis(method: Method, name: str, basis: Basis) -> str:
     """Stated loads are for the booked basis. Otherwise a method that reads case reserves takes incurred amounts."""
     if basis.judgement.large and basis.judgement.large.loads:
         return Basis.booked_for(basis.segment, basis.judgement).name
-    return "incurred" if "incurred" in method.needs else name
+    return "incurred" if "incurred" in method.reads(basis) else name
 
 
 def split_at(segment: Segment, thresholds: Floats) -> tuple[Segment, dict[str, Triangle]]:

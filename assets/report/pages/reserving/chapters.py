@@ -14,6 +14,7 @@ from assets.report.pages.reserving.headline import booked_segments, segment_unit
 from assets.report.pages.reserving.methods import findings_blocks, method_blocks
 from assets.report.pages.reserving.origins import origin_grids
 from assets.report.pages.reserving.parameters import parameter_blocks
+from assets.report.pages.reserving.percentiles import percentile_blocks
 from assets.report.pages.reserving.risk import range_figures, statistics_blocks
 from assets.report.pages.reserving.triangles import triangle_blocks
 from assets.report.pages.reserving.view import StoredSegment, method_title
@@ -59,6 +60,7 @@ def _blocks(view: StoredSegment, summary: dict[str, Any], unit: Unit) -> Iterato
         yield Tiles([Tile("Reserve", "Withheld", "see the warnings")])
     else:
         yield _tiles(summary, unit)
+        yield from percentile_blocks(view.quarter, segment.name)
         yield from origin_grids(view, summary["is_simulated"])
         yield from booking_blocks(view)
     yield _judgement(view)
