@@ -7,12 +7,13 @@ import polars as pl
 import pytest
 from scipy import stats
 
+from actuarial.reserving import LEVELS, Range, book_total
 from assets.engine.tables import FINDINGS
 from assets.report.blocks import Figure, Grid, Notices, Text, Tiles
 from assets.report.pages import movements
 from assets.report.pages.board import attention
 from assets.report.pages.board.chapters import chapters
-from assets.report.pages.board.outcomes import combined_range, range_blocks
+from assets.report.pages.board.outcomes import range_blocks
 from assets.report.pages.board.position import Position
 from assets.report.pages.reserving.earlier import earlier_ultimates
 from assets.report.rounding import rough_range
@@ -235,6 +236,8 @@ def test_the_range_of_the_book_is_near_that_of_a_simulation(segments, correlatio
     normals = np.random.default_rng(1).standard_normal((50_000, segments + 1))
     draws = np.sqrt(correlation) * normals[:, :1] + np.sqrt(1 - correlation) * normals[:, 1:]
     simulated = np.quantile(np.exp(shape * draws - shape**2 / 2) @ means, [0.05, 0.95])
-    lows, highs = (means * np.exp(shape * stats.norm.ppf(level) - shape**2 / 2) for level in (0.05, 0.95))
-    found = combined_range(means, lows, highs, correlation)
+    quantiles = np.exp(shape * stats.norm.ppf(LEVELS) - shape**2 / 2)
+    ranges = [Range(mean, 0.3 * mean, mean * quantiles) for mean in means]
+    whole = Range.total(ranges, book_total(0.3 * means, correlation=correlation).std_error)
+    found = np.interp([0.05, 0.95], LEVELS, whole.quantiles)
     assert found == pytest.approx(simulated, abs=0.07 * np.ptp(simulated))

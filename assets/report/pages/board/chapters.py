@@ -10,7 +10,7 @@ from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Heading, Text, Tile, Tiles
 from assets.report.pages import regulation
 from assets.report.pages.board.attention import completeness, left_out_on_purpose, warning_blocks, with_reasons
-from assets.report.pages.board.outcomes import book_range, range_blocks
+from assets.report.pages.board.outcomes import range_blocks, range_ends
 from assets.report.pages.board.position import Position
 from assets.report.pages.board.story import left_out_of_movement, names, story
 from assets.report.pages.board.tables import reserve_grid, segments_grid
@@ -35,7 +35,7 @@ def chapters(quarter: Quarter, found: pl.DataFrame) -> list[Chapter]:
     before = Position.of(opening) if opening else None
     warnings = with_reasons(now, found)
     unit = book_unit(quarter, brief=True).fitted_to([now.reserve, before.reserve if before else 0])
-    ends = book_range(now)
+    ends = range_ends(now)
 
     first: list[Block] = [*completeness(now, warnings), _tiles(now, before, ends, unit)]
     first += [Text(paragraph, "lead") for paragraph in story(now, before, unit)]

@@ -5,45 +5,27 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from actuarial import Floats
-from actuarial.reserving import book_total
+from actuarial.reserving import LEVELS
 from assets.report.blocks import Block, Figure, Text
 from assets.report.charts import BLUE, ORANGE, Axis, ChartMark, Labels, Points, Spans, chart
 from assets.report.pages.board.position import Position
 from assets.report.pages.board.story import names
+from assets.report.pages.reserving.percentiles import percentile_in_words
 from assets.report.rounding import Rough, rough_range
 from assets.report.units import Unit
+from assets.subjects.reserving.ranges import book_range, selected_ranges
 from assets.subjects.reserving.tables import BOOK_TOTALS
-from assets.subjects.reserving.totals import correlations, stated_correlation
 
 SEGMENTS_DRAWN = 3
 
 
-def combined_range(means: Floats, lows: Floats, highs: Floats, correlation: float | Floats) -> tuple[float, float]:
-    """The distances from each segment's mean down to its 5% point, and up to its 95% point, combined as capital is.
-
-    That is exact for one segment, for segments that move as one, and for normal ones.
-    """
-    below = book_total(np.maximum(means - lows, 0), correlation=correlation).std_error
-    above = book_total(np.maximum(highs - means, 0), correlation=correlation).std_error
-    return float(means.sum() - below), float(means.sum() + above)
-
-
-def book_range(now: Position) -> list[Rough]:
-    """Its 5% and 95% points. None unless every segment of the total has a reserve and a range."""
-    segments = now.counted
-    if now.withheld or segments.is_empty() or segments["low"].has_nulls():
+def range_ends(now: Position) -> list[Rough]:
+    """The book's 5% and 95% points. None unless every segment of the total has a reserve and a range."""
+    totals = now.quarter.read(BOOK_TOTALS)
+    if totals.is_empty():
         return []
-    if len(segments) == 1:
-        return rough_range(segments.select("low", "high").row(0))
-    stored = now.quarter.query("""
-        SELECT segment, list(value ORDER BY probability) FROM reserve_quantiles
-        WHERE quarter = $quarter AND method = 'selected' AND horizon = 'ultimate' GROUP BY segment
-    """)
-    quantiles = dict(stored.rows())
-    means = np.array([np.mean(quantiles[name]) for name in segments["segment"]])  # need not be the booked reserve
-    correlation = correlations(stated_correlation(now.quarter), segments["segment"].to_list())
-    return rough_range(combined_range(means, segments["low"].to_numpy(), segments["high"].to_numpy(), correlation))
+    whole = book_range(selected_ranges(now.quarter), now.counted["segment"].to_list(), totals["std_error"].item())
+    return rough_range(np.interp([0.05, 0.95], LEVELS, whole.quantiles).tolist()) if whole else []
 
 
 def range_blocks(now: Position, ends: list[Rough], unit: Unit) -> Iterator[Block]:
@@ -65,7 +47,7 @@ def _sentences(now: Position, ends: list[Rough], unit: Unit) -> Iterator[str]:
         yield "The book has no range while its total is incomplete."
         return
     if not ends:
-        lacking = now.counted.filter(pl.col("low").is_null())["segment"].to_list()
+        lacking = now.counted.filter(pl.col("low").is_null() | pl.col("std_error").is_null())["segment"].to_list()
         yield f"The book has no range, since there is none for {names(lacking)}."
         return
     low, high = ends
@@ -74,11 +56,15 @@ def _sentences(now: Position, ends: list[Rough], unit: Unit) -> Iterator[str]:
         return
     span = f"between {unit.words(low)} and {unit.words(high)}"
     yield f"There is an estimated chance of nine in ten that the unpaid claims will cost {span}, before reinsurance."
+    book = now.quarter.read(BOOK_TOTALS).row(0, named=True)
     if not low <= now.reserve <= high:
         yield f"The booked reserve lies {'below' if now.reserve < low else 'above'} that range."
-    for capital in now.quarter.read(BOOK_TOTALS)["capital"].drop_nulls():
-        if capital > 0 and not unit.is_nil(capital):
-            yield f"The capital for one bad year in 200 is {unit.words(Rough(capital))}."
+    elif book["range_mean"] is not None:
+        level = percentile_in_words(book["percentile"])
+        yield f"The range is the model's own, and the booked reserve sits {level} of it."
+    capital = book["capital"] or 0
+    if capital > 0 and not unit.is_nil(capital):
+        yield f"The capital for one bad year in 200 is {unit.words(Rough(capital))}."
 
 
 def _chart(rows: pl.DataFrame, unit: Unit, note: str) -> Figure:
