@@ -12,11 +12,13 @@ NAMES = [
     "controls",
     "books",
     "report",
+    "review",
     "calibration",
     "joint",
     "joint_ledgers",
     "practice",
     "reinsurance",
+    "tariff",
 ]
 
 failed = []
