@@ -15,6 +15,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
+import tomlkit
 
 from actuarial import Floats, Refusal
 from actuarial.reserving import LEVELS, Choices, Reserves, Score, calibrated, joint, mack, scorecard
@@ -106,7 +107,7 @@ def _macks_over_a_year(pairs: Sequence[Pair]) -> Scores:
 def held_out_constants(books: Books) -> dict[int, JointConstants]:
     """For each insurer, the constants that the other folds choose.
 
-    They have the least sum, over the two sets, of the KS distance and of how far the share inside is from 90%.
+    Of those that put 87% to 94% inside in the most sets, they have the least sum of the KS distances.
     """
     insurers = sorted({pair.paid.insurer for pairs in books.values() for pair in pairs})
     fold = {insurer: place % FOLDS for place, insurer in enumerate(insurers)}
@@ -117,15 +118,17 @@ def held_out_constants(books: Books) -> dict[int, JointConstants]:
     }
 
     def choose(held_out: int | None) -> JointConstants:
-        def loss(option: JointConstants) -> float:
-            total = 0.0
+        def loss(option: JointConstants) -> tuple[int, float]:
+            misses = 0
+            distance = 0.0
             for name, pairs in books.items():
                 rows = zip(scores[option, name], pairs, strict=True)
                 kept = [score for score, pair in rows if fold[pair.paid.insurer] != held_out]
                 card = scorecard(kept, size=np.ones(len(kept)))
                 assert card.ks_distance is not None and card.inside_90 is not None
-                total += card.ks_distance + abs(card.inside_90 - 0.9)
-            return total
+                misses += not 0.87 <= card.inside_90 <= 0.94
+                distance += card.ks_distance
+            return misses, distance
 
         return min(GRID, key=loss)
 
@@ -193,13 +196,13 @@ def phases(books: Books) -> None:
 
 
 def new_book(books: Books) -> None:
-    """`quarterend init --from` on both sets together, and then `quarterend backtest` of the book as it is written."""
+    """`quarterend init --from` on both sets together, and then `quarterend backtest` of the book that it writes."""
     pairs = [pair for each in books.values() for pair in each]
 
     def cells(measure: str, pair: Pair) -> pl.DataFrame:
         values: Floats = getattr(pair, measure).cells
         origin, development = np.indices(values.shape).reshape(2, -1)
-        columns = {"origin": 1988 + origin, "development": development + 1, f"cumulative_{measure}": values.ravel()}
+        columns = {"origin": 1988 + origin, "development": development + 1, measure: values.ravel()}
         return pl.DataFrame({"segment": pair.paid.segment, **columns})
 
     with TemporaryDirectory() as scratch:
@@ -209,7 +212,13 @@ def new_book(books: Books) -> None:
         premiums = ({"segment": p.paid.segment, "origin": range(1988, 1998), "premium": p.paid.premium} for p in pairs)
         pl.concat(map(pl.DataFrame, premiums)).write_csv(files[2])
         init_from(Path(scratch, "book"), files)
-        backtest(Path(scratch, "book"), "1997Q4")
+        book = Path(scratch, "book", "book.toml")
+        settings = tomlkit.parse(book.read_text(encoding="utf-8")).unwrap()
+        for section in settings["triangles"].values():
+            section["cumulative"] = True  # the one question that init asks
+        settings["reserving"]["methods"] = ["mack"]  # the others would only take time
+        book.write_text(tomlkit.dumps(settings), encoding="utf-8")
+        backtest(book.parent, "1997Q4")
 
 
 TABLES = {table.__name__: table for table in (cross_validated, methods, phases, new_book)}

@@ -25,7 +25,7 @@ DISAGREEMENT = 0.5  # of w (1 - w) (P - I)^2, which is the variance of a choice 
 MOST_CHANGE = 1.0  # the greatest yearly change in log size that counts
 TIMING = 0.35  # the error of what is open at the last age, as a share of it, or of the rest if that is less
 OPEN_ERROR = 0.35  # the error of what is paid after it, as a share of its amount
-BY_GRAIN = 0.2  # the error of I grows with the periods in a year to this power, as they are not independent
+BY_GRAIN = 0.2  # the views' errors grow with the periods in a year to this power, as they are not independent
 RESCALING = (0.5, 1.5)  # the limits to which the error of P follows the size of the reserve
 
 
@@ -167,8 +167,7 @@ def blend(fit: CalibratedFit, view: CaseView, recovers: bool, constants: JointCo
     alone = paid_alone(fit)
     by_payments = alone.mean
     by_case = view.to_last_age.mean if recovers else np.maximum(view.to_last_age.mean, 0)
-    widening = constants.widening * fit.triangle.periods_per_year**BY_GRAIN
-    case_covariances = [widening**2 * covariance for covariance in view.to_last_age.covariances]
+    case_covariances = [constants.widening**2 * covariance for covariance in view.to_last_age.covariances]
 
     # An error that grows with its own estimate would favour the lower view, so P's is taken at a common size.
     paid_variance = _with_total(alone.covariances[0]) * _rescaling((by_payments + by_case) / 2, by_payments) ** 2
@@ -181,12 +180,13 @@ def blend(fit: CalibratedFit, view: CaseView, recovers: bool, constants: JointCo
     gap = np.sqrt(DISAGREEMENT * weight * (1 - weight)) * (by_case - by_payments)
     unmodelled = _shared(gap) + _shared(change * weighted)
     paid_weight = (1 - weight[fit.live, None]) * within * _rescaling(weighted, by_payments)
+    by_grain = fit.triangle.periods_per_year ** (2 * BY_GRAIN)
 
     def covariances(paid_cells: Floats) -> list[Floats]:
         of_cases = [covariance * _shared(weight) for covariance in case_covariances]
         whole, one_year = map(_together, fit.covariances(paid_cells), of_cases)
         emerging = one_year.sum() / whole.sum() if whole.sum() > 0 else 0.0
-        return [whole + unmodelled, one_year + emerging * unmodelled]
+        return [by_grain * whole + unmodelled, by_grain * one_year + emerging * unmodelled]
 
     by_tail = (latest + mean) * (tails - 1)
     borne_out = min(_rescaling(weighted, by_case), 1)  # case reserves that look too high are too high at the end too
