@@ -14,6 +14,8 @@ NAMES = [
     "report",
     "review",
     "calibration",
+    "joint",
+    "joint_ledgers",
     "practice",
     "reinsurance",
     "tariff",

@@ -30,7 +30,7 @@ from assets.subjects.reserving.tables import (
 )
 
 SHOWN_LEVELS = (0.005, 0.05, 0.95, 0.995)
-_ORDER = pl.col("method").cast(pl.Enum(list(dict.fromkeys(["selected", "calibrated", *METHODS]))))
+_ORDER = pl.col("method").cast(pl.Enum(list(dict.fromkeys(["selected", "joint", "calibrated", *METHODS]))))
 
 
 def range_figures(view: StoredSegment, reserve: float) -> Iterator[Figure]:
