@@ -13,8 +13,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from actuarial._common import Bools, Floats
+from actuarial._common import Bools, Floats, Refusal
 from actuarial.reserving._calibrated_fit import CalibratedFit, with_selections
+from actuarial.reserving._calibrated_model import Forecast
 from actuarial.reserving._incurred_model import IncurredCells, forecast_incurred
 from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
@@ -85,6 +86,10 @@ def case_view(fit: CalibratedFit, incurred: Triangle, choices: Choices) -> CaseV
     no_tail = fit_pattern(incurred, replace(choices, tail=1.0))
     so_far = open_origin(incurred, no_tail)
     ibnr = so_far.reserves(to_money @ with_selections(incurred.latest[fit.live] / fit.unit, changes, future, no_tail))
+    error_weight = so_far.widest_weight
+    own_months = None if choices.factors else _by_same_months(fit, incurred, cells, forecast.changes)
+    if own_months:
+        ibnr[-1], error_weight = own_months
     case = incurred.latest - fit.triangle.latest
     unpaid = np.append(0.0, forecast.still_open[:-1])  # of each development's change, at the last age
     size = np.abs(changes) + 1e-12 * future
@@ -93,7 +98,7 @@ def case_view(fit: CalibratedFit, incurred: Triangle, choices: Choices) -> CaseV
     still_open = case * forecast.still_open[incurred.latest_index] + ibnr * unpaid_ibnr
     still_open = np.maximum(still_open, np.minimum(case, 0))
 
-    to_money[-1] *= so_far.widest_weight
+    to_money[-1] *= error_weight
     both = forecast.changes.covariances(future * (1 - unpaid), fit.next_year[:, :columns])
     whole, one_year = (to_money @ covariance @ to_money.T for covariance in both)
     payments = case + ibnr - still_open
@@ -105,6 +110,32 @@ def case_view(fit: CalibratedFit, incurred: Triangle, choices: Choices) -> CaseV
         tail=pattern.tail,
         yearly_change=_yearly_change(cells.level, cells.periods_per_year),
     )
+
+
+def _by_same_months(
+    fit: CalibratedFit, incurred: Triangle, cells: IncurredCells, whole_years: Forecast
+) -> tuple[float, float] | None:
+    """The open origin's IBNR from the same accident months of every origin, and its error over that of a whole year.
+
+    A whole year's first change is mostly accidents yet to happen, which would drown what case reserves say.
+    """
+    paid = fit.triangle.same_months
+    part_year = fit.pattern.part_year
+    if paid is None or incurred.same_months is None or part_year is None or not fit.live[-1]:
+        return None
+    paid = paid[fit.live] / fit.unit
+    amounts = incurred.same_months[fit.live] / fit.unit
+    if np.isnan(paid + amounts)[cells.counted].any() or part_year.share <= 0:
+        return None
+    level = cells.level * part_year.share
+    try:
+        part = forecast_incurred(replace(cells, paid=paid, incurred=amounts, level=level)).changes
+    except Refusal:
+        return None
+    columns = cells.used.shape[1]
+    future = fit.future[:, :columns]
+    variance, whole = (each.covariances(future, fit.next_year[:, :columns])[0][-1, -1] for each in (part, whole_years))
+    return (fit.unit * part.mean[-1] @ future[-1], np.sqrt(variance / whole)) if whole > 0 else None
 
 
 def _shared(error: Floats) -> Floats:
