@@ -11,11 +11,14 @@ NAMES = [
     "ledger",
     "controls",
     "books",
+    "report",
+    "review",
     "calibration",
     "joint",
     "joint_ledgers",
     "practice",
     "reinsurance",
+    "tariff",
 ]
 
 failed = []

@@ -39,6 +39,9 @@ class Variables:
         codes = {name: code.take(rows) for name, code in self.codes.items()}
         return Variables(len(rows), self.levels, codes, {name: value[rows] for name, value in self.values.items()})
 
+    def counted_from(self, origins: Mapping[str, float]) -> "Variables":
+        return replace(self, values={name: value - origins.get(name, 0.0) for name, value in self.values.items()})
+
     def shape(self, term: Term) -> tuple[int, ...]:
         return tuple(len(self.levels[name]) for name in term)
 
@@ -55,6 +58,10 @@ class Variables:
                 slot *= len(self.levels[name])
                 slot += self.codes[name].astype(dtype, copy=False)
         return slot
+
+    def table(self, term: Term, amounts: Floats) -> Floats:
+        """The sums in each slot, with an axis for each variable."""
+        return np.bincount(self.slot(term), amounts, self.size(term)).astype(float).reshape(self.shape(term))
 
     def value(self, term: Term) -> Floats | None:
         """The product of the term's numeric variables, if it has any."""

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from actuarial.reserving import LEVELS
+from assets.report.pages.reserving.percentiles import percentile_in_words
 from benchmarks.joint_ledgers import DECEMBER, _dates, _years_to, simulate
 from tests.books import LEDGER, Book, command
 from tests.risk.books import figure, stored
@@ -101,7 +102,7 @@ def test_the_net_range_stays_put_too(book):
 
 def test_the_report_and_explain_say_where_the_reserve_sits(book):
     assert "sits above the 99.5th percentile" in book.report()
-    assert f"its mean of {figure(book, 'book_totals', 'range_mean'):,.0f}" in book.report()
+    assert f"sits {percentile_in_words(figure(book, 'book_totals', 'percentile'))}" in book.report()
     told = " ".join(command("explain", book.folder, "--segment", "own", "--origin", "2024").out.split())
     assert "from case reserves" in told
     assert "incurred above the threshold" in told
