@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from actuarial._common import Bools, Floats, Ints, Refusal
 from actuarial._notes import Note
 from actuarial.reserving._calibrated_model import UNSEEN, Constants, Forecast, ModelCells, forecast
-from actuarial.reserving._methods.exposure import per_origin
 from actuarial.reserving._open_origin import open_origin
 from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
-from actuarial.reserving._triangle import Triangle
+from actuarial.reserving._triangle import Triangle, per_origin
 from actuarial.text import listing
 
 FEW_RATIOS = 10  # with fewer, the priors decide the range

@@ -135,6 +135,18 @@ class Triangle:
         return listing(f"{self.origins[row]} at development {column + 1}" for row, column in np.argwhere(cells))
 
 
+def per_origin(triangle: Triangle, argument: str, values: ArrayLike) -> Floats:
+    """An argument that is one number, or one for each origin."""
+    given = np.asarray(values, dtype=float)
+    if given.shape not in ((), (len(triangle.origins),)):
+        raise Refusal(f"{argument} needs one value, or one for each of the {len(triangle.origins)} origins")
+    filled = np.broadcast_to(given, len(triangle.origins))
+    lacking = ~(np.isfinite(filled) & (filled >= 0))
+    if lacking.any():
+        raise Refusal(f"origin {triangle.origins[lacking.argmax()]} needs a {argument} of zero or more; supply it")
+    return filled
+
+
 def _as_matrix(values: ArrayLike) -> Floats:
     try:
         rows = [np.asarray(row, dtype=float) for row in (values if isinstance(values, list) else np.asarray(values))]

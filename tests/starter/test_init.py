@@ -245,3 +245,11 @@ def test_files_that_make_no_book_write_nothing(tmp_path, files, message):
 def test_the_australian_ledger(tmp_path):
     columns = init(tmp_path, real_data("aus_auto_bi_claims.csv")).settings["claims"]["columns"]
     assert columns == {"transaction_date": "finalisation_date", "paid": "amount"}
+
+
+def test_a_new_book_leads_with_the_joint_range_where_the_model_puts_it(tmp_path):
+    ledger = "accident_date,transaction_date,paid\n2024-02-01,2024-11-15,100\n"
+    assert init(tmp_path, *saved(tmp_path, claims=ledger)).settings["reserving"] == {
+        "range": "joint",
+        "centre": "model",
+    }

@@ -16,12 +16,12 @@ from actuarial.reserving._basis import Basis
 from actuarial.reserving._clark_model import ClarkCurve, ClarkResult, fit_clark
 from actuarial.reserving._method import Method, money
 from actuarial.reserving._methods.clark_ldf import ClarkOptions, curve_lines
-from actuarial.reserving._methods.exposure import level_working, per_origin
+from actuarial.reserving._methods.exposure import level_working
 from actuarial.reserving._on_level import levels_of
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._result import Reserves
 from actuarial.reserving._run_off_working import run_off_working, states_a_tail
-from actuarial.reserving._triangle import Triangle
+from actuarial.reserving._triangle import Triangle, per_origin
 
 
 def clark_cape_cod(

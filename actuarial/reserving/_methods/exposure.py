@@ -18,7 +18,7 @@ from actuarial.reserving._method import Method, money, part_year_working
 from actuarial.reserving._on_level import OnLevelOptions, levels_of
 from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
 from actuarial.reserving._result import Reserves
-from actuarial.reserving._triangle import Triangle
+from actuarial.reserving._triangle import Triangle, per_origin
 from actuarial.text import listing
 
 STATED = "as stated"
@@ -120,18 +120,6 @@ def _developed(triangle: Triangle, pattern: Pattern) -> Floats:
         origin = triangle.origins[(to_ultimate <= 0).argmax()]
         raise Refusal(f"origin {origin} has no positive factor to ultimate; select its factors")
     return 1 / to_ultimate
-
-
-def per_origin(triangle: Triangle, argument: str, values: ArrayLike) -> Floats:
-    """An argument that is one number, or one for each origin."""
-    given = np.asarray(values, dtype=float)
-    if given.shape not in ((), (len(triangle.origins),)):
-        raise Refusal(f"{argument} needs one value, or one for each of the {len(triangle.origins)} origins")
-    filled = np.broadcast_to(given, len(triangle.origins))
-    lacking = ~(np.isfinite(filled) & (filled >= 0))
-    if lacking.any():
-        raise Refusal(f"origin {triangle.origins[lacking.argmax()]} needs a {argument} of zero or more; supply it")
-    return filled
 
 
 def _from_prior(basis: Basis, method: str, iterations: int) -> Reserves:
