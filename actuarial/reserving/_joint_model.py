@@ -26,7 +26,7 @@ DISAGREEMENT = 0.5  # of w (1 - w) (P - I)^2, which is the variance of a choice 
 MOST_CHANGE = 1.0  # the greatest yearly change in log size that counts
 TIMING = 0.35  # the error of what is open at the last age, as a share of it, or of the rest if that is less
 OPEN_ERROR = 0.35  # the error of what is paid after it, as a share of its amount
-BY_GRAIN = 0.2  # the views' errors grow with the periods in a year to this power, as they are not independent
+BY_GRAIN = 0.25  # the views' errors grow with the periods in a year to this power, as they are not independent
 RESCALING = (0.5, 1.5)  # the limits to which the error of P follows the size of the reserve
 
 

@@ -13,7 +13,7 @@ from tests.risk.books import EVERY_METHOD, TRIANGLES, book_of, figure, noisy, st
 from tests.support import real_data
 
 NAMES = """chain_ladder mack bornhuetter_ferguson benktander cape_cod lognormal bootstrap regional_bootstrap poisson
-    poisson_effects car loglogistic weibull growth_average tail_average calibrated expected_claims clark_ldf
+    poisson_effects car loglogistic weibull growth_average tail_average joint calibrated expected_claims clark_ldf
     clark_cape_cod"""
 AWKWARD = {
     "sound": noisy(8),
@@ -72,7 +72,7 @@ def test_the_report_has_each_chart_of_risk(awkward):
         "in the tail-start",
     ]
     assert [title for title in titles if title not in page] == []
-    assert page.index("that of the Calibrated method") < page.index("<h2>Warnings")
+    assert page.index("that of the Joint method") < page.index("<h2>Warnings")
 
 
 def test_sixty_quarters(tmp_path):
@@ -81,7 +81,7 @@ def test_sixty_quarters(tmp_path):
     totals = stored(book, "reserve_totals").filter(
         ~pl.col("method").is_in(["loglogistic", "weibull", "growth_average", "clark_ldf"])
     )
-    assert len(totals) == 11
+    assert len(totals) == 12
     assert np.abs(totals["reserve"] / book.reserve() - 1).max() < 0.02
 
 
