@@ -23,9 +23,8 @@ def percentile_blocks(quarter: Quarter, segment: str | None = None) -> Iterator[
         rows = quarter.read(BOOK_TOTALS)
     else:
         rows = quarter.read(RESERVE_TOTALS).filter(segment=segment, method=SELECTED)
-    for reserve, mean, level in rows.select("reserve", "range_mean", "percentile").drop_nulls().rows():
-        margin = f"{abs(reserve - mean):,.0f} {'above' if reserve >= mean else 'below'} its mean of {mean:,.0f}"
+    for level in rows.drop_nulls(["range_mean", "percentile"])["percentile"]:
         yield Text(
-            f"The range stays where the model puts it. The booked reserve sits {percentile_in_words(level)} of it, "
-            f"{margin}. Capital and the risk adjustment are measured from the booked reserve."
+            f"The range stays where the model puts it. The booked reserve sits {percentile_in_words(level)} of it. "
+            "Capital and the risk adjustment are measured from the booked reserve."
         )
