@@ -27,6 +27,7 @@ class Frequency:
     fit: GlmResult | ShrunkFit
     relativities: pl.DataFrame  # as a GLM's, for every level. A status may also be fixed, pooled or flat
     rate_table: RateTable  # without the control factors
+    fitted: RateTable  # with them
     base: Mapping[str, object]
     notes: tuple[Note, ...]
 
@@ -87,6 +88,7 @@ def as_frequency(model: Model, frame: pl.DataFrame, terms: Terms, exposure: str)
         fit=model.fit,
         relativities=model.levels.drop("error"),
         rate_table=without_control(model.rate_table, frame, terms, exposure),
+        fitted=model.rate_table,
         base=terms.base,
         notes=tuple(notes),
     )

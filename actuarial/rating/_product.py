@@ -10,7 +10,7 @@ from typing import Any
 
 import polars as pl
 
-from actuarial._common import Bools, Refusal
+from actuarial._common import Refusal
 from actuarial.rating._design import Term
 from actuarial.rating._rate_table import RateTable
 from actuarial.rating._restricted import Model, fit_model
@@ -55,22 +55,21 @@ class Product:
 
 def fit_product(
     frame: pl.DataFrame,
-    is_costed: Bools,
+    with_a_cost: pl.DataFrame,
     terms: Terms,
     own: tuple[Sequence[Term], Sequence[Term]],
     options: tuple[dict[str, Any], dict[str, Any]],
     z: float,
 ) -> Product:
-    """``own`` terms and ``options`` are those of frequency and of severity."""
+    """``own`` terms and ``options`` are those of frequency and of severity. The second frame counts costed claims."""
     in_severity = [name for name in terms.fixed if (name,) in own[1] and (name,) not in own[0]]
     in_frequency = [name for name in terms.fixed if name not in in_severity]
     counts = costed = fit_model(frame, terms, own[0], in_frequency, **options[0])
-    count = frame[options[0]["response"]]
-    if count.filter(~is_costed).sum():
-        with_a_cost = frame.with_columns(count.cast(pl.Float64) * pl.Series(is_costed))
+    count = options[0]["response"]
+    if (with_a_cost[count] != frame[count]).any():
         costed = fit_model(with_a_cost, terms, own[0], in_frequency, **options[0])
     try:
-        sizes = fit_model(frame, terms, own[1], in_severity, rows=is_costed, **options[1])
+        sizes = fit_model(with_a_cost, terms, own[1], in_severity, (with_a_cost[count] > 0).to_numpy(), **options[1])
     except Refusal as refusal:
         raise Refusal(f"in the severity model, {refusal}") from None
     sizes = replace(sizes, levels=_on_the_levels(counts.levels, sizes.levels))

@@ -56,7 +56,9 @@ class RateTable:
 
     @classmethod
     def from_frame(cls, frame: pl.DataFrame) -> "RateTable":
-        """Read back what ``to_frame`` wrote."""
+        """Read back what ``to_frame`` wrote, without any apostrophe that keeps a spreadsheet from running a level."""
+        texts = (column(frame, name).cast(pl.String) for name in ("factor", "level"))
+        frame = frame.with_columns(text.str.replace(r"^'([=+\-@\t\r])", "${1}") for text in texts)
         is_base = column(frame, "factor") == BASE_RATE
         if is_base.sum() != 1:
             raise Refusal(f"a rate table needs exactly one row whose factor is {BASE_RATE!r}")

@@ -27,7 +27,7 @@ from actuarial.sums import totals_by_group
 from actuarial.text import listing
 
 Result = TypeVar("Result")
-IN_ORDER = 1e-10  # in the logarithm of a relativity
+IN_ORDER = 1e-10  # in a relativity
 _OFFSET = "_fixed"
 
 
@@ -167,20 +167,19 @@ def until_monotone(terms: Terms, fit: Callable[[Terms], Result], levels_of: Call
 
 
 def _pooled_in_order(terms: Terms, name: str, levels: pl.DataFrame) -> Terms:
-    """By isotonic regression on the logarithms. A level without an estimate joins a neighbour."""
+    """By isotonic regression. A level without claims counts as nil, and one without exposure stays out."""
+    levels = levels.filter(pl.col("exposure") > 0)
     sign = 1 if terms.monotone[name] == "increasing" else -1
-    logs = sign * levels["relativity"].log().fill_null(strategy="forward").fill_null(strategy="backward").to_numpy()
-    if not levels["relativity"].has_nulls() and (np.diff(logs) >= -IN_ORDER).all():
+    values = sign * levels["relativity"].fill_null(0).to_numpy()
+    if (np.diff(values) >= -IN_ORDER).all():
         return terms
     fixed = dict(terms.fixed.get(name, {}))
     labels = levels["level"].to_list()
-    weights = np.where(np.isin(labels, list(fixed)), 1e9, 1.0) * (
-        levels["exposure"].to_numpy() / levels["exposure"].sum() + 1e-9
-    )
-    in_order = isotonic_regression(logs, weights=weights).x
+    weights = levels["exposure"].to_numpy() * np.where(np.isin(labels, list(fixed)), 1e9, 1.0)
+    in_order = isotonic_regression(values, weights=weights).x
     base = str(terms.base[name])
     leaders: dict[str, str] = {}
-    for places in np.split(np.arange(len(labels)), np.flatnonzero(np.diff(in_order) > 0) + 1):
+    for places in np.split(np.arange(len(labels)), np.flatnonzero((np.diff(in_order) > 0) | (in_order[1:] == 0)) + 1):
         block = [labels[at] for at in places]
         held = {fixed.get(level, 1.0) for level in block if level in fixed or level == base}
         if len(held) > 1:

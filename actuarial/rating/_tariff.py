@@ -90,6 +90,7 @@ def fit_tariff(
     smooth: Sequence[str] = (),
     group: Sequence[str] = (),
     max_interactions: int = MOST_PAIRS,
+    costed_count: str | None = None,
 ) -> Tariff:
     """Fit frequency and severity with log links and the same base levels, and multiply them.
 
@@ -98,7 +99,8 @@ def fit_tariff(
         base rate            = total / Σ (exposure × Π relativities)
 
     ``total`` defaults to the actual cost. ``current`` gives the relativities in force, by factor and level. A level
-    without an estimate in either model gets no rate, and its policies stay out of the rebalancing.
+    without an estimate in either model gets no rate, and its policies stay out of the rebalancing. ``costed_count``
+    is a column of the claims that have a cost; by default, all those of a row that has one.
 
     ``frequency_terms`` and ``severity_terms`` give a model only some of the terms. ``control`` factors are fitted, and
     left out of the rates. ``fixed`` states indicated relativities by factor and level, and the rest are fitted around
@@ -121,11 +123,14 @@ def fit_tariff(
         max_interactions=max_interactions,
     )
     require_factors("current", current, [*factors, *group])
-    frame, rows, notes = exposed_rows(policies, [exposure], [claim_count, claim_cost], terms.columns)
+    frame, rows, notes = exposed_rows(
+        policies, [exposure], [claim_count, claim_cost], [*terms.columns, costed_count or claim_count]
+    )
     count = numbers(frame[claim_count], rows, signed=False)
     costed = (count > 0) & (numbers(frame[claim_cost], rows) > 0)
     if not costed.any():
         raise Refusal(f"no row with exposure has both a {claim_count} and a positive {claim_cost}")
+    with_a_cost = frame.with_columns(pl.Series(claim_count, numbers(frame[costed_count or claim_count], rows) * costed))
     shared = shared_options(frame, rows, terms, confidence)
     counts = count_options(terms, frequency, claim_count, exposure) | shared
     sizes = {"response": claim_cost, "exposure": claim_count, "family": severity} | shared
@@ -137,18 +142,17 @@ def fit_tariff(
         return terms.chosen("frequency_terms", frequency_terms), of_severity
 
     if terms.is_searched:
-        with_a_cost = frame.with_columns(pl.Series(claim_count, count * costed))
         terms = searched(
-            frame, terms, list(zip((with_a_cost, frame.filter(costed)), chosen(), (counts, sizes), strict=True))
+            frame, terms, list(zip((with_a_cost, with_a_cost.filter(costed)), chosen(), (counts, sizes), strict=True))
         )
     terms = with_base_levels(frame, terms, exposure, count)
     own = chosen()
 
     def fit(restricted: Terms) -> Product:
-        return fit_product(frame, costed, restricted, own, (counts, sizes), normal_quantile(confidence))
+        return fit_product(frame, with_a_cost, restricted, own, (counts, sizes), normal_quantile(confidence))
 
     product = until_monotone(terms, fit, lambda fitted: fitted.levels)
-    tariff = _balanced(frame, terms, product, (exposure, claim_count, claim_cost), current, total)
+    tariff = _balanced(frame, with_a_cost, terms, product, (exposure, claim_count, claim_cost), current, total)
     odd = frame.filter(~costed & ((count > 0) | (frame[claim_cost] != 0).to_numpy()))
     notes += [*tariff.claims.notes, *_about_the_severity(product, odd, claim_count, claim_cost), *tariff.notes]
     return replace(tariff, notes=tuple(notes))
@@ -168,6 +172,7 @@ def _about_the_severity(product: Product, odd: pl.DataFrame, count: str, cost: s
 
 def _balanced(
     frame: pl.DataFrame,
+    with_a_cost: pl.DataFrame,
     terms: Terms,
     product: Product,
     columns: tuple[str, str, str],
@@ -191,7 +196,7 @@ def _balanced(
     if abs(balance - 1) > POOR_BALANCE:
         message = f"Before rebalancing the rates collect {balance:.0%} of the actual cost; check the severity model."
         notes.append(Note("poor_fit", message))
-    experience = _experience(frame, terms, product, columns, balance)
+    experience = _experience(with_a_cost.filter(priced), terms, product, columns, balance)
     notes += far_from_cost(experience.filter(pl.col("factor").is_in(terms.rated)), [*terms.fixed, *terms.monotone])
 
     target = actual if total is None else total
@@ -226,9 +231,7 @@ def _experience(
     exposure, count, cost = (numbers(frame[name]) for name in columns)
     premium = exposure * np.nan_to_num(product.rate_table.rates_or_nan(frame)) / balance
     claims = exposure * np.nan_to_num(product.costed.rate_table.rates_or_nan(frame))
-    return premium_and_cost(
-        terms.variables(terms.levelled(frame)), terms.every, premium, claims, count * (cost > 0), cost
-    )
+    return premium_and_cost(terms.variables(terms.levelled(frame)), terms.every, premium, claims, count, cost)
 
 
 def _describe(rows: pl.DataFrame, count: str, cost: str) -> str:

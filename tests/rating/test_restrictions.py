@@ -92,6 +92,18 @@ def test_a_monotone_factor_pools_the_levels_that_are_out_of_order(policies):
         fit_tariff(policies, monotone={"zone": "increasing"}, fixed={"zone": {4: 0.5}}, **options)
 
 
+def test_only_the_levels_that_must_be_are_pooled_and_one_without_data_gets_no_rate():
+    level = pl.Series(["1", "2", "3"], dtype=pl.Enum(["1", "2", "3", "4"]))
+    cells = pl.DataFrame({"k": level, "exposure": 1000.0, "claim_count": [100, 300, 20]})
+    found = fit_frequency(cells, factors=["k"], monotone={"k": "increasing"})
+    assert found.relativities["relativity"].to_list() == [1, pytest.approx(1.6), pytest.approx(1.6), None]
+
+
+def test_a_level_that_was_made_safe_for_a_spreadsheet_reads_back():
+    rows = pl.DataFrame({"factor": ["base rate", "kind"], "level": ["all", "'-"], "relativity": [2.0, 4.0]})
+    assert RateTable.from_frame(rows).score(pl.DataFrame({"kind": "-"})).item() == 8
+
+
 def test_an_empty_cell_beside_a_base_level_leaves_the_others_their_rates():
     rows = [
         (a, b, 900.0 if (a, b) == ("a", "x") else 100.0, 10 + at)

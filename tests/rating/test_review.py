@@ -20,11 +20,12 @@ def indicated(book, study="t"):
     return dict(book.rows(f"SELECT level, indicated FROM tariff WHERE study = '{study}'"))
 
 
-def test_claims_that_close_at_nil_cost_nothing(tmp_path):
+@pytest.mark.parametrize("first", [0, 20], ids=["beside a paid claim", "alone"])
+def test_claims_that_close_at_nil_cost_nothing(tmp_path, first):
     policies = [f"{channel}{at},{channel},1" for channel in ("broker", "web") for at in range(200)]
     claims = [f"{channel}{at},{900 + 200 * (at % 2)}" for channel in ("broker", "web") for at in range(20)]
-    claims += [f"web{at},0" for at in range(20, 40)]
-    study = '[rating.t]\nfactors = ["channel"]'
+    claims += [f"web{at},0" for at in range(first, first + 20)]
+    study = '[rating.t]\nfactors = ["channel"]\nseverity_terms = []'
     book = run(tmp_path, LISTED + study, ["policy_id,channel,exposure", *policies], ["policy_id,amount", *claims])
     assert indicated(book) == pytest.approx({"broker": 1, "web": 1})
     assert book.value("SELECT base_rate FROM base_rates") == pytest.approx(100)
@@ -74,6 +75,21 @@ def test_a_study_keeps_some_policies_and_some_claims(tmp_path):
     assert ties == [("read", 40, 12_400), ("not_kept", -20, -12_000), ("modelled", 20, 400)]
     with pytest.raises(InputError, match='keep names cover "damge"'):
         book.write(LISTED + study.replace("damage", "damge")).run(only="rating")
+
+
+def test_a_policy_with_a_row_for_each_cover_is_kept_by_two_columns(tmp_path):
+    policies = [f"{at},{zone},{cover},A,1" for at in range(9) for zone, cover in (("ab"[at % 2], "fire"), ("c", "tpl"))]
+    claims = ["policy_id,cover,amount", "0,fire,100", "1,fire,160", "2,tpl,5000"]
+    study = '[rating.t]\nfactors = ["zone"]\nkeep = { cover = ["fire"], company = ["A"] }\n'
+    book = run(tmp_path, LISTED + study, ["policy_id,zone,cover,company,exposure", *policies], claims)
+    assert indicated(book) == pytest.approx({"a": 1, "b": 2})
+
+
+def test_a_control_effect_is_not_taken_for_that_of_a_factor_left_out(tmp_path):
+    cells = ["2023,web,a,100,10", "2023,shop,a,900,90", "2024,web,a,900,180", "2024,shop,a,100,20"]
+    study = '[rating.t]\nfactors = ["zone"]\ncontrol = ["year"]\nleft_out = ["channel"]'
+    book = run(tmp_path, OWN + study, ["year,channel,zone,exposure,claim_count", *cells])
+    assert book.rows("SELECT ratio FROM left_out_factors") == [(pytest.approx(1),)] * 2
 
 
 STUDIES = """

@@ -106,12 +106,19 @@ class Account:
         message = f"{found}. Each goes to the likeliest, which can bias the relativities. To be sure, {remedy}."
         self._report(Note("contested_claims", message))
 
-    def kept(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """The rows that the key `keep` chooses."""
-        if KEPT not in rows.columns:
+    def kept(self, rows: pl.DataFrame, column: str = KEPT) -> pl.DataFrame:
+        """The rows that the key `keep` chooses. A level that only the others have goes with them."""
+        if column not in rows.columns:
             return rows
-        self._leave_out("not_kept", rows.filter(~pl.col(KEPT)))
-        return rows.filter(KEPT).drop(KEPT)
+        lost = rows.filter(~pl.col(column))
+        self._leave_out("not_kept", lost)
+        rows = rows.filter(column).drop(column)
+        for name in rows.select(pl.selectors.enum()).columns:
+            gone = set(lost[name].unique()) - set(rows[name].unique())
+            if gone:
+                left = pl.Enum([level for level in level_order(rows[name]) if level not in gone])
+                rows = rows.with_columns(rows[name].cast(pl.String).cast(left))
+        return rows
 
     def _leave_out(self, step: str, lost: pl.DataFrame) -> tuple[float | None, float | None]:
         """And give their claims and cost."""

@@ -23,14 +23,23 @@ from assets.subjects.rating.claims import (
     ledger_claims,
     listed_claims,
 )
-from assets.subjects.rating.files import LISTING, columns_of, has_dates
+from assets.subjects.rating.files import has_dates
 from assets.subjects.rating.history import doubtful_premiums, history
 from assets.subjects.rating.ids import respelt
-from assets.subjects.rating.policies import KEPT, claims_source, first_day, levels_of, policy_rows, policy_settings
+from assets.subjects.rating.policies import (
+    KEPT,
+    KEPT_LIKE_CLAIMS,
+    claims_source,
+    first_day,
+    levels_of,
+    policy_rows,
+    policy_settings,
+)
 
 ROWS_AT_ONCE = 2_000_000  # no further study is read while this many policy rows wait for the workers
 YEAR = "_starts_in"  # the column of the year in which a row's cover starts
 INCURRED = "_incurred"  # and that of its claims before any cap or inflation
+COSTED = "_costed"  # and that of how many of its joined claims have a cost
 _WORKING = ("policy_id", "start_date", "end_date", "_year")
 
 
@@ -77,10 +86,10 @@ def study_rows(quarter: Quarter, name: str, keep: Sequence[str] = ()) -> StudyRo
         segment = study.segment
         claims = _own_claims(quarter, study, rows, account)
     else:
-        if source == "listing" and study.keep.keys() <= set(columns_of(quarter, LISTING)):
-            rows = account.kept(rows)  # so that a claim which is kept, but has no such row, is unmatched
+        rows = account.kept(rows, KEPT_LIKE_CLAIMS)  # so that a claim which is kept, but has no such row, is unmatched
         segment, claims = _joined_claims(quarter, study, rows, account)
-    sums = {"claim_count": "claim_count", "claim_cost": "claim_cost", "excess": "_excess", INCURRED: INCURRED}
+    sums = {"claim_count": "claim_count", "claim_cost": "claim_cost", "excess": "_excess"}
+    sums |= {INCURRED: INCURRED, COSTED: COSTED}
     rows = rows.with_columns(
         pl.Series(name, totals_by_group(claims[column].to_numpy(), claims["row"].to_numpy(), len(rows)))
         for column, name in sums.items()
@@ -192,7 +201,7 @@ def _joined_claims(
     account.claims(claims, joined)
     account.gap(rows, joined.matched)
     segments = claims["segment"].unique().to_list() if "segment" in claims.columns else []
-    matched = joined.matched
+    matched = joined.matched.with_columns((pl.col("claim_count") * (pl.col("claim_cost") > 0)).alias(COSTED))
     if study.cap or study.inflation:
         matched = matched.with_columns((pl.col("amount") * pl.col("to_ultimate")).alias(INCURRED))
     return segments[0] if len(segments) == 1 else study.segment, matched

@@ -41,6 +41,8 @@ def _rated(rows: pl.DataFrame, rates: RateTable, name: str) -> pl.DataFrame:
 
 def _judge(output: Output, study: StudyRows, rival: StudyRows | None) -> None:
     fit, held = _fitted_apart(study)
+    if not fit.claims.rate_table.can_score(held).any():
+        raise Refusal("every row that is held out has a level that the others lack; make that factor a control")
     if fit.tariff:
         results = fit.tariff.validate(held, power=study.settings.power)
     else:

@@ -20,7 +20,7 @@ def leftovers(study: StudyRows, claims: Frequency) -> Output:
     is_yearly = YEAR in study.rows.columns and study.rows[YEAR].n_unique() > 1
     if not is_yearly and not study.settings.left_out:
         return output
-    rates = claims.rate_table
+    rates = claims.fitted
     rows = study.rows.filter(rates.can_score(study.rows))
     rows = rows.with_columns(_rate=rates.score(rows))
     for name in study.settings.left_out:

@@ -24,7 +24,7 @@ from actuarial.sums import total
 from actuarial.text import amount_text
 from assets.engine.step import Output
 from assets.subjects.rating.account import column_total
-from assets.subjects.rating.experience import StudyRows
+from assets.subjects.rating.experience import COSTED, StudyRows
 from assets.subjects.rating.leftovers import leftovers
 from assets.subjects.rating.residuals import residuals
 from assets.subjects.rating.tables import (
@@ -58,6 +58,7 @@ def fit_study(study: StudyRows, rows: pl.DataFrame) -> FittedModels:
         options = settings.model_dump(
             include={"frequency", "severity", "confidence", "frequency_terms", "severity_terms"}
         )
+        options["costed_count"] = COSTED if COSTED in rows.columns else None
         try:
             tariff = fit_tariff(rows, **settings.terms, **options, current=settings.current or None)
             return FittedModels(tariff.claims, tariff)

@@ -11,9 +11,10 @@ from assets.book.rating import Policies, RatingStudy
 from assets.engine.step import Quarter
 from assets.engine.warehouse import literal, quoted
 from assets.subjects.ledger.rows import first_accident
-from assets.subjects.rating.files import END_OF_COVER, OPEN_END, POLICIES, columns_of, has_dates, too_late
+from assets.subjects.rating.files import END_OF_COVER, LISTING, OPEN_END, POLICIES, columns_of, has_dates, too_late
 from assets.subjects.rating.held_out import HELD, held_rows
 
+KEPT_LIKE_CLAIMS = "_kept_like_claims"  # as `KEPT`, by those columns that the listing of claims has too
 KEPT = "_kept"  # the column that says whether a row has the values of the key `keep`
 
 
@@ -74,6 +75,10 @@ def read_columns(
         selected["_year"] = "year"  # apart from any factor of that name
     if section == POLICIES and study.keep.keys() & set(present):
         selected[KEPT] = is_kept(quarter, study, POLICIES)
+    if section == POLICIES and policy_settings(quarter).claims:
+        shared = {name: study.keep[name] for name in study.keep.keys() & present & set(columns_of(quarter, LISTING))}
+        if shared:
+            selected[KEPT_LIKE_CLAIMS] = is_kept(quarter, study.model_copy(update={"keep": shared}), LISTING)
     columns = [held_rows(quarter, study, condition)] if HELD in keep else []
     for name, expression in selected.items():
         values = quarter.query(f"SELECT {expression} FROM {stored} WHERE {condition}").to_series().alias(name)

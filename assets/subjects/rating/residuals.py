@@ -18,7 +18,7 @@ def residuals(study: StudyRows, claims: Frequency, tariff: Tariff | None) -> Out
     A shrunk model has no leverages, and so no plots.
     """
     output = Output()
-    if not isinstance(claims.fit, GlmResult):
+    if study.settings.is_searched:
         return output
     settings = study.settings
     variables = [*settings.levelled, *settings.numeric]

@@ -3,7 +3,7 @@
 import hashlib
 import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -14,7 +14,7 @@ import polars as pl
 from actuarial import Note, Refusal
 from actuarial.periods import YEARS, last_day
 from actuarial.rating import RateTable, Tariff, earn_exposure
-from actuarial.text import counted
+from actuarial.text import counted, listing
 from assets.book.credibility import CredibilityStudy
 from assets.book.periods import quarter_label
 from assets.engine.step import Output, Quarter
@@ -38,6 +38,7 @@ from assets.subjects.rating.tables import (
     TARIFF,
 )
 
+MANY_UNSEEN = 0.05  # of the new policies
 _RATE_COLUMNS = {"factor": pl.String, "level": pl.String, "relativity": pl.Float64}
 
 
@@ -162,6 +163,7 @@ def _score(output: Output, study: StudyRows, rows: pl.DataFrame, frequency: Rate
     blank = whole.join(complete, on="_row", how="anti", maintain_order="left")
     if len(blank):
         output.add_notes(study.name, _unpriced(blank, "a numeric term is empty"))
+    output.add_notes(study.name, *_unseen(study, rows))
     for column, table in {"_frequency": frequency, "_rate": rates}.items():
         scored = pl.DataFrame(schema={"_row": pl.get_index_type(), column: pl.Float64})
         if table and len(complete):
@@ -183,3 +185,13 @@ def _score(output: Output, study: StudyRows, rows: pl.DataFrame, frequency: Rate
 def _unpriced(rows: pl.DataFrame, why: str) -> Note:
     message = f"No price for {counted(len(rows), 'row')} of the new policies: {why}. The first is {place(rows)}."
     return Note("unpriced_policies", message, "error")
+
+
+def _unseen(study: StudyRows, rows: pl.DataFrame) -> Iterator[Note]:
+    for name in study.settings.group:
+        levels = rows[name].cast(pl.String)
+        new = levels.filter(~levels.is_in(study.rows[name].unique().cast(pl.String).implode()))
+        if len(new):
+            message = f"In {counted(len(new), 'new policy row')}, {name} is unseen and priced as (other)"
+            note = Note("unseen_level", f"{message}: {listing(new.unique().sort(), 3)}. Check the spelling.")
+            yield note if len(new) > MANY_UNSEEN * len(rows) else note.as_info()
