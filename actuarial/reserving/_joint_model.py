@@ -73,8 +73,11 @@ class Blend:
     beyond_the_tail: float  # what is counted after the last age, besides the paid tail
 
 
-def case_view(fit: CalibratedFit, incurred: Triangle, choices: Choices) -> CaseView:
-    """Today's case reserves and the changes to come, as far as they are paid by the last age. It may be refused."""
+def case_view(fit: CalibratedFit, incurred: Triangle, choices: Choices, stubs: int = 0) -> CaseView:
+    """Today's case reserves and the changes to come, as far as they are paid by the last age. It may be refused.
+
+    So many of the oldest origins are ``stubs``, whose size says nothing of the book's.
+    """
     pattern = fit_pattern(incurred, choices)
     cells = _cells(fit, incurred, pattern)
     forecast = forecast_incurred(cells)
@@ -108,7 +111,7 @@ def case_view(fit: CalibratedFit, incurred: Triangle, choices: Choices) -> CaseV
         still_open=still_open,
         last_rate=forecast.last_rate,
         tail=pattern.tail,
-        yearly_change=_yearly_change(cells.level, cells.periods_per_year),
+        yearly_change=_yearly_change(cells.level[fit.live[:stubs].sum() :], cells.periods_per_year),
     )
 
 
@@ -264,7 +267,7 @@ def _together(one: Floats, other: Floats) -> Floats:
 
 def _beyond_the_tail(beyond: Floats, by_tail: Floats) -> Floats:
     """What is open at the last age and any incurred tail, as far as a paid tail does not allow for them already."""
-    if not by_tail.any():
+    if not by_tail.any() or by_tail.sum() < 0 <= beyond.sum():  # salvage comes on top of what is open
         return beyond
     if not 0 < by_tail.sum() < beyond.sum():
         return np.zeros_like(beyond)

@@ -48,7 +48,7 @@ def ranged(
     if source is None:
         return None, selected, notes
     selected = centred(basis, selected, results[source])
-    return source, selected, [*notes, *_about_the_centre(selected, booking)]
+    return source, selected, [*notes, *(_below_case(basis, selected) or _about_the_centre(selected, booking))]
 
 
 def centred(basis: Basis, selected: Reserves, source: Reserves) -> Reserves:
@@ -56,6 +56,23 @@ def centred(basis: Basis, selected: Reserves, source: Reserves) -> Reserves:
     if basis.judgement.centre == "model":
         return beside_range(selected, source)
     return with_range(selected, source.tabulated())
+
+
+def _below_case(basis: Basis, selected: Reserves) -> list[Note]:
+    """A model that has not seen such case reserves paid may doubt a large claim that is well known."""
+    triangles = basis.segment.triangles
+    if selected.range_mean is None or len(basis.segment.bases) < 2:
+        return []
+    case_reserves = float((triangles["incurred"].diagonal - triangles["paid"].diagonal).sum())
+    high = float(selected.quantiles(REMARKED[1]))
+    if not case_reserves > max(high, 0) * (1 + MATERIAL):
+        return []
+    message = (
+        f"The 95% point of its range, {money(high)}, is below the case reserves of {money(case_reserves)}, so the "
+        "model doubts them. If they are right, as for a known large claim, its capital and risk adjustment are too "
+        'low: set floor = "case_reserves" and centre = "selected".'
+    )
+    return [Note("range_below_case", message)]
 
 
 def _about_the_centre(selected: Reserves, booking: Booking) -> Iterator[Note]:

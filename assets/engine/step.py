@@ -31,6 +31,7 @@ class Output:
     def __init__(self) -> None:
         self._rows: dict[Table, list[tuple[int, dict[str, Any]]]] = {}  # a frame for each `add` would be slow
         self.files: dict[Path, bytes] = {}  # by path under the output folder
+        self.obsolete: set[Path] = set()  # files of the step's last run, to remove unless they are written again
 
     def add(self, table: Table, frame: pl.DataFrame | None = None, /, **columns: Any) -> None:
         """Add rows from a frame, from columns, or from both. A scalar fills its column; a column left out is null."""
@@ -57,6 +58,7 @@ class Output:
             for table, parts in other._rows.items():
                 self._rows.setdefault(table, []).extend(parts)
             self.files |= other.files
+            self.obsolete |= other.obsolete
         return self
 
     @property

@@ -72,6 +72,8 @@ def run_step(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> tuple[O
         if status != quarter.recall("quarters", "status").item():
             sql = "UPDATE quarters SET status = $status WHERE quarter = $quarter"
             quarter.warehouse.execute(sql, status=status, quarter=quarter.end)
+        for path in output.obsolete - output.files.keys():
+            remove_file(quarter.warehouse.path.parent / path)
         for path, content in output.files.items():
             replace_file(quarter.warehouse.path.parent / path, content)
     return output, failures
@@ -135,3 +137,10 @@ def replace_file(path: Path, content: bytes) -> None:
         draft.unlink(missing_ok=True)
         advice = "Close it if it is open in Excel or a viewer, check the disk, and run again."
         raise StepError(f"{path} cannot be written: {error.strerror}. {advice}") from error
+
+
+def remove_file(path: Path) -> None:
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        raise StepError(f"{path} is out of date, and cannot be removed: {error.strerror}. Close it.") from error

@@ -167,7 +167,9 @@ def test_a_trend_in_a_numeric_year_has_a_readable_base_rate_and_a_warning(review
     assert "trend_not_projected" in book.codes("warning")
 
 
-def test_a_study_without_costs_exports_its_frequencies(tmp_path):
+def test_a_study_without_costs_exports_its_frequencies_and_no_file_outlives_it(tmp_path):
     book = run(tmp_path, OWN + '[rating.t]\nfactors = ["zone"]', ["zone,exposure,claim_count", "a,100,10", "b,50,10"])
     (file,) = (book.folder / "output" / "rates").rglob("tariff-t.csv")
     assert pl.read_csv(file)["relativity"].to_list() == pytest.approx([0.1, 1, 2])
+    book.write(OWN + '[rating.renamed]\nfactors = ["zone"]').run(only="rating")
+    assert [each.name for each in file.parent.iterdir()] == ["tariff-renamed.csv"]

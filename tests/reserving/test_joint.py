@@ -248,3 +248,22 @@ def test_real_run_off_of_rough_books():
 
     public = joint(squares[0].cut(), pairs[0].incurred.cut(), premium=squares[0].premium, to_last_age=True)
     assert_allclose(predictions[0].quantiles(LEVELS), public.quantiles(LEVELS), rtol=0.02)
+
+
+def test_a_tail_for_salvage_leaves_what_is_still_open():
+    incurred = upper(CELLS + CASE + 0.05 * CELLS[:, -1:])
+    plain, salvaged = (joint(PAID, incurred, Choices(tail=tail), draws=100) for tail in (1.0, 0.9999))
+    assert salvaged.total_reserve == pytest.approx(plain.total_reserve, rel=0.01)
+
+
+@pytest.mark.parametrize("first", ["2019Q1", "2019Q3"])
+def test_a_stray_old_claim_or_a_part_year_is_no_change_in_the_size_of_the_book(first):
+    segment = Account(STEADY, first=first, extra=[("2018-12-20", "2019-01-05", 1)]).segment("2025Q4")
+    assert projected(segment, range="joint", draws=100).results["paid", "joint"].loading == pytest.approx(1, abs=1e-4)
+
+
+def test_a_range_below_the_case_reserves_is_a_warning():
+    cells = CELLS + CASE
+    cells[3, 4] += 3 * OWED[np.arange(8), 7 - np.arange(8)].sum()
+    segment = Segment.from_triangles({"paid": PAID, "incurred": upper(cells)}, date(2025, 12, 31))
+    assert "range_below_case" in warnings(projected(segment, range="joint", centre="model", floor="case_reserves"))

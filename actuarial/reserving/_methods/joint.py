@@ -24,6 +24,7 @@ from actuarial.reserving._run_off import RunOff, averages_only, require_alike
 from actuarial.reserving._selection import with_range
 from actuarial.reserving._triangle import Triangle
 
+STRAY = 0.1  # of the median origin's amount
 FAR_BELOW = 0.7  # incurred amounts under this share of paid ones are some other measure
 
 
@@ -80,10 +81,11 @@ def _joint(
     to_last_age: bool,
     draws: int,
     seed: Seed,
+    stubs: int = 0,
 ) -> JointResult:
     require_draws(draws, seed)
     recoveries = past_recoveries(paid, incurred)
-    fit, both, notes = _fit(paid, incurred, choices, incurred_choices, premium, recoveries > 0)
+    fit, both, notes = _fit(paid, incurred, choices, incurred_choices, premium, recoveries > 0, stubs)
     if both:
         last_age = both.to_last_age
         whole = last_age if to_last_age else both.to_ultimate
@@ -133,12 +135,13 @@ def _fit(
     incurred_choices: Choices,
     premium: ArrayLike | None,
     recovers: bool,
+    stubs: int,
 ) -> tuple[CalibratedFit, Blend | None, list[Note]]:
     note = _unusable(paid, incurred)
     if incurred is not None and note is None:
         fit = fit_calibrated(paid, choices, premium, Constants(), reported=incurred.latest != 0)
         try:
-            view = case_view(fit, incurred, incurred_choices)
+            view = case_view(fit, incurred, incurred_choices, stubs)
         except Refusal as refusal:
             note = _fallback(f"in the incurred triangle {refusal}")
         else:
@@ -222,7 +225,7 @@ def _on_basis(basis: Basis, premium: Floats | None) -> JointResult:
     incurred = replace(basis, name="incurred")
     try:
         require_alike(paid.triangle, incurred.triangle)
-        result = fit(paid.triangle, incurred.triangle, *_choices(paid, incurred))
+        result = fit(paid.triangle, incurred.triangle, *_choices(paid, incurred), stubs=_stubs(incurred))
     except Refusal as refusal:
         return alone(_fallback(f"the two triangles cannot be used together: {refusal}"))
     if basis.name == "paid":
@@ -232,6 +235,18 @@ def _on_basis(basis: Basis, premium: Floats | None) -> JointResult:
     latest = incurred.triangle.latest
     at_last_age = result.at_last_age + result.still_open
     return replace(result.shifted(result.latest - latest), latest=latest, pattern=None, at_last_age=at_last_age)
+
+
+def _stubs(incurred: Basis) -> int:
+    """A ledger's oldest origins that have only stray claims, or only a part of their months."""
+    segment = incurred.segment
+    if segment.ledger is None:
+        return 0
+    amounts = np.abs(incurred.triangle.latest)
+    strays = int((amounts >= STRAY * np.median(amounts)).argmax())
+    first = segment.periods[segment.origins[strays]]
+    accidents = segment.ledger.accident
+    return strays + bool(accidents[accidents >= first.start].min(initial=first.stop) > first.start + 1)
 
 
 def _choices(paid: Basis, incurred: Basis) -> tuple[Choices, Choices]:

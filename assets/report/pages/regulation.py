@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from actuarial.reserving import LEVELS
 from assets.engine.step import Quarter
 from assets.report.blocks import Block, Chapter, Figure, Format, Grid, Heading, Notices, Text, Tile, Tiles
 from assets.report.charts import (
@@ -17,6 +18,7 @@ from assets.report.charts import (
     percentage,
 )
 from assets.report.pages.reserving.headline import rough_if_simulated
+from assets.report.pages.reserving.percentiles import percentile_in_words
 from assets.subjects.regulation.tables import CLAIMS_DEVELOPMENT, PROVISION_TOTALS, PROVISIONS, RISK_MARGINS, RUN_OFF
 
 MOST_ROWS = 30
@@ -82,11 +84,15 @@ def _provisions(quarter: Quarter) -> Iterator[Block]:
     yield replace(grid, rows=grid.rows[:listed], footer=grid.rows[listed:])
 
     margins = quarter.read(RISK_MARGINS)
+    levels = margins["confidence"]
+    if levels.is_in([LEVELS[0] / 2, 1 - LEVELS[0] / 2]).any():  # they stand for all beyond the stored quantiles
+        margins = margins.with_columns(confidence=pl.Series([each and percentile_in_words(each) for each in levels]))
     if len(margins):
         yield Grid.of(
             "Risk margin under both rule sets",
             margins.with_columns(
-                pl.col("rules").replace(RULES), rate=pl.format("{}%", 100 * pl.col("cost_of_capital"))
+                pl.col("rules").replace(RULES),
+                rate=pl.format("{}%", 100 * pl.col("cost_of_capital")),
             ),
             {
                 "rules": ("Rule set", "text"),

@@ -211,7 +211,10 @@ class Account:
                     f"Left out for having no {what}: {counted(len(lost), 'row')}, with {_claims(count, cost)}. "
                     f"One is {place(first)}."
                 )
-                matters = count or cost or step == "no_value"
+                premium = column_total(lost, "premium") if study.indication else None
+                if premium:
+                    message += f" The indication lacks their premium of {amount_text(premium)}: add it to another row."
+                matters = count or cost or premium or step == "no_value"
                 self._report(Note("rows_left_out", message, "warning" if matters else "info"))
         if rows.is_empty():
             needed = filter(None, ["earned exposure", *study.numeric, study.premium])

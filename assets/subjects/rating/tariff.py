@@ -66,6 +66,7 @@ def tariff(quarter: Quarter) -> Output:
             output.files[rate_file(quarter.label, "changes", name)] = _csv(changes)
     for name, price in quarter.book.price.items():
         output.files[rate_file(quarter.label, "price", name)] = _csv(total_price(output, name, price.studies))
+    output.obsolete = set(map(Path, quarter.read(RATE_FILES)["file"]))
     for path, content in sorted(output.files.items(), key=lambda file: file[0].as_posix()):
         output.add(RATE_FILES, file=path.as_posix(), sha256=hashlib.sha256(content).hexdigest())
     return output

@@ -111,7 +111,9 @@ def range_source(method: str) -> str:
         return "The selected range is assumed, since the triangle is too young to measure one. "
     source = f"The selected range is that of the {method_title(method)} method"
     if method == "joint":
-        source += ", which weighs payments against case reserves and takes its width from real run-off"
+        source += (
+            ", which weighs payments against case reserves if there are any, and takes its width from real run-off"
+        )
     if method == "calibrated":
         source += ", which allows for drift in the pattern and takes its width from real run-off"
     return f"{source}. Its percentiles are to ultimate. "
