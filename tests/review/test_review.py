@@ -183,6 +183,7 @@ def test_nothing_is_read_or_saved_while_another_process_runs(book):
             review.save("Why", review.digest)
         with pytest.raises(InputError, match="in use"), review.reading():
             pass
+        run.communicate("\n")
     review.refresh()
     assert (review.behind, review.comparison("motor").now) == ("", shown)
 
