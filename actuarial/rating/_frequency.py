@@ -48,12 +48,19 @@ def fit_frequency(
     counts = numbers(frame[claim_count], rows, signed=False)
     options = count_options(stated, frequency, claim_count, exposure) | shared_options(frame, rows, stated, confidence)
     if stated.is_searched:
-        stated = searched(frame, stated, [(frame, stated.chosen("frequency_terms", frequency_terms), options)])
+        stated = searched(
+            frame, stated, {"frequency": (frame, stated.chosen("frequency_terms", frequency_terms), options)}
+        )
     stated = with_base_levels(frame, stated, exposure, counts)
 
     def fit(restricted: Terms) -> Model:
         return fit_model(
-            frame, restricted, restricted.chosen("frequency_terms", frequency_terms), list(restricted.fixed), **options
+            "frequency",
+            frame,
+            restricted,
+            restricted.chosen("frequency_terms", frequency_terms),
+            list(restricted.fixed),
+            **options,
         )
 
     found = as_frequency(until_monotone(stated, fit, lambda model: model.levels), frame, stated, exposure)

@@ -28,11 +28,14 @@ class Product:
 
     @property
     def rate_table(self) -> RateTable:
-        """With the control factors, and before rebalancing."""
+        """With the control factors, and before rebalancing. A pair that only claims without a cost need is left out."""
         frequency = self.costed.rate_table
         severity = self.sizes.rate_table
         counted_from = {**frequency.counted_from, **severity.counted_from}
-        return RateTable(frequency.base_rate * severity.base_rate, self.levels, counted_from, frequency.found)
+        idle = set(self.levels.filter(status="flat")["factor"]) & {name for name in frequency.found if ":" in name}
+        found = {name: kind for name, kind in frequency.found.items() if name not in idle}
+        levels = self.levels.filter(~pl.col("factor").is_in(list(idle)))
+        return RateTable(frequency.base_rate * severity.base_rate, levels, counted_from, found)
 
     @property
     def relativities(self) -> pl.DataFrame:
@@ -64,12 +67,14 @@ def fit_product(
     """``own`` terms and ``options`` are those of frequency and of severity. The second frame counts costed claims."""
     in_severity = [name for name in terms.fixed if (name,) in own[1] and (name,) not in own[0]]
     in_frequency = [name for name in terms.fixed if name not in in_severity]
-    counts = costed = fit_model(frame, terms, own[0], in_frequency, **options[0])
+    counts = costed = fit_model("frequency", frame, terms, own[0], in_frequency, **options[0])
     count = options[0]["response"]
     if (with_a_cost[count] != frame[count]).any():
-        costed = fit_model(with_a_cost, terms, own[0], in_frequency, **options[0])
+        costed = fit_model("costed", with_a_cost, terms, own[0], in_frequency, **options[0])
     try:
-        sizes = fit_model(with_a_cost, terms, own[1], in_severity, (with_a_cost[count] > 0).to_numpy(), **options[1])
+        sizes = fit_model(
+            "severity", with_a_cost, terms, own[1], in_severity, (with_a_cost[count] > 0).to_numpy(), **options[1]
+        )
     except Refusal as refusal:
         raise Refusal(f"in the severity model, {refusal}") from None
     sizes = replace(sizes, levels=_on_the_levels(counts.levels, sizes.levels))

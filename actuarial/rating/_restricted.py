@@ -67,6 +67,7 @@ def with_base_levels(frame: pl.DataFrame, terms: Terms, exposure: str, claims: F
 
 
 def fit_model(
+    role: str,
     frame: pl.DataFrame,
     terms: Terms,
     own: Sequence[Term],
@@ -80,6 +81,8 @@ def fit_model(
     if rows is not None:
         frame = frame.filter(rows)
         variables = variables.take(np.flatnonzero(rows))
+    if terms.is_searched:  # it has the pairs that were found for its role
+        own = [term for term in own if ":" not in ":".join(term) or ":".join(term) in terms.strengths[role]]
     names = [term[0] for term in own if len(term) == 1]
     leaders = {name: _leaders(terms, name) for name in names if name in terms.fixed or name in terms.leaders}
     pooled = frame.with_columns(_pooled(frame[name], following) for name, following in leaders.items())
@@ -96,7 +99,7 @@ def fit_model(
     }
     fit: GlmResult | ShrunkFit
     if names and terms.is_searched:
-        fit = fit_shrunk(pooled, kinds=terms.kinds, strengths=terms.strengths[options["response"]], **options)
+        fit = fit_shrunk(pooled, kinds=terms.kinds, strengths=terms.strengths[role], **options)
         fitted = fit.relativities.with_columns(error=fit.errors)
     else:
         fit = fit_glm(pooled, interactions=[term for term in own if len(term) == 2], **options)

@@ -107,29 +107,33 @@ class _Model:
         return float(np.mean(problem.weight * self.family.unit_deviance(problem.y, mean))) or 1.0
 
 
-def searched(frame: pl.DataFrame, terms: Terms, models: Sequence[tuple[pl.DataFrame, Sequence[Term], dict]]) -> Terms:
-    """The terms with what is found. Each model is its rows, terms and options; the first, frequency, gets the pairs."""
-    exposure = floats(frame[models[0][2]["exposure"]])
+def searched(
+    frame: pl.DataFrame, terms: Terms, models: Mapping[str, tuple[pl.DataFrame, Sequence[Term], dict]]
+) -> Terms:
+    """The terms with what is found for some models, each as its rows, terms and options. Severity has no pairs."""
+    exposure = floats(frame[models["frequency"][2]["exposure"]])
     fine = {name: fine_cuts(frame[name], exposure) for name in terms.smooth}
     start = replace(terms, cuts={name: {name: cuts} for name, cuts in fine.items()})
-    kept: dict[str, set[float]] = {name: set() for name in fine}
-    pairs: dict[str, Cuts] = {}
+    cuts: dict[str, dict[str, list[float]]] = {name: {name: []} for name in fine}
     strengths = {}
     with threadpool_limits(1, user_api="blas"):
-        for at, (rows, own, options) in enumerate(models):
+        for role, (rows, own, options) in models.items():
             model = _model(rows, start, own, options)
             for _ in range(2):  # each term's choice bears on the others'
                 model.cross_validate(model.posed.edges)
-            if at == 0:
-                pairs = _add_pairs(model, terms, own, fine)
-            model.refit(rounds=60)
-            strengths[options["response"]] = model.strengths
-            merged = model.posed.penalty(model.strengths).merged(model.beta)
-            for name in fine.keys() & model.names:
-                rises = np.diff(model.posed.logs(name, merged)[:-1]) != 0
-                kept[name] |= set(np.array(fine[name])[rises].tolist())
-    cuts = {name: {name: sorted(own)} for name, own in kept.items()}
-    return replace(terms, cuts=cuts | pairs, strengths=strengths)
+            pairs = {} if role == "severity" else _add_pairs(model, terms, own, fine)
+            strengths[role] = model.strengths
+            for term, found in (_kept_cuts(model, fine) | pairs).items():
+                earlier = cuts.get(term, {})
+                cuts[term] = {name: sorted({*earlier.get(name, ()), *each}) for name, each in found.items()}
+    return replace(terms, cuts=cuts, strengths=strengths)
+
+
+def _kept_cuts(model: _Model, fine: Cuts) -> dict[str, Cuts]:
+    model.refit(rounds=60)
+    merged = model.posed.penalty(model.strengths).merged(model.beta)
+    steps = {name: np.diff(model.posed.logs(name, merged)[:-1]) for name in fine if name in model.names}
+    return {name: {name: np.array(fine[name])[own != 0].tolist()} for name, own in steps.items()}
 
 
 def _model(rows: pl.DataFrame, terms: Terms, own: Sequence[Term], options: Mapping[str, Any]) -> _Model:

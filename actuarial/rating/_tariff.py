@@ -136,15 +136,14 @@ def fit_tariff(
     sizes = {"response": claim_cost, "exposure": claim_count, "family": severity} | shared
 
     def chosen() -> tuple[list[Term], list[Term]]:
-        of_severity = terms.chosen("severity_terms", severity_terms)
-        if terms.is_searched:  # pairs are frequency's alone
-            of_severity = [term for term in of_severity if ":" not in ":".join(term)]
-        return terms.chosen("frequency_terms", frequency_terms), of_severity
+        return terms.chosen("frequency_terms", frequency_terms), terms.chosen("severity_terms", severity_terms)
 
     if terms.is_searched:
-        terms = searched(
-            frame, terms, list(zip((with_a_cost, with_a_cost.filter(costed)), chosen(), (counts, sizes), strict=True))
-        )
+        of_counts, of_sizes = chosen()
+        models = {"frequency": (frame, of_counts, counts), "severity": (with_a_cost.filter(costed), of_sizes, sizes)}
+        if (with_a_cost[claim_count] != frame[claim_count]).any():
+            models["costed"] = (with_a_cost, of_counts, counts)
+        terms = searched(frame, terms, models)
     terms = with_base_levels(frame, terms, exposure, count)
     own = chosen()
 
@@ -203,7 +202,7 @@ def _balanced(
     comparison = product.comparison.join(indicated.relativities, on=LEVEL, how="semi", maintain_order="left")
     in_force = None
     if current is not None:
-        in_force = _current_table(current, claims).rebalanced(frame, target, exposure=exposure)
+        in_force = _current_table(current, claims, indicated).rebalanced(frame, target, exposure=exposure)
         flat = [name for name in terms.rated if name not in current]
         if flat:
             notes.append(Note("flat_tariff", f"The current tariff is taken to be flat in {listing(flat)}.", "info"))
@@ -239,13 +238,13 @@ def _describe(rows: pl.DataFrame, count: str, cost: str) -> str:
     return f"{counted(rows.height, 'row')}, with {counted(claims, 'claim')} costing {amount_text(amount)}"
 
 
-def _current_table(current: Mapping[str, Mapping[Any, float]], counts: Frequency) -> RateTable:
+def _current_table(current: Mapping[str, Mapping[Any, float]], counts: Frequency, like: RateTable) -> RateTable:
     """The current relativities over those of the model's base levels, in the rows of its table."""
     given = {
         factor: {level_name(level): value for level, value in levels.items()} for factor, levels in current.items()
     }
     rebased: list[float | None] = []
-    levels = counts.relativities.join(counts.rate_table.relativities, on=LEVEL, how="semi", maintain_order="left")
+    levels = counts.relativities.join(like.relativities, on=LEVEL, how="semi", maintain_order="left")
     for factor, level, exposure in levels.select(*LEVEL, "exposure").iter_rows():
         if factor not in given:
             rebased.append(1.0)
@@ -257,4 +256,4 @@ def _current_table(current: Mapping[str, Mapping[Any, float]], counts: Frequency
                     raise Refusal(f"the current tariff needs a positive relativity for {factor} {needed}")
             rebased.append(given[factor][level] / given[factor][str(counts.base[factor])])
     relativities = levels.select(*LEVEL, relativity=pl.Series(rebased, dtype=pl.Float64))
-    return replace(counts.rate_table, base_rate=1.0, relativities=relativities)
+    return replace(like, base_rate=1.0, relativities=relativities)

@@ -37,7 +37,7 @@ class Terms:
     monotone: Mapping[str, str] = field(default_factory=dict)  # by factor: increasing or decreasing
     most_pairs: int = 0  # to search for
     cuts: Mapping[str, Cuts] = field(default_factory=dict)  # by smooth term or found pair
-    strengths: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by a model's response, and term
+    strengths: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by a model's role, and term
     leaders: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # the level that a pooled one follows
 
     @classmethod

@@ -173,3 +173,11 @@ def test_a_study_without_costs_exports_its_frequencies_and_no_file_outlives_it(t
     assert pl.read_csv(file)["relativity"].to_list() == pytest.approx([0.1, 1, 2])
     book.write(OWN + '[rating.renamed]\nfactors = ["zone"]').run(only="rating")
     assert [each.name for each in file.parent.iterdir()] == ["tariff-renamed.csv"]
+
+
+def test_the_marked_rows_are_held_out_of_a_file_long_enough_to_be_read_in_parallel(tmp_path):
+    at = pl.int_range(300_000)
+    rows = pl.select(zone=at % 3, exposure=1.0, test=at % 7 == 0, claim_count=(at % 5 == 0) * (1 + (at % 7 == 0)))
+    study = '[rating.t]\nfactors = ["zone"]\nhold_out = { column = "test" }'
+    book = Book(tmp_path, OWN + study, policies=rows.write_csv()).run(only="rating")
+    assert book.value("SELECT actual_to_expected FROM hold_out_scores") == pytest.approx(2, rel=0.01)

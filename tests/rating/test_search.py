@@ -75,6 +75,18 @@ def test_restrictions_hold_and_the_order_of_the_rows_does_not_matter():
 
 
 @pytest.mark.slow
+def test_a_pair_among_claims_without_a_cost_is_in_the_frequency_and_not_in_the_tariff():
+    rows = portfolio(6_000, 3)
+    nil = (pl.col("fuel") == "petrol") & (pl.col("age") > 60) & (pl.col("claim_count") == 0)
+    tariff = fit_tariff(rows.with_columns(pl.col("claim_count") + nil), **TERMS)
+    old = pl.DataFrame({"fuel": ["petrol", "diesel"], "age": 65, "noise": 0.5, "region": "1"})
+    petrol, diesel = tariff.claims.rate_table.score(old)
+    assert petrol > 2 * diesel
+    petrol, diesel = tariff.rate_table.score(old)
+    assert petrol == pytest.approx(diesel, rel=0.3)
+
+
+@pytest.mark.slow
 def test_french_motor_policies_without_a_band_given():
     rows = pl.read_parquet(real_data("fre_mtpl.parquet"))
     smooth = ["vehicle_power", "vehicle_age", "driver_age", "bonus_malus", "density"]

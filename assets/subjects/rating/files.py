@@ -20,6 +20,7 @@ POLICIES = "policies"
 LISTING = "policies.claims"
 OPEN_END = date(9999, 12, 31)  # stands for the end of a policy that has none, which is stored as null
 END_OF_COVER = f"coalesce(end_date, DATE '{OPEN_END}')"
+IN_ORDER = "ORDER BY file, line"  # for columns that are read apart: without it, a long list after IN shuffles the rows
 _YEAR = Field("year", "number", optional=True)
 _SEGMENT = Field("segment", "text", optional=True)
 _COVER = [

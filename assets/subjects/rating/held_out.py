@@ -7,7 +7,7 @@ from actuarial.text import listing
 from assets.book.rating import HoldOut, RatingStudy
 from assets.engine.step import Quarter
 from assets.engine.warehouse import quoted
-from assets.subjects.rating.files import POLICIES, columns_of, has_dates
+from assets.subjects.rating.files import IN_ORDER, POLICIES, columns_of, has_dates
 
 HELD = "_held"  # the column that says so
 GOLDEN_SECTION = (5**0.5 - 1) / 2
@@ -19,7 +19,7 @@ def held_rows(quarter: Quarter, study: RatingStudy, condition: str) -> pl.Series
     """Whether each policy row that meets a condition is held out."""
     rule = study.hold_out
     columns = columns_of(quarter, POLICIES)
-    rows = f"{quarter.rows(POLICIES)} WHERE {condition}"
+    rows = f"{quarter.rows(POLICIES)} WHERE {condition} {IN_ORDER}"
     if not isinstance(rule, HoldOut):
         return (_draws(quarter, columns, rows) < rule).alias(HELD)
     if rule.since:

@@ -11,7 +11,16 @@ from assets.book.rating import Policies, RatingStudy
 from assets.engine.step import Quarter
 from assets.engine.warehouse import literal, quoted
 from assets.subjects.ledger.rows import first_accident
-from assets.subjects.rating.files import END_OF_COVER, LISTING, OPEN_END, POLICIES, columns_of, has_dates, too_late
+from assets.subjects.rating.files import (
+    END_OF_COVER,
+    IN_ORDER,
+    LISTING,
+    OPEN_END,
+    POLICIES,
+    columns_of,
+    has_dates,
+    too_late,
+)
 from assets.subjects.rating.held_out import HELD, held_rows
 
 KEPT_LIKE_CLAIMS = "_kept_like_claims"  # as `KEPT`, by those columns that the listing of claims has too
@@ -81,7 +90,9 @@ def read_columns(
             selected[KEPT_LIKE_CLAIMS] = is_kept(quarter, study.model_copy(update={"keep": shared}), LISTING)
     columns = [held_rows(quarter, study, condition)] if HELD in keep else []
     for name, expression in selected.items():
-        values = quarter.query(f"SELECT {expression} FROM {stored} WHERE {condition}").to_series().alias(name)
+        values = (
+            quarter.query(f"SELECT {expression} FROM {stored} WHERE {condition} {IN_ORDER}").to_series().alias(name)
+        )
         is_level = name in (*levelled, "file") or (name in keep and name not in (*study.variables, "policy_id"))
         columns.append((levels_of(values, study) if is_level else values).rechunk())
     return pl.DataFrame(columns)

@@ -161,7 +161,7 @@ def _relativities(read: Read, study: RatingStudy) -> Iterator[Block]:
         current = read(tables.BASE_RATES)["current_base_rate"].item()
         note += f" The current relativities collect the same total at a base rate of {shown(current, cents=True)}."
     yield _by_level("Indicated tariff" if len(tariff) else "Frequency", rows, _EXPOSURE | figures | limits, note)
-    drawn = [name for name in main["factor"].unique(maintain_order=True) if name not in study.numeric]
+    drawn = [name for name in rows["factor"].unique(maintain_order=True) if name not in study.numeric]
     for factor in drawn[:MOST_CHARTS]:
         yield relativities_chart(factor, every.filter(factor=factor), tariff.filter(factor=factor), study.confidence)
 
