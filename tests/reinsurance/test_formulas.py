@@ -190,6 +190,7 @@ def test_a_layer_pays_later_than_the_claims_and_never_more(simulated):
 
 
 @pytest.mark.parametrize("method", ["mack", "calibrated", "bootstrap"])
+@pytest.mark.slow
 def test_the_net_range_is_exact_under_a_quota_share(method):
     projection = projected(made_up(), methods=[method], range=method, draws=2000)
     gross = projection.selected

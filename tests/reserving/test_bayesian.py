@@ -74,6 +74,7 @@ def test_draws_scale_with_the_currency(name, rate):
 
 
 @every_method
+@pytest.mark.slow
 def test_the_seed_fixes_the_draws(name):
     assert plain(name).model == name
     assert plain(name).samples.shape == (1_000, 10)
@@ -82,6 +83,7 @@ def test_the_seed_fixes_the_draws(name):
 
 
 @every_method
+@pytest.mark.slow
 def test_a_tail_reaches_every_draw_and_other_choices_are_named_as_ignored(name):
     fit = METHODS[name](TAYLOR_ASHE, Choices(tail=1.05, average="simple", n_periods=5, factors={1: 3.0}))
     assert_allclose(fit.samples + fit.latest, 1.05 * (plain(name).samples + fit.latest))
@@ -143,6 +145,7 @@ def test_a_curve_that_never_levels_off_has_no_tail_of_its_own():
         growth_curve(data, tail=True, draws=1_000)
 
 
+@pytest.mark.slow
 def test_dic_and_evidence_find_dependence_between_neighbours_only_where_it_is():
     for wave, best in ((0.0, "poisson"), (0.3, "car")):
         fits = [METHODS[name](simulated(14, wave=wave)) for name in ("poisson", "car")]

@@ -90,6 +90,7 @@ def test_steady_run_off_gives_chain_ladder(growth, with_premium):
 
 
 @pytest.mark.parametrize(("growth", "low", "high"), [(0.15, 0.95, 1.05), (0.0, 0.97, 1.03), (-0.15, 0.95, 1.08)])
+@pytest.mark.slow
 def test_noisy_growth_without_premiums_is_not_taken_for_luck(growth, low, high):
     random = np.random.default_rng(1)
     cuts = [upper(square(random, 6, growth=growth, noise=0.005)[0]) for _ in range(30)]
@@ -98,6 +99,7 @@ def test_noisy_growth_without_premiums_is_not_taken_for_luck(growth, low, high):
 
 
 @pytest.mark.parametrize(("origins", "developments", "per_year"), [(60, 60, 1), (60, 60, 4), (40, 12, 4)])
+@pytest.mark.slow
 def test_large_triangles_hold_their_run_off(origins, developments, per_year):
     cells, premium = square(np.random.default_rng(1), origins, per_year)
     cut = upper(cells[:, :developments], per_year)

@@ -94,6 +94,7 @@ def test_an_exclusion_by_position_keeps_its_figure_warns_and_is_no_experience():
 
 @pytest.mark.parametrize("grain", ["year", "quarter"])
 @pytest.mark.parametrize("tail", ["exponential", "inverse_power", {"curve": "exponential", "fit_from": 36}], ids=str)
+@pytest.mark.slow
 def test_a_fitted_tail_does_not_saw_through_the_year(tail, grain):
     account = Account(SLOW, "2015Q1")
     reserves = [reserve(account.segment(quarter, grain=grain), tail=tail) for quarter in YEAR]
@@ -159,6 +160,7 @@ def test_macks_capital_does_not_collapse_as_the_reserve_passes_nil():
 
 @pytest.mark.parametrize("quarter", YEAR[1:4])
 @pytest.mark.parametrize("method", ["mack", "calibrated", "bootstrap", "lognormal"])
+@pytest.mark.slow
 def test_the_open_origins_error_stays_in_proportion_whatever_the_case_reserves(method, quarter):
     noise = np.random.default_rng(1).normal(size=24)
     extra = [(f"{2019 + at // 4}-{at % 4 * 3 + 2:02}-01", f"{2020 + at // 4}-03-01", 3 * noise[at]) for at in range(24)]
