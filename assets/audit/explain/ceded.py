@@ -9,8 +9,9 @@ import polars as pl
 from actuarial.periods import first_day, last_day
 from actuarial.reserving import Basis, Treaty, treaties_by_origin
 from actuarial.text import counted
+from assets.audit.explain.common import money
 from assets.engine.step import Quarter
-from assets.report.blocks import Block, Grid, Heading, Text, Tile, Tiles, shown
+from assets.report.blocks import Block, Grid, Heading, Text, Tile, Tiles
 from assets.report.pages.large_claims import CLAIM_COLUMNS
 from assets.report.pages.reinsurance import AMOUNTS, SHARES, by_share
 from assets.subjects.reinsurance.tables import NET_AMOUNTS, NET_RESERVES, TREATIES
@@ -39,14 +40,10 @@ def ceded_blocks(quarter: Quarter, basis: Basis, origin: str) -> Iterator[Block]
     amounts = quarter.read(NET_AMOUNTS).filter(**keys)
     by_name = amounts.rows_by_key("amount", named=True, unique=True)
     yield from map(Text, _working(treaty, quarter.read(TREATIES).filter(**keys).row(0, named=True), by_name))
-    yield Text(f"Ceded reserve = {_money(reserve['gross'])} - {_money(reserve['net'])} = {_money(reserve['ceded'])}")
+    yield Text(f"Ceded reserve = {money(reserve['gross'])} - {money(reserve['net'])} = {money(reserve['ceded'])}")
     yield Grid.of("Its amounts", amounts.with_columns(pl.col("amount").replace(AMOUNTS)), by_share("amount", ""))
     if treaty.has_layer:
         yield _claims(claims_in_layer(quarter, basis, origin))
-
-
-def _money(value: object) -> str:
-    return shown(value, cents=True)
 
 
 def _treaty(quarter: Quarter, basis: Basis, origin: str) -> Treaty:
@@ -57,8 +54,8 @@ def _treaty(quarter: Quarter, basis: Basis, origin: str) -> Treaty:
 def _terms(treaty: Treaty) -> str:
     terms = []
     if treaty.has_layer:
-        limit = _money(treaty.limit) if treaty.limit else "all"
-        terms.append(f"{limit} over {_money(treaty.retention)} of each claim, {100 * treaty.placed:g}% placed")
+        limit = money(treaty.limit) if treaty.limit else "all"
+        terms.append(f"{limit} over {money(treaty.retention)} of each claim, {100 * treaty.placed:g}% placed")
     if treaty.quota:
         terms.append(f"a quota share of {100 * treaty.quota:g}%")
     return ", and then ".join(reversed(terms) if treaty.order == "quota_first" else terms)
@@ -67,27 +64,27 @@ def _terms(treaty: Treaty) -> str:
 def _working(treaty: Treaty, stored: dict[str, Any], amounts: dict[Any, Any]) -> Iterator[str]:
     ultimate = amounts["ultimate"]
     paid = amounts["paid"]["net"]
-    left = _money(ultimate["gross"])
+    left = money(ultimate["gross"])
     if treaty.has_layer:
         if treaty.quota and treaty.order == "quota_first":
-            yield f"On the whole claim, the layer starts at {_money(treaty.on_whole_claims[0])}."
+            yield f"On the whole claim, the layer starts at {money(treaty.on_whole_claims[0])}."
         yield from _layer_working(treaty, stored)
-        left = f"({left} - {_money(stored['layer_ultimate'])})"
-    yield f"Net ultimate = {1 - treaty.quota:.6g} retained × {left} = {_money(ultimate['net'])}"
-    yield f"Net reserve = {_money(ultimate['net'])} - {_money(paid)} net paid = {_money(ultimate['net'] - paid)}"
+        left = f"({left} - {money(stored['layer_ultimate'])})"
+    yield f"Net ultimate = {1 - treaty.quota:.6g} retained × {left} = {money(ultimate['net'])}"
+    yield f"Net reserve = {money(ultimate['net'])} - {money(paid)} net paid = {money(ultimate['net'] - paid)}"
 
 
 def _layer_working(treaty: Treaty, stored: dict[str, Any]) -> Iterator[str]:
     loaded = stored["layer_to_date"] + treaty.placed * stored["base"] * stored["load"]
     yield (
-        f"Layer's ultimate = {_money(stored['layer_to_date'])} so far + {treaty.placed:g} placed × "
-        f"{_money(stored['base'])} base × {stored['load']:z.6f} load still to come = {_money(loaded)}"
+        f"Layer's ultimate = {money(stored['layer_to_date'])} so far + {treaty.placed:g} placed × "
+        f"{money(stored['base'])} base × {stored['load']:z.6f} load still to come = {money(loaded)}"
     )
     source = "stated in the treaty" if treaty.loads else "measured with this layer applied as if to every origin"
     basis = "booked basis" if treaty.loads else "basis of the selected methods"
     yield f"The load is {source}. It and the amount so far are on the {basis}."
     if not np.isclose(loaded, stored["layer_ultimate"], rtol=1e-9):
-        yield f"The hold, or the floor at case reserves, makes that {_money(stored['layer_ultimate'])}."
+        yield f"The hold, or the floor at case reserves, makes that {money(stored['layer_ultimate'])}."
 
 
 def claims_in_layer(quarter: Quarter, basis: Basis, origin: str) -> pl.DataFrame | None:

@@ -10,7 +10,7 @@ from assets.book.errors import InputError
 from assets.engine.step import Quarter
 from assets.engine.store import up_to_date
 from assets.engine.tables import FINDINGS, Table
-from assets.report.blocks import Block, Format, Grid, Heading, Notices
+from assets.report.blocks import Block, Format, Grid, Heading, Notices, shown
 from assets.report.findings import findings
 from assets.sources.tables import SOURCES
 
@@ -24,6 +24,10 @@ class Explanation:
     title: str
     blocks: list[Block]
     rows: pl.DataFrame
+
+
+def money(value: object) -> str:
+    return shown(value, cents=True)
 
 
 def require_current(quarter: Quarter, table: Table, *steps: str) -> pl.DataFrame:

@@ -10,12 +10,12 @@ from actuarial.reserving import METHODS, Basis, Tail
 from actuarial.text import nearest
 from assets.audit.explain.booking import booking_blocks
 from assets.audit.explain.ceded import ceded_blocks, claims_in_layer
-from assets.audit.explain.common import Explanation, choose, files_beneath, remarks, require_current
+from assets.audit.explain.common import Explanation, choose, files_beneath, money, remarks, require_current
 from assets.audit.explain.origin_rows import origin_rows
 from assets.book.errors import InputError, StepError
 from assets.book.writing import written
 from assets.engine.step import Quarter
-from assets.report.blocks import Block, Grid, Heading, Notices, Text, Tile, Tiles, shown
+from assets.report.blocks import Block, Grid, Heading, Notices, Text, Tile, Tiles
 from assets.report.pages.reinsurance import SHARES
 from assets.report.pages.reserving.view import StoredSegment, as_projected, method_title
 from assets.subjects.reinsurance.steps import NET_STEP
@@ -63,10 +63,6 @@ def explain_reserve(quarter: Quarter, segment: str | None, label: str | None, sh
     return Explanation(f"{basis.segment.name}, origin {origin}", blocks, beneath)
 
 
-def _money(value: object) -> str:
-    return shown(value, cents=True)
-
-
 def _figure(view: StoredSegment, origin: str) -> Iterator[Block]:
     basis = view.booked
     results = view.read(RESERVES, origin=origin)
@@ -81,11 +77,11 @@ def _figure(view: StoredSegment, origin: str) -> Iterator[Block]:
         yield Text("It is gross of reinsurance, and undiscounted.")
         yield from booking_blocks(basis, origin, booked["ultimate"])
         if booked["reserve"] is not None:
-            ultimate, paid, reserve = (_money(booked[name]) for name in ("ultimate", "paid", "reserve"))
+            ultimate, paid, reserve = (money(booked[name]) for name in ("ultimate", "paid", "reserve"))
             yield Text(f"Reserve = {ultimate} - {paid} paid = {reserve}")
         if booked["std_error"] is not None:
             source = method_title(selection["range_method"])
-            yield Text(f"Its standard error is {_money(booked['std_error'])}, by {source}.")
+            yield Text(f"Its standard error is {money(booked['std_error'])}, by {source}.")
     others = results.filter(pl.col("method") != SELECTED)
     if len(others):
         order = pl.col("method").cast(pl.Enum(list(METHODS)))

@@ -3,12 +3,13 @@
 import polars as pl
 
 from actuarial import Note, Refusal
-from actuarial.rating import RateTable, Validation, double_lift, validate_rates
+from actuarial.rating import Validation, double_lift, validate_rates
 from assets.engine.step import Output
 from assets.subjects.rating.boosted import boosted_rates
 from assets.subjects.rating.experience import StudyRows
 from assets.subjects.rating.held_out import HELD
 from assets.subjects.rating.models import FittedModels, fit_study
+from assets.subjects.rating.scoring import rated
 from assets.subjects.rating.tables import DOUBLE_LIFT, HOLD_OUT_LIFT, HOLD_OUT_SCORES
 
 _PLACE = [pl.col("file").cast(pl.String), pl.col("line")]
@@ -34,11 +35,6 @@ def _fitted_apart(study: StudyRows) -> tuple[FittedModels, pl.DataFrame]:
     return fit_study(study, study.rows.filter(~pl.col(HELD))), held
 
 
-def _rated(rows: pl.DataFrame, rates: RateTable, name: str) -> pl.DataFrame:
-    priced = rows.filter(rates.can_score(rows))
-    return priced.with_columns(rates.score(priced).alias(name))
-
-
 def _judge(output: Output, study: StudyRows, rival: StudyRows | None) -> None:
     fit, held = _fitted_apart(study)
     if not fit.claims.rate_table.can_score(held).any():
@@ -46,16 +42,16 @@ def _judge(output: Output, study: StudyRows, rival: StudyRows | None) -> None:
     if fit.tariff:
         results = fit.tariff.validate(held, power=study.settings.power)
     else:
-        results = {"frequency": _on_counts(_rated(held, fit.claims.rate_table, "_rate"))}
+        results = {"frequency": _on_counts(rated(held, fit.claims.rate_table, "_rate"))}
     for rates, result in results.items():
         _add_scores(output, study.name, rates, result)
     if fit.tariff and fit.tariff.current:
-        both = _rated(_rated(held, fit.tariff.rate_table, "_rate"), fit.tariff.current, "_rival")
+        both = rated(rated(held, fit.tariff.rate_table, "_rate"), fit.tariff.current, "_rival")
         _add_double_lift(output, study.name, "current", both, "claim_cost")
     if rival:
         _beside_a_study(output, study, fit, held, rival)
     if study.settings.boosted:
-        _beside_boosting(output, study, _rated(held, fit.claims.rate_table, "_rate"))
+        _beside_boosting(output, study, rated(held, fit.claims.rate_table, "_rate"))
 
 
 def _on_counts(rows: pl.DataFrame) -> Validation:
@@ -82,8 +78,8 @@ def _beside_a_study(output: Output, study: StudyRows, fit: FittedModels, held: p
     tables = [each.tariff.rate_table for each in (fit, other) if each.tariff]
     response = "claim_cost" if len(tables) == 2 else "claim_count"
     ours, others = tables if len(tables) == 2 else (fit.claims.rate_table, other.claims.rate_table)
-    rates = _rated(theirs, others, "_rival").select(*_PLACE, "_rival")
-    both = _rated(held, ours, "_rate").with_columns(_PLACE).join(rates, on=["file", "line"], maintain_order="left")
+    rates = rated(theirs, others, "_rival").select(*_PLACE, "_rival")
+    both = rated(held, ours, "_rate").with_columns(_PLACE).join(rates, on=["file", "line"], maintain_order="left")
     _add_double_lift(output, study.name, rival.name, both, response)
 
 

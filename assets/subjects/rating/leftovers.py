@@ -8,6 +8,7 @@ from actuarial import Note
 from actuarial.rating import EMPTY, Frequency, actual_against_expected, even_bands
 from assets.engine.step import Output
 from assets.subjects.rating.experience import YEAR, StudyRows
+from assets.subjects.rating.scoring import rated
 from assets.subjects.rating.tables import LEFT_OUT_FACTORS, RELATIVITIES_BY_YEAR
 
 MOST_LEVELS = 20  # a number with more is banded
@@ -21,8 +22,7 @@ def leftovers(study: StudyRows, claims: Frequency) -> Output:
     if not is_yearly and not study.settings.left_out:
         return output
     rates = claims.fitted
-    rows = study.rows.filter(rates.can_score(study.rows))
-    rows = rows.with_columns(_rate=rates.score(rows))
+    rows = rated(study.rows, rates, "_rate")
     for name in study.settings.left_out:
         found = actual_against_expected(rows.with_columns(_as_levels(rows, name)), factor=name, rate="_rate")
         output.add(LEFT_OUT_FACTORS, found, study=study.name, factor=name)
