@@ -29,4 +29,4 @@ def page() -> str:
 
 
 if __name__ == "__main__":
-    Path(__file__).with_name("tables.md").write_text(page(), encoding="utf-8", newline="\n")
+    Path(__file__).with_name("reference").joinpath("tables.md").write_text(page(), encoding="utf-8", newline="\n")

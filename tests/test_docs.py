@@ -13,7 +13,7 @@ from assets.book.book import Book, parse_book
 from pipelines.cli import app
 from tests.support import ROOT
 
-PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
 MANUAL = "\n".join(PAGES.values())
 
 
@@ -55,11 +55,11 @@ def test_every_key_command_and_page_is_in_the_manual():
 
 
 def test_the_page_of_tables_is_current():
-    assert PAGES[ROOT / "docs" / "tables.md"] == runpy.run_path(ROOT / "docs" / "write_tables.py")["page"]()
+    assert PAGES[ROOT / "docs/reference/tables.md"] == runpy.run_path(ROOT / "docs" / "write_tables.py")["page"]()
 
 
 def test_the_codes_of_findings_are_those_in_the_manual():
     sources = [path for package in ("actuarial", "assets", "pipelines") for path in (ROOT / package).rglob("*.py")]
     used = {code for path in sources for code in re.findall(r'Note\(\s*"(\w+)"', path.read_text(encoding="utf-8"))}
-    listed = re.findall(r"^\| `(\w+)` \|", PAGES[ROOT / "docs" / "findings.md"], re.MULTILINE)
+    listed = re.findall(r"^\| `(\w+)` \|", PAGES[ROOT / "docs/reference/findings.md"], re.MULTILINE)
     assert sorted(listed) == sorted(used | {"error", "warning", "info"})

@@ -184,7 +184,7 @@ FINDINGS = Table(
     severity  TEXT  `info`, `warning`, or `error` where a figure is withheld
     subject   TEXT  the segment, study or file
     message   TEXT  what was found, and what to do
-    code      TEXT  the kind of finding, as docs/findings.md lists it; null in a quarter that was run in format 1
+    code      TEXT  the kind of finding, from the list of finding codes; null in a quarter that was run in format 1
     """,
     shared=True,
 )

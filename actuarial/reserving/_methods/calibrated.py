@@ -30,7 +30,8 @@ def calibrated(
 ) -> Reserves:
     """Reserves and their distribution, from a chain ladder whose level, speed and calendar effect drift.
 
-    The model is in ``_calibrated_model.py`` and docs/calibrated.md. It gives the mean and covariance of the reserves R
+    The model is in ``_calibrated_model.py`` and docs/methods/calibrated.md.
+    It gives the mean and covariance of the reserves R
     in closed form, so reserves and errors do not depend on the seed. With N the increments of the next year, next
     year's payments plus the closing reserve have the covariance of the linear update of R:
 
