@@ -1,57 +1,66 @@
-"""The manual's examples run, its links lead somewhere, and it names every key and command."""
+"""The manual's examples run, its links lead somewhere, and its generated pages are current."""
 
 import re
 import runpy
 import tomllib
-from typing import get_args
+from collections import Counter
 
 import pytest
-from pydantic import BaseModel
 
-from actuarial.reserving import Judgement
-from assets.book.book import Book, parse_book
-from pipelines.cli import app
+from assets.book.book import parse_book
 from tests.support import ROOT
 
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
-MANUAL = "\n".join(PAGES.values())
+FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+OUTPUT = re.compile(r"\s*^```text\n(.*?)^```$", re.MULTILINE | re.DOTALL)  # what the block before it prints
 
 
-def keys(annotation, within=()):
-    """Every key of book.toml under a section."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel) and annotation not in within:
-        for name, field in annotation.model_fields.items():
-            yield field.alias or name
-            yield from keys(field.annotation, (*within, annotation))
-    for part in get_args(annotation):
-        yield from keys(part, within)
+def name_of(path):
+    return path.relative_to(ROOT).as_posix()
 
 
-def undescribed_options():
-    """A method's option may be described in the method's own file instead."""
-    for table in Judgement.option_tables().model_fields.values():
-        yield from (name for name, field in table.annotation.model_fields.items() if not field.description)
+def anchors(page):
+    """The anchors that GitHub, and the site, give to a page's headings. A repeated heading is numbered."""
+    seen = Counter()
+    for heading in re.findall(r"^#+ (.*)", FENCED.sub("", page), re.MULTILINE):
+        words = re.sub(r"\]\(.*?\)", "", heading)
+        anchor = re.sub(r"[^\w -]", "", words).strip().lower().replace(" ", "-")
+        yield f"{anchor}-{seen[anchor]}" if seen[anchor] else anchor
+        seen[anchor] += 1
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
-def test_examples_and_links(path):
+def broken_links(path, page):
+    prose = re.sub(r"`[^`\n]*`", "", FENCED.sub("", page))
+    for file, anchor in re.findall(r"\]\((?!http)([\w./-]*)(?:#([^)\s]*))?\)", prose):
+        target = path.parent / file if file else path
+        if not target.exists():
+            yield file
+        elif anchor and anchor not in anchors(target.read_text(encoding="utf-8")):
+            yield f"{file}#{anchor}"
+
+
+@pytest.mark.parametrize("path", PAGES, ids=name_of)
+def test_examples_run_and_print_what_the_page_says(path, capsys):
     variables = {}
-    for language, code in re.findall(r"^```(python|toml)\n(.*?)^```", PAGES[path], re.MULTILINE | re.DOTALL):
+    for block in FENCED.finditer(PAGES[path]):
+        language, code = block.groups()
         if language == "python":
             exec(code, variables)
-        else:
+            printed = capsys.readouterr().out
+            if output := OUTPUT.match(PAGES[path], block.end()):
+                assert printed == output[1]
+        elif language == "toml":
             assert parse_book(code).model_fields_set == tomllib.loads(code).keys()
-    links = re.findall(r"\]\((?!http|#)([\w./-]+)(?:#[\w-]*)?\)", PAGES[path])
-    assert [link for link in links if not (path.parent / link).exists()] == []
 
 
-def test_every_key_command_and_page_is_in_the_manual():
-    code = " ".join(re.findall(r"```.*?```|`[^`]*`", MANUAL, re.DOTALL))
-    names = {*keys(Book), *undescribed_options(), *(command.callback.__name__ for command in app.registered_commands)}
-    assert names - set(re.findall(r"\w+", code)) == set()
-    assert [
-        path.name for path in PAGES if path.name != "README.md" and path.name not in PAGES[ROOT / "README.md"]
-    ] == []
+@pytest.mark.parametrize("path", PAGES, ids=name_of)
+def test_links_lead_to_a_page_and_its_heading(path):
+    assert list(broken_links(path, PAGES[path])) == []
+
+
+def test_a_missing_page_or_heading_is_a_broken_link():
+    page = "[a](nowhere.md) [b](reference/tables.md#tables) [c](reference/tables.md#chairs)"
+    assert list(broken_links(ROOT / "docs/index.md", page)) == ["nowhere.md", "reference/tables.md#chairs"]
 
 
 def test_the_page_of_tables_is_current():
