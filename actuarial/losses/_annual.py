@@ -27,7 +27,7 @@ class AnnualLayer:
         ceded = share min(max(S - aggregate_deductible, 0), most).
 
     `reinstatements` has the price of each in turn, as a share of the premium: ``(0, 1)`` is one free and one at 100%.
-    With k of them, most = (k + 1) width. Otherwise it is `aggregate_limit`. Sundt (1991), ASTIN Bulletin.
+    With k of them, most = (k + 1) width. Otherwise it is `aggregate_limit`. Sundt (1991).
     """
 
     attachment: float
