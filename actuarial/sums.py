@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from actuarial._common import Floats, Ints, Refusal
+from actuarial._compiling import compiled
 
 __all__ = ["total", "totals_by_group"]
 
@@ -40,9 +41,7 @@ def total(values: Floats) -> float:
 
 @functools.cache
 def _compiled() -> Callable[..., tuple[Floats, bool]]:
-    from numba import njit  # slow to import
-
-    return njit(cache=True)(_add_on_grids)
+    return compiled()(_add_on_grids)
 
 
 def _add_on_grids(values: Floats, shifts: tuple[float, ...], groups: Ints | None, size: int) -> tuple[Floats, bool]:

@@ -1,15 +1,15 @@
 """The compiled loops of recursion and convolution, kept apart so that numba is imported only when they run."""
 
-import numba
 import numpy as np
 
 from actuarial._common import Floats
+from actuarial._compiling import compiled
 
 _HUGE = 1e150
 _TINY = 1e-290
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _four_sums(g: Floats, backward: Floats, x: int) -> tuple[float, float, float, float]:
     """The sums of g_j f_(x+i-j) over j < x, for i = 0, 1, 2, 3.
 
@@ -28,7 +28,7 @@ def _four_sums(g: Floats, backward: Floats, x: int) -> tuple[float, float, float
     return first, second, third, fourth
 
 
-@numba.njit(cache=True)
+@compiled()
 def recurse(f: Floats, a: float, b: float, extra: float, first: float, points: int) -> tuple[Floats, float]:
     """g_x = (extra f_x + sum over y of (a + b y / x) f_y g_(x-y)) / (1 - a f_0), from g_0 = first.
 
@@ -56,7 +56,7 @@ def recurse(f: Floats, a: float, b: float, extra: float, first: float, points: i
     return g[:points], scale
 
 
-@numba.njit(cache=True)
+@compiled()
 def convolve_once(g: Floats, f: Floats) -> Floats:
     """The sum over y of f_y g_(x-y), for as many x as g has."""
     f = np.append(f, np.zeros(3))

@@ -4,16 +4,16 @@
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from actuarial._common import Floats
+from actuarial._compiling import compiled
 
 Patterns = NDArray[np.uint16]
 LANES = 4
 
 
-@njit(cache=True)
+@compiled()
 def look_up(code: Patterns, value: Floats, by_pattern: Floats) -> Floats:
     """For each row, the sum of its patterns' figures."""
     result = np.zeros(code.shape[1])
@@ -27,7 +27,7 @@ def look_up(code: Patterns, value: Floats, by_pattern: Floats) -> Floats:
     return result
 
 
-@njit(cache=True)
+@compiled()
 def _tally(table: Floats, first: Patterns, second: Patterns | None, weights: Floats) -> None:
     """Add each weight to its place. Neighbouring rows share places, and would wait for one another; so take turns."""
     stride = len(weights) // LANES
@@ -39,7 +39,7 @@ def _tally(table: Floats, first: Patterns, second: Patterns | None, weights: Flo
         table[0 if second is None else second[last], first[last]] += weights[last]
 
 
-@njit(cache=True)
+@compiled()
 def one_way_table(code: Patterns, value: Floats, weights: Floats, size: int) -> Floats:
     """The weights summed by pattern."""
     result = np.zeros((1, size))
@@ -48,7 +48,7 @@ def one_way_table(code: Patterns, value: Floats, weights: Floats, size: int) -> 
     return result[0]
 
 
-@njit(cache=True)
+@compiled()
 def two_way_table(code: Patterns, value: Floats, weights: Floats, size: int) -> Floats:
     """H such that H + H' is the weights summed by pair of patterns."""
     result = np.zeros((size, size))

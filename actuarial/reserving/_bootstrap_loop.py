@@ -7,12 +7,12 @@ working array and the innermost loop, which lets the processor take several at o
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from actuarial._common import Bools, Floats, Ints
+from actuarial._compiling import compiled
 
 SMALLEST_VOLUME = 0.1  # a column sum below this share of its fitted value would blow up the factor
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+compiled_loop = compiled(nogil=True, error_model="numpy")
 
 
 class PastCells(NamedTuple):
@@ -79,7 +79,7 @@ def simulate(
     return rejected
 
 
-@compiled
+@compiled_loop
 def power_sums(samples: Floats, centre: Floats) -> Floats:
     """The sums of the draws' deviations from the centre and of their squares, by origin and then for the total."""
     count = len(centre)
@@ -96,7 +96,7 @@ def power_sums(samples: Floats, centre: Floats) -> Floats:
     return sums
 
 
-@compiled
+@compiled_loop
 def _resample(rng: np.random.Generator, cells: PastCells, start: Floats, paid: Floats, level: Floats) -> None:
     """Pseudo triangles: the starting amounts and increments behind each factor, and each origin's latest amount."""
     pool = cells.pool
@@ -121,7 +121,7 @@ def _resample(rng: np.random.Generator, cells: PastCells, start: Floats, paid: F
                 amount[draw] = value
 
 
-@compiled
+@compiled_loop
 def _refit(steps: Steps, start: Floats, paid: Floats, unstable: Bools) -> None:
     """Turn ``paid`` into the factors less 1, each moved by the error of its pseudo average. Mark the unstable draws."""
     for step in range(len(steps.growth)):
@@ -136,7 +136,7 @@ def _refit(steps: Steps, start: Floats, paid: Floats, unstable: Bools) -> None:
                 paid[step, draw] = growth
 
 
-@compiled
+@compiled_loop
 def _develop(
     rng: np.random.Generator,
     steps: Steps,
@@ -188,7 +188,7 @@ def _develop(
             ultimate[draw, row] = weight * (amount[draw] - latest) + offset
 
 
-@compiled
+@compiled_loop
 def _add_noise(rng: np.random.Generator, means: Floats, dispersion: float, poisson: bool) -> None:
     """Replace each mean by a payment with that mean and the variance dispersion * mean."""
     at_once = not poisson and dispersion > 0 and 2 * np.count_nonzero(means >= dispersion) > len(means)
@@ -199,7 +199,7 @@ def _add_noise(rng: np.random.Generator, means: Floats, dispersion: float, poiss
             means[draw] = dispersion * (rng.poisson(shape) if poisson else rng.standard_gamma(shape))
 
 
-@compiled
+@compiled_loop
 def _first_gammas(rng: np.random.Generator, means: Floats, dispersion: float) -> Bools:
     """Make the first try of the gamma sampler for all draws at once, which halves its cost. Marks those it accepts.
 
@@ -225,7 +225,7 @@ def _first_gammas(rng: np.random.Generator, means: Floats, dispersion: float) ->
     return done
 
 
-@compiled
+@compiled_loop
 def _re_reserve(steps: Steps, origins: Origins, closing: Floats, start: Floats, paid: Floats, one_year: Floats) -> None:
     """Project the year-end amounts. Each factor is today's, averaged by volume with the year's link ratios."""
     last = len(steps.growth)
