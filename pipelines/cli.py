@@ -246,6 +246,14 @@ def verify(
     raise typer.Exit(closing.verify(book, quarter))
 
 
+@app.command()
+def compact(book: BookPath) -> None:
+    """Rewrite the warehouse without freed space or the bytes of removed rows."""
+    from pipelines import compact
+
+    raise typer.Exit(compact.compact(book))
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn any failure into a message and an exit status. --debug may stand anywhere."""
     if arguments is None:  # a process of its own, in which searching Dagster's modules for garbage takes seconds
