@@ -42,9 +42,16 @@ class Large(Settings):
     """
 
     threshold: Positive
+    """The cap on each claim of the first origin, or of `origin`."""
     index: float = 0.0
+    """The yearly growth of the threshold for later accidents. It should be the inflation in claim sizes."""
     origin: Label | None = None
+    """The origin for which `threshold` is stated, such as `"2025"`. With it, the thresholds stay the same when old
+    years are dropped."""
     loads: StatedLoads = {}
+    """The excess still to come at each age in months, as a share of the capped ultimate on the booked basis: `{ 0 =
+    0.2, 12 = 0.15, 60 = 0 }`. The loads are linear between ages, must end at 0, and replace the measured ones for every
+    method."""
 
     @field_validator("index")
     @classmethod
@@ -82,11 +89,21 @@ class Expenses(Settings):
     """
 
     ratio: Share | None = None
+    """Unallocated expenses as a share of claims."""
     amounts: dict[Label, NotNegative] = {}
+    """The expenses by calendar year, from which the ratio is worked out. A year counts once it has ended. Directly
+    under `[reserving]`, they are the expenses of all segments that state none of their own, which then share one
+    ratio."""
     method: Literal["classical", "kittel"] = "classical"
+    """`"classical"` divides the amounts by the claims paid in the same years. `"kittel"` divides them by the mean of
+    paid and incurred claims, which corrects for growth."""
     claims_paid: dict[Label, float] = {}
+    """The claims paid in each year of `amounts`, where the triangles do not have them all."""
     claims_incurred: dict[Label, float] = {}
+    """The claims incurred in each year of `amounts`. By default they are the claims paid plus the change in case
+    reserves."""
     work_left: Share = 0.5
+    """The share of the work on a claim that remains once it has been opened."""
 
     @model_validator(mode="after")
     def _gives_one_ratio(self) -> Self:

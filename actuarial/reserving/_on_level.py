@@ -32,18 +32,25 @@ def _as_date(key: Any) -> Any:
 
 
 class OnLevelOptions(Options):
-    """For Cape Cod, and for an expected loss ratio that is taken from mature origins."""
+    """Brings premiums and claims to today's level, for Cape Cod and for a loss ratio taken from mature origins."""
 
     table = "on_level"
 
-    rate_changes: dict[Annotated[date, BeforeValidator(_as_date)], Rate] = Field(
-        default={}, description="by the day from which policies were written at the new rates"
-    )
-    term_months: int = Field(default=12, ge=0, le=120, description="of a policy; 0 if changes reach those in force")
-    premium_factors: dict[Label, Positive] = Field(default={}, description="by origin, in place of the rate changes'")
-    trend: Rate = Field(default=0.0, description="the yearly growth of claims, net of that of the exposure's value")
-    claim_factors: dict[Label, Positive] = Field(default={}, description="by origin, for a change of law or cover")
-    from_origins: list[Label] = Field(default=[], description="the mature origins that give the expected loss ratio")
+    rate_changes: dict[Annotated[date, BeforeValidator(_as_date)], Rate] = {}
+    """Each change of rates, by the day from which policies were written at the new rates. Policies are taken to be
+    written evenly through the year."""
+    term_months: int = Field(default=12, ge=0, le=120)
+    """The term of a policy. Write 0 if a change of rates also reaches the policies in force."""
+    premium_factors: dict[Label, Positive] = {}
+    """By origin, the factor that brings its premium to today's rates, in place of the one from `rate_changes`."""
+    trend: Rate = 0.0
+    """The yearly growth of claims, net of the growth in the value of the exposure. A finding gives the trend that the
+    data show."""
+    claim_factors: dict[Label, Positive] = {}
+    """By origin, a further factor on its claims, for a change of law or cover."""
+    from_origins: list[Label] = []
+    """The mature origins that give the expected loss ratio. It replaces a plain or `default` `loss_ratio`, but not one
+    stated for an origin."""
 
 
 def on_level_factors(changes: Mapping[date, float], periods: Sequence[range], term_months: int = 12) -> Floats:

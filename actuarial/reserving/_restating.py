@@ -21,22 +21,29 @@ from actuarial.text import listing
 
 
 class BerquistShermanOptions(Options):
+    """Restates the triangles for a change in claims practice, by the method of Berquist and Sherman."""
+
     table = "berquist_sherman"
 
-    settlement_rate: bool = Field(default=False, description="restate payments to today's speed of closing claims")
-    case_adequacy: bool = Field(default=False, description="restate incurred to today's strength of case reserves")
-    trend: Rate | None = Field(default=None, description="the yearly growth of a claim's cost, for case_adequacy")
+    settlement_rate: bool = False
+    """Restates paid amounts as if claims had always closed as fast as they do now."""
+    case_adequacy: bool = False
+    """Restates incurred amounts as if the average case reserve had always been today's, less `trend` a year."""
+    trend: Rate | None = None
+    """The yearly growth in the cost of a claim, for `case_adequacy`. Take it from payments, never from case
+    reserves."""
 
 
 class InflationOptions(Options):
+    """Takes past inflation out of the triangles, and puts future inflation into the projected payments."""
+
     table = "inflation"
 
-    past: Rate | dict[Label, Positive] | Literal["none"] | None = Field(
-        default=None, description="a yearly rate, or an index by calendar year or quarter; `none` ends the adjustment"
-    )
-    future: Rate | Annotated[list[Rate], Field(min_length=1)] | None = Field(
-        default=None, description="a yearly rate, or one for each year after the valuation, of which the last goes on"
-    )
+    past: Rate | dict[Label, Positive] | Literal["none"] | None = None
+    """A yearly rate, or the average price level of each calendar year or quarter. Write `"none"` to end the adjustment
+    in a later table."""
+    future: Rate | Annotated[list[Rate], Field(min_length=1)] | None = None
+    """A yearly rate, or a list with one for each year after the valuation, of which the last goes on."""
 
     @field_validator("past")
     @classmethod

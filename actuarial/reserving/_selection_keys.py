@@ -92,8 +92,11 @@ class Adjustment(Settings):
     """An ``amount`` on top of one origin's ultimate."""
 
     origin: Label
+    """The origin whose ultimate is adjusted."""
     amount: float
+    """The amount that is added to it."""
     why: str = ""
+    """The reason for the adjustment."""
 
 
 class Hold(Settings):
@@ -103,7 +106,10 @@ class Hold(Settings):
     """
 
     quarter: str
+    """The quarter whose ultimates are held, such as `"2025Q4"`."""
     ultimates: dict[str, float] | None = None
+    """That quarter's ultimates by origin, before its adjustments. A book needs none: they are those that the quarter
+    booked, or else it is projected again."""
 
     @field_validator("quarter")
     @classmethod

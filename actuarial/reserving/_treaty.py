@@ -30,13 +30,21 @@ class Treaty(Settings):
     """
 
     origins: list[Label] | None = Field(default=None, min_length=1)
+    """The accident years or quarters that the treaty covers. By default it covers all, future ones included."""
     retention: NotNegative | None = None
-    limit: Positive | None = None  # the layer's width; without it, there is no limit
+    """The amount of each claim at which the layer starts."""
+    limit: Positive | None = None
+    """The width of the layer. Without it, the layer is unlimited."""
     placed: Share = 1.0
-    quota: Share = 0.0  # the share that is ceded
+    """The share of the layer that is placed."""
+    quota: Share = 0.0
+    """The share that is ceded under a quota share. `quota = 0` says that the origins have no cover."""
     order: Literal["layer_first", "quota_first"] | None = None
+    """Whether the layer or the quota share applies first. It is required where the treaty has both."""
     loads: StatedLoads = {}
+    """What is still to come in the layer at each age in months, written like `loads` in `[reserving.large]`."""
     why: str = ""
+    """A note on the treaty, which `explain` shows."""
 
     @model_validator(mode="wrap")
     @classmethod

@@ -25,14 +25,29 @@ class Frequency(Section):
     """A family with its parameters, or past counts for the model average."""
 
     family: str | None = None
+    """The distribution of the count: `poisson`, `negative_binomial`, `geometric`, `binomial` or `logarithmic`. actuar's
+    names serve too."""
     mean: float | None = None
+    """The expected number of claims in a year."""
     variance: float | None = None
+    """The variance of a negative binomial count."""
     size: float | None = None
+    """The number of trials of a binomial count, or the size of a negative binomial one, whose variance is mean + mean²
+    / size."""
     prob: float | None = None
+    """The probability parameter of the family, as in R."""
     p0: float | None = None
-    history: Counts | None = None  # the claims of each past year
-    policies_by_claims: Counts | None = None  # how many policies had 0, 1, 2, ... claims in a year
-    exposure: Positive | None = None  # next year's, in those years or policies
+    """Replaces the probability of no claim, and 0 rules it out. The other parameters, `mean` included, describe the
+    count before that change."""
+    history: Counts | None = None
+    """The number of claims in each past year of equal exposure, from which the count is estimated in place of a
+    `family`."""
+    policies_by_claims: Counts | None = None
+    """How many policies had 0, 1, 2 and more claims in a year, from which the count is estimated in place of a
+    `family`."""
+    exposure: Positive | None = None
+    """Next year's exposure, by default unchanged. With `history` it is relative to a past year, so 1.1 is a tenth more.
+    With `policies_by_claims` it is the number of policies."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -61,9 +76,14 @@ class Severity(Section):
     __pydantic_extra__: dict[str, float] = Field(init=False)
 
     family: Family | None = None
+    """The distribution of a claim's size. Its parameters are further keys, as in `{ family = "gamma", shape = 2, scale
+    = 500 }`."""
     amounts: list[float] | None = None
+    """The possible sizes of a claim in rising order, in place of a `family`."""
     probabilities: list[float] | None = None
+    """The probability of each of `amounts`. They must add up to 1."""
     weight: Positive | None = None
+    """The weight of this part in a mixture. The weights must add up to 1."""
 
     def distribution(self) -> losses.Distribution:
         if self.family and self.amounts is None and self.probabilities is None:
@@ -77,10 +97,15 @@ class Severity(Section):
 
 class CoverageKeys(Section):
     deductible: float = 0.0
+    """The part of each loss that is not paid."""
     franchise: bool = False
-    limit: float = np.inf  # the largest loss covered
+    """With `true`, a loss above the deductible is paid in full."""
+    limit: float = np.inf
+    """The largest loss that is covered, which is not the largest payment. By default there is no limit."""
     coinsurance: float = 1.0
+    """The share of the covered loss that is paid."""
     inflation: YearlyRate = 0.0
+    """One step of inflation, which is applied to the loss before the other terms."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -93,12 +118,22 @@ class CoverageKeys(Section):
 
 class Layer(Section):
     attachment: NotNegative
+    """The amount of the gross payment at which the layer starts."""
     width: Positive = np.inf
+    """The width of the layer. By default it is unlimited."""
     share: float = Field(default=1.0, gt=0, le=1)
-    aggregate_deductible: NotNegative = 0.0  # these two are for 100% of the layer
+    """The share of the layer that is ceded."""
+    aggregate_deductible: NotNegative = 0.0
+    """The first part of the year's losses to the layer, which the insurer keeps. It is stated for 100% of the layer,
+    and uses up no cover."""
     aggregate_limit: Positive = np.inf
+    """The most that 100% of the layer pays in a year, after the aggregate deductible. By default there is no limit."""
     reinstatements: Annotated[int, Field(ge=0, le=100)] | None = None
-    reinstatement_premium: Annotated[list[NotNegative], BeforeValidator(_as_list)] = []  # for all, or for each
+    """The number of reinstatements, which by default are unlimited and free. With 2, the year's limit is three widths,
+    so leave out `aggregate_limit`."""
+    reinstatement_premium: Annotated[list[NotNegative], BeforeValidator(_as_list)] = []
+    """The price of a whole reinstatement as a share of the premium, or 0 if it is free. It is required with
+    `reinstatements`: give one figure for all, or one for each. It is pro rata to the amount, not to time."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -133,32 +168,64 @@ _FOR_SINGLE_LOSSES = {"censored_at", "inflation", "accidents_from", "accidents_t
 class AggregateStudy(Source):
     # Claim sizes: one of these three.
     severity: Annotated[list[Severity], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)] = []
+    """A stated distribution of claim sizes. A list of them, each with a `weight`, is a mixture."""
     segment: Label = ""
+    """Fits the claim sizes to this segment of the ledger, with each claim at paid plus case reserve."""
 
-    develop: bool = False  # the ledger's claims, to ultimate
+    develop: bool = False
+    """With `segment`, develops the claims to ultimate and adds late reports. It needs case reserves, and more than a
+    year of accidents."""
 
     layout: Literal["individual", "grouped"] = "individual"
+    """With `file`, whether a row is one loss, or a group of losses between two boundaries."""
     truncation: NotNegative = 0.0
+    """Only losses from this amount up are fitted, and only they are in the totals."""
     censored_at: Positive | None = None
-    inflation: YearlyRate | None = None  # from each loss's date
+    """A loss at or above this amount is only known to exceed it, as at a policy limit."""
+    inflation: YearlyRate | None = None
+    """A yearly rate, applied from the date of each loss to six months after the valuation. Write 0 to say that none is
+    meant."""
     accidents_from: Day | None = None
+    """The first accident date to use."""
     accidents_to: Day | None = None
+    """The last accident date to use."""
     boundaries: list[Positive] = []
+    """The boundaries of the table and histogram of losses, by default round amounts. They do not affect the fit."""
     families: Annotated[list[Family], Field(min_length=1)] | None = None
+    """The families to fit and rank. By default they are nine common ones, and `single_parameter_pareto` if the losses
+    are truncated. A family whose fit has no interior optimum is left out, with a finding."""
     selected: Family | None = None
-    threshold: Positive | None = None  # between a spliced family's body and its tail
+    """The family behind the figures, by default the best. Set it once you have chosen, or it may change from quarter to
+    quarter."""
+    threshold: Positive | None = None
+    """The amount at which the tail of a spliced family starts, after any `inflation`. By default it is found from the
+    losses."""
     estimator: Literal["mle", "cvm", "chi_square", "las"] = "mle"
+    """Maximum likelihood, or the least distance: Cramér-von Mises (`"cvm"`), and for grouped losses also `"chi_square"`
+    or layer average severity (`"las"`). A distance allows no censoring, and only one truncation point."""
     criterion: Literal["aic", "bic"] = "aic"
+    """The criterion that ranks the families. Fits by distance are ranked by that distance instead, whatever their
+    number of parameters."""
 
     frequency: Frequency = Frequency(family="poisson")
-    rating: Label = ""  # the study that supplies the frequency's mean
+    """The number of claims in a year, which is required unless `rating` gives it. It counts the losses above 0 and
+    above `truncation`, before `coverage`."""
+    rating: Label = ""
+    """The rating study whose expected claims for next year are the mean of the count. The count is Poisson, unless
+    `frequency` gives another `family` and its `size`."""
 
     coverage: CoverageKeys | None = None
+    """The policy terms that turn each loss into the gross payment."""
     layer: Layer | None = None
+    """A reinsurance layer on the gross payment of each claim. The study then gives gross, ceded and net."""
     methods: list[Method] = ["fft", "normal", "normal_power"]
+    """The methods to compare. FFT is always computed, and gives the headline figures."""
     draws: int = Field(default=100_000, ge=1_000, le=10**7)
+    """The number of years that `simulation` draws."""
     step: Positive | None = None
+    """The step of the grid. By default it is chosen for you."""
     points: Annotated[int, Field(ge=2)] | None = None
+    """The number of points of the grid. By default it is chosen for you."""
 
     def needs_rows(self) -> bool:
         return False

@@ -40,23 +40,46 @@ class Schedule(Section):
 
 class Book(Section):
     name: str = "Unnamed book"
+    """The name of the company or portfolio, as the report shows it."""
     currency: str = ""
+    """The currency that the report shows. It is only a label: amounts are never converted."""
     seed: int = Field(default=1, ge=0, lt=2**63)
+    """The seed of all simulations. Each segment and study draws from a random stream of its own."""
     claims: Claims | None = None
+    """The claims ledger, from which the triangles are built."""
     triangles: dict[str, ReadyMade] = {}
+    """Ready-made triangles, each in a table of its own."""
     premiums: Premiums | None = None
+    """The earned premium by origin. Its columns are `origin`, `premium` and, if there are several, `segment`."""
     segments: Segments = Segments()
+    """Merged or renamed segments, and subtotals."""
     controls: Controls = Controls()
+    """The reconciliation to the general ledger, and the warnings that you accept. Its `file`, if it names one, has the
+    general ledger's totals in the columns `quarter`, `segment`, `paid` (to date) and `case_reserve`."""
     reserving: Reserving = Reserving()
+    """The reserving methods and your judgement. The keys hold for the whole book, unless `segments` or `from` sets them
+    for one segment or from a quarter on."""
     reinsurance: Treaties = []
+    """The reinsurance treaties, each in a table of its own. A treaty has a layer on each claim, a quota share, or
+    both."""
     regulation: Regulation = Regulation()
+    """Discounting, the Solvency II risk margin and the IFRS 17 risk adjustment."""
     policies: Policies | None = None
+    """The policies that the rating studies use. Only the standard columns and those that a study names are read."""
     rating: dict[str, RatingStudy] = {}
+    """Rating studies, each of which fits a tariff to the policies and their claims."""
     price: dict[str, Price] = {}
+    """Prices that add up the tariffs of several rating studies, such as one for each peril."""
     credibility: dict[str, CredibilityStudy] = {}
+    """Credibility studies. Each works either on a `file` of experience or on top of a `rating` study. A key that the
+    chosen model does not read is an error."""
     aggregate: dict[str, AggregateStudy] = {}
+    """Aggregate loss studies, each of which gives the distribution of next year's total loss. The claim sizes come from
+    exactly one of `severity`, `file` and `segment`."""
     schedule: Schedule = Schedule()
+    """When Dagster's schedule runs each quarter."""
     report: Report = Report()
+    """How the report shows the figures. These keys change no figure."""
 
     def risks_of(self, rating: str) -> list[CredibilityStudy]:
         """The credibility studies whose relativities go into a rating study's tariff."""

@@ -14,9 +14,13 @@ class Acceptance(Section):
     """Warnings that have been looked into. Without `subject` or `quarter`, it holds for every one."""
 
     code: str
+    """The code of the warning."""
     subject: Label | None = None
+    """The segment, study or file that the warning is about. Without it, the entry covers any subject."""
     quarter: QuarterEnd | None = None
+    """The quarter for which the warning is accepted. Without it, the entry covers every quarter."""
     why: str
+    """The reason, which the report and the sign-off file show."""
 
     @field_validator("why")
     @classmethod
@@ -40,9 +44,13 @@ def acceptance_line(code: str, subject: str, quarter: date) -> str:
 class Controls(Source):
     """Its file, if it names one, has the general ledger's totals."""
 
-    tolerance: NotNegative | None = None  # by default, the rounding of the general ledger's figure
+    tolerance: NotNegative | None = None
+    """The amount by which a total may differ from the general ledger's. By default it is half a unit where the general
+    ledger's figure is whole, and half a cent otherwise."""
     strict: bool = False
+    """With `true`, `close` refuses a quarter that has a warning which is not accepted."""
     accept: list[Acceptance] = []
+    """The warnings that you have looked into and accept."""
 
     def needs_rows(self) -> bool:
         return bool(self.model_fields_set - {"strict", "accept"})

@@ -28,29 +28,60 @@ class Standard(Section):
     """The arguments of `full_credibility_standard`."""
 
     probability: float = Field(default=0.9, gt=0, lt=1)
+    """The probability with which the mean is to lie close to its expectation."""
     within: float = Field(default=0.05, gt=0, lt=1)
+    """How close that is, as a share of the expectation."""
     count_dispersion: NotNegative = 1.0
+    """The variance of the claim count over its mean: 1 for a Poisson count, and 0 for a standard on severity alone."""
     cv: NotNegative = 0.0
+    """The coefficient of variation of a claim's size, for a standard on severity or pure premium."""
     frequency: Positive = 1.0
+    """The expected claims per unit of weight. Set it if the weights are exposure, since the standard is otherwise in
+    expected claims."""
 
 
 class CredibilityStudy(Source):
     model: Model = "buhlmann_straub"
+    """The credibility model. Under `"buhlmann"`, every observation has a weight of 1."""
     estimator: Literal["unbiased", "iterative", "buhlmann_gisler", "ohlsson"] | None = None
+    """The estimator of the variances. `hierarchical` takes `"buhlmann_gisler"` (its default), `"ohlsson"` or
+    `"iterative"`. `buhlmann_straub`, `buhlmann` and `hachemeister` take `"unbiased"` (their default) or `"iterative"`,
+    but `hachemeister` with its intercept at the origin is always iterative."""
     levels: list[str] = []
+    """For `hierarchical`, the columns above the risk, top first. A risk is then named by its path, such as
+    `north/3`."""
     intercept: Literal["origin", "barycentre"] = "origin"
-    regressors: dict[str, float] = {}  # each column's value in the period to price; `time` needs no column
+    """For `hachemeister`, where in time the intercept lies."""
+    regressors: dict[str, float] = {}
+    """For `hachemeister`, each regressor's column with its value in the period to price, as in `{ time = 16, wages =
+    1.31 }`. `time` needs no column. The default is `time` alone, one period ahead."""
     tau_next: Literal["last", "linear"] | float = "last"
+    """For `time_varying`, the scale τ of the period to price: the last one, a linear trend through all, or a number."""
     loss_weight: float = Field(default=0.0, ge=0, le=1)
+    """For `time_varying`, the weight that the balanced loss gives to `target`."""
     target: Literal["weighted_mean", "mean"] = "weighted_mean"
+    """For `time_varying`, which mean of the risk's own experience the premium is drawn towards."""
     standard: float | Standard | None = None
+    """For `limited_fluctuation`, the weight that earns full credibility. Give a number, or a table from which it is
+    worked out."""
     manual_rate: float | None = None
+    """For `limited_fluctuation`, the rate that gets the rest of the weight. By default it is the file's weighted
+    mean."""
     tolerance: float | None = Field(default=None, gt=0, lt=1)
+    """The change below which an iterative estimator stops. By default it is between 1e-12 and 1e-9, depending on the
+    model."""
     max_iterations: int | None = Field(default=None, ge=1, le=1_000_000)
+    """The most iterations that an estimator may take; by default between 200 and 10,000, depending on the model. One
+    that stops before it converges gives a warning, and the report marks it."""
     rating: str | None = None
+    """The rating study on top of whose GLM the risk is rated, in place of a `file`."""
     risk: str | None = None
+    """With `rating`, the column of the policies that is rated by credibility. It must not be a term of that study."""
     response: Literal["frequency", "severity", "pure_premium"] = "frequency"
+    """With `rating`, what is rated. Frequency is Poisson, severity has the rating study's family, and pure premium is
+    Tweedie with that study's `power`."""
     in_tariff: bool = False
+    """With `rating`, makes the credibility relativities one more factor of the exported tariff and of its prices."""
 
     @property
     def estimators(self) -> tuple[str, ...]:

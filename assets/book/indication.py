@@ -19,15 +19,28 @@ Fraction = Annotated[float, AfterValidator(_as_fraction)]
 
 class IndicationSettings(Section):
     effective: Day
+    """The first day on which policies are written at the new rates."""
     term_months: int = Field(default=12, ge=1, le=120)
+    """The term of a policy."""
     months_in_force: int = Field(default=12, ge=1, le=120)
+    """For how long policies will be written at the new rates."""
     rate_changes: dict[Day, Fraction] = {}
-    development: dict[Label, Positive] | None = None  # by accident year; empty if the claims are at ultimate
+    """Each past overall change of rates, by the day from which policies were written at it. Include any between the
+    valuation and `effective`."""
+    development: dict[Label, Positive] | None = None
+    """Factors to ultimate by accident year, such as `{ 2024 = 1.05, 2025 = 1.3 }`, for a study without `develop`. Other
+    years get 1, so `{}` says that the claims are at ultimate. With neither key, the run warns."""
     trend: YearlyRate | None = None
+    """The yearly growth of claims, net of any growth in premium at unchanged rates, as from rising sums insured. By
+    default it is estimated."""
     fixed_expenses: Annotated[Fraction, Field(ge=0)] = 0.0
+    """Fixed expenses, as a share of the premium at today's rates."""
     variable_expenses: Annotated[Fraction, Field(ge=0)] = 0.0
+    """Variable expenses, as a share of the new premium."""
     profit: Fraction = 0.0
+    """The profit margin, as a share of the new premium."""
     cap: Annotated[Fraction, Field(gt=0)] | None = None
+    """The largest share by which a policy's premium may change, up or down."""
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -46,3 +59,4 @@ class IndicationSettings(Section):
 
 class Price(Section):
     studies: list[str] = Field(min_length=2)
+    """The rating studies whose premiums are added up for each new policy. They must `score` the same file."""

@@ -32,20 +32,30 @@ def _rising(bounds: list[float]) -> list[float]:
 
 
 class Policies(Source):
-    exposure: Positive | None = None  # of every row's whole term
-    earned: bool | None = None  # whether the file's exposure and premium are earned already
+    exposure: Positive | None = None
+    """The exposure of every row's whole term, if the file has no such column."""
+    earned: bool | None = None
+    """Whether the file's exposure and premium are earned already. By default they are not, and the run warns if that
+    matters."""
     end_inclusive: bool = True
-    accept_contested: bool = False  # whether a claim that fits rows of different risks may go to the likeliest
+    """Whether `end_date` is itself a day of cover."""
+    accept_contested: bool = False
+    """A claim that fits policy rows of different risks goes to the likeliest. If over 1% of claims do, the study is
+    withheld unless this is `true`."""
     claims: Annotated[Source | None, OrFile] = None
+    """A listing of the policies' claims. Write the file's name, or a table with `file` and its other keys."""
 
 
 class NewPolicies(Source):
-    fallback: dict[str, Label] = {}  # by factor, the level that stands in for one without a relativity
+    fallback: dict[str, Label] = {}
+    """By factor, the level that stands in for one without a relativity. Without it, such a policy gets no price."""
 
 
 class HoldOut(Section):
     column: str | None = None
+    """Holds out the rows that have 1 or true in this column."""
     since: Day | None = Field(default=None, alias="from")
+    """Holds out the rows whose cover starts on or after this day."""
 
     @model_validator(mode="after")
     def _has_one_rule(self) -> Self:
@@ -56,43 +66,92 @@ class HoldOut(Section):
 
 class RatingStudy(Section):
     factors: list[str] = []
+    """The columns whose values are levels. An empty cell is the level `(empty)`, with a warning."""
     numeric: list[str] = []
+    """Numeric columns that multiply the rate by one relativity per unit. Rows without a value are left out, with a
+    warning."""
     smooth: list[str] = []
+    """Numeric columns whose bands are found from the data, and whose relativities are shrunk."""
     group: list[str] = []
+    """Columns with many levels, which are merged and shrunk from the data."""
     control: list[str] = []
+    """Factors that are fitted but kept out of the tariff, such as the year."""
     interactions: list[Annotated[list[str], Field(min_length=2, max_length=2)]] | Literal["search"] = []
+    """Pairs of terms, as in `[["zone", "fuel"]]`. With `"search"`, the pairs are found from the data."""
     max_interactions: int = Field(default=8, ge=1, le=20)
+    """The most pairs that the search may add."""
     frequency_terms: list[str] | None = None
+    """The terms of the frequency model, by default all. It also takes the interactions between them, unless you name
+    some, as in `"zone:fuel"`. `[]` makes the model flat."""
     severity_terms: list[str] | None = None
+    """The terms of the severity model, written like `frequency_terms`."""
     fixed: dict[str, dict[Label, Positive]] = {}
+    """Relativities that you set, by factor and level, as in `{ zone = { "7" = 1.4 } }`. The others are fitted around
+    them."""
     monotone: dict[str, Literal["increasing", "decreasing"]] = {}
+    """By factor, the direction in which its relativities must run. Neighbouring levels are pooled until they do."""
     bands: dict[str, Annotated[list[float], AfterValidator(_rising)]] = {}
+    """By factor, the lower bound of each band. A band runs up to the next bound, so with `[0, 2]` the band `0-1` holds
+    1.5 too."""
     merge: dict[str, dict[str, list[Label]]] = {}
+    """By factor, each new level with the old levels that it holds. It applies after `bands`."""
     base: dict[str, Label] = {}
+    """By factor, the level whose relativity is 1. By default it is the level with the most exposure."""
 
     segment: Label | None = None
+    """Uses only the claims of this segment, and only its policies if they have that column."""
     keep: dict[str, Labels] = {}
+    """By column, the values to keep, as in `{ cover = ["damage"] }`. It chooses policy rows together with their claims,
+    or claims alone where the listing of claims has the column."""
     accidents_from: Day | None = None
+    """The first day of the experience, for both claims and exposure."""
     cap: Positive | None = None
+    """Limits each claim, before development and inflation. Where a policy row carries its own claims, it limits their
+    average. The base rate is loaded evenly for the excess."""
     develop: bool = False
+    """Scales each origin's claims in the ledger to chain ladder's ultimate on the booked basis. Their number is scaled
+    by a chain ladder of reported claims."""
     inflation: YearlyRate = 0.0
+    """A yearly rate, applied from each accident to the middle of the year after the valuation. It needs claims that are
+    joined from a ledger or a listing."""
 
     frequency: Literal["poisson", "quasi_poisson", "negative_binomial"] = "poisson"
+    """The distribution of the number of claims."""
     severity: Literal["gamma", "inverse_gaussian"] = "gamma"
+    """The distribution of the cost of a claim."""
     compare: list[Comparison] = []
+    """Further GLMs and minimum bias models to fit. They are stored and shown, and do not change the tariff."""
     power: float = Field(default=1.5, gt=1, lt=2)
+    """The Tweedie power, for the model `tweedie`, weighted marginal totals, and the hold-out deviance of costs."""
     confidence: float = Field(default=0.95, ge=0.5, le=0.9999)
+    """The confidence level of the intervals."""
 
     current: dict[str, dict[str, Positive]] = {}
+    """The relativities in force, by factor and level. A factor that is left out is taken to be flat."""
     total: Positive | None = None
-    premium: str | None = None  # the column of this study's own premium
+    """The amount that the rates are to collect from the study's exposure. By default it is the cost of the claims."""
+    premium: str | None = None
+    """The column of the policies that holds this study's own premium, such as that of one cover."""
     indication: IndicationSettings | None = None
+    """The overall change of rates that the experience calls for."""
     hold_out: Annotated[float, Field(ge=0, le=0.9)] | HoldOut = 0.2
-    against: str | None = None  # another study, for a double lift
+    """The rows that are held out to test a second fit on the rest; the published rates use all rows. A number is a
+    share of the policies, which are the same in every study, and 0 holds none out. A table chooses them by date or by
+    column."""
+    against: str | None = None
+    """Another rating study to compare with in a double lift, which orders the rows held out by one rate over the other.
+    `current` gives such a comparison too."""
     boosted: bool = False
+    """Measures how much of a boosted model's gain over a flat frequency the study achieves. It needs the extra
+    `quarterend[boosted]`, which installs LightGBM."""
     left_out: list[str] = []
+    """Columns that the study does not rate by, for which actual claims are compared with expected. A number with over
+    20 values is banded."""
     next_exposure: Positive | None = None
+    """Next year's exposure. By default it is a year of the policies in force at the valuation, or that of the newest
+    `year`. Rows without dates all count, so state it if they span several years."""
     score: Annotated[NewPolicies | None, OrFile] = None
+    """A file of new policies to price. Write its name, or a table with `file` and its other keys."""
 
     @property
     def rated(self) -> list[str]:

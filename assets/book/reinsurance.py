@@ -10,6 +10,7 @@ from assets.book.section import Label
 
 class Reinsurance(Treaty):
     segment: Label
+    """The segment that the treaty covers."""
 
 
 def _is_a_list(given: object) -> object:

@@ -9,9 +9,12 @@ from assets.book.section import QuarterEnd, Section
 
 
 class Report(Section):
-    segments: int = Field(default=20, ge=0)  # how many of the largest get pages of their own
+    segments: int = Field(default=20, ge=0)
+    """How many of the largest segments get pages of their own."""
     units: Literal["units", "thousands", "millions"] | None = None
+    """The unit in which amounts are shown. By default it is chosen by the size of the book."""
     commentary: dict[QuarterEnd, str] = {}
+    """Your own words for each quarter, as plain text, under a key such as `2025Q4`. A blank line starts a paragraph."""
 
     @field_validator("commentary", mode="wrap")
     @classmethod

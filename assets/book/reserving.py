@@ -40,10 +40,18 @@ class Stated:
 
 class Reserving(Judgement):
     grain: Literal["year", "quarter"] = "year"
+    """The length of an origin period."""
     year_end: int = Field(default=12, ge=1, le=12)
-    correlation: Correlation = CORRELATION  # for the book only
+    """The month that ends the financial year. A fiscal origin is labelled like `2024-07/2025-06`, for which a book may
+    write `2025`."""
+    correlation: Correlation = CORRELATION
+    """The correlation between the segments' reserves. Give one number, or a table of pairs such as `{ default = 0.25,
+    motor = { liability = 0.5 } }`. It cannot be set for a single segment."""
     since: dict[QuarterEnd, "Reserving"] = Field(default={}, alias="from")
+    """Keys that hold from a quarter on, as in `[reserving.from.2025Q4]`. Earlier quarters keep their settings."""
     segments: dict[str, "Reserving"] = {}
+    """Keys for one segment, as in `[reserving.segments.motor]`. They override the book's, and may have a `from` of
+    their own."""
 
     @model_validator(mode="after")
     def _nests_once(self) -> Self:

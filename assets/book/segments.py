@@ -7,8 +7,12 @@ from assets.book.source import Labels
 
 
 class Segments(Section):
-    merge: dict[str, Labels] = {}  # for each segment, its other names in the files
-    groups: dict[str, Labels] = {}  # for each subtotal, its segments
+    merge: dict[str, Labels] = {}
+    """For each segment, its other names in the files, as in `{ motor = ["MOTOR", "car"] }`. A renamed or merged segment
+    keeps its history in the movements."""
+    groups: dict[str, Labels] = {}
+    """For each subtotal, its segments, as in `{ personal = ["motor", "home"] }`. A segment may be in several groups,
+    but groups do not nest."""
 
     @property
     def renamed(self) -> dict[str, str]:

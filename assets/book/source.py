@@ -41,23 +41,48 @@ class Source(Section):
     """Where the rows are, which of them count, and whatever the files leave open."""
 
     file: str | list[str] = ""
+    """The file to read: a name, a pattern such as `"claims/*.csv"`, a folder, an archive, or a list of these. Paths are
+    relative to the book's folder."""
     query: str = ""
-    url_env: str = ""  # the environment variable that holds the database's address
+    """A SQL query to read in place of a file. It needs `url_env`."""
+    url_env: str = ""
+    """The name of the environment variable that holds the database's address. Never write the address itself."""
     columns: dict[str, Headers] = {}
-    keep: dict[str, Labels] = {}  # only the rows with one of these values in each of these columns
+    """The header of each column that the file names differently, as in `{ paid = "amount" }`. A list combines several
+    headers: amounts are added, texts are joined by `/`, and `["year", "month"]` make a date."""
+    keep: dict[str, Labels] = {}
+    """Reads only the rows that have one of these values in each column named, as in `{ company = ["A", "B"] }`. The
+    other rows are counted, and need not be readable."""
     sheet: str | None = None
+    """The sheet to read, where a workbook has a suitable table on several."""
     range: str | None = None
+    """The cells of the table, header included, where a sheet or text file holds several. Write `"A3:K13"`, or `"A3:K"`
+    to read to the last row."""
     encoding: str | None = None
+    """The code page of a text file that is neither Unicode nor Western European, such as `"cp1250"`."""
     separator: str | None = Field(default=None, min_length=1, max_length=1)
-    quote: str = Field(default='"', max_length=1)  # "" where cells are never quoted
-    empty: list[str] = []  # what else stands for an empty cell
+    """The character between cells, if it is an unusual one. `" "` stands for runs of blanks."""
+    quote: str = Field(default='"', max_length=1)
+    """The quotation mark around cells. Write `""` if cells are never quoted, so that `17"` is plain text."""
+    empty: list[str] = []
+    """Other ways in which the file writes an empty cell, such as `["-999", "n.v."]`."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark, for a file whose amounts could be read either way, such as `1.234`."""
     negative: Literal["CR", "DR"] | None = None
+    """The side that is below zero, in amounts such as `20.25 CR`."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    """The order of the parts of a date, for dates such as `03/04/2025` or `24-04-03`. Without it, a date with dots,
+    such as `03.04.2025`, has the day first."""
     date_format: str | None = None
+    """Any other way of writing dates, in the codes of Python's `strptime`, such as `"%d%m%Y"`. For dates that are
+    numbers of days, write `"sas"` (from 1960), `"unix"` (1970), `"excel"` (1900) or `"excel_1904"`. The run asks for
+    this key if Excel would put all such dates before 1980."""
     timezone: TimeZone | None = None
+    """The time zone to which a time with a zone is converted before its date is taken, such as `"Europe/Berlin"`."""
     empty_amounts: Literal["unknown", "zero"] = "unknown"
+    """What an empty amount means. Choose `"zero"` for a file that leaves nil amounts empty."""
     on_bad_rows: Literal["stop", "set_aside"] = "stop"
+    """What to do with rows that cannot be read. `"set_aside"` runs without them, and lists them in `set_aside_rows`."""
 
     @property
     def patterns(self) -> list[str]:

@@ -12,7 +12,6 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from actuarial._common import Floats, Refusal
 from actuarial._notes import Note
@@ -115,11 +114,16 @@ def _share_counted(reported: Triangle, divisor: Triangle) -> Floats:
 
 
 class AverageCostOptions(Options):
+    """The options of the method `average_cost`."""
+
     table = "average_cost"
 
-    paid_per: Literal["closed", "reported"] = Field(default="closed", description="the claims that paid is divided by")
-    count_factors: dict[AgeKey, Positive] = Field(default={}, description="for the claims reported, by starting age")
-    cost_factors: dict[AgeKey, Positive] = Field(default={}, description="for the booked basis's average cost, by age")
+    paid_per: Literal["closed", "reported"] = "closed"
+    """The claims by which paid amounts are divided. `"reported"` suits claims that are paid in parts."""
+    count_factors: dict[AgeKey, Positive] = {}
+    """Selected factors for the number of claims reported, by starting age in months."""
+    cost_factors: dict[AgeKey, Positive] = {}
+    """Selected factors for the average cost, by starting age in months. They apply to the booked basis only."""
 
 
 def _per_closed_claim(basis: Basis) -> bool:

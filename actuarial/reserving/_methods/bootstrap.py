@@ -190,18 +190,29 @@ def _steps(triangle: Triangle, model: OdpModel) -> tuple[Floats, Floats, Floats,
 
 
 class BootstrapOptions(Options):
+    """The options of the method `bootstrap`."""
+
     table = "bootstrap"
 
     dispersion: Dispersion = "by_development"
+    """Whether each development has a dispersion of its own, or all share a `"single"` one, as in R's `BootChainLadder`.
+    The residual tests use it too."""
     process: Process = "gamma"
+    """The distribution of a future increment. `"poisson"` is the dispersion times a Poisson count."""
     bias_correction: bool = True
+    """With `false`, the residuals are left unscaled, as in Gao (2016). The error is then too small."""
 
 
 class ResidualTestOptions(Options):
+    """The runs tests on the bootstrap's residuals."""
+
     table = "residual_tests"
 
     split: Split = "median"
+    """Where the residuals are split into runs. `"median"` uses the normal approximation; `"sign"` is exact, and flags
+    less."""
     fdr: float = Field(default=0.2, gt=0, lt=1)
+    """The false discovery rate."""
 
 
 def _run(regional: bool, basis: Basis) -> Reserves:

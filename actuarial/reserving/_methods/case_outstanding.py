@@ -13,7 +13,6 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from actuarial._common import Bools, Floats, Refusal, require_choice
 from actuarial._notes import Note
@@ -129,11 +128,12 @@ def _without_case_reserves(incurred: Triangle, used: Bools, case_reserve: Floats
 
 
 class CaseOutstandingOptions(Options):
+    """The options of the method `case_outstanding`."""
+
     table = "case_outstanding"
 
-    last_case_paid: NotNegative | None = Field(
-        default=None, description="what a unit of case reserve at the last age will cost; it replaces any tail"
-    )
+    last_case_paid: NotNegative | None = None
+    """What a unit of case reserve at the last age will cost, by default 1. If stated, it replaces any tail."""
 
 
 def _run(basis: Basis) -> Reserves:

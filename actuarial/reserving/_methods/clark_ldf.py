@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from pydantic import Field
 
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._clark_model import ClarkCurve, ClarkResult, fit_clark
@@ -34,12 +33,14 @@ def clark_ldf(
 
 
 class ClarkOptions(Options):
-    """For both of Clark's methods."""
+    """The options of the methods `clark_ldf` and `clark_cape_cod`."""
 
     table = "clark"
 
-    curve: ClarkCurve = Field(default="loglogistic", description="or `weibull`, which has the lighter tail")
-    to_age: Age | None = Field(default=None, description="the months at which development ends; it replaces any tail")
+    curve: ClarkCurve = "loglogistic"
+    """The growth curve. `"weibull"` has the lighter tail, and does better on Schedule P data."""
+    to_age: Age | None = None
+    """The age in months at which development ends. If stated, it replaces any tail."""
 
 
 def _run(basis: Basis) -> Reserves:

@@ -16,7 +16,6 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
 
 from actuarial._common import Bools, Floats, Refusal
 from actuarial._notes import Note
@@ -168,10 +167,16 @@ def _closures(closed: Triangle, counts: Floats, rates: Floats) -> Floats:
 
 
 class DisposalOptions(Options):
+    """The options of the method `disposal`."""
+
     table = "disposal"
 
-    trend: Rate | None = Field(default=None, description="the yearly growth of a claim's cost; by default, measured")
-    pool_from: Age | None = Field(default=None, description="the age from which closures share one cost")
+    trend: Rate | None = None
+    """The yearly growth in the cost of a claim from origin to origin. By default it is measured on chain ladder's
+    ultimate per claim."""
+    pool_from: Age | None = None
+    """Claims that close from this age in months on share one average cost, which also serves beyond the triangle. By
+    default it is the last age. The pool starts earlier where an age has no closures."""
 
 
 def _run(basis: Basis) -> Reserves:

@@ -13,7 +13,6 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from actuarial._common import Floats, Refusal, require_choice
 from actuarial._notes import Note
@@ -149,10 +148,15 @@ def _about_the_delay(raw: Floats, delay: Floats) -> Iterator[Note]:
 
 
 class DoubleChainLadderOptions(Options):
+    """The options of the method `double_chain_ladder`."""
+
     table = "double_chain_ladder"
 
-    delay: Delay = Field(default="adjusted", description="`raw` keeps negative shares, and need not add up to 1")
-    counts: Counts = Field(default="observed", description="the past counts that future payments follow")
+    delay: Delay = "adjusted"
+    """The shares paid at each delay after a claim is reported. `"raw"` keeps negative shares, and need not add up to
+    1."""
+    counts: Counts = "observed"
+    """Whether future payments on reported claims follow the observed counts, or those that chain ladder fits."""
 
 
 def _run(basis: Basis) -> Reserves:

@@ -8,7 +8,6 @@ It needs no pattern, so it serves a line in its first year. Friedland (2010), ch
 from collections.abc import Iterator
 
 import numpy as np
-from pydantic import Field
 
 from actuarial._common import Bools, Floats
 from actuarial._notes import Note
@@ -22,9 +21,12 @@ from actuarial.text import listing
 
 
 class ExpectedClaimsOptions(Options):
+    """The options of the method `expected_claims`."""
+
     table = "expected_claims"
 
-    at_least_latest: bool = Field(default=False, description="raise an ultimate to the amount so far, if it is below")
+    at_least_latest: bool = False
+    """With `true`, an ultimate that is below the amount so far is raised to it."""
 
 
 def _run(basis: Basis) -> Reserves:

@@ -273,11 +273,12 @@ def _peak(log_density: Callable[[Floats], Floats], point: Floats) -> tuple[Float
 
 
 class GrowthOptions(Options):
-    """For both curves and their average."""
+    """The options of both Bayesian growth curves and their average."""
 
     table = "growth"
 
     tail: bool = False
+    """With `true`, the projection goes on beyond the triangle, to the end of the curve."""
 
 
 def _run_curve(curve: GrowthCurve, basis: Basis) -> ModelFit:

@@ -265,14 +265,20 @@ def _simulate(future: _Future, start: Floats, offset: Floats, draws: int, seed: 
 
 
 class LognormalOptions(Options):
-    """A list has an entry for each development. Stated numbers are for the booked basis alone."""
+    """The options of the method `lognormal`. Stated numbers apply to the booked basis only. A list has an entry for
+    each development; its first is for the log of the first amount, and does not affect the reserve."""
 
     table = "lognormal"
 
-    sigma_rule: SigmaRule | None = None  # by default, that of Mack's method
+    sigma_rule: SigmaRule | None = None
+    """How sigma is extrapolated for a development with one link ratio. By default it is the segment's `sigma_rule`.
+    `"third_last"` reproduces the figures of Gao (2016)."""
     sigma: NotNegative | list[NotNegative] | None = None
+    """The standard deviation of the log link ratios. By default it is that of the sample."""
     prior_mean: float | list[float] | None = None
+    """The mean of the normal prior for each development's mean. By default the prior is flat."""
     prior_std: Positive | list[Positive] | None = None
+    """The standard deviation of that prior."""
 
 
 def _run(basis: Basis) -> Reserves:

@@ -176,11 +176,13 @@ class _Proposal:
 
 
 class PoissonOptions(Options):
-    """For all three Poisson models."""
+    """The options of all three Bayesian Poisson models."""
 
     table = "car"
 
     prior: Literal["default", "published"] = "default"
+    """`"published"` reproduces the figures of Gao (2016). Its range depends on the unit of money, and is far too narrow
+    to book."""
 
 
 def _run(effects: Effects, basis: Basis) -> PoissonResult:
