@@ -1,18 +1,36 @@
 """The manual's examples run, its links lead somewhere, and its generated pages are current."""
 
 import re
-import runpy
+import shlex
 import tomllib
 from collections import Counter
 
 import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
 
 from assets.book.book import parse_book
+from docs.generate.commands import examples_of
+from docs.generate.descriptions import of_field
+from docs.generate.markdown import anchor, first_sentence
+from docs.generate.pages import generated_pages
+from pipelines.cli import app
 from tests.support import ROOT
 
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 OUTPUT = re.compile(r"\s*^```text\n(.*?)^```$", re.MULTILINE | re.DOTALL)  # what the block before it prints
+COMMANDS = get_command(app).commands
+
+
+class HalfDescribed:
+    described: int
+    """It has words."""
+    bare: int
+
+
+def help_of(*command):
+    return CliRunner().invoke(app, [*command, "--help"], terminal_width=78).output
 
 
 def name_of(path):
@@ -23,20 +41,19 @@ def anchors(page):
     """The anchors that GitHub, and the site, give to a page's headings. A repeated heading is numbered."""
     seen = Counter()
     for heading in re.findall(r"^#+ (.*)", FENCED.sub("", page), re.MULTILINE):
-        words = re.sub(r"\]\(.*?\)", "", heading)
-        anchor = re.sub(r"[^\w -]", "", words).strip().lower().replace(" ", "-")
-        yield f"{anchor}-{seen[anchor]}" if seen[anchor] else anchor
-        seen[anchor] += 1
+        name = anchor(re.sub(r"\]\(.*?\)", "", heading))
+        yield f"{name}-{seen[name]}" if seen[name] else name
+        seen[name] += 1
 
 
 def broken_links(path, page):
     prose = re.sub(r"`[^`\n]*`", "", FENCED.sub("", page))
-    for file, anchor in re.findall(r"\]\((?!http)([\w./-]*)(?:#([^)\s]*))?\)", prose):
+    for file, heading in re.findall(r"\]\((?!http)([\w./-]*)(?:#([^)\s]*))?\)", prose):
         target = path.parent / file if file else path
         if not target.exists():
             yield file
-        elif anchor and anchor not in anchors(target.read_text(encoding="utf-8")):
-            yield f"{file}#{anchor}"
+        elif heading and heading not in anchors(target.read_text(encoding="utf-8")):
+            yield f"{file}#{heading}"
 
 
 @pytest.mark.parametrize("path", PAGES, ids=name_of)
@@ -63,8 +80,31 @@ def test_a_missing_page_or_heading_is_a_broken_link():
     assert list(broken_links(ROOT / "docs/index.md", page)) == ["nowhere.md", "reference/tables.md#chairs"]
 
 
-def test_the_page_of_tables_is_current():
-    assert PAGES[ROOT / "docs/reference/tables.md"] == runpy.run_path(ROOT / "docs" / "write_tables.py")["page"]()
+def test_the_generated_pages_are_current():
+    stale = [name_of(path) for path, text in generated_pages().items() if PAGES.get(path) != text]
+    assert stale == [], "Write them again: python -m docs.generate"
+
+
+def test_a_key_without_a_description_stops_the_reference():
+    assert of_field(HalfDescribed, "described") == "It has words."
+    with pytest.raises(LookupError, match=r"HalfDescribed\.bare has no description"):
+        of_field(HalfDescribed, "bare")
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_has_examples_that_parse(name):
+    examples = examples_of(COMMANDS[name])
+    assert examples
+    for example in examples:
+        _, named, *arguments = shlex.split(example)
+        assert named == name
+        COMMANDS[name].make_context(name, arguments)
+        assert example in help_of(name)
+
+
+def test_help_cuts_no_description_short():
+    listed = help_of()
+    assert [name for name, command in COMMANDS.items() if first_sentence(command.help) not in listed] == []
 
 
 def test_the_codes_of_findings_are_those_in_the_manual():

@@ -1,13 +1,11 @@
 """Write tables.md from the tables' declarations: `python docs/write_tables.py`."""
 
-from pathlib import Path
-
 from assets.catalog import CATALOG
 
 INTRODUCTION = """# Tables
 
 The warehouse is one DuckDB file, `output/warehouse.duckdb`, which clients from DuckDB 1.5 on can open. Close it before
-a run, or open it through `quarterend query`. This page is written by `docs/write_tables.py`.
+a run, or open it through `quarterend query`. This page is written by `python -m docs.generate`.
 
 Each table below starts with `quarter DATE`. Totals have tables of their own, so a `SUM` never counts twice, provided
 that it keeps to one `method` and `basis`. No table holds a NaN or an infinity: what is not defined is null. A table
@@ -26,7 +24,3 @@ def page() -> str:
         title = f"## {table.name}{' †' * table.shared}"
         parts.append(f"{title}\n\n{table.description}\n\n| Column | Type | Meaning |\n|---|---|---|\n{rows}")
     return "\n".join(parts)
-
-
-if __name__ == "__main__":
-    Path(__file__).with_name("reference").joinpath("tables.md").write_text(page(), encoding="utf-8", newline="\n")

@@ -1,0 +1,18 @@
+"""Every generated page, by its path."""
+
+from pathlib import Path
+
+from docs.generate.commands import commands_page
+from docs.generate.keys import keys_page
+from docs.generate.tables import page as tables_page
+
+REFERENCE = Path(__file__).parents[1] / "reference"
+
+
+def generated_pages() -> dict[Path, str]:
+    pages = {
+        "keys.md": keys_page(),
+        "commands.md": commands_page(),
+        "tables.md": tables_page(),
+    }
+    return {REFERENCE / name: text for name, text in pages.items()}
