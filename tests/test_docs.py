@@ -9,9 +9,13 @@ import pytest
 from typer.main import get_command
 from typer.testing import CliRunner
 
+from actuarial import Note
 from assets.book.book import parse_book
+from assets.book.claims import Claims
 from docs.generate.commands import examples_of
 from docs.generate.descriptions import of_field
+from docs.generate.docstrings import as_markdown
+from docs.generate.findings import catalogue
 from docs.generate.markdown import anchor, first_sentence
 from docs.generate.pages import generated_pages
 from pipelines.cli import app
@@ -21,12 +25,6 @@ PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md",
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 OUTPUT = re.compile(r"\s*^```text\n(.*?)^```$", re.MULTILINE | re.DOTALL)  # what the block before it prints
 COMMANDS = get_command(app).commands
-
-
-class HalfDescribed:
-    described: int
-    """It has words."""
-    bare: int
 
 
 def help_of(*command):
@@ -76,7 +74,7 @@ def test_links_lead_to_a_page_and_its_heading(path):
 
 
 def test_a_missing_page_or_heading_is_a_broken_link():
-    page = "[a](nowhere.md) [b](reference/tables.md#tables) [c](reference/tables.md#chairs)"
+    page = "[a](nowhere.md) [b](reference/tables.md#reserves) [c](reference/tables.md#chairs)"
     assert list(broken_links(ROOT / "docs/index.md", page)) == ["nowhere.md", "reference/tables.md#chairs"]
 
 
@@ -86,9 +84,9 @@ def test_the_generated_pages_are_current():
 
 
 def test_a_key_without_a_description_stops_the_reference():
-    assert of_field(HalfDescribed, "described") == "It has words."
-    with pytest.raises(LookupError, match=r"HalfDescribed\.bare has no description"):
-        of_field(HalfDescribed, "bare")
+    assert of_field(Claims, "quote").startswith("The quotation mark")
+    with pytest.raises(LookupError, match=r"Note\.code has no description"):
+        of_field(Note, "code")
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -107,8 +105,14 @@ def test_help_cuts_no_description_short():
     assert [name for name, command in COMMANDS.items() if first_sentence(command.help) not in listed] == []
 
 
-def test_the_codes_of_findings_are_those_in_the_manual():
+def test_the_codes_of_findings_are_those_in_their_catalogue():
     sources = [path for package in ("actuarial", "assets", "pipelines") for path in (ROOT / package).rglob("*.py")]
     used = {code for path in sources for code in re.findall(r'Note\(\s*"(\w+)"', path.read_text(encoding="utf-8"))}
-    listed = re.findall(r"^\| `(\w+)` \|", PAGES[ROOT / "docs/reference/findings.md"], re.MULTILINE)
-    assert sorted(listed) == sorted(used | {"error", "warning", "info"})
+    listed = [code for codes in catalogue().values() for code in codes]
+    assert sorted(listed) == sorted(used), "Each code stands once in assets/engine/findings.toml"
+
+
+def test_a_docstring_keeps_its_formulas_and_signs():
+    docstring = "Give ``x_1`` for X* and\n- C[i](t) < 2.\n\n    a = b * c\n\n      + d\n\nEnd."
+    written = "Give `x_1` for X\\* and - C[i]\\(t) &lt; 2.\n\n```text\na = b * c\n\n  + d\n```\n\nEnd."
+    assert as_markdown(docstring) == written

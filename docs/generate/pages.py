@@ -3,8 +3,10 @@
 from pathlib import Path
 
 from docs.generate.commands import commands_page
+from docs.generate.findings import findings_page
 from docs.generate.keys import keys_page
-from docs.generate.tables import page as tables_page
+from docs.generate.library import library_pages
+from docs.generate.tables import tables_page
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 
@@ -14,5 +16,7 @@ def generated_pages() -> dict[Path, str]:
         "keys.md": keys_page(),
         "commands.md": commands_page(),
         "tables.md": tables_page(),
+        "findings.md": findings_page(),
+        **library_pages(),
     }
     return {REFERENCE / name: text for name, text in pages.items()}
