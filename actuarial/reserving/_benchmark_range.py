@@ -6,7 +6,7 @@ from actuarial._common import Floats
 from actuarial.reserving._result import OneYear, Reserves
 
 BENCHMARK = "benchmark"  # its name, as the method of a range
-BENCHMARK_CV = 0.6  # docs/how-to/judgement.md has its source
+BENCHMARK_CV = 0.6  # docs/methods/reserve-risk.md has its source
 
 
 def benchmark_range(selected: Reserves, cv: float, next_year: Floats) -> Reserves:

@@ -1,4 +1,4 @@
-"""One range from paid and incurred amounts together. docs/methods/joint.md has the model and its evidence."""
+"""One range from paid and incurred amounts together. docs/methods/joint.md has the model."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
