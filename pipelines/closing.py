@@ -18,6 +18,7 @@ from assets.engine.warehouse import Warehouse
 from assets.report.findings import findings
 from assets.subjects.controls.acceptance import ACCEPT
 from pipelines.printing import print_findings, say
+from pipelines.verdict import print_verdict
 
 
 def close(book: Path, quarter_name: str, person: str, reviewer: str | None = None) -> int:
@@ -63,17 +64,8 @@ def verify(book: Path, quarter_name: str | None) -> int:
         for quarter in closed or [stored_quarter(warehouse, quarter_name)]:
             say(sign_off.sign_off_state(quarter), "bold")
             verdict = verify_quarter(quarter, CATALOG)
-            for note in verdict.notes:
-                say(f"  {note}", "yellow")
-            for difference in verdict.differences:
-                say(f"  {difference}", "red")
-            if verdict.differences:
-                say(f"{quarter.label} does not verify.", "bold red")
-                failed = True
-            else:
-                seal = " The seal is whole." if sign_off.closing_entry(quarter) else ""
-                digits = "the last digit" if verdict.exact else "nine digits"
-                say(f"{quarter.label} verifies: {verdict.steps} steps give the stored figures to {digits}.{seal}")
+            print_verdict(quarter.label, verdict)
+            failed |= verdict.fails
     return int(failed)
 
 

@@ -1,6 +1,7 @@
 """The files of a section taken together: whether they belong together, and what became of each one's rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import polars as pl
 
@@ -12,6 +13,7 @@ from assets.engine.warehouse import Warehouse
 from assets.sources.files import Facts, describe_bad_row
 from assets.sources.finding import Found
 from assets.sources.furniture import FURNITURE
+from assets.sources.inputs import Input
 from assets.sources.numbers import are_one_currency
 from assets.sources.tables import SOURCES
 from assets.sources.totals import TOTAL_ROW
@@ -61,19 +63,13 @@ def account_for(quarter: Quarter, section: Sequence[Found], stored: Stored) -> O
     for found in section:
         rows, facts = stored[found.stored_as]
         bad = set_aside.get((found.stored_as,))
-        bad_count = 0 if bad is None else len(bad)
-        beyond = outside.get(found.name, 0)
         output.add(
             SOURCES,
             section=wanted.section,
             file=found.name,
             sha256=found.sha256,
             stored_as=found.stored_as,
-            rows_read=rows + bad_count + facts.rows_not_kept,
-            rows_used=rows - beyond,
-            rows_set_aside=bad_count,
-            rows_outside=beyond + facts.rows_not_kept,
-            unread_columns=", ".join(facts.unread_columns) or None,
+            **_counts(rows, 0 if bad is None else len(bad), outside.get(found.name, 0), facts),
         )
         output.add_notes(found.name, *(Note(*note) for note in facts.notes))
         if not rows and not facts.rows_not_kept:
@@ -82,6 +78,38 @@ def account_for(quarter: Quarter, section: Sequence[Found], stored: Stored) -> O
             output.add_notes(found.name, *_about_rows_set_aside(found.name, bad))
     output.add_notes(wanted.section, *_about_the_section(section, stored))
     return output
+
+
+def recount(quarter: Quarter, inputs: Sequence[Input]) -> Output:
+    """The quarter's rows of `sources`, with the stored rows of its files counted afresh.
+
+    The rows that `keep` leaves out were never stored, so their number is that which was noted in reading the file.
+    """
+    output = Output()
+    noted = quarter.query("FROM stored_files")
+    facts = dict(noted.select("stored_as", "facts").drop_nulls().iter_rows()) if "facts" in noted else {}
+    set_aside = dict(quarter.query("SELECT stored_as, count(*) FROM set_aside_rows GROUP BY ALL").iter_rows())
+    for wanted in inputs:
+        sql = f"SELECT file, count(*) FROM {quarter.rows_as_read(wanted.section)} GROUP BY ALL"
+        stored = dict(quarter.query(sql).iter_rows())
+        outside = wanted.outside(quarter) if wanted.outside else {}
+        files = quarter.read(SOURCES).filter(section=wanted.section).select("section", "file", "sha256", "stored_as")
+        for names in files.iter_rows(named=True):
+            own = Facts.model_validate_json(facts.get(names["stored_as"], "{}"))
+            rows = stored.get(names["file"], 0)
+            counts = _counts(rows, set_aside.get(names["stored_as"], 0), outside.get(names["file"], 0), own)
+            output.add(SOURCES, **names, **counts)
+    return output
+
+
+def _counts(stored: int, set_aside: int, outside: int, facts: Facts) -> dict[str, Any]:
+    return {
+        "rows_read": stored + set_aside + facts.rows_not_kept,
+        "rows_used": stored - outside,
+        "rows_set_aside": set_aside,
+        "rows_outside": outside + facts.rows_not_kept,
+        "unread_columns": ", ".join(facts.unread_columns) or None,
+    }
 
 
 def _about_rows_set_aside(name: str, set_aside: pl.DataFrame) -> Iterator[Note]:

@@ -15,6 +15,7 @@ from assets.catalog import CATALOG
 from assets.engine.step import Quarter
 from assets.engine.store import run_step
 from assets.runner import Runner
+from assets.subjects.ledger.steps import LEDGER_SUMS_STEP
 from pipelines.build import JOB, build_definitions
 from pipelines.triggers import changed_files_sensor, quarter_end_schedule
 from tests.books import HEADER, LEDGER, Book, command, payments
@@ -277,6 +278,10 @@ RECOMPUTED = {
     "DELETE FROM book_totals": "book_totals: this row is recomputed, but not stored: segments 1, paid 682.0",
     "INSERT INTO factors FROM factors WHERE source = 'tail'": "factors: this row is stored, but not recomputed",
     "INSERT INTO reserve_totals SELECT * REPLACE (NULL AS asset) FROM reserve_totals": "stored, but not recomputed",
+    "UPDATE sources SET rows_read = 999": "file claims.csv: rows_read is stored as 999, and recomputed as 10",
+    "UPDATE sources SET rows_used = 9, rows_outside = 1": "rows_used is stored as 9, and recomputed as 10",
+    "INSERT INTO set_aside_rows (stored_as) SELECT stored_as FROM stored_files": "rows_set_aside is stored as 0",
+    "DELETE FROM steps WHERE asset = 'book_totals'; UPDATE book_totals SET paid = 1": "paid is stored as 1.0",
     "DROP TABLE {claims} CASCADE": "ledger_sums cannot be recomputed",
 }
 SEALED = {
@@ -305,8 +310,66 @@ def test_verify_notices_an_altered_report(closed):
     assert (result.status, "report.html was written with" in result.out) == (1, True)
 
 
+def verified(book, monkeypatch=None):
+    """The status and the words of `verify`; given `monkeypatch`, as a later release would find them."""
+    if monkeypatch:
+        monkeypatch.setattr(verify, "code_version", lambda: "9.9")
+    result = command("verify", book.folder)
+    return result.status, " ".join((result.out + result.err).split())
+
+
+NUDGED = f"UPDATE reserves SET std_error = std_error * (1 + 1e-11) WHERE {THIS} AND method = 'mack'"
+REWORDED = "UPDATE findings SET message = 'In other words.' WHERE asset <> 'sources'"
+
+
+@pytest.mark.parametrize(("sql", "words"), [(NUDGED, "but for rounding in"), (REWORDED, "Only the wording")])
+def test_rounding_and_wording_are_changes_only_for_the_same_software(finished, monkeypatch, sql, words):
+    edit(finished, sql)
+    status, out = verified(finished)
+    assert (status, "The results have changed" in out) == (1, True), out
+    status, out = verified(finished, monkeypatch)
+    assert (status, words in out, "have changed" in out) == (0, True, False), out
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        NUDGED.replace("1e-11", "1e-8"),
+        "UPDATE findings SET severity = 'error' WHERE asset <> 'sources'",
+        "UPDATE findings SET code = 'other' WHERE asset <> 'sources'",
+        "DELETE FROM findings WHERE asset <> 'sources'",
+        "UPDATE reserves SET std_error = NULL",
+    ],
+)
+def test_other_software_excuses_no_real_change(finished, monkeypatch, sql):
+    edit(finished, sql)
+    status, out = verified(finished, monkeypatch)
+    assert (status, "The results have changed" in out) == (1, True), out
+
+
+def test_the_seal_and_the_figures_are_judged_apart(closed, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setitem(vars(LEDGER_SUMS_STEP), "compute", lambda quarter: 1 / 0)
+        status, out = verified(closed, patch)
+    assert (status, "The seal is whole" in out, "ledger_sums cannot be recomputed" in out) == (1, True, True), out
+    edit(closed, NUDGED)
+    status, out = verified(closed, monkeypatch)
+    assert (status, "The seal is broken" in out, "but for rounding" in out) == (1, True, True), out
+
+
+def test_a_change_is_carried_through_to_the_booked_reserve(finished):
+    """The newest year has paid 130, and has a reserve of 101.81 in 138.24. Another 130 doubles that reserve."""
+    edit(finished, "UPDATE {claims} SET paid = 260 WHERE paid = 130")
+    before = contents(finished)
+    status, out = verified(finished)
+    assert (status, contents(finished)) == (1, before)
+    assert "Largest difference: 130.00, from 130 to 260 in ledger_sums.paid, segment all" in out
+    assert "Largest in proportion: 50%" in out
+    assert "The booked reserve is stored as 138.24, and recomputed as 240.04: a change of 101.81" in out
+
+
 def test_a_later_release_may_add_columns_and_still_verifies(closed, monkeypatch):
     edit(closed, "ALTER TABLE reserves ADD COLUMN net DOUBLE")
     monkeypatch.setattr(verify, "code_version", lambda: "9.9")
     result = command("verify", closed.folder)
-    assert (result.status, "recomputed by 9.9" in result.out) == (0, True), result.out
+    assert (result.status, "(now 9.9)" in result.out) == (0, True), result.out

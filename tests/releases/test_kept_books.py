@@ -68,6 +68,13 @@ def test_a_kept_book_is_read_and_carried_on(archive, tmp_path):
     assert float(opening) == pytest.approx(book.value("SELECT reserve FROM book_totals WHERE quarter = '2025-12-31'"))
 
 
+def test_every_step_of_format_1_can_be_recomputed(tmp_path):
+    """Corrections since then change some ranges, and leave the booked reserve as it was."""
+    book = unpacked(Path(__file__).with_name("format_1.tar.xz"), tmp_path)
+    out = " ".join(command("verify", book.folder).out.split())
+    assert ("The seal is whole" in out, "a change of 0.00" in out, "cannot be" in out) == (True, True, False), out
+
+
 @pytest.mark.parametrize("is_altered", [False, True])
 def test_reopening_keeps_what_format_1_signed(tmp_path, is_altered):
     book = unpacked(Path(__file__).with_name("format_1.tar.xz"), tmp_path)
