@@ -24,7 +24,7 @@ METHODS: dict[str, Callable[[Triangle], ModelFit]] = {
 
 
 def triangles() -> Iterator[tuple[str, pl.DataFrame]]:
-    yield "Taylor-Ashe, 10x10", pl.read_csv(Path(__file__).parent.parent / "data" / "taylor_ashe_thousands.csv")
+    yield "Taylor-Ashe, 10x10", pl.read_csv(Path(__file__).parents[1] / "examples/showcase/taylor_ashe_thousands.csv")
     if folder := os.environ.get("QUARTEREND_TEST_DATA"):
         table = pl.read_csv(Path(folder) / "triangles" / "verrall_wuthrich.csv").sort("origin", "development")
         yield "Verrall-Wüthrich, 22x22", table.pivot("development", index="origin", values="value")

@@ -10,7 +10,7 @@ from actuarial.reserving import Triangle, lognormal, mack, odp_bootstrap
 from benchmarks.timing import best_time, print_table
 
 DRAWS = 100_000
-CELLS = np.genfromtxt(Path(__file__).parent.parent / "data" / "taylor_ashe_thousands.csv", delimiter=",")[1:, 1:]
+CELLS = np.genfromtxt(Path(__file__).parents[1] / "examples/showcase/taylor_ashe_thousands.csv", delimiter=",")[1:, 1:]
 ROW, COLUMN = np.nonzero(~np.isnan(CELLS))
 
 

@@ -1,5 +1,6 @@
 """Books made for a test, and run either step by step or through the command line."""
 
+import shutil
 from contextlib import redirect_stderr, redirect_stdout
 from io import StringIO
 from textwrap import dedent
@@ -13,6 +14,7 @@ from assets.engine.store import run_step
 from assets.engine.warehouse import Warehouse
 from assets.subjects.loading import ingest
 from pipelines.cli import main
+from tests.support import ROOT
 
 LEDGER = '[claims]\nfile = "claims.csv"\n'
 HEADER = "accident_date,transaction_date,paid\n"
@@ -34,6 +36,13 @@ def command(*arguments):
     with redirect_stdout(StringIO()) as out, redirect_stderr(StringIO()) as err, pytest.raises(SystemExit) as stop:
         main([str(argument) for argument in arguments])
     return SimpleNamespace(status=stop.value.code, out=out.getvalue(), err=err.getvalue())
+
+
+def copy_of(name, folder):
+    """A copy under `folder` of one of the project's books, beside the sample's files, which the showcase reads."""
+    for part in {"data", name}:
+        shutil.copytree(ROOT / part, folder / part, ignore=shutil.ignore_patterns("output"))
+    return Book(folder / name)
 
 
 class Book:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
+SHOWCASE = ROOT / "examples" / "showcase"
 
 
 def cases(file, *patterns):

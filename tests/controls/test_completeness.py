@@ -1,6 +1,5 @@
 """The controls on the ledger: each fault draws its warning, and sound data draw none."""
 
-import shutil
 from datetime import date, timedelta
 
 import polars as pl
@@ -10,8 +9,8 @@ from assets.book.errors import InputError
 from assets.subjects.controls.gaps import unusual_gaps
 from assets.subjects.controls.steps import CONTROLS_STEP
 from benchmarks.controls import BOOKED, LINES, QUARTERS, Line, as_balances, ledger
-from tests.books import HEADER, LEDGER, Book, command, payments
-from tests.support import ROOT, real_data
+from tests.books import HEADER, LEDGER, Book, command, copy_of, payments
+from tests.support import real_data
 
 FILES = '[claims]\nfile = "*.csv"\n'
 SNAPSHOTS = f'{LEDGER}layout = "snapshots"\n'
@@ -120,10 +119,11 @@ def test_few_sound_segments_in_a_hundred_have_an_unusual_gap(title):
     assert alarms <= 2
 
 
-def test_the_sample_draws_no_data_warning_and_ties_to_its_general_ledger(tmp_path):
-    book = Book(shutil.copytree(ROOT / "data", tmp_path / "book", ignore=shutil.ignore_patterns("output")))
+def test_the_sample_draws_no_warning_and_ties_to_its_general_ledger(tmp_path):
+    book = copy_of("data", tmp_path)
     for quarter in ("2024Q4", "2025Q1", "2025Q2", "2025Q3", "2025Q4"):
-        assert book.run(quarter, "triangles").codes("warning") == {"not_in_total"}
+        group = "reserving" if quarter in ("2025Q1", "2025Q2") else "triangles"  # test_browser.py runs the last two
+        assert book.run(quarter, group).findings("warning") == ""
         assert book.rows("SELECT difference FROM control_totals WHERE quarter = $quarter") == [(0,)] * 4
 
 

@@ -3,7 +3,6 @@
 import csv
 import io
 import runpy
-import shutil
 from typing import get_args
 
 import numpy as np
@@ -16,7 +15,7 @@ from assets.book.rating import Comparison
 from assets.report.blocks import Figure
 from assets.report.pages.rating.chapters import chapters
 from assets.subjects.rating.experience import study_rows
-from tests.books import Book, command
+from tests.books import Book, command, copy_of
 from tests.support import ROOT, real_data
 
 TRUTH = runpy.run_path(str(ROOT / "data" / "generate.py"))
@@ -24,9 +23,8 @@ TRUTH = runpy.run_path(str(ROOT / "data" / "generate.py"))
 
 @pytest.fixture(scope="module")
 def sample(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("sample") / "book"
-    shutil.copytree(ROOT / "data", folder, ignore=shutil.ignore_patterns("output"))
-    return Book(folder).run(only="rating")
+    """The sample's policies under the showcase's study, which also has a current tariff."""
+    return copy_of("examples/showcase", tmp_path_factory.mktemp("sample")).run(only="rating")
 
 
 def test_the_sample_is_small():

@@ -1,9 +1,12 @@
-"""The sample book as a new user meets it: `init`, `run`, the report and Dagster's UI, in a real browser."""
+"""The sample and the showcase as a new user meets them: `run`, the report and Dagster's UI, in a real browser."""
 
 import subprocess
 
+from pytest import approx
+
+from actuarial.reserving import METHODS
 from assets.engine.warehouse import Warehouse
-from tests.books import HEADER, LEDGER, Book, payments
+from tests.books import HEADER, LEDGER, Book, command, copy_of, payments
 from tests.processes import QUARTEREND, background, browser_page, free_port, is_listening, wait_until
 
 # Elements that stick out of the page, or tables that need scrolling.
@@ -14,11 +17,22 @@ BOARD_HEIGHTS = """() => [document.querySelector('#part-1').getBoundingClientRec
     document.querySelector('#part-2').offsetHeight]"""
 
 
+def assert_fits_screen_and_paper(page):
+    assert page.evaluate(CLIPPED) == []
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 703, "height": 1000})  # A4 within its margins
+    assert page.evaluate(CLIPPED) == []
+    assert max(page.evaluate(BOARD_HEIGHTS)) < 1017  # likewise
+    assert page.refused == []
+
+
 def test_the_sample_book_from_init_to_the_report_and_the_ui(tmp_path):
     folder, port = tmp_path / "Harbour Mutual [ü]", free_port()
     subprocess.run([*QUARTEREND, "init", folder], check=True)
     subprocess.run([*QUARTEREND, "run", folder], check=True)
-    reserve = Warehouse(folder / "output").query("SELECT arg_max(reserve, quarter) FROM book_totals").item()
+    warehouse = Warehouse(folder / "output")
+    reserve = warehouse.query("SELECT arg_max(reserve, quarter) FROM book_totals").item()
+    assert warehouse.query("SELECT message FROM findings WHERE severity != 'info'").rows() == []
 
     with background(*QUARTEREND, "ui", folder, "--port", port), browser_page() as page:
         page.goto((folder / "output" / "reports" / "2025Q4" / "report.html").as_uri())
@@ -27,14 +41,9 @@ def test_the_sample_book_from_init_to_the_report_and_the_ui(tmp_path):
         assert titles[:2] == ["The quarter in brief", "Range and warnings"]
         assert page.get_by_role("img", name="From opening to closing").count() == 1
         assert "liability" in titles
-        assert page.get_by_role("img", name="Development by origin").count() == 4
+        assert page.get_by_role("img", name="Development by origin").count() == 2
         assert "lockdown" in page.locator("td.struck").first.get_attribute("title")
-        assert page.evaluate(CLIPPED) == []
-        page.emulate_media(media="print")
-        page.set_viewport_size({"width": 703, "height": 1000})  # A4 within its margins
-        assert page.evaluate(CLIPPED) == []
-        assert max(page.evaluate(BOARD_HEIGHTS)) < 1017  # likewise
-        assert page.refused == []
+        assert_fits_screen_and_paper(page)
 
         page.emulate_media(media="screen")
         page.set_viewport_size({"width": 1800, "height": 1100})
@@ -46,6 +55,26 @@ def test_the_sample_book_from_init_to_the_report_and_the_ui(tmp_path):
         for neighbour in ("ledger_sums", "reserves"):
             page.get_by_text(neighbour, exact=True).first.wait_for()
     wait_until(lambda: not is_listening(port))
+
+
+def test_the_showcase_gives_every_method_and_the_published_figures(tmp_path):
+    book = copy_of("examples/showcase", tmp_path)
+    result = command("run", book.folder, "--quarter", "2025Q4")
+    assert result.status == 0, result.err
+    query = book.warehouse.query
+
+    methods = query("SELECT method FROM reserve_totals WHERE segment = 'liability'")["method"]
+    assert set(methods) == {*METHODS, "selected"}
+    assert query("SELECT DISTINCT code FROM findings WHERE severity != 'info'").rows() == [("not_in_total",)]
+    mack_1993 = query("SELECT reserve, std_error FROM reserve_totals WHERE segment = 'taylor_ashe' AND method = 'mack'")
+    assert mack_1993.row(0) == approx((18_681, 2_447), abs=0.5)
+    one_year = query("SELECT std_error FROM cdr_totals WHERE segment = 'merz_wuthrich' AND method = 'mack'")
+    assert one_year.item() == approx(81_080, abs=1)
+
+    with browser_page() as page:
+        page.goto((book.folder / "output" / "reports" / "2025Q4" / "report.html").as_uri())
+        assert page.get_by_role("img", name="Development by origin").count() == 4
+        assert_fits_screen_and_paper(page)
 
 
 def test_users_text_stays_text(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from actuarial.reserving import Choices, Triangle
-from tests.support import ROOT, real_data
+from tests.support import SHOWCASE, real_data
 
 BASE = "100 150 175 180 / 110 176 198 / 120 174 / 130"
 
@@ -20,8 +20,8 @@ def triangle(text=BASE):
 
 
 def printed(name):
-    """`merz_wuthrich_2008` or `taylor_ashe_thousands`, from the sample book."""
-    table = pl.read_csv(ROOT / "data" / f"{name}.csv")
+    """`merz_wuthrich_2008` or `taylor_ashe_thousands`, from the showcase."""
+    table = pl.read_csv(SHOWCASE / f"{name}.csv")
     return Triangle.from_cumulative(table.drop("origin").cast(pl.Float64).to_numpy(), origins=table["origin"].to_list())
 
 

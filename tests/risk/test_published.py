@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from tests.books import Book, command
 from tests.risk.books import figure, stored
-from tests.support import ROOT, cases, real_data
+from tests.support import SHOWCASE, cases, real_data
 
 PRINTED = """
     [triangles.merz_wuthrich]
@@ -57,9 +57,7 @@ def run(book):
 
 @pytest.fixture(scope="module")
 def printed(tmp_path_factory):
-    files = {
-        name: (ROOT / "data" / f"{name}.csv").read_bytes() for name in ("merz_wuthrich_2008", "taylor_ashe_thousands")
-    }
+    files = {name: (SHOWCASE / f"{name}.csv").read_bytes() for name in ("merz_wuthrich_2008", "taylor_ashe_thousands")}
     return run(Book(tmp_path_factory.mktemp("printed"), PRINTED, **files))
 
 
