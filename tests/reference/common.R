@@ -24,7 +24,7 @@ options_of <- function(...) if (...length()) list(...) else NO_OPTIONS
 
 # A cumulative triangle, NA in the future: a printed one, or else a made-up one from this folder.
 read_triangle <- function(name) {
-  folder <- if (startsWith(name, "made_up")) "tests/reference" else "data"
+  folder <- if (startsWith(name, "made_up")) "tests/reference" else "examples/showcase"
   unname(as.matrix(read.csv(file.path(folder, paste0(name, ".csv")))[, -1])) * 1
 }
 

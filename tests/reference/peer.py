@@ -16,7 +16,7 @@ PREMIUM = [7000, 7600, 7300, 8100, 7900, 8400, 8800, 9500, 9100, 9900]  # made u
 
 
 def read_triangle():
-    cells = pd.read_csv(HERE.parent.parent / "data" / f"{TRIANGLE}.csv").melt("origin").dropna()
+    cells = pd.read_csv(HERE.parents[1] / "examples" / "showcase" / f"{TRIANGLE}.csv").melt("origin").dropna()
     cells["valuation"] = cells["origin"] + cells["variable"].astype(int) - 1
     return cl.Triangle(cells, origin="origin", development="valuation", columns="value", cumulative=True)
 
