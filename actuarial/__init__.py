@@ -5,6 +5,6 @@ Each subpackage and public module exports its names through ``__all__``; every o
 
 from actuarial._common import Bools, Floats, Ints, Refusal
 from actuarial._notes import Note, Severity
-from actuarial._settings import Settings
+from actuarial._settings import Label, Settings
 
-__all__ = ["Bools", "Floats", "Ints", "Note", "Refusal", "Settings", "Severity"]
+__all__ = ["Bools", "Floats", "Ints", "Label", "Note", "Refusal", "Settings", "Severity"]

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 
 __all__ = [
+    "DAYS_A_YEAR",
     "PERIOD_NAMES",
     "YEARS",
     "first_day",
@@ -17,6 +18,7 @@ __all__ = [
     "period_named",
 ]
 
+DAYS_A_YEAR = 365.25
 YEARS = range(1920, 2200)  # a date outside them is a placeholder or a slip
 PERIOD_NAMES = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}  # by the months that an origin may have
 

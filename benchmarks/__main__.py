@@ -16,6 +16,7 @@ NAMES = [
     "calibration",
     "joint",
     "joint_ledgers",
+    "new_line",
     "practice",
     "reinsurance",
     "tariff",

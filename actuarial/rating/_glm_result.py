@@ -17,7 +17,7 @@ from actuarial.rating._design import Design, Term
 from actuarial.rating._diagnostics import partial_residual_table, residual_table
 from actuarial.rating._inference import droppable, nested_tests, normal_quantile, profile_limit
 from actuarial.rating._likelihood import RowFit, fit_of_rows, log_likelihood
-from actuarial.rating._rate_table import RateTable, read_variables, refuse_combinations
+from actuarial.rating._rate_table import RateTable, as_base_rate, read_variables, refuse_combinations
 from actuarial.sums import total
 
 
@@ -106,9 +106,7 @@ class GlmResult:
     def rate_table(self) -> RateTable:
         """The fit as a multiplicative tariff, without any offset."""
         require_choice("the link of a rate table", self.link, ["log"])
-        if not 0 < self.base_value < math.inf:
-            raise Refusal("the rate where the numeric terms are 0 is out of range; count them from a nearer origin")
-        return RateTable(self.base_value, self.relativities, self.counted_from)
+        return RateTable(as_base_rate(self.base_value), self.relativities, self.counted_from)
 
     def predict(self, policies: pl.DataFrame, *, fallback: Mapping[str, object] | None = None) -> pl.DataFrame:
         """Each policy's ``rate`` per unit of exposure, within ``lower`` and ``upper`` = g⁻¹(η ± z √(x' Cov x)).

@@ -9,11 +9,10 @@ import polars as pl
 
 from actuarial._columns import column, divide, numbers, table
 from actuarial._common import Floats, Refusal
+from actuarial.periods import DAYS_A_YEAR
 from actuarial.rating._experience import _dates
 from actuarial.rating._trend import loss_trend
 from actuarial.sums import total, totals_by_group
-
-DAYS_A_YEAR = 365.25
 
 
 @dataclass(frozen=True, eq=False)

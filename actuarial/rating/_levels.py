@@ -54,14 +54,23 @@ def merge_levels(values: pl.Series, groups: Mapping[str, Sequence[object]], *, s
 
     A listed level that does not occur is taken for a slip and refused; pass ``strict=False`` for new policies.
     """
-    codes, levels = encode(values)
     members = [level_name(member) for group_members in groups.values() for member in group_members]
     twice = sorted({member for member in members if members.count(member) > 1})
     if twice:
         raise Refusal(f"{values.name} {listing(twice)} is in more than one group")
-    if strict and (absent := [member for member in members if member not in levels]):
-        raise Refusal(f"{values.name} has no level {listing(absent)} to merge; its levels are {listing(levels, 20)}")
+    if strict:
+        _, levels = encode(values)
+        absent = [member for member in members if member not in levels]
+        if absent:
+            known = listing(levels, 20)
+            raise Refusal(f"{values.name} has no level {listing(absent)} to merge; its levels are {known}")
     new_name = {level_name(member): name for name, group_members in groups.items() for member in group_members}
+    return rename_levels(values, new_name)
+
+
+def rename_levels(values: pl.Series, new_name: Mapping[str, str]) -> pl.Series:
+    """Levels that get the same name become one, at the place of the first."""
+    codes, levels = encode(values)
     renamed = [new_name.get(level, level) for level in levels]
     return pl.Series(values.name, renamed, dtype=pl.Enum(list(dict.fromkeys(renamed)))).gather(codes)
 

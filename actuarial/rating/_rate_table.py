@@ -125,6 +125,13 @@ class RateTable:
         return codes, [OTHER if self.found[factor] == "group" and name not in listed else name for name in names]
 
 
+def as_base_rate(base_value: float) -> float:
+    """A fit's mean at the base levels, which overflows where a numeric term lies far from 0."""
+    if not 0 < base_value < math.inf:
+        raise Refusal("the rate where the numeric terms are 0 is out of range; count them from a nearer origin")
+    return base_value
+
+
 def read_variables(
     policies: pl.DataFrame, levels: Mapping[str, list[str]], fallback: Mapping[str, object] | None, *, strict: bool
 ) -> tuple[Variables, np.ndarray]:

@@ -19,8 +19,8 @@ from actuarial.rating._design import Term
 from actuarial.rating._found_levels import OTHER, Kind
 from actuarial.rating._glm import MODELS, fit_glm
 from actuarial.rating._glm_result import GlmResult
-from actuarial.rating._levels import EMPTY, base_level
-from actuarial.rating._rate_table import RateTable
+from actuarial.rating._levels import EMPTY, base_level, rename_levels
+from actuarial.rating._rate_table import RateTable, as_base_rate
 from actuarial.rating._shrunk import ShrunkFit, fit_shrunk
 from actuarial.rating._terms import LEVEL, Terms, by_level
 from actuarial.sums import totals_by_group
@@ -42,9 +42,7 @@ class Model:
     @property
     def rate_table(self) -> RateTable:
         """With the control factors."""
-        if not 0 < self.fit.base_value < np.inf:
-            raise Refusal("the rate where the numeric terms are 0 is out of range; count them from a nearer origin")
-        return RateTable(self.fit.base_value, self.levels, self.fit.counted_from, self.kinds)
+        return RateTable(as_base_rate(self.fit.base_value), self.levels, self.fit.counted_from, self.kinds)
 
 
 def with_base_levels(frame: pl.DataFrame, terms: Terms, exposure: str, claims: Floats) -> Terms:
@@ -85,7 +83,7 @@ def fit_model(
         own = [term for term in own if ":" not in ":".join(term) or ":".join(term) in terms.strengths[role]]
     names = [term[0] for term in own if len(term) == 1]
     leaders = {name: _leaders(terms, name) for name in names if name in terms.fixed or name in terms.leaders}
-    pooled = frame.with_columns(_pooled(frame[name], following) for name, following in leaders.items())
+    pooled = frame.with_columns(rename_levels(frame[name], following) for name, following in leaders.items())
     if offsets:
         offset = np.sum([_per_row(frame[name], terms.fixed[name]) for name in offsets], axis=0)
         pooled = pooled.with_columns(pl.Series(_OFFSET, offset))
@@ -117,12 +115,6 @@ def fit_model(
 
 def _leaders(terms: Terms, name: str) -> dict[str, str]:
     return {**terms.leaders.get(name, {}), **dict.fromkeys(terms.fixed.get(name, {}), str(terms.base[name]))}
-
-
-def _pooled(values: pl.Series, leaders: Mapping[str, str]) -> pl.Series:
-    codes, levels = encode(values)
-    renamed = [leaders.get(level, level) for level in levels]
-    return pl.Series(values.name, renamed, dtype=pl.Enum(list(dict.fromkeys(renamed)))).gather(codes)
 
 
 def _per_row(values: pl.Series, relativities: Mapping[str, float]) -> Floats:

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
 
 from actuarial._common import Floats, Refusal
-from actuarial._settings import NotNegative, Positive, Settings
+from actuarial._settings import Label, NotNegative, Positive, Settings
 from actuarial.periods import months_named
 from actuarial.reserving._segment import Segment
-from actuarial.reserving._selection_keys import AgeKey, Label
+from actuarial.reserving._selection_keys import AgeKey, PeriodLabel
 
 MOST_INDEXED = 0.5  # a year
 MOST_LOADED = 10.0
@@ -45,7 +45,7 @@ class Large(Settings):
     """The cap on each claim of the first origin, or of `origin`."""
     index: float = 0.0
     """The yearly growth of the threshold for later accidents. It should be the inflation in claim sizes."""
-    origin: Label | None = None
+    origin: PeriodLabel | None = None
     """The origin for which `threshold` is stated, such as `"2025"`. With it, the thresholds stay the same when old
     years are dropped."""
     loads: StatedLoads = {}
@@ -59,13 +59,6 @@ class Large(Settings):
         if abs(index) > MOST_INDEXED:
             raise ValueError(f"{index:g} would be {index:.0%} a year. Write 5% as 0.05.")
         return index
-
-    @field_validator("origin")
-    @classmethod
-    def _names_a_period(cls, label: str | None) -> str | None:
-        if label is not None and not months_named(label):
-            raise ValueError(f'"{label}" is not a year or a quarter. Write it as 2020 or 2020Q2.')
-        return label
 
     def indices(self, segment: Segment) -> Floats:
         """The size of each origin's claims, over that of the origin for which the threshold is stated."""

@@ -5,10 +5,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator, model_validator
 
-from actuarial._settings import NotNegative, Positive, Settings
-from actuarial.periods import months_named
+from actuarial._settings import Label, NotNegative, Positive, Settings
 from actuarial.reserving._claim_keys import ExpensesKey, LargeKey
-from actuarial.reserving._selection_keys import Adjustment, AgeKey, HoldKey, Label, Selected
+from actuarial.reserving._selection_keys import Adjustment, AgeKey, HoldKey, PeriodLabel, Selected
 from actuarial.reserving._tail import Curve
 
 MOST_DEVELOPED = 2.0  # incurred amounts may overshoot the ultimate, but not by so much
@@ -26,7 +25,7 @@ class Exclusion(Settings):
     age: Age | None = None
     """The age in months at which the period of development starts. At yearly grain, 12 leaves out every link ratio that
     overlaps 12 to 24 months."""
-    calendar: Label | None = None
+    calendar: PeriodLabel | None = None
     """Leaves out every link ratio that overlaps this period: `"2020"`, `"2020Q2"`, or `"FY2020"` for the book's own
     year."""
     development: Annotated[int, Field(ge=1)] | None = None
@@ -34,13 +33,6 @@ class Exclusion(Settings):
     quarter-end of the year."""
     why: str = ""
     """The reason for the exclusion."""
-
-    @field_validator("calendar")
-    @classmethod
-    def _names_a_period(cls, label: str | None) -> str | None:
-        if label is not None and not months_named(label):
-            raise ValueError(f'"{label}" is not a year or a quarter. Write it as 2020 or 2020Q2.')
-        return label
 
     @model_validator(mode="after")
     def _says_which_ratios(self) -> Self:

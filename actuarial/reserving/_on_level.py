@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field
 
 from actuarial._common import Floats, Refusal
-from actuarial._settings import Positive
+from actuarial._settings import Label, Positive
 from actuarial.periods import month_of
-from actuarial.reserving._judgement import Judgement, Label, Options
+from actuarial.reserving._judgement import Judgement, Options
 from actuarial.reserving._segment import Segment
 from actuarial.reserving._selection_keys import by_origin
 from actuarial.text import listing

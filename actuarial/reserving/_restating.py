@@ -8,15 +8,16 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from actuarial._common import Floats, Refusal
-from actuarial._settings import Positive
+from actuarial._settings import Label, Positive
 from actuarial.periods import months_named, period_label
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._berquist_sherman import case_adequacy, settlement_rate
 from actuarial.reserving._capping import capped
 from actuarial.reserving._inflation import Timing, expected_prices, in_todays_money
-from actuarial.reserving._judgement import Label, Options
+from actuarial.reserving._judgement import Options
 from actuarial.reserving._on_level import Rate
 from actuarial.reserving._segment import Segment
+from actuarial.reserving._selection_keys import require_period
 from actuarial.text import listing
 
 
@@ -49,8 +50,7 @@ class InflationOptions(Options):
     @classmethod
     def _names_periods(cls, past: object) -> object:
         for label in past if isinstance(past, dict) else ():
-            if not months_named(label):
-                raise ValueError(f'"{label}" is not a year or a quarter. Write it as 2020 or 2020Q2.')
+            require_period(label)
         return past
 
     @property

@@ -7,15 +7,23 @@ from typing import Annotated, Any, NamedTuple, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, field_validator
 
-from actuarial._settings import NotNegative, Settings
+from actuarial._settings import Label, NotNegative, Settings
 from actuarial.periods import months_named
 from actuarial.reserving._segment import Segment
 from actuarial.text import nearest
 
-Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]  # 2020 or "2020"
 AgeKey = Annotated[int, BeforeValidator(lambda key: int(key) if isinstance(key, str) and key.isdigit() else key)]
 Value = TypeVar("Value")
 NEWEST = re.compile(r"newest_([1-9]\d*)")
+
+
+def require_period(label: str) -> str:
+    if not months_named(label):
+        raise ValueError(f'"{label}" is not a year or a quarter. Write it as 2020 or 2020Q2.')
+    return label
+
+
+PeriodLabel = Annotated[Label, AfterValidator(require_period)]
 
 
 class Pick(NamedTuple):

@@ -7,11 +7,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from actuarial._common import Floats, Refusal
-from actuarial._settings import NotNegative, Positive, Settings
+from actuarial._settings import Label, NotNegative, Positive, Settings
 from actuarial.periods import period_label
 from actuarial.reserving._claim_keys import Share, StatedLoads
 from actuarial.reserving._segment import Segment
-from actuarial.reserving._selection_keys import Label
 from actuarial.text import closest
 
 NOT_MODELLED = (

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from actuarial import Label as Label
 from actuarial import Settings
 from assets.book.errors import InputError
 from assets.book.periods import parse_quarter
@@ -41,7 +42,6 @@ NotNegative = Annotated[float, Field(ge=0)]
 YearlyRate = Annotated[float, AfterValidator(_yearly)]
 Day = Annotated[date, BeforeValidator(_day)]
 QuarterEnd = Annotated[date, BeforeValidator(_quarter)]
-Label = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]  # 2020 or "2020"
 
 
 class Section(Settings):

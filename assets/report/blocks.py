@@ -12,6 +12,7 @@ from assets.report.rounding import Rough
 from assets.report.units import Unit
 
 Format = Literal["text", "amount", "count", "factor", "percent", "number"]
+Columns = dict[str, tuple[str, Format]]  # by a frame's column, its heading and format
 
 
 def shown(value: object, style: Format = "amount", cents: bool = False) -> str:
@@ -100,10 +101,9 @@ class Grid:
         headings, formats = zip(*kept.values(), strict=True)
         return cls(title, headings, frame.select(list(kept)).rows(), formats, note=note)
 
-    def with_footer(self, count: int = 1) -> "Grid":
-        """With its last rows below the rule."""
-        body = len(self.rows) - count
-        return replace(self, rows=self.rows[:body], footer=self.rows[body:])
+    def with_footer(self) -> "Grid":
+        """With its last row below the rule."""
+        return replace(self, rows=self.rows[:-1], footer=self.rows[-1:])
 
     def format_of(self, column: int) -> Format:
         return self.formats[min(column, len(self.formats) - 1)]

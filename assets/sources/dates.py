@@ -2,15 +2,17 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 import polars as pl
 
-from actuarial.periods import YEARS
+from actuarial.periods import YEARS, full_year
 from assets.book.source import DAY_ZERO
 
+SAY_THE_ORDER = 'Add date_order = "day_first" or date_order = "month_first" to its section of book.toml.'
 DAY_NUMBER = r"^\d{5}(?:[.,]\d+)?$"
 _AFTER_YEAR_FIRST = r"^(\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8})(?:(?:[-Tt_:,]|\s)\s*\d.*|[Zz]|\s*\+\d.*|\s+UTC)$"
 _COMPACT_TIME = r"^(\d{8})[0-2]\d[0-5]\d(?:[0-5]\d\d*)?(?:\.\d+)?Z?$"
@@ -51,10 +53,13 @@ def order_vote(spelling: str) -> str | None:
     return "month_first" if not day_first else "either" if month_first else "day_first"
 
 
-def order_votes(text: pl.Series) -> dict[str, int]:
-    """How many spellings are dates only day first, only month first, or both ways with different results."""
-    votes = [order_vote(spelling) for spelling in without_time(text).drop_nulls().unique()]
-    return {order: votes.count(order) for order in ("day_first", "month_first", "either")}
+def likeliest_order(labels: Sequence[str]) -> str | None:
+    """Whether the day or the month comes first in most of these labels; None if they can all be read both ways."""
+    spellings = without_time(pl.Series(labels, dtype=pl.String)).drop_nulls().unique()
+    votes = [order_vote(spelling) for spelling in spellings]
+    if "day_first" in votes or "month_first" in votes:
+        return max(("day_first", "month_first"), key=votes.count)
+    return None if "either" in votes else "day_first"
 
 
 def may_be_year_first(spellings: list[str], this_year: int) -> bool:
@@ -64,7 +69,7 @@ def may_be_year_first(spellings: list[str], this_year: int) -> bool:
     firsts = [year for year in firsts if year <= this_year]
     if not short or len(firsts) < 0.95 * len(short):
         return False
-    lasts = [_year(found[4]) for found in short]
+    lasts = [full_year(found[4]) for found in short]
     is_tighter = max(firsts) - min(firsts) < max(lasts) - min(lasts)
     return is_tighter or not max(firsts) < max(lasts) <= this_year
 
@@ -93,7 +98,7 @@ def parse_date(spelling: str, order: str) -> date | None:
     elif order == "year_first" and found.re is _NUMERIC:
         return None
     try:
-        return date(_year(year), _month(month), int(day))
+        return date(full_year(year), _month(month), int(day))
     except ValueError:
         return None
 
@@ -134,9 +139,9 @@ def parse_months(spelling: str) -> range | None:
     else:
         return None
     start = (_month(part) - 1) * months
-    if _year(year) not in YEARS or not 0 <= start < 12:
+    if full_year(year) not in YEARS or not 0 <= start < 12:
         return None
-    return range(12 * _year(year) + start, 12 * _year(year) + start + months)
+    return range(12 * full_year(year) + start, 12 * full_year(year) + start + months)
 
 
 def _cut_time(text: str) -> str:
@@ -150,10 +155,6 @@ def _plain(spelling: str) -> str:
     text = _cut_time(unicodedata.normalize("NFKC", spelling).strip()).lower()
     text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text)))
     return re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+", "", text).replace(" de ", " ")
-
-
-def _year(digits: str) -> int:
-    return int(digits) + (0 if len(digits) == 4 else 1900 if int(digits) >= 69 else 2000)
 
 
 def _month(text: str) -> int:

@@ -21,6 +21,7 @@ from assets.report.formulas.tails import needs_working
 from assets.report.formulas.total import Discounted, add_total
 from assets.report.sheet import Sheet, Sheets
 from assets.subjects.regulation.tables import DISCOUNTED_RESERVES, PROVISIONS
+from assets.subjects.reserving.cash_flows import cash_flow_matrix
 from assets.subjects.reserving.segments import booked_bases
 from assets.subjects.reserving.tables import ADJUSTMENTS, CASH_FLOWS, RESERVES, SELECTIONS, SKIPPED_METHODS
 from assets.subjects.triangles.tables import SEGMENTS
@@ -55,12 +56,7 @@ class _Segment:
     @property
     def payments(self) -> Floats:
         """By origin and period."""
-        origins = self.basis.segment.origins
-        rows = self.rows[CASH_FLOWS]
-        flows = np.zeros((len(origins), max(rows["period"], default=1)))
-        for origin, period, amount in rows.select("origin", "period", "amount").iter_rows():
-            flows[origins.index(origin), period - 1] = amount
-        return flows
+        return cash_flow_matrix(self.rows[CASH_FLOWS], self.basis.segment.origins)
 
     @property
     def periods(self) -> int:

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import polars as pl
 
 from assets.engine.step import Quarter
-from assets.report.blocks import Block, Chapter, Format, Grid, Heading, Text, Tile, Tiles
+from assets.report.blocks import Block, Chapter, Columns, Grid, Heading, Text, Tile, Tiles
 from assets.report.pages.reserving.headline import rough_if_simulated
 from assets.subjects.expenses.tables import CLAIMS_EXPENSES
 from assets.subjects.movements.tables import NET_MOVEMENTS, NET_STEP_TITLES
 from assets.subjects.reinsurance.tables import NET_AMOUNTS, NET_BOOK_TOTALS, NET_CASH_FLOWS, TREATIES
 
-Columns = dict[str, tuple[str, Format]]
 MOST_ROWS = 30
 YEARS_SHOWN = 10
 SHARES: Columns = {"gross": ("Gross", "amount"), "ceded": ("Ceded", "amount"), "net": ("Net", "amount")}

@@ -9,6 +9,7 @@ import polars as pl
 
 from actuarial import Floats, Note, Refusal
 from actuarial.losses import GroupedLosses, Losses
+from actuarial.periods import DAYS_A_YEAR
 from assets.book.aggregate import AggregateStudy
 from assets.engine.step import Output, Quarter
 from assets.subjects.aggregate.development import at_ultimate
@@ -81,7 +82,7 @@ def load_sample(quarter: Quarter, name: str, output: Output | None = None, *, de
 
 def _growth(quarter: Quarter, study: AggregateStudy) -> pl.Expr:
     """Inflation from each loss's date to the middle of next year."""
-    years = (pl.lit(quarter.end) - pl.col("date")).dt.total_days() / 365.25 + 0.5
+    years = (pl.lit(quarter.end) - pl.col("date")).dt.total_days() / DAYS_A_YEAR + 0.5
     return (1 + study.inflation) ** years if study.inflation else pl.lit(1.0)
 
 

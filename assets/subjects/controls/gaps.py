@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from actuarial import Floats, Ints
+from actuarial.periods import DAYS_A_YEAR
 
 SHORTEST_AT_THE_END = 14  # days; a shorter silence may be a holiday
 SHORTEST_INSIDE = 27  # a month's file
-YEAR = 365.25
 # The days with rows that the same season of other years must have had: by one such year, and by several.
 BUSY_AT_THE_END = (14, 8)
 BUSY_INSIDE = (20, 12)  # a ledger has many gaps inside it, and one end
@@ -38,7 +38,7 @@ def unusual_gaps(days: np.ndarray, rows: Ints, end: date) -> Iterator[Gap]:
     is_final = is_final[is_long]
     if not len(firsts):
         return
-    lengths = np.minimum(lasts - firsts, int(YEAR / 2))  # a season without storms joins two quiet ones
+    lengths = np.minimum(lasts - firsts, int(DAYS_A_YEAR / 2))  # a season without storms joins two quiet ones
     is_habit = ~is_final & ((2 * lengths >= lengths[:, None]).sum(axis=1) > RARE)
     by_season = np.where(is_habit, 0, _by_season(active, firsts, lasts, is_final))
     usual = np.maximum(by_season, _by_schedule(active, rows, firsts, lasts))
@@ -57,8 +57,8 @@ def _by_season(active: Ints, firsts: Ints, lasts: Ints, is_final: np.ndarray) ->
     The fewest, so that neither a storm nor a line's growth sets the standard. In a segment's first year, the stretch
     just before the gap stands in for the year before.
     """
-    lasts = np.minimum(lasts, firsts + int(YEAR) - 1)
-    shifts = np.round(np.array([[-3], [-2], [-1], [1]]) * YEAR).astype(np.int64) + np.zeros_like(firsts)
+    lasts = np.minimum(lasts, firsts + int(DAYS_A_YEAR) - 1)
+    shifts = np.round(np.array([[-3], [-2], [-1], [1]]) * DAYS_A_YEAR).astype(np.int64) + np.zeros_like(firsts)
     is_seen = (firsts + shifts >= active[0]) & (lasts + shifts <= active[-1])
     shifts[2] = np.where(is_seen[2], shifts[2], firsts - lasts - 1)
     is_seen[2] = True

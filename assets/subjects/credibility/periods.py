@@ -7,11 +7,9 @@ from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
-import polars as pl
-
 from actuarial.periods import YEARS, first_day, last_day, month_of, months_named, period_label
 from assets.book.errors import InputError
-from assets.sources.dates import order_votes, parse_date
+from assets.sources.dates import SAY_THE_ORDER, likeliest_order, parse_date
 
 
 class Period(NamedTuple):
@@ -25,14 +23,13 @@ def periods_named(places: Mapping[str, str], date_order: str | None, year_end: i
     """The period of each label. `places` gives the file and line where each first stands."""
     dated = {label: period for label in places if (period := _span(label, year_end))}
     days = [label for label in places if label not in dated and len(label) > 4]
-    votes = order_votes(pl.Series(days, dtype=pl.String))
-    if votes.pop("either") and not date_order and not any(votes.values()):
+    order = date_order or likeliest_order(days)
+    if order is None:
         raise InputError(
-            f'{places[days[0]]}: periods such as "{days[0]}" may have the day or the month first. Add date_order = '
-            '"day_first" or date_order = "month_first" to its section of book.toml.'
+            f'{places[days[0]]}: periods such as "{days[0]}" may have the day or the month first. {SAY_THE_ORDER}'
         )
     for label in days:
-        day = parse_date(label, date_order or max(votes, key=votes.__getitem__))
+        day = parse_date(label, order)
         if day and day.year in YEARS:
             dated[label] = Period(day.isoformat(), None, day, day)
     if len(dated) == len(places):

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from actuarial import Refusal
+from actuarial.periods import DAYS_A_YEAR
 from actuarial.reserving import Triangle, chain_ladder
 from actuarial.text import listing
 from assets.book.rating import RatingStudy
@@ -13,8 +14,6 @@ from assets.subjects.rating.files import LISTING
 from assets.subjects.rating.policies import KEPT, is_kept
 from assets.subjects.reserving.tables import RESERVES
 from assets.subjects.triangles.tables import ORIGINS, SAME_MONTHS, TRIANGLES
-
-DAYS_A_YEAR = 365.25
 
 
 def listed_claims(quarter: Quarter, study: RatingStudy) -> pl.DataFrame:

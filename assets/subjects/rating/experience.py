@@ -10,13 +10,13 @@ from typing import Any
 import polars as pl
 
 from actuarial import Note, Refusal
+from actuarial.periods import DAYS_A_YEAR
 from actuarial.rating import Experience, attach_claims
 from actuarial.sums import totals_by_group
 from assets.book.rating import RatingStudy
 from assets.engine.step import Output, Quarter
 from assets.subjects.rating.account import Account, column_total
 from assets.subjects.rating.claims import (
-    DAYS_A_YEAR,
     accident_days,
     development_factors,
     inflation_factors,

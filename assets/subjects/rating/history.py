@@ -6,7 +6,7 @@ from datetime import timedelta
 import polars as pl
 
 from actuarial import Note
-from actuarial.periods import month_of
+from actuarial.periods import DAYS_A_YEAR, month_of
 from actuarial.rating import policy_on_level_factors
 from actuarial.reserving import on_level_factors
 from actuarial.text import amount_text, counted
@@ -14,7 +14,7 @@ from assets.book.indication import IndicationSettings
 from assets.book.rating import RatingStudy
 from assets.engine.step import Quarter
 from assets.subjects.rating.account import column_total, place
-from assets.subjects.rating.claims import DAYS_A_YEAR, accident_days
+from assets.subjects.rating.claims import accident_days
 from assets.subjects.rating.files import OPEN_END, has_dates
 from assets.subjects.rating.policies import first_day, policy_settings
 

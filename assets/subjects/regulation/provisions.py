@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
-import polars as pl
 
 from actuarial import Floats, Note, Refusal, regulation
 from actuarial.reserving import Range
@@ -13,6 +12,7 @@ from actuarial.text import listing
 from assets.book.regulation import RegulatorySettings
 from assets.engine.step import Output, Quarter
 from assets.subjects.regulation.tables import DISCOUNTED_RESERVES, PROVISION_TOTALS, PROVISIONS, RISK_MARGINS, RUN_OFF
+from assets.subjects.reserving.cash_flows import cash_flow_matrix
 from assets.subjects.reserving.ranges import book_range, selected_ranges
 from assets.subjects.reserving.tables import BOOK_TOTALS, CASH_FLOWS
 
@@ -147,7 +147,8 @@ def _discounted(quarter: Quarter, segments: Sequence[Provision], output: Output)
     for segment in segments:
         name = segment.name
         if (name,) in cash_flows:
-            origins, amounts = _by_origin_and_period(cash_flows[name,])
+            origins = cash_flows[name,]["origin"].unique(maintain_order=True).to_list()
+            amounts = cash_flow_matrix(cash_flows[name,], origins)
             result = regulation.discount(amounts, curve, periods_per_year=12 // period_months[name])
             output.add(DISCOUNTED_RESERVES, segment=name, origin=origins, best_estimate=result.by_origin)
             output.add_notes(name, *result.notes)
@@ -160,13 +161,6 @@ def _discounted(quarter: Quarter, segments: Sequence[Provision], output: Output)
             run_off = None
         discounted.append(replace(segment, run_off=run_off))
     return discounted
-
-
-def _by_origin_and_period(flows: pl.DataFrame) -> tuple[pl.Series, Floats]:
-    origins = flows["origin"].unique(maintain_order=True)
-    amounts = np.zeros((len(origins), flows["period"].to_numpy().max()))
-    amounts[flows["origin"].rle_id(), flows["period"] - 1] = flows["amount"]
-    return origins, amounts
 
 
 def _run_offs(segments: Sequence[Provision]) -> Floats:

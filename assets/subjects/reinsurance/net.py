@@ -20,6 +20,7 @@ from assets.subjects.reinsurance.tables import (
     TREATIES,
 )
 from assets.subjects.reserving.booked import booked_cash_flows, booked_reserves
+from assets.subjects.reserving.cash_flows import cash_flow_rows
 from assets.subjects.reserving.segments import booked_bases
 from assets.subjects.reserving.tables import BOOK_TOTALS, SELECTIONS
 from assets.subjects.reserving.totals import diversified, stated_correlation
@@ -96,16 +97,7 @@ def _add_cash_flows(quarter: Quarter, output: Output, net: Net, gross: Floats) -
     """And give their present value, net, if the quarter has a curve."""
     segment = net.basis.segment
     flows = net_cash_flows(net, gross)
-    rows, columns = np.nonzero((gross != 0) | (flows != 0))
-    periods = (columns + 1).tolist()
-    output.add(
-        NET_CASH_FLOWS,
-        segment=segment.name,
-        origin=[segment.origins[row] for row in rows],
-        period=periods,
-        period_ends=[segment.period_end(period) for period in periods],
-        **_shares(gross[rows, columns], flows[rows, columns]),
-    )
+    output.add(NET_CASH_FLOWS, cash_flow_rows(segment, **_shares(gross, flows)), segment=segment.name)
     curve = quarter.book.regulation.curves.get(quarter.end)
     if not curve or segment.valued_at != quarter.end:
         return None

@@ -8,6 +8,7 @@ import polars as pl
 from actuarial import Floats
 from actuarial.reserving import Basis, OneYear, Reserves, Segment
 from assets.engine.step import Quarter
+from assets.subjects.reserving.cash_flows import cash_flow_matrix
 from assets.subjects.reserving.tables import CASH_FLOWS
 
 Results = dict[tuple[str, str], Reserves]  # by basis and method
@@ -59,10 +60,7 @@ def booked_cash_flows(quarter: Quarter, bases: Mapping[str, Basis]) -> dict[str,
     flows = {name: np.zeros((len(bases[name].segment.origins), 1)) for name in settled if name in bases}
     for (name,), rows in quarter.read(CASH_FLOWS).partition_by("segment", as_dict=True).items():
         if name in bases:
-            origins = bases[name].segment.origins
-            periods = rows["period"].to_numpy()
-            flows[name] = np.zeros((len(origins), periods.max()))
-            flows[name][[origins.index(origin) for origin in rows["origin"]], periods - 1] = rows["amount"]
+            flows[name] = cash_flow_matrix(rows, bases[name].segment.origins)
     return flows
 
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from actuarial import Floats, Refusal
-from actuarial.reserving import METHODS, Basis, Booking, Projection, Segment
+from actuarial import Refusal
+from actuarial.reserving import METHODS, Basis, Booking, Projection
 from assets.engine.step import Output, Quarter
 from assets.subjects.reserving.booked import stored_results
+from assets.subjects.reserving.cash_flows import cash_flow_rows
 from assets.subjects.reserving.fitting import add_result
 from assets.subjects.reserving.holding import with_ultimates_to_hold
 from assets.subjects.reserving.segments import booked_bases
@@ -34,7 +35,8 @@ def selected_reserves(quarter: Quarter) -> Output:
             add_result(output, basis, SELECTED, projection.selected)
             _add_selections(output, basis, projection.booking, projection.range_method)
         if projection.cash_flows is not None:
-            _add_cash_flows(output, basis.segment, projection.cash_flows)
+            rows = cash_flow_rows(basis.segment, amount=projection.cash_flows)
+            output.add(CASH_FLOWS, rows, segment=basis.segment.name)
     return output
 
 
@@ -88,16 +90,3 @@ def _how_booked(booking: Booking, row: int) -> str:
         return "held"
     methods = {pick.method for pick in booking.weights[row]}
     return methods.pop() if len(methods) == 1 else "weighted"
-
-
-def _add_cash_flows(output: Output, segment: Segment, flows: Floats) -> None:
-    rows, columns = np.nonzero(flows)
-    periods = (columns + 1).tolist()
-    output.add(
-        CASH_FLOWS,
-        segment=segment.name,
-        origin=[segment.origins[row] for row in rows],
-        period=periods,
-        period_ends=[segment.period_end(period) for period in periods],
-        amount=flows[rows, columns],
-    )

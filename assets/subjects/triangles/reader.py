@@ -7,6 +7,7 @@ import polars as pl
 from actuarial.text import listing, nearest
 from assets.book.errors import InputError
 from assets.book.triangles import ByOrigin, ReadyMade
+from assets.book.writing import written
 from assets.sources.columns import Positions, each_position
 from assets.sources.formats import open_table
 from assets.sources.parsing import RowParser
@@ -153,10 +154,6 @@ def _require_told_apart(
     raise InputError(
         f"{grid.file.name}, line {lines[1]}: {', '.join(f'{name} {repeats[name][0]}' for name in labels)} is also on "
         f"line {lines[0]}, with another {listing(titles)}. Say in book.toml what that column is. To add the rows up: "
-        f"sum_over = {_toml([*source.sum_over, titles[0]])}. For a segment each: columns = {{ segment = "
-        f'{_toml(segment)} }}. To read only some: keep = {{ "{titles[0]}" = ["{value}"] }}.'
+        f"sum_over = {written([*source.sum_over, titles[0]])}. For a segment each: columns = {{ segment = "
+        f'{written(segment)} }}. To read only some: keep = {{ "{titles[0]}" = ["{value}"] }}.'
     )
-
-
-def _toml(names: Sequence[str]) -> str:
-    return "[" + ", ".join(f'"{name}"' for name in names) + "]"

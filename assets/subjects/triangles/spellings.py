@@ -6,12 +6,10 @@ from collections.abc import Mapping
 from datetime import date
 from functools import lru_cache
 
-import polars as pl
-
 from actuarial.periods import YEARS, full_year, months_named, period_named
 from assets.book.errors import InputError
 from assets.book.source import Source
-from assets.sources.dates import order_votes, parse_date, parse_stated
+from assets.sources.dates import SAY_THE_ORDER, likeliest_order, parse_date, parse_stated
 
 MOST_PERIODS = 240  # origins or developments: sixty years of quarters
 Places = Mapping[str, str]  # for each label, in the file's order: the file and line where it first stands
@@ -132,8 +130,7 @@ def days_named(places: Places, source: Source) -> dict[str, date]:
     order = source.date_order or ("day_first" if source.date_format else _order(labels))
     if order is None:
         raise InputError(
-            f'{places[labels[0]]}: dates such as "{labels[0]}" may have the day or the month first. Add date_order = '
-            '"day_first" or date_order = "month_first" to its section of book.toml.'
+            f'{places[labels[0]]}: dates such as "{labels[0]}" may have the day or the month first. {SAY_THE_ORDER}'
         )
     return {label: day for label in labels if (day := _day(label, order, source.date_format))}
 
@@ -143,13 +140,7 @@ def _is_a_code(label: str) -> bool:
     return len(label) <= 4 or bool(months_named(label) or month_code(label) or year_and_number(label))
 
 
-@lru_cache(256)
-def _order(labels: tuple[str, ...]) -> str | None:
-    """None if the dates can be read both ways."""
-    votes = order_votes(pl.Series(labels, dtype=pl.String))
-    if votes["day_first"] or votes["month_first"]:
-        return max(("day_first", "month_first"), key=votes.__getitem__)
-    return None if votes["either"] else "day_first"
+_order = lru_cache(256)(likeliest_order)
 
 
 @lru_cache(4096)

@@ -7,11 +7,11 @@ import polars as pl
 
 from assets.book.rating import RatingStudy
 from assets.engine.step import Quarter
-from assets.report.blocks import Block, Chapter, Grid, Heading, Text, Tile, Tiles, shown
+from assets.report.blocks import Block, Chapter, Columns, Grid, Heading, Text, Tile, Tiles, shown
 from assets.report.pages.rating.charts import relativities_chart
 from assets.report.pages.rating.comparison import comparisons
 from assets.report.pages.rating.indication import PREMIUMS, dislocation_pages, indication_pages, price_pages
-from assets.report.pages.rating.models import Columns, Read, model_pages, words
+from assets.report.pages.rating.models import Read, model_pages, words
 from assets.report.pages.study import StoredStudy
 from assets.subjects.rating import price_tables, tables
 from assets.subjects.rating.account import TIE_STEPS

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from assets.report.blocks import Block, Grid, Heading
-from assets.report.pages.rating.models import Columns, Read
+from assets.report.blocks import Block, Columns, Grid, Heading
+from assets.report.pages.rating.models import Read
 from assets.subjects.rating import tables
 
 MOST_LEVELS = 12  # of a factor, by exposure

@@ -9,8 +9,8 @@ from actuarial.text import counted, listing
 from assets.book.indication import IndicationSettings
 from assets.book.rating import RatingStudy
 from assets.engine.step import Quarter
-from assets.report.blocks import Block, Grid, Heading, Text, Tile, Tiles, shown
-from assets.report.pages.rating.models import Columns, Read
+from assets.report.blocks import Block, Columns, Grid, Heading, Text, Tile, Tiles, shown
+from assets.report.pages.rating.models import Read
 from assets.subjects.rating.price_tables import (
     DISLOCATION,
     DISLOCATION_TOTALS,

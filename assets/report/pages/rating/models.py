@@ -6,13 +6,12 @@ import polars as pl
 
 from assets.book.rating import HoldOut, RatingStudy
 from assets.engine.tables import Table
-from assets.report.blocks import Block, Format, Grid, Heading, Text
+from assets.report.blocks import Block, Columns, Grid, Heading, Text
 from assets.report.pages.rating.charts import diagnostic_charts, lift_chart
 from assets.subjects.rating import tables
 from assets.subjects.rating.residuals import MOST_POINTS
 
 Read = Callable[[Table], pl.DataFrame]
-Columns = dict[str, tuple[str, Format]]
 
 
 def words(name: str) -> str:
