@@ -1,7 +1,7 @@
 """Books made for a test, and run either step by step or through the command line."""
 
 import shutil
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from io import StringIO
 from textwrap import dedent
 from types import SimpleNamespace
@@ -10,6 +10,7 @@ import pytest
 
 from assets.book.periods import parse_quarter
 from assets.catalog import CATALOG
+from assets.engine.step import Quarter
 from assets.engine.store import run_step
 from assets.engine.warehouse import Warehouse
 from assets.subjects.loading import ingest
@@ -20,6 +21,7 @@ LEDGER = '[claims]\nfile = "claims.csv"\n'
 HEADER = "accident_date,transaction_date,paid\n"
 READY_MADE = '[triangles.base]\nfile = "base.csv"\ncumulative = true\n'
 BASE_WIDE = "origin,1,2,3,4\n2021,100,150,175,180\n2022,110,176,198,\n2023,120,174,,\n2024,130,,,\n"
+SMALL = 1_000_000  # bytes in a book's files
 
 
 def payments(increments="100 50 25 5 / 110 66 22 / 120 54 / 130", first=2021, prefix=""):
@@ -45,6 +47,17 @@ def copy_of(name, folder):
     return Book(folder / name)
 
 
+@contextmanager
+def one_thread_if_small(connection, folder):
+    """On a few rows, waking DuckDB's other threads costs more than they save. Commands still run on all of them."""
+    if sum(path.stat().st_size for path in folder.glob("*.*")) < SMALL:
+        connection.execute("SET threads = 1")
+    try:
+        yield
+    finally:
+        connection.execute("RESET threads")
+
+
 class Book:
     """`Book(tmp_path, LEDGER, claims=text)` writes book.toml and claims.csv. Bytes are written as they are."""
 
@@ -61,6 +74,12 @@ class Book:
             (self.folder / f"{name}.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
         return self
 
+    def copy(self, folder):
+        """The book as it stands, with its warehouse, for a test that changes it."""
+        copied = Book(shutil.copytree(self.folder, folder, dirs_exist_ok=True))
+        copied.quarter = Quarter(copied.warehouse, self.quarter.end)
+        return copied
+
     def run(self, quarter=None, only="reserving", until=None):
         """Run a group's steps, or those up to the one named `until`, without Dagster, which is quicker."""
         return self.run_steps(CATALOG.steps_for(only) if only else CATALOG.steps, quarter, until)
@@ -68,7 +87,7 @@ class Book:
     def run_steps(self, steps, quarter=None, until=None):
         """Load the book and run these steps, all on one connection."""
         warehouse = Warehouse(self.folder / "output")
-        with warehouse.run_lock(), warehouse.writing():
+        with warehouse.run_lock(), warehouse.writing() as connection, one_thread_if_small(connection, self.folder):
             self.quarter = ingest(self.folder, warehouse, quarter and parse_quarter(quarter), CATALOG)
             for step in steps:
                 run_step(self.quarter, step, CATALOG.steps)

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import settings
 
 if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
-    os.environ.setdefault("POLARS_MAX_THREADS", "1")
+    for pool in ("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(pool, "1")
 
 gc.set_threshold(50_000)  # as the command line does, since searching Dagster's modules for garbage is slow
 
@@ -24,6 +25,10 @@ def pytest_collection_modifyitems(items):
             and not item.get_closest_marker("slow")
         ):
             item.add_marker(pytest.mark.quick)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what has been imported stays, and need not be searched for garbage again
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -1,7 +1,5 @@
 """Strict closing, accepted warnings, and controls that look back at another quarter."""
 
-import shutil
-
 import duckdb
 import pytest
 
@@ -31,9 +29,7 @@ def original(tmp_path_factory):
 
 @pytest.fixture
 def strict(original, tmp_path):
-    book = Book(shutil.copytree(original.folder, tmp_path / "book"))
-    book.quarter = type(original.quarter)(book.warehouse, original.quarter.end)
-    return book
+    return original.copy(tmp_path)
 
 
 def lines_to_paste(refusal):

@@ -254,8 +254,7 @@ def test_the_report_of_a_study(tmp_path):
 def test_a_layer_on_the_danish_fire_losses(tmp_path):
     study = poisson(197) + 'file = "danish.csv"\ntruncation = 1\nlayer = { attachment = 10, width = 40 }'
     book = Book(tmp_path, studies(fire=study), danish=real_data("danish_fire.csv").read_bytes())
-    assert command("run", book.folder).status == 0
-    assert book.run(until="sources").findings("error") == ""
+    assert book.run(only="report").findings("error") == ""
     values = np.loadtxt(book.folder / "danish.csv", delimiter=",", skiprows=1, usecols=1)
     ceded, shape = (
         dict(book.rows("SELECT family, mean FROM aggregate_by_family WHERE share = 'ceded'")),

@@ -1,12 +1,9 @@
 """The tables beside the movement: by origin, by key, all payments, incurred amounts, and the year to date."""
 
-import shutil
-
 import pytest
 from pytest import approx
 
 from assets.book.periods import parse_quarter
-from assets.engine.step import Quarter
 from assets.subjects.movements.steps import is_stale
 from assets.subjects.movements.ties import TIES
 from assets.subjects.movements.year import year_opened
@@ -46,10 +43,7 @@ def book(tmp_path_factory):
 
 @pytest.fixture
 def copy(book, tmp_path):
-    shutil.copytree(book.folder, tmp_path / "book")
-    copied = Book(tmp_path / "book")
-    copied.quarter = Quarter(copied.warehouse, book.quarter.end)
-    return copied
+    return book.copy(tmp_path)
 
 
 def failures(book):

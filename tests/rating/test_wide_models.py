@@ -22,7 +22,8 @@ def test_a_wide_fit_is_the_plain_one_on_any_number_of_threads(monkeypatch, famil
     def fit():
         return fit_glm(portfolio(rows), factors=["a", "b"], numeric=["x"], response="y", family=family).coefficients
 
-    wide = fit()
+    with threadpool_limits(2):
+        wide = fit()
     with threadpool_limits(1):
         assert fit().equals(wide)
     for module in (_design, _matrices):

@@ -18,7 +18,7 @@ def load(content, **options):
 def recalculated(file, folder):
     """Saving with openpyxl drops every cached value, so LibreOffice must compute them."""
     file.save(folder / "live.xlsx")
-    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    profile = f"-env:UserInstallation={(folder.parent / 'libreoffice').as_uri()}"  # slow to make, so tests share it
     command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "out", "live.xlsx"]
     subprocess.run(command, cwd=folder, check=True, capture_output=True, timeout=300)
     return load((folder / "out" / "live.xlsx").read_bytes(), data_only=True)

@@ -49,22 +49,21 @@ VERRALL_WUTHRICH = """
 """
 
 
-def run(book):
+@pytest.fixture(scope="module")
+def printed(tmp_path_factory):
+    files = {name: (SHOWCASE / f"{name}.csv").read_bytes() for name in ("merz_wuthrich_2008", "taylor_ashe_thousands")}
+    book = Book(tmp_path_factory.mktemp("printed"), PRINTED, **files)
     result = command("run", book.folder, "--only", "reserving")
     assert result.status == 0, result.err
     return book
 
 
 @pytest.fixture(scope="module")
-def printed(tmp_path_factory):
-    files = {name: (SHOWCASE / f"{name}.csv").read_bytes() for name in ("merz_wuthrich_2008", "taylor_ashe_thousands")}
-    return run(Book(tmp_path_factory.mktemp("printed"), PRINTED, **files))
-
-
-@pytest.fixture(scope="module")
 def verrall_wuthrich(tmp_path_factory):
     cells = real_data("triangles/verrall_wuthrich.csv").read_bytes()
-    return run(Book(tmp_path_factory.mktemp("verrall_wuthrich"), VERRALL_WUTHRICH, cells=cells))
+    book = Book(tmp_path_factory.mktemp("verrall_wuthrich"), VERRALL_WUTHRICH, cells=cells).run()
+    assert book.findings("error") == ""
+    return book
 
 
 def moments(book, segment, method):
