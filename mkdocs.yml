@@ -2,7 +2,7 @@ site_name: quarterend
 site_description: The quarter-end pipeline of a non-life insurer
 use_directory_urls: false
 exclude_docs: /generate/
-hooks: [docs/generate/site_hooks.py]
+hooks: [docs/generate/site_hooks.py]  # they take the navigation from docs/index.md, and turn formulas into MathML
 
 theme:
   name: material
@@ -15,7 +15,8 @@ theme:
     - { media: "(prefers-color-scheme: dark)", scheme: slate, primary: blue grey }
 extra_css: [styles/site.css]
 
-plugins: [search]
+plugins:
+  - search: { separator: '[\s\-.,:;=\[\]()"/]+' }  # so that a key is found inside [reserving.tail]
 
 markdown_extensions:
   - tables

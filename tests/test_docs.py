@@ -16,7 +16,7 @@ from docs.generate.commands import examples_of
 from docs.generate.descriptions import of_field
 from docs.generate.docstrings import as_markdown
 from docs.generate.findings import catalogue
-from docs.generate.markdown import anchor, first_sentence
+from docs.generate.markdown import NOTICE, anchor, first_sentence
 from docs.generate.pages import generated_pages
 from pipelines.cli import app
 from tests.support import ROOT
@@ -78,8 +78,16 @@ def test_a_missing_page_or_heading_is_a_broken_link():
     assert list(broken_links(ROOT / "docs/index.md", page)) == ["nowhere.md", "reference/tables.md#chairs"]
 
 
+def test_the_front_page_lists_every_page_once():
+    front = ROOT / "docs/index.md"
+    listed = [front.parent / link for link in re.findall(r"^- \[.*?\]\((.*?)\)", PAGES[front], re.MULTILINE)]
+    assert sorted(listed) == sorted(PAGES.keys() - {front, ROOT / "README.md"})
+
+
 def test_the_generated_pages_are_current():
-    stale = [name_of(path) for path, text in generated_pages().items() if PAGES.get(path) != text]
+    generated = generated_pages()
+    committed = {path: text for path, text in PAGES.items() if NOTICE in text}
+    stale = [name_of(path) for path in generated | committed if generated.get(path) != committed.get(path)]
     assert stale == [], "Write them again: python -m docs.generate"
 
 

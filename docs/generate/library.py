@@ -8,7 +8,7 @@ from importlib import import_module
 import actuarial
 from docs.generate.definitions import Definition, Module, docstring_of, find, module_named, name_of
 from docs.generate.docstrings import as_markdown
-from docs.generate.markdown import anchor, fenced, one_line, page, table
+from docs.generate.markdown import alternatives, anchor, fenced, one_line, page, table
 
 INTRODUCTION = """
 The package `actuarial` holds all the mathematics of quarterend, and works without a book: NumPy arrays and Polars
@@ -80,6 +80,17 @@ def _class(definition: Definition, public: set[str]) -> Iterator[str]:
         yield as_markdown(method.docstring)
 
 
+def _choices(function: Definition) -> Iterator[str]:
+    """Of each argument whose type is a private name for a `Literal`."""
+    arguments = function.node.args
+    for argument in [*arguments.args, *arguments.kwonlyargs]:
+        alias = isinstance(argument.annotation, ast.Name) and find(argument.annotation.id, function.module)
+        match alias and alias.node:
+            case ast.Assign(value=ast.Subscript(ast.Name("Literal"), choices)):
+                words = [f'`"{choice}"`' for choice in ast.literal_eval(choices)]
+                yield f"`{argument.arg}` is {alternatives(words)}."
+
+
 def _constant(definition: Definition) -> str:
     first, *rest = definition.declaration.splitlines()
     return definition.declaration if len(rest) < LONGEST_CONSTANT else f"{first} ..."
@@ -99,6 +110,7 @@ def _entry(definition: Definition, definitions: list[Definition], package: str) 
     elif isinstance(definition.node, ast.FunctionDef):
         yield fenced("py", definition.declaration)
         yield as_markdown(definition.docstring)
+        yield " ".join(_choices(definition))
     else:
         yield fenced("py", _constant(definition))
     background = docstring_of(definition.module.tree)

@@ -9,9 +9,25 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.plugins import get_plugin_logger
 from mkdocs.structure.pages import Page
 
+CONTENTS = re.compile(r"^(?:## (.*)|### (.*)|- \[.*?\]\((.*?)\))", re.MULTILINE)
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 UPWARD_LINK = re.compile(r"\[([^\[\]]*)\]\((\.\./[^)#]*)[^)]*\)")
 log = get_plugin_logger("quarterend")
+
+
+def on_config(config: MkDocsConfig) -> None:
+    """The navigation is the front page's list: a tab for each `##`, a group for each `###`, a page for each item."""
+    front = Path(config.docs_dir, "index.md").read_text(encoding="utf-8")
+    config.nav = [{"Home": "index.md"}]
+    for tab, group, page in CONTENTS.findall(front):
+        if tab:
+            pages = in_tab = []
+            config.nav.append({tab: in_tab})
+        elif group:
+            pages = []
+            in_tab.append({group: pages})
+        else:
+            pages.append(page)
 
 
 def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, **_: object) -> str:
