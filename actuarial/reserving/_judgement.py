@@ -170,7 +170,7 @@ class Judgement(PatternJudgement):
     sigma_rule: Literal["mack", "log_linear"] = "mack"
     """How Mack's sigma is extrapolated for a development with too few link ratios."""
     tail_sigma: NotNegative | None = None
-    """Mack's sigma for the tail. By default it is extrapolated from the other sigmas."""
+    """Mack's sigma for the tail of the booked basis. By default it is extrapolated from the other sigmas."""
     tail_std_error: NotNegative | None = None
     """The standard error of the tail factor, for Mack's method and the bootstrap. By default it is extrapolated from
     the errors of the other factors. 0 makes the tail factor certain."""
