@@ -4,6 +4,7 @@ import re
 import shlex
 import tomllib
 from collections import Counter
+from functools import cache
 
 import pytest
 from typer.main import get_command
@@ -35,13 +36,17 @@ def name_of(path):
     return path.relative_to(ROOT).as_posix()
 
 
-def anchors(page):
+@cache
+def anchors(path):
     """The anchors that GitHub, and the site, give to a page's headings. A repeated heading is numbered."""
+    page = path.read_text(encoding="utf-8")
+    found = set()
     seen = Counter()
     for heading in re.findall(r"^#+ (.*)", FENCED.sub("", page), re.MULTILINE):
         name = anchor(re.sub(r"\]\(.*?\)", "", heading))
-        yield f"{name}-{seen[name]}" if seen[name] else name
+        found.add(f"{name}-{seen[name]}" if seen[name] else name)
         seen[name] += 1
+    return found
 
 
 def broken_links(path, page):
@@ -50,7 +55,7 @@ def broken_links(path, page):
         target = path.parent / file if file else path
         if not target.exists():
             yield file
-        elif heading and heading not in anchors(target.read_text(encoding="utf-8")):
+        elif heading and heading not in anchors(target):
             yield f"{file}#{heading}"
 
 

@@ -46,6 +46,7 @@ def on_page_content(content: str, page: Page, **_: object) -> str:
     def as_mathml(formula: re.Match[str]) -> str:
         tag, latex = formula.groups()
         mathml = convert(html.unescape(latex), display="block" if tag == "div" else "inline")
+        mathml = mathml.replace("<mi>&#x0007E;</mi>", "<mo>∼</mo>")  # `\sim` is a relation, with space around it
         if unknown := re.findall(r"\\[A-Za-z]+|<mi>&(?:amp;)?</mi>", mathml):
             log.warning(f"{page.file.src_uri}: {', '.join(unknown)} cannot be converted to MathML, in {latex}")
         return f'<{tag} class="arithmatex">{mathml}</{tag}>'
