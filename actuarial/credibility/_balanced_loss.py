@@ -173,7 +173,10 @@ def time_varying(
         message = f"With only {risks} risks these estimates are noisy; Bühlmann-Straub is usually better."
         notes.append(Note("thin_data", message))
     if (sigma2 <= floor).any():
-        message = "Some period's variance fell to its floor, so that period decides the premiums."
+        message = (
+            "The estimated variance of one period is next to zero, so that period alone decides the premiums. Use "
+            "Bühlmann-Straub instead."
+        )
         notes.append(Note("unstable_fit", message))
     notes += not_converged(len(trace) - 1, converged)
     return TimeVaryingResult(

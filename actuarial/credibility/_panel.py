@@ -153,6 +153,6 @@ def _build(
     unseen = np.setdiff1d(np.arange(risks.height), leaf[row])
     if len(unseen):
         named = listing("/".join(path) for path in risks[unseen].iter_rows())
-        message = f"There is no experience for {named}, so the premium there has no credibility part."
+        message = f"There is no experience for {named}, so its own credibility is 0."
         notes.append(Note("no_estimate", message))
     return Panel(risks, tuple(periods), leaf[row], when[row] + place, ratio[order], weight[row, place], tuple(notes))

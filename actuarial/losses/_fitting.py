@@ -160,7 +160,9 @@ def fit_severity(
     converged = covariance is not None
     notes = data.empirical().notes
     if not converged:
-        message = f"The {name} fit has no interior optimum: it runs to a bound or along a ridge"
+        message = (
+            f"The {name} fit has no interior optimum: its parameters run to a bound, or many values fit equally well"
+        )
         notes = (Note("not_converged", f"{message}, and stopped at {stopped}."), *notes)
     return Fit(name, method, data, build(**estimates), estimates, converged, notes, **figures)
 

@@ -49,4 +49,7 @@ def far_from_cost(levels: pl.DataFrame, restricted: Collection[str]) -> Iterator
         if is_chosen:
             yield Note("burning_cost", f"{message} That follows from its fixed or monotone relativities.", "info")
         else:
-            yield Note("burning_cost", f"{message} Look at its large claims and recoveries, and at severity's terms.")
+            yield Note(
+                "burning_cost",
+                f"{message} Look at its large claims and recoveries, and at the terms of the severity model.",
+            )

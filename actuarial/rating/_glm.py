@@ -90,7 +90,10 @@ def fit_glm(
         cells, fit = _fit_from(origins, cells, terms, law, base)
     notes += [Note("counted_from", f"{name} is counted from {at:g}.", "info") for name, at in origins.items()]
     if fit.aliased:
-        message = f"Beside an empty cell, {listing(fit.aliased)} has no effect of its own, and takes its two levels'."
+        message = (
+            f"Another cell of the interaction is empty, so {listing(fit.aliased)} has no effect of its own. Its rate "
+            "follows from its two levels alone."
+        )
         notes.append(Note("no_estimate", message, "info"))
     if family == "negative_binomial":
         fit = estimate_theta(rows, cells, fit)

@@ -152,7 +152,7 @@ def _since(triangle: Triangle, later: Triangle) -> tuple[Ints, float, float, tup
     beyond = float(sum(row[-1] - row[0] for row in late if len(row)))
     if beyond:
         message = (
-            f"Another {beyond:,.2f} followed development {columns}, the last that the prediction saw. It is not "
+            f"Another {beyond:,.2f} came after development {columns}, the last that the prediction saw. It is not "
             "scored, and only a tail allows for it."
         )
         notes.append(Note("not_scored", message))

@@ -162,7 +162,8 @@ def _held(basis: Basis, stated: Mapping[str, float], by_methods: Floats) -> Floa
     strays = sorted(stated.keys() - segment.periods.keys())
     if strays:
         raise Refusal(
-            f'the origin {strays[0]} of {hold.quarter} is no origin today, so it cannot be held; set hold = ""'
+            f"the origin {strays[0]} of {hold.quarter} is not among this quarter's origins, so it cannot be held; set "
+            'hold = ""'
         )
     ratios = basis.loss_ratios()
     for row, (origin, months) in enumerate(segment.periods.items()):

@@ -180,5 +180,8 @@ def limits(triangle: Triangle, pattern: Pattern) -> Iterator[Note]:
         )
         yield Note("tail_error", message, "info")
     if pattern.used.sum() < FEW_RATIOS:
-        message = f"With only {pattern.used.sum()} link ratios, the calibrated range rests mostly on its priors."
+        message = (
+            f"With only {pattern.used.sum()} link ratios, the calibrated range rests mostly on the model's prior "
+            "assumptions, and little on this triangle."
+        )
         yield Note("few_ratios", message, "info")

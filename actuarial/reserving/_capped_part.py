@@ -73,5 +73,8 @@ def _under_the_load(basis: Basis, ultimate: Floats) -> Floats:
             so_far += weight * excess.triangle.latest
             to_come += weight * excess.loads.to_come
     if (to_come <= -1).any():
-        raise Refusal("a load on the excess takes the whole capped ultimate away; state large.loads")
+        raise Refusal(
+            "the claims above the threshold are projected to fall by more than the whole capped ultimate; state "
+            "large.loads"
+        )
     return (ultimate - so_far) / (1 + to_come)

@@ -45,7 +45,7 @@ def about_origins(triangle: Triangle, pattern: Pattern, among: Bools | bool = Tr
 
     origins = np.array(triangle.origins)
     to_ultimate = pattern.to_ultimate(triangle)
-    remedy = "An exposure method such as Bornhuetter-Ferguson is the remedy."
+    remedy = "Select an exposure method for it, such as Bornhuetter-Ferguson."
     empty = among & (triangle.latest == 0) & (to_ultimate != 1)
     if empty.any():
         message = f"Origin {listing(origins[empty])} has nothing so far, so chain ladder gives it nothing."

@@ -13,7 +13,10 @@ from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
 from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing
 
-ZERO_MEANS = {"origin": "it is given nothing", "development": "a free pattern expects none there"}
+ZERO_MEANS = {
+    "origin": "it is given nothing",
+    "development": "a model with a parameter for each development expects none there",
+}
 MOST_CELLS = 10_000  # of the whole square; the work grows about as their square
 
 

@@ -32,8 +32,9 @@ def drift(basis: Basis, key: Literal["exclude", "tail"], earlier: Sequence[Segme
             if by_age.from_age == basis.ages[-1]:
                 continue
             message = (
-                f"The tail has no age. It started at {by_age.from_age} months at {then.valued_at}, and now starts at "
-                f"{basis.ages[-1]}, with less left to come. In a line's first year, choose it again each quarter."
+                f"The tail is stated without an age. It started at {by_age.from_age} months at {then.valued_at}, and "
+                f"now starts at {basis.ages[-1]}, with less left to come. In a line's first year, choose it again "
+                "each quarter."
             )
             return Note("drift", message)
         keys = basis.keys.model_copy(update={key: by_age})
@@ -50,11 +51,15 @@ def drift(basis: Basis, key: Literal["exclude", "tail"], earlier: Sequence[Segme
 
     if key == "tail":
         cause = (
-            f"The tail has no age, so it now starts at {basis.ages[-1]} months, on top of all that the triangle shows"
+            f"The tail is stated without an age, so it now starts at {basis.ages[-1]} months, on top of all that the "
+            "triangle shows"
         )
     else:
         columns = f"{basis.ages[0]}-{basis.ages[0] + basis.segment.period_months}"
-        cause = f"An exclusion names a development, so it has moved to other months: development 1 is now {columns}"
+        cause = (
+            "An exclusion names a development and not an age, so it has moved to other months: development 1 is now "
+            f"{columns}"
+        )
     now = "" if reserve is None else f" The reserve is {reserve:,.2f}."
     advice = "; or ".join(f"{line} ({meaning})" for line, meaning in lines.items())
     return Note("drift", f"{cause}.{now} To keep what it meant, write it by age: {advice}.")

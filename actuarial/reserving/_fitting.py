@@ -146,7 +146,7 @@ def _about_the_judgement(basis: Basis) -> Iterator[Note]:
             period = months_named(exclusion.calendar or "")
             first_origin = basis.segment.periods[basis.segment.origins[0]]
             is_past = period and basis.segment.dated and period.stop <= first_origin.start
-            message = f"The exclusion of {place} meets no link ratio at this valuation."
+            message = f"The exclusion of {place} matches no link ratio at this valuation."
             yield Note("exclusion_unused", message, "warning" if is_past else "info")
 
     tail = keys.tail

@@ -17,7 +17,10 @@ def layer_ledger(segment: Segment, lower: Floats, width: Floats) -> Ledger:
     """The layer's movements. Its bounds are by origin, and infinite where there is none."""
     claims = segment.ledger and segment.ledger.claims
     if not claims:
-        raise Refusal("a threshold or a layer needs single claims, which only a run with it stores, from claim_id")
+        raise Refusal(
+            "a threshold or a layer needs single claims, which need a claim_id in the ledger and a run of the "
+            "quarter with that key set"
+        )
     if lower.min() < claims.above:
         raise Refusal(f"only the claims above {claims.above:,.2f} are at hand; run the quarter with this threshold")
     origin = (claims.accident - segment.periods[segment.origins[0]].start) // segment.period_months

@@ -59,7 +59,9 @@ def calendar_year_test(triangle: Triangle, *, confidence: float = 0.95) -> Assum
         mean += expected
         variance += n * (n - 1) / 4 - central * (n - 1) + expected - expected**2
     if not variance:
-        raise Refusal("the calendar-year test needs a diagonal with two link ratios off their medians")
+        raise Refusal(
+            "the calendar-year test needs a diagonal with two link ratios that differ from their columns' medians"
+        )
     return AssumptionTest(float(np.minimum(small, large).sum()), mean, variance, confidence)
 
 

@@ -153,11 +153,15 @@ def _way(
             notes = []
             if route.start is not opening:
                 message = (
-                    "Its past data differ too much to be carried forward, so they are restated at the opening date."
+                    "Its past data differ too much from those of the opening quarter, so the effect of restating "
+                    "them is measured first, at the opening date."
                 )
                 notes.append(Note("movement_order", message, "info"))
             if fixed.is_new:
-                message = f"Its judgement is changed at the opening date, since under the old one {refusals[0]}."
+                message = (
+                    "The effect of its new judgement is measured at the opening date, since under the old judgement "
+                    f"{refusals[0]}."
+                )
                 notes.append(Note("movement_order", message, "info"))
             return way, tuple(notes)
     raise refusals[0]

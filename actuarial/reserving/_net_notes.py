@@ -119,7 +119,9 @@ def _never_reached(net: Net) -> Iterator[Note]:
 
 def _not_indexed(net: Net) -> Iterator[Note]:
     if net.basis.judgement.large is None and any(each.has_layer and not each.loads for each in net.treaties):
-        message = "The layer's load takes claim sizes to be level over the years. If they grow, it is too low."
+        message = (
+            "The layer's reserve assumes that claims do not grow in size over the years. If they do, it is too low."
+        )
         yield Note("no_inflation", f"{message} State their growth as large.index.", "info")
 
 
@@ -130,11 +132,15 @@ def _negative(net: Net, share: str, reserve: Floats) -> Iterator[Note]:
     if negative.any():
         amount = reserve[negative].sum()
         origins = listing(np.array(net.basis.segment.origins)[negative])
-        cause = "falls in the layer's history" if share == "ceded" else "is more than the gross reserve allows for"
+        cause = (
+            "the layer's past amounts fell as they developed"
+            if share == "ceded"
+            else "more is still to be ceded than the gross reserve allows for"
+        )
         remedy = "state loads for the treaty" if share == "ceded" else "set large, so that both see the same claims"
         message = (
-            f"The {share} reserve of origin {origins} is negative, at {money(amount)}, as what is still to come "
-            f'{cause}. Set floor = "case_reserves", or {remedy}.'
+            f"The {share} reserve of origin {origins} is negative, at {money(amount)}, as {cause}. Set floor = "
+            f'"case_reserves", or {remedy}.'
         )
         is_material = -amount > MATERIAL * np.abs(net.gross_reserve).sum()
         yield Note("negative_net", message, "warning" if is_material else "info")

@@ -25,7 +25,7 @@ def net_range(net: Net, gross: Reserves, range_method: str | None) -> Reserves:
     if any(treaty.has_layer for treaty in net.treaties):
         raise Refusal("a layer does not take a fixed share of every outcome")
     if gross.std_error is None or range_method is None:
-        raise Refusal("the gross reserve has none")
+        raise Refusal("the gross reserve has no range")
     booked = Reserves(
         origins=gross.origins, latest=net.latest(net.basis.name), ultimate=net.ultimate, reserve=net.reserve
     )

@@ -103,11 +103,16 @@ def fit_model(
         )
         notes.append(Note("cells_left_out", message))
     if pattern.choices.average != "volume":
-        message = f"The {pattern.choices.average} average sets the centre; the spread is by volume weights."
+        message = (
+            f"The {pattern.choices.average} average gives the reserve, but its error is measured with volume weights."
+        )
         notes.append(Note("choice_ignored", message, "info"))
     certain = [step + 1 for step in np.flatnonzero(volume == 0) if step >= triangle.latest_index.min()]
     if certain:
-        message = f"The factor of development {listing(certain)} has no volume behind it, and is taken as certain."
+        message = (
+            f"The factor of development {listing(certain)} rests on no amounts in the triangle, and is taken as "
+            "certain."
+        )
         notes.append(Note("few_ratios", message))
 
     growth = pattern.ldf - 1

@@ -225,7 +225,10 @@ def _without_future_accidents(triangle: Triangle, pattern: Pattern) -> Pattern:
     else:
         return pattern
     if not part_year.whole_year:
-        raise Refusal(f"the factors ahead of origin {triangle.origins[-1]} multiply to nil; exclude the ratios to nil")
+        raise Refusal(
+            f"the factors ahead of origin {triangle.origins[-1]} multiply to nil; exclude the link ratios that end at "
+            "nil"
+        )
     scale = pattern.scale.copy()
     if whole_year != 1:
         scale[-1] = (part_year.share * whole_year - 1) / (whole_year - 1)

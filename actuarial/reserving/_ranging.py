@@ -69,8 +69,8 @@ def _below_case(basis: Basis, selected: Reserves) -> list[Note]:
         return []
     message = (
         f"The 95% point of its range, {money(high)}, is below the case reserves of {money(case_reserves)}, so the "
-        "model doubts them. If they are right, as for a known large claim, its capital and risk adjustment are too "
-        'low: set floor = "case_reserves" and centre = "selected".'
+        "model expects them to prove too high. If they are right, as for a known large claim, its capital and risk "
+        'adjustment are too low: set floor = "case_reserves" and centre = "selected".'
     )
     return [Note("range_below_case", message)]
 

@@ -74,5 +74,8 @@ def _about_the_levels(basis: Basis, methods: Collection[str]) -> Iterator[Note]:
     )
     if left is not None:
         measured = (1 + left) * (1 + options.trend) - 1
-        message = f"At today's rates, loss ratios grow by {measured:z.1%} a year. The trend is {options.trend:z.1%}."
+        message = (
+            f"At today's rates, loss ratios grow by {measured:z.1%} a year. The trend in on_level is "
+            f"{options.trend:z.1%}."
+        )
         yield Note("trend_measured", message, "info")

@@ -93,7 +93,12 @@ def tail_variation(pattern: Pattern, sigma: Floats, factor_error: Floats) -> tup
     of_sigma = log_line(period, sigma)
     of_error = log_line(period, factor_error)
     if pattern.tail < 1 or not decay or decay[1] >= 0 or not of_sigma or not of_error:
-        note = Note("tail_error", "No curve places the tail, so it takes the last step's sigma and error.", "info")
+        note = Note(
+            "tail_error",
+            "The tail's sigma and error cannot be extrapolated from the triangle, so those of the last factor are "
+            "used.",
+            "info",
+        )
         return sigma[-1], factor_error[-1], (note,)
     position = (np.log(pattern.tail - 1) - decay[0]) / decay[1]
     return np.exp(of_sigma[0] + of_sigma[1] * position), np.exp(of_error[0] + of_error[1] * position), ()
@@ -112,5 +117,8 @@ def window_notes(pattern: Pattern) -> tuple[Note, ...]:
     """What every one-year view must say about a window."""
     if pattern.choices.n_periods is None:
         return ()
-    message = "The one-year view adds next year's link ratios to the window and drops none; a rolling one moves more."
+    message = (
+        "The one-year view adds next year's link ratios to the n_periods that are averaged, and drops none. If you "
+        "will drop the oldest, the reserve can move more than this."
+    )
     return (Note("fixed_window", message, "info"),)

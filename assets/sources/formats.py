@@ -60,7 +60,9 @@ def _whole(path: Path, name: str) -> bytes:
         while block := file.read(1 << 24):
             content += block
             if len(content) > LARGEST_WORKBOOK:
-                raise InputError(f"{name} unpacks to more than 1 GB. Give it as CSV or plain Parquet, which may.")
+                raise InputError(
+                    f"{name} unpacks to more than 1 GB. Give it as CSV or plain Parquet, which may be larger."
+                )
     return bytes(content)
 
 

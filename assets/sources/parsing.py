@@ -96,7 +96,8 @@ class RowParser:
         lead = f'Cells of the column "{title}" that cannot be read are taken as empty'
         if not any(note.startswith(lead) for note in self._file.notes):
             self._file.notes.append(
-                f'{lead}, such as "{text[:40]}" on line {line}. Correct them, or set the key empty.'
+                f'{lead}, such as "{text[:40]}" on line {line}. Correct them, or list such values in the key empty, '
+                'as in empty = ["n/a"].'
             )
 
     def _texts(self, kinds: set[Kind]) -> Iterator[pl.DataFrame]:

@@ -47,7 +47,7 @@ def page(book):
 
 def test_complete_run_off_meets_the_stored_quantiles(tmp_path):
     book = Book(tmp_path, 'name = "<b>"\n' + READY_MADE + QUICK, base=SQUARE)
-    assert "each method meets its own quantiles" in backtest(book)
+    assert "with the method's own quantiles" in backtest(book)
     found, quantiles = score(book), table(book, "backtest_quantiles").filter(method="mack")["value"].to_numpy()
     assert (found["outcome"], found["share_seen"], found["size"]) == (7 + 33 + 98, 1, 180 + 198 + 174 + 130)
     assert found["expected"] == pytest.approx(138.2374, abs=1e-4)

@@ -185,7 +185,7 @@ def test_a_rewritten_past_is_restated_at_the_opening_date(base, ledger_2023, tmp
     found = steps(run(book.write(claims=BASE + payments()), "2024Q4"))
     assert found["restated_data"] == approx(steps(base)["opening"])
     assert found["experience"] == approx(2 * steps(base)["experience"], abs=1e-5)
-    assert "restated at the opening date" in book.findings("info")
+    assert "restating them is measured first, at the opening date" in book.findings("info")
 
 
 def test_an_origin_dropped_from_a_ready_made_triangle_is_a_restatement(triangle_2023, tmp_path):
@@ -199,7 +199,7 @@ def test_judgement_changes_first_where_the_old_one_cannot_project_the_new_data(t
     book = run(Book(tmp_path, PLAIN + "n_periods = 2", claims=claims), "2023Q4")
     found = steps(run(book.write(PLAIN), "2024Q4"))
     assert found["new_accidents"] == approx(10 * (16 * 130 / 110 * 65 / 60 - 1)) and "not_analysed" not in found
-    assert "judgement is changed at the opening date" in book.findings("info")
+    assert "new judgement is measured at the opening date" in book.findings("info")
 
 
 def test_segments_that_appear_vanish_or_are_withheld(tmp_path):

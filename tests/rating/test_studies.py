@@ -190,7 +190,7 @@ def test_a_ledger_gives_each_claim_once_at_its_cost_to_date(tmp_path):
         "modelled": (2, 105),
     }
     assert book.rows("SELECT line, reason FROM unmatched_claims") == [(8, "outside the policy's cover")]
-    assert "given to the last one named: 1 claim costing 15" in book.findings("warning")
+    assert "goes to the last one named: 1 claim costing 15" in book.findings("warning")
     assert book.rows("SELECT segment, exposure, expected_claims, expected_cost FROM rating_forecasts") == [
         ("motor", approx(1), approx(0.5), approx(45))
     ]

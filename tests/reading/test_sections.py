@@ -122,7 +122,7 @@ def test_payments_are_joined_to_a_register(tmp_path):
     assert book.run().reserve() == RESERVE
     assert "claims.csv" in command("explain", tmp_path, "--segment", "motor", "--origin", "2023").out
     for wrong, message in [
-        (register + "2024,2024-03-01,motor\n", "claim 2024 in different ways"),
+        (register + "2024,2024-03-01,motor\n", "rows for claim 2024 that differ"),
         (register.replace("2024,", "X,"), "line 11: claim 2024 is not in the register.*130.00 paid"),
         (register.replace("2024-02-01", "2024-12-01"), "before the accident"),
     ]:

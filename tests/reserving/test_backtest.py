@@ -81,7 +81,7 @@ def test_restatement_and_development_beyond_the_triangle_are_said():
     later = triangle("100 150 175 180 185 / 110 176 198 205 / 120 170 200 / 130 190")
     score = score_run_off(mack(triangle()), triangle(), later)
     assert (score.outcome, score.beyond) == (93, 5)
-    assert "followed development 4" in score.notes[0]
+    assert "came after development 4" in score.notes[0]
     assert "Origin 2023 has been restated" in score.notes[1]
 
 

@@ -191,7 +191,7 @@ def test_nothing_is_read_or_saved_while_another_process_runs(book):
 def test_an_edit_of_an_earlier_quarter_says_what_it_reaches(run_book):
     review = Review(run_book.folder, EARLIER)
     review.edit("motor", Edit("n_periods", "3", "paid"))
-    assert "It carries into 2024Q2, which has been run" in Pages(review, "token").saving("")
+    assert "This change carries into 2024Q2, which has been run" in Pages(review, "token").saving("")
 
 
 def test_a_withheld_segment_comes_first_and_can_be_mended(tmp_path):

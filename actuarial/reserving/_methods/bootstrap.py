@@ -87,7 +87,8 @@ def regional_bootstrap(
     regions = check_runs(triangle, model, split, fdr).regions
     result = _bootstrap(triangle, model, regions, draws, seed, process, bias_correction)
     note = (
-        "Regions are chosen for having one sign, so this range is off centre and narrow. Read it as a sensitivity."
+        "Each region is chosen because its residuals all have one sign, so this range is off centre and too narrow. "
+        "Read it only as a sensitivity test."
         if regions.any()
         else "No origin or development is flagged, so the regional bootstrap is the plain one."
     )

@@ -90,7 +90,10 @@ def cape_cod(
     used_up = weight @ (earned * to_todays_rates * _developed(triangle, pattern))
     if (used_up <= 0).any():
         origin = triangle.origins[(used_up <= 0).argmax()]
-        raise Refusal(f"no premium is used up around origin {origin}; supply premiums or raise decay")
+        raise Refusal(
+            f"origin {origin} and its neighbours have no used-up premium to give a loss ratio; supply premiums or "
+            "raise decay"
+        )
     todays_ratio = weight @ (triangle.latest * to_todays_costs) / used_up
     return _blend(triangle, pattern, earned, todays_ratio * to_todays_rates / to_todays_costs, iterations=1)
 

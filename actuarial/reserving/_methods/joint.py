@@ -272,7 +272,10 @@ def _working(basis: Basis, result: Reserves, row: int) -> Iterator[str]:
         f"{weight:.6f} × {money(result.by_case_reserves[row])} from case reserves"
     )
     yield f"To pay by {basis.ages[-1]} months = ({views}) × {result.loading:.6f} = {money(to_last_age)}"
-    yield "The weights go by each view's error on this book. The last factor allows for its changes in size."
+    yield (
+        "The estimate with the smaller error on this segment gets the larger weight. The last factor allows for "
+        "changes in the segment's size."
+    )
     later = money(result.ultimate[row] - paid - to_last_age)
     yield f"Ultimate = {money(paid)} paid + {money(to_last_age)} + {later} after that = {money(result.ultimate[row])}"
 

@@ -184,7 +184,7 @@ def _run(basis: Basis) -> Reserves:
         has_calendar_effects = False
     if not has_calendar_effects:
         return result
-    message = "His test finds calendar-year effects, and chain ladder assumes none. Look at the diagonals."
+    message = "Mack's test finds calendar-year effects, and chain ladder assumes none. Look at the diagonals."
     return replace(result, notes=(*result.notes, Note("calendar_effects", message, "info")))
 
 

@@ -102,7 +102,9 @@ def _kept(
         f" {origin} from {basis.ages[step - 1]} months is excluded{': ' if why else ''}{why.rstrip('.')}."
         for (origin, step), why in basis.exclusions.items()
     )
-    table.write(title, f"Type 0 over a cell to exclude its ratio. The window is not refilled.{reasons}")
+    table.write(
+        title, f"Type 0 over a cell to exclude its ratio. No older ratio takes its place in the average.{reasons}"
+    )
     return flags
 
 

@@ -51,7 +51,7 @@ def add_total(sheet: Sheet, summary: pl.DataFrame, booked: Mapping[str, Booked],
     elif discounted.stored:
         note += f" The book has no best estimate, as {listing(sorted(stored.keys() - discounted.stored))} has none."
     if len(others):
-        note += " The segments without formulas are those beyond `segments` under [report]."
+        note += " The segments without formulas are the smaller ones; raise `segments` under [report] to include them."
     table.write("The book's reserve", note)
 
 

@@ -82,7 +82,10 @@ def _scope(quarter: Quarter, scores: pl.DataFrame) -> Iterator[str]:
             "cells is an approximation, with its own level and width and chain ladder's timing."
         )
     else:
-        yield "All of the predicted development has been seen, so each method meets its own quantiles."
+        yield (
+            "All of the predicted development has been seen, so each outcome is compared directly with the method's "
+            "own quantiles."
+        )
     if count < FEW_SEGMENTS:
         yield "With so few segments, coverage and KS say little: look at each segment's percentile."
 

@@ -44,7 +44,10 @@ def year_to_date_blocks(quarter: Quarter) -> list[Block]:
     if rows.is_empty():
         sql = "SELECT message FROM findings WHERE quarter = $quarter AND code = 'part_of_the_year'"
         return [Text(message) for message in quarter.query(sql)["message"]]
-    note = "The stored quarters, added up. So accidents are new in their own quarter, and have experience after it."
+    note = (
+        "This adds up the stored quarters' movements. An accident counts as new in its own quarter, and any later "
+        "change in its cost as experience."
+    )
     note += f" {missing_from_the_year(quarter, rows['opening_quarter'][0])}"
     compared = quarter.query("SELECT DISTINCT segment FROM movements WHERE quarter = $quarter")["segment"]
     lacking = len(set(compared) - set(rows["segment"]))

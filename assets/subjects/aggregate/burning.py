@@ -92,7 +92,7 @@ def against_rating(
     rating = quarter.book.rating[study.rating]
     if rating.develop and not study.develop:
         advice = (
-            "That study develops its claims and this one does not, which tells most in a layer: set develop = true."
+            "That study develops its claims and this one does not, which matters most in a layer: set develop = true."
         )
     else:
         advice = "Compare their develop, inflation and accident dates, and the fit of the family."

@@ -90,7 +90,10 @@ def _from_past_counts(name: str, past: Frequency, output: Output) -> tuple[Count
         dispersion=list(average.dispersion.values()),
     )
     if seen < FEW_YEARS:
-        message = f"The counts of {seen:.0f} {unit} say little about how far the next may stray."
+        message = (
+            f"The counts of {seen:.0f} {unit} say little about how much next year's may vary. Add more, or state a "
+            "frequency."
+        )
         output.add_notes(name, Note("thin_data", message))
     basis = f"from {seen:,.0f} {unit}, allowing for the error of the estimates, for an exposure of {exposure:,.10g}"
     return average.predict(exposure), f"negative binomial, {basis}"

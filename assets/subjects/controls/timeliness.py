@@ -92,7 +92,8 @@ def _accidents_end(quarter: Quarter, sums: pl.DataFrame) -> Iterator[Note]:
         yield Note(
             "missing_data",
             f"It has no accident after {first_day(int(newest)):%Y-%m}, though its payments go on, and had one in "
-            f"every month before. An earlier year's have {year} paid. Unless the line has closed, export it again.",
+            f"every month before. The accidents of an earlier year have {year} paid. Unless the line has closed, "
+            "export it again.",
             "info",
         )
 
@@ -104,7 +105,10 @@ def _holes(quarter: Quarter, gaps: list[Gap], sums: pl.DataFrame) -> Iterator[No
         if gap.last < quarter.end:
             advice = "If a file is missing, paid amounts and factors are wrong: add it."
             if len(sums.filter(pl.col("booked_in") > gap.last)) <= 2:
-                advice = f"Hardly a row comes later. If one is misdated after {gap.last}, so is the default valuation."
+                advice = (
+                    f"Hardly any rows come later. Check the dates of those after {gap.last}: a wrong one makes the "
+                    "default quarter wrong too."
+                )
             yield Note(
                 "missing_data", f"No row is dated from {gap.first} to {gap.last}. {_usually(gap, sums)} {advice}"
             )
@@ -114,7 +118,10 @@ def _usually(gap: Gap, sums: pl.DataFrame) -> str:
     before = quarter_before(gap.first)
     year = sums.filter(pl.col("booked_in").is_between(_year_before(before), before, closed="right"))
     paid = amount_text(float(year["paid"].sum()))
-    return f"Such a stretch usually has rows on {counted(gap.usual_days, 'day')}, and the year to {before} paid {paid}."
+    return (
+        f"A period like this usually has rows on {counted(gap.usual_days, 'day')}, and the year to {before} paid "
+        f"{paid}."
+    )
 
 
 def _year_before(end: date) -> date:

@@ -26,7 +26,9 @@ def _check_register(quarter: Quarter) -> list[Note]:
     """)
     if len(conflict):
         claim, places = conflict.row(0)
-        raise InputError(f"{' and '.join(places[:3])}: the register has claim {claim} in different ways. Keep one row.")
+        raise InputError(
+            f"{' and '.join(places[:3])}: the register has rows for claim {claim} that differ. Keep one row."
+        )
     strays = quarter.query(f"""
         SELECT file, line, claim_id, count(*) OVER (), sum(paid) OVER ()
         FROM {payments} ANTI JOIN {register} USING (claim_id) ORDER BY file, line LIMIT 1

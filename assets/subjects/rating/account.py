@@ -160,7 +160,9 @@ class Account:
             moved = claims.filter("moved")
             if len(moved):
                 found = f"{_claims(len(moved), column_total(moved, 'amount'))}. The first is {place(moved)}"
-                message = f"On several policies in the ledger, and given to the last one named: {found}."
+                message = (
+                    f"Some claims name several policies in the ledger, and each goes to the last one named: {found}."
+                )
                 self._report(Note("moved_claims", message))
         elif "claim_id" in claims.columns:
             self._repeated_claims(claims.drop_nulls("claim_id").filter(pl.col("claim_id").is_duplicated()))

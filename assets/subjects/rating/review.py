@@ -44,7 +44,10 @@ def review(quarter: Quarter) -> Output:
             full_stop = "" if str(refusal).endswith((".", "?")) else "."
             raise InputError(f"book.toml, rating.{name}: {refusal}{full_stop}") from None
         if claims_source(quarter) == "ledger" and not (study.develop or study.indication):
-            message = "Claims are at their cost to date, and those not yet reported are missing. See the key develop."
+            message = (
+                "Claims are at their cost to date, and those not yet reported are missing. Set develop = true to "
+                "take them to ultimate."
+            )
             output.add_notes(name, Note("undeveloped_claims", message, "info"))
     output.add_notes("policies", *_doubtful_claims(quarter))
     return output

@@ -71,5 +71,8 @@ def _flagged(quarter: Quarter) -> list[str]:
 
 
 INDEPENDENCE = Check(
-    "residuals_are_independent", "No line of a booked triangle's residuals has too few runs.", _flagged, blocking=False
+    "residuals_are_independent",
+    "No origin, development or calendar period of a booked triangle has residuals that change sign too seldom.",
+    _flagged,
+    blocking=False,
 )

@@ -75,7 +75,7 @@ def _loss_ratio(booked: Basis, edit: Edit) -> Changes:
 
 def _origin(booked: Basis, edit: Edit) -> str:
     if edit.origin not in booked.segment.origins:
-        raise InputError("An amount is for one origin.")
+        raise InputError("Type the amount in the row of one origin.")
     return edit.origin
 
 

@@ -82,17 +82,20 @@ def later_effects(stored: Stored, before: Book, after: Book, segments: Iterable[
         reached = [name for name in names if _is_reached(stored.end, before, after, name, end)]
         if reached and is_closed:
             yield (
-                f"It carries into {label}, which is closed, for {listing(reached)}. The signed figures stay as they "
-                f"are, but book.toml will no longer give them if {label} is reopened and run."
+                f"This change carries into {label}, which is closed, for {listing(reached)}. The signed figures stay "
+                f"as they are, but book.toml will no longer give them if {label} is reopened and run."
             )
         elif reached:
-            yield f"It carries into {label}, which has been run, for {listing(reached)}. Run that quarter again."
+            yield (
+                f"This change carries into {label}, which has been run, for {listing(reached)}. Run that quarter again."
+            )
     for layer in after.reserving.layers():
         if layer.start and layer.start > stored.end and layer.place.startswith("reserving.from."):
             for name in names:
                 was, now = (_deciding(book, name, layer.start, layer.place) for book in (before, after))
                 if was - now:
-                    yield f"For {name}, it overrides {listing(sorted(was - now))} of the later [{layer.place}]."
+                    overridden = listing(sorted(was - now))
+                    yield f"For {name}, this change overrides {overridden} of the later [{layer.place}]."
 
 
 def confirmed(before: Book, after: Book, name: str, end: date) -> Iterator[str]:
@@ -106,7 +109,10 @@ def confirmed(before: Book, after: Book, name: str, end: date) -> Iterator[str]:
             else:
                 kept = [each.origin for each in old.value if each in new.value]
             if kept:
-                yield f"For {name}, it confirms for this quarter the earlier {key} of {listing(dict.fromkeys(kept))}."
+                yield (
+                    f"For {name}, this change confirms for this quarter the earlier {key} of "
+                    f"{listing(dict.fromkeys(kept))}."
+                )
 
 
 def _is_reached(end: date, before: Book, after: Book, name: str, later: date) -> bool:

@@ -41,7 +41,10 @@ class FileTriangle:
         notes = self.notes
         if lag is None:
             lag = month_of(end) - self.last_month
-            message = "Its origins are not dates, so it is taken to stand at the valuation. Set as_at to say so."
+            message = (
+                "Its origins are not dates, so it is taken to stand at the valuation. Set as_at to the date of its "
+                "last diagonal."
+            )
             notes += (Note("undated_triangle", message),)
         limit = min(self.last_month, month_of(end) - lag)
         known = [month for (_, month), cell in self.cells.items() if cell.value is not None and month <= limit]

@@ -135,7 +135,9 @@ def _lengths(months: Mapping[str, int], places: Places, hints: Hints) -> list[in
         lengths = [hints.step, None if month_code(label) else hints.usual_months]
     known = [length for length in dict.fromkeys(lengths) if length in PERIOD_NAMES]
     if not known:
-        raise InputError(f'{places[label]}: origins such as "{label}" leave their length open. {SAY_THE_LENGTH}')
+        raise InputError(
+            f'{places[label]}: origins such as "{label}" do not show how long each period is. {SAY_THE_LENGTH}'
+        )
     _require_no_stray(months, places)
     return [length for length in known if length]
 

@@ -74,8 +74,8 @@ def _lengths(places: Places, source: ReadyMade, hints: Hints) -> list[int]:
     if hints.usual_months == 12 and _are_parts_of_years(places):
         label = next(iter(places))
         raise InputError(
-            f'{places[label]}: origins such as "{label}" seem shorter than a year, but are no periods that can be '
-            f"read. Write them as 2024Q3 or 2024-08. Or keep the labels. {SAY_THE_LENGTH}"
+            f'{places[label]}: origins such as "{label}" seem shorter than a year, but cannot be read as periods. '
+            f"Write them as 2024Q3 or 2024-08, or else keep the labels and give their length. {SAY_THE_LENGTH}"
         )
     return [hints.usual_months]
 
@@ -98,7 +98,7 @@ def _counted(positions: Mapping[str, int], length: int, source: ReadyMade, hints
     periods = {label: range(at * length, (at + 1) * length) for label, at in positions.items()}
     if source.origin_months or source.development_months or hints.step:
         return Origins(periods, dated=False)
-    message = f"Its origins are mere labels, and are taken to be {PERIOD_NAMES[length]}s. If not, set origin_months."
+    message = f"Its origins are not dates, and are taken to be {PERIOD_NAMES[length]}s. If not, set origin_months."
     return Origins(periods, dated=False, notes=(Note("layout_assumed", message, "info"),))
 
 

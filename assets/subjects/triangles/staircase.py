@@ -110,13 +110,13 @@ class Staircase:
             raise InputError(
                 f'{place}: by labels such as "{next(iter(places))}", origins are missing between the rows, yet each '
                 "row is one development shorter than the last. Write the origins as 2024, 2024Q3 or 2024-08. If they "
-                "are mere labels, set origin_months; if they run across, transposed = true."
+                "are not dates, set origin_months; if they run across, transposed = true."
             )
         if not origins.dated and fit <= 0.5 and runs_over and not (is_numbered(places) and is_consecutive):
             raise InputError(
-                f'{place}: the origins, such as "{next(iter(places))}", are no periods that can be read, and in their '
-                "order the rows make no staircase. Write them as 2024, 2024Q3 or 2024-08. Or number them 1, 2, 3 "
-                "from the oldest, and set first_origin."
+                f'{place}: the origins, such as "{next(iter(places))}", cannot be read as periods, and in their order '
+                "the rows do not get shorter as a triangle's do. Write them as 2024, 2024Q3 or 2024-08. Or number "
+                "them 1, 2, 3 from the oldest, and set first_origin."
             )
 
     def _fits_without_gaps(self, origins: Origins) -> bool:

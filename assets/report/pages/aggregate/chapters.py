@@ -99,5 +99,6 @@ def _groups(groups: pl.DataFrame) -> Grid:
             "ogive": ("Ogive", "percent"),
             "limited_mean": ("Limited expected value", "number"),
         },
-        "The last two are at each group's upper end, and allow for truncation and censoring.",
+        "The ogive and the limited expected value are at each group's upper end, and allow for truncation and "
+        "censoring.",
     )

@@ -105,7 +105,7 @@ def fit_charts(view: AggregateView) -> Iterator[Figure]:
             "Limited expected value",
             "limited_mean",
             "Mean loss if capped at it",
-            "A layer costs its rise over the layer.",
+            "A layer's cost for each loss is the rise of this curve from the layer's bottom to its top.",
         ),
     ):
         yield chart(heading, *_beside(by_family, column, label), note)
@@ -113,7 +113,10 @@ def fit_charts(view: AggregateView) -> Iterator[Figure]:
 
 def _mean_excess_note(view: AggregateView, curves: pl.DataFrame) -> str:
     if view.read(tables.LOSS_SAMPLES)["mean"].item() is None:
-        return "The tail is hidden, so both are capped at the last amount."
+        return (
+            "The largest losses are not known exactly, so the losses and the fits are both capped at the last known "
+            "amount."
+        )
     infinite = view.read(tables.SEVERITY_FITS, infinite="mean")["family"].is_in(curves["family"].to_list()).any()
     note = "The last points rest on few losses."
     return f"{note} A fit with an infinite mean has no line." if infinite else note

@@ -155,7 +155,10 @@ class AggregateView(StoredStudy):
             rows,
             ["text", "text", *(style for _, style in figures.values()), "number"],
             [["Observed", *[None] * (1 + len(figures)), *moments] for moments in seen],
-            note="The selected family is in bold. Parameters are for losses from 0, and moments for those fitted.",
+            note=(
+                "The selected family is in bold. The parameters describe losses from the ground up, and the moments "
+                "only those above any truncation point."
+            ),
         )
         yield _with_selected(grid, fits["selected"].arg_true().to_list())
 
@@ -193,8 +196,11 @@ class AggregateView(StoredStudy):
                 ["Model", "Log evidence", "Weight", "Variance over mean"],
                 [[capitalised(model), *figures] for model, *figures in models.drop("study").rows()],
                 ["text", "number", "percent", "factor"],
-                note="Next year's count allows for the error of the estimated mean. It takes their weighted ratio from "
-                "over 200 policies, and otherwise a mixture over all the ratios that the counts allow.",
+                note=(
+                    "Next year's count allows for the error of the estimated mean. With over 200 policies, its ratio "
+                    "of variance to mean is the weighted average of these models'. Otherwise it is a mixture over "
+                    "all the ratios that the counts allow."
+                ),
             )
 
     def grids(self, *shares: str) -> Grid:
@@ -213,8 +219,11 @@ class AggregateView(StoredStudy):
                 for row in rows.filter(pl.col("share").is_in(shares)).drop_nulls("step").to_dicts()
             ],
             ["text", "number", "count", "percent"],
-            note="Mass and mean are held against their exact values, and TVaR includes what lies beyond the grid. The "
-            "error is the grid's alone, estimated from a second step.",
+            note=(
+                "The grid's probability and mean are compared with their exact values, and TVaR includes what lies "
+                "beyond the grid. The error is only that of the grid, estimated by repeating the calculation with "
+                "another step."
+            ),
         )
 
 

@@ -84,5 +84,5 @@ def _tau_chart(tau: pl.DataFrame, following: float) -> Figure:
         Points(len(tau), following, 4, colour=ORANGE, label="Assumed"),
     ]
     periods = Axis.of([*tau["label"], "next"], "Period")
-    note = "The data cannot give the next one."
+    note = "The next period's scale cannot be estimated from the data, so it is assumed."
     return chart("Scale of the risk effect by period", marks, periods, Axis("τ"), note, wide=True, height=220)

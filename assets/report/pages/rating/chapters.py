@@ -188,7 +188,10 @@ def _exported(read: Read, study: RatingStudy, changes_file: str) -> Iterator[Blo
     rates = read(price_tables.CREDIBILITY_RATES)
     if len(rates):
         kept = rates.filter(pl.int_range(pl.len()).over("factor") < MOST_LEVELS).with_columns(exposure=0)
-        note = "These are exported, and go with the base rate. The study's own terms are refitted around the risks'."
+        note = (
+            "These are exported, and go with the base rate. The study's own terms are refitted around the "
+            "credibility relativities."
+        )
         if len(kept) < len(rates):
             note += f" The rate file has {len(rates) - len(kept):,} more levels."
         yield _by_level("With credibility", kept, {"relativity": ("Relativity", "factor")}, note)

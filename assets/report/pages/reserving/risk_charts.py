@@ -61,7 +61,9 @@ def residual_chart(basis: Basis, residuals: pl.DataFrame, flagged: pl.DataFrame)
     for line, place in flagged.select("line", pl.col("place") - 1).iter_rows():
         along = {"origin": rows, "development": columns, "calendar": rows + columns}[line] == place
         marks.append(Line(columns[along], rows[along], colour=INK, width=1, dashed=True))
-    lines = "A dashed line has too few runs" + (", and boxes are the regions." if regions.any() else ".")
+    lines = "Along a dashed line, the residuals change sign too seldom."
+    if regions.any():
+        lines += " The boxes are the regions."
     note = f"Red cells lie above the model and blue ones below. {lines if len(flagged) else 'No line is flagged.'}"
     ages = Axis.of([str(age) for age in basis.ages], "Age in months")
     return chart("Residuals of the increments", marks, ages, Axis.of(origins), note)
@@ -73,7 +75,7 @@ def runoff_chart(runoff: pl.DataFrame) -> Figure:
         [Bars(runoff["year"], runoff["std_error"])],
         Axis("Year after the valuation", whole=True, grid=False),
         Axis("The year's standard error"),
-        "By Merz and Wüthrich. The squares add up to that of Mack's error.",
+        "By Merz and Wüthrich. The squares of the bars add up to the square of Mack's standard error.",
     )
 
 
