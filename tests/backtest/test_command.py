@@ -37,6 +37,11 @@ def table(book, name):
     return book.warehouse.query(f"FROM {name} ORDER BY ALL")
 
 
+def other_tables(book):
+    with book.warehouse.reading():
+        return [table(book, each.name) for each in CATALOG.tables if each not in BACKTEST_TABLES]
+
+
 def score(book, method="mack", **keys):
     return table(book, "backtest_scores").filter(method=method, **keys).row(0, named=True)
 
@@ -166,11 +171,10 @@ def test_quarter_with_nothing_to_score_stores_nothing(tmp_path, quarter, words):
 def test_closed_quarter_stays_as_it_is_and_only_later_reports_show_the_back_test(tmp_path):
     book = ledger(tmp_path).run("2021Q4", only="report")
     assert command("close", book.folder, "--quarter", "2021Q4", "--by", "Ann").status == 0
-    names = [each.name for each in CATALOG.tables if each not in BACKTEST_TABLES]
-    before, report = [table(book, name) for name in names], book.report()
+    before, report = other_tables(book), book.report()
     book.write(LEDGER + QUICK + "tail = 1.1\n")
     assert "is not that of the stored run" in backtest(book)
-    assert all(rows.equals(table(book, name)) for rows, name in zip(before, names, strict=True))
+    assert all(rows.equals(later) for rows, later in zip(before, other_tables(book), strict=True))
     assert book.report() == report
     assert newest_backtest(Quarter(book.warehouse, date(2022, 9, 30))) == []
     assert "Back-test from 2021Q4" in book.run("2022Q4", only="report").report()

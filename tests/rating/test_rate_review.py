@@ -158,7 +158,8 @@ def test_a_cap_that_cannot_collect_it_says_so(book):
 
 
 def test_the_report_shows_each_step(book):
-    chapters = {chapter.title: repr(chapter.blocks) for chapter in pages.chapters(book.quarter)}
+    with book.quarter.warehouse.reading():
+        chapters = {chapter.title: repr(chapter.blocks) for chapter in pages.chapters(book.quarter)}
     for words in ("On-level factor", "Over the cap", "Trend factor", "(4) Profit", "place of the study's inflation"):
         assert words in chapters["adjusted"]
     assert "no expenses" not in chapters["adjusted"]

@@ -47,7 +47,8 @@ def written(blocks):
 
 
 def board(book):
-    return written(block for page in chapters(book.quarter, book.quarter.read(FINDINGS)) for block in page.blocks)
+    with book.quarter.warehouse.reading():
+        return written(block for page in chapters(book.quarter, book.quarter.read(FINDINGS)) for block in page.blocks)
 
 
 def assert_says(text, *phrases):

@@ -168,7 +168,14 @@ def book(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def content(book):
-    return workbook(book.quarter, [], [])
+    with book.quarter.warehouse.reading():
+        return workbook(book.quarter, [], [])
+
+
+@pytest.fixture(scope="module")
+def formulas(content):
+    """The workbook, for the tests that only read it."""
+    return load(content)
 
 
 def figures(file):
@@ -197,14 +204,13 @@ def stored_figures(book):
     return found | {(segment, origin, "Best estimate"): value for segment, origin, _, value in rows}
 
 
-def test_cached_figures_are_the_warehouses(book, content):
+def test_cached_figures_are_the_warehouses(book, content, formulas):
     assert figures(load(content, data_only=True)) == pytest.approx(stored_figures(book), rel=1e-11, abs=1e-8)
-    assert all(formula.startswith("=") for formula in figures(load(content)).values())
+    assert all(formula.startswith("=") for formula in figures(formulas).values())
 
 
-def test_only_a_method_without_formulas_enters_as_a_value(content):
-    file = load(content)
-    texts = [cell for name in ("Booking", "Cash flows") for row in file[name].values for cell in row]
+def test_only_a_method_without_formulas_enters_as_a_value(formulas):
+    texts = [cell for name in ("Booking", "Cash flows") for row in formulas[name].values for cell in row]
     assert [text for text in texts if str(text).endswith(("(value)", "(values)"))] == ["Lognormal on paid (value)"]
 
 
@@ -229,16 +235,16 @@ def test_a_reviewers_changes_give_what_a_new_run_would(book, content, tmp_path):
     assert figures(recalculated(file, tmp_path)) == pytest.approx(after, rel=1e-10, abs=1e-8)
 
 
-def test_the_table_by_origin_says_how_each_was_booked(content):
-    rows = load(content)["Reserves by origin"].values
+def test_the_table_by_origin_says_how_each_was_booked(formulas):
+    rows = formulas["Reserves by origin"].values
     methods = {(segment, origin): method for segment, origin, _, method, *_ in rows}
     assert methods["blend", "2020"] == "50% Chain ladder on paid, 50% Chain ladder on incurred"
     assert methods["blend", "2024"] == "Bornhuetter-Ferguson on incurred"
     assert [methods[name, "2020"] for name in ("floor", "held", "mack")] == ["Typed", "Held", "Mack"]
 
 
-def test_users_text_is_in_no_formula(content):
-    cells = [cell for sheet in load(content) for row in sheet.iter_rows() for cell in row if "=1+1" in str(cell.value)]
+def test_users_text_is_in_no_formula(formulas):
+    cells = [cell for sheet in formulas for row in sheet.iter_rows() for cell in row if "=1+1" in str(cell.value)]
     assert {cell.data_type for cell in cells} == {"s"}
 
 

@@ -1,9 +1,11 @@
 """The book's total under stated correlations, and the settings of risk that are refused."""
 
+import re
+
 import numpy as np
 import pytest
 
-from tests.books import command
+from assets.book.errors import InputError
 from tests.reserving.triangles import BASE
 from tests.risk.books import book_of, noisy, stored
 
@@ -54,6 +56,6 @@ def test_error_and_capital_diversify(stated, pairs, tmp_path):
 )
 def test_a_bad_setting_is_refused_before_anything_is_stored(stated, message, tmp_path):
     book = book_of(tmp_path, stated, **SEGMENTS, **({"long": noisy(30)} if "draws" in stated else {}))
-    result = command("run", book.folder)
-    assert (result.status, message in result.err) == (2, True), result.err
+    with pytest.raises(InputError, match=re.escape(message)):
+        book.run()
     assert not book.warehouse.path.exists()
