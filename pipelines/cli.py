@@ -120,9 +120,9 @@ def run(
     It prints the headline figures, the warnings and the report's path. Data after the quarter's end are ignored. The
     exit status is 1 if a figure is withheld.
     """
-    from pipelines import commands
+    from pipelines import run
 
-    raise typer.Exit(commands.run(book, quarter, group, scheduler))
+    raise typer.Exit(run.run(book, quarter, group, scheduler))
 
 
 @app.command(epilog=_examples("preview book --segment motor"))
@@ -176,7 +176,9 @@ def query(
 
 @app.command(epilog=_examples("ui book --port 3000"))
 def ui(
-    book: BookPath, port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000
+    book: BookPath,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000,
+    read_only: Annotated[bool, typer.Option("--read-only", help="Show runs, but let nobody start one.")] = False,
 ) -> None:
     """Start Dagster's web interface and daemon for a book.
 
@@ -184,10 +186,9 @@ def ui(
     Ctrl+C to stop both.
     """
     from assets.book.book import book_folder
-    from assets.runner import Runner
-    from pipelines.launch import serve
+    from pipelines.serving import serve
 
-    raise typer.Exit(serve(Runner(book_folder(book)), port))
+    raise typer.Exit(serve(book_folder(book), port, read_only))
 
 
 @app.command(epilog=_examples("diff book 2025Q3 2025Q4"))

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from assets.book.errors import InputError, StepError
+from assets.engine.versions import code_version
 from assets.engine.workers import Item, Result, Workers, fix_arithmetic
-from assets.subjects.loading import code_version
 
 CONNECT_SECONDS = 5
 IDLE_SECONDS = 60  # how long a run waits while the scheduler has no worker

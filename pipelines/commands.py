@@ -1,32 +1,19 @@
-"""What `init`, `check`, `run` and `query` do. Each gives its exit status."""
+"""What `init`, `check` and `query` do. Each gives its exit status."""
 
 import shutil
-from concurrent.futures import ThreadPoolExecutor
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import duckdb
-import polars as pl
 
-from actuarial.text import counted, listing
-from assets.book.book import book_folder, parse_book, read_settings
-from assets.book.errors import InputError, StepError
-from assets.book.periods import parse_quarter, quarter_before, quarter_label
-from assets.catalog import CATALOG
-from assets.engine.step import Quarter
-from assets.engine.tables import FINDINGS
+from actuarial.text import listing
+from assets.book.book import book_folder
+from assets.book.errors import InputError
+from assets.book.periods import parse_quarter, quarter_label
 from assets.engine.warehouse import Warehouse
-from assets.report.contents import CONTENTS
-from assets.report.findings import findings, open_findings
-from assets.report.step import report_folder, sources_table
-from assets.runner import Runner, trial_load
-from assets.subjects.movements.steps import reserved_quarters
-from pipelines.cluster import workers_at
+from assets.report.findings import findings
+from assets.report.step import sources_table
+from assets.runner import trial_load
 from pipelines.printing import print_blocks, print_findings, print_rows, say
-
-if TYPE_CHECKING:
-    from dagster import DagsterInstance
 
 
 def init(target: Path) -> int:
@@ -56,57 +43,6 @@ def check(book: Path, quarter: str | None) -> int:
         return 1
     say(f"The settings and files can be run for {quarter_label(end)}.")
     return 0
-
-
-def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) -> int:
-    folder = book_folder(book)
-    end = parse_quarter(quarter_name) if quarter_name else None
-    parse_book(read_settings(folder))  # before the output folder is made
-    steps = CATALOG.steps_for(only) or CATALOG.steps[:1]
-    runner = Runner(folder, on_step=lambda step, seconds: say(f"  {step.name} ({seconds:.1f} s)", "dim"))
-    with workers_at(scheduler) as runner.workers, runner.warehouse.run_lock():
-        with ThreadPoolExecutor(1) as background:  # Dagster starts up while the files are hashed and loaded
-            records = background.submit(lambda: import_module("pipelines.launch").open_records(runner))
-            quarter = runner.load(end)
-        default = "" if end else ", the newest ended quarter of its data"
-        say(f"{quarter.book.name} at {quarter.end} ({quarter.label}{default})", "bold")
-        with records.result() as instance:
-            from pipelines.launch import materialise
-
-            if quarter.book.schedule.start_with_previous and end is None and only == "report":
-                _reserve_previous(runner, quarter, instance)
-            materialise(runner, quarter.end, steps, instance)
-        for part in CONTENTS:
-            was_run = all(step in steps for step in part.subject.steps)
-            chapter = part.headline(quarter) if was_run else None
-            if chapter:
-                say()
-                print_blocks(chapter.blocks)
-        found = quarter.read(FINDINGS).filter(pl.col("asset").is_in([step.name for step in steps]))
-        found, accepted = open_findings(found, quarter)
-    say()
-    print_findings(findings(found, "error", "warning"))
-    if accepted:
-        say(f"book.toml accepts {counted(accepted, 'more warning')}. The report lists the reasons.", "dim")
-    if only == "report":
-        say(f"Report: {folder / 'output' / report_folder(quarter) / 'report.html'}", "bold")
-    return int("error" in found["severity"])
-
-
-def _reserve_previous(runner: Runner, quarter: Quarter, instance: "DagsterInstance") -> None:
-    """So that a book's first report has a movement. A failure here leaves the quarter itself to run without one."""
-    from pipelines.launch import materialise
-
-    if any(end < quarter.end for end, _ in reserved_quarters(quarter)):
-        return
-    previous = quarter_before(quarter.end)
-    say(f"  No earlier quarter has been run, so {quarter_label(previous)} is reserved first, for the movement.")
-    quiet = Runner(runner.folder, runner.workers)
-    try:
-        quiet.load(previous)
-        materialise(quiet, previous, CATALOG.steps_for("reserving"), instance)
-    except (InputError, StepError) as error:
-        say(f"  {quarter_label(previous)} cannot be reserved. {error}", "yellow")
 
 
 def query(book: Path, sql: str, style: str) -> int:

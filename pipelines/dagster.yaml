@@ -6,6 +6,8 @@ nux:
 concurrency:
   runs:
     max_concurrent_runs: 1  # one warehouse file has one writer, so backfills queue
+run_monitoring:
+  enabled: true  # fails a run that never starts, which would hold the queue
 compute_logs:
-  module: dagster._core.storage.noop_compute_log_manager
+  module: dagster.core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager

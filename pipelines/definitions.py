@@ -1,10 +1,12 @@
-"""What `dagster dev` loads: the definitions for the book that QUARTEREND_BOOK names, `data` by default."""
+"""What Dagster loads: the definitions for the book that QUARTEREND_BOOK names, `data` by default."""
 
 import os
-from pathlib import Path
 
-from assets.book.book import book_folder
-from assets.runner import Runner
-from pipelines.build import build_definitions
+import dagster as dg
 
-defs = build_definitions(Runner(book_folder(Path(os.environ.get("QUARTEREND_BOOK", "data")))))
+from pipelines.build import definitions
+
+defs = dg.Definitions.merge(
+    definitions(os.environ.get("QUARTEREND_BOOK", "data")),
+    dg.Definitions(executor=dg.in_process_executor),  # for assets that are materialised outside the job
+)

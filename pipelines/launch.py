@@ -1,30 +1,30 @@
-"""Running a quarter through Dagster, and opening Dagster's UI on the same records."""
+"""Running a quarter through Dagster in this process, so that the command line's runs stand in its history."""
 
 import os
 import shutil
-import signal
-import socket
-import subprocess
-import sys
-import sysconfig
+import time
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
 import dagster as dg
 
-from assets.book.errors import InputError, StepError
-from assets.engine.step import Step
+from assets.book.errors import INTERRUPTED, StepError
+from assets.catalog import CATALOG
+from assets.engine.staleness import resting_on
+from assets.engine.step import Quarter, Step
+from assets.graph import STATE, Graph, states
 from assets.runner import Runner
-from pipelines.build import JOB, build_definitions
+from assets.subjects.loading import SOURCES_STEP
+from pipelines.abandoned import FROM_COMMAND_LINE, fail_runs, started_runs
+from pipelines.build import JOB, quarter_end_job, quarters_from, schedule_of
 
-FROM_COMMAND_LINE = {"quarterend/started_by": "command line"}
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def dagster_home(runner: Runner) -> Path:
+def dagster_home(folder: Path) -> Path:
     """The folder of the book's Dagster records. Its dagster.yaml is written once, and is then the engineer's."""
-    home = runner.warehouse.path.with_name("dagster")
+    home = folder / "output" / "dagster"
     if not (home / "dagster.yaml").exists():
         home.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(Path(__file__).with_name("dagster.yaml"), home / "dagster.yaml.part")
@@ -32,65 +32,69 @@ def dagster_home(runner: Runner) -> Path:
     return home
 
 
-def _fail_abandoned_runs(instance: dg.DagsterInstance, tags: dict[str, str]) -> None:
-    """A killed run stays `started`, and would hold the queue's one place. Call this only while holding the run lock."""
-    for run in instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED], tags=tags)):
-        instance.report_run_failed(run, "The process of this run ended before the run did.")
-
-
-def open_records(runner: Runner) -> dg.DagsterInstance:
-    """Dagster's records of the book's runs."""
-    return dg.DagsterInstance.from_config(str(dagster_home(runner)))
-
-
-def materialise(runner: Runner, end: date, steps: Sequence[Step], instance: dg.DagsterInstance) -> None:
-    """Run the steps in this process, which holds the run lock."""
-    job = build_definitions(runner, earliest=end).resolve_job_def(JOB)
-    _fail_abandoned_runs(instance, FROM_COMMAND_LINE)
+def open_records(folder: Path) -> dg.DagsterInstance:
+    """Dagster's records of the book's runs. Its public way to name them is an environment variable."""
+    before = os.environ.get("DAGSTER_HOME")
+    os.environ["DAGSTER_HOME"] = str(dagster_home(folder))
     try:
-        job.execute_in_process(
-            run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+        return dg.DagsterInstance.get()
+    finally:
+        if before is None:
+            del os.environ["DAGSTER_HOME"]
+        else:
+            os.environ["DAGSTER_HOME"] = before
+
+
+def materialise(runner: Runner, quarter: Quarter, instance: dg.DagsterInstance) -> None:
+    """Run the steps that the warehouse or Dagster lacks, between the run's first and its last. Hold the run lock."""
+    fail_runs(instance, runner.folder, started_runs(instance, FROM_COMMAND_LINE, time.time()))
+    due = {step.name for step in runner.to_do(quarter)}
+    for name, state in states(quarter).items():
+        if name not in due and state != _recorded_state(instance, name, quarter.end):
+            due = resting_on({*due, name}, CATALOG.steps)
+    due |= {SOURCES_STEP.name, runner.steps[-1].name}
+    _execute(runner, quarter.end, [step for step in runner.steps if step.name in due], instance)
+
+
+def record_failure(folder: Path, end: date, error: BaseException, instance: dg.DagsterInstance) -> None:
+    """A run of `sources` that fails as loading did. It touches nothing of the book, and so needs no lock."""
+    runner = Runner(folder, failures=[error])
+    try:
+        _execute(runner, end, [SOURCES_STEP], instance)
+    except BaseException as raised:
+        if raised is not error:
+            raise
+
+
+def _recorded_state(instance: dg.DagsterInstance, name: str, end: date) -> str | None:
+    wanted = dg.AssetRecordsFilter(dg.AssetKey(name), asset_partitions=[end.isoformat()])
+    for record in instance.fetch_materializations(wanted, limit=1).records:
+        if record.asset_materialization:
+            return (record.asset_materialization.tags or {}).get(STATE)
+    return None
+
+
+def _execute(runner: Runner, end: date, steps: Sequence[Step], instance: dg.DagsterInstance) -> None:
+    """It raises the run's first failure as the product met it, and not as Dagster wraps it."""
+    settings = schedule_of(runner.folder)
+    graph = Graph(quarters_from(min(settings.first_quarter, end), settings.timezone))
+    repository = dg.create_repository_using_definitions_args(
+        "__repository__",
+        assets=[graph.asset(step) for step in CATALOG.steps],
+        jobs=[quarter_end_job(graph, runner.folder)],
+        resources={"runner": runner},
+    )
+    try:
+        repository.get_job(JOB).execute_in_process(
+            run_config=QUIET,
             instance=instance,
             partition_key=end.isoformat(),
-            asset_selection=[dg.AssetKey(step.name) for step in steps],
+            asset_selection=[graph.key(step.name) for step in steps],
             tags=FROM_COMMAND_LINE,
         )
-    except dg.Failure as failure:
-        raise StepError(failure.description) from failure
-    except dg.DagsterError as error:
-        if "check" not in type(error).__name__.lower():
+    except dg.DagsterExecutionInterruptedError as error:
+        raise StepError(INTERRUPTED) from error
+    except Exception:
+        if not runner.failures:
             raise
-        raise StepError(f"{error}. The failing cases are in the table of findings.") from error
-
-
-def serve(runner: Runner, port: int) -> int:
-    """Run the web UI and the daemon on loopback until they are stopped, and give their exit status."""
-    build_definitions(runner)  # a bad book is better told here than in the UI
-    with socket.socket() as probe:
-        if probe.connect_ex(("127.0.0.1", port)) == 0:
-            raise InputError(f"Port {port} is in use. Choose another with --port.")
-    home = dagster_home(runner)
-    with open_records(runner) as instance, suppress(InputError), runner.warehouse.run_lock():
-        _fail_abandoned_runs(instance, {})
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
-    environment = os.environ | {"DAGSTER_HOME": str(home), "QUARTEREND_BOOK": str(runner.folder), "PATH": path}
-    command = [
-        sys.executable,
-        "-W",
-        "ignore",
-        "-m",
-        "dagster",
-        "dev",
-        "-m",
-        "pipelines.definitions",
-        "-h",
-        "127.0.0.1",
-        "-p",
-        str(port),
-    ]
-    print(f"Dagster will be at http://127.0.0.1:{port} in a few seconds. Stop it with Ctrl+C.", flush=True)
-    with subprocess.Popen([*command, "--log-level", "warning"], env=environment, cwd=home) as process:
-        signal.signal(signal.SIGTERM, lambda *_: process.terminate())
-        with suppress(KeyboardInterrupt):  # Dagster gets it too, and shuts down
-            return process.wait()
-    return 0
+        raise runner.failures[0] from runner.failures[0].__cause__

@@ -8,8 +8,8 @@ from assets.audit.closing.sign_off import closing_entry, sign_off_state
 from assets.audit.closing.stored import stored_quarter, stored_warehouse
 from assets.audit.closing.versions import Version, as_it_stands, as_signed, closes
 from assets.book.errors import InputError
+from assets.engine.staleness import up_to_date
 from assets.engine.step import Quarter
-from assets.engine.store import up_to_date
 from assets.report.blocks import Grid
 from assets.subjects.regulation.steps import PROVISIONS_STEP
 from pipelines.printing import print_blocks, say

@@ -81,6 +81,14 @@ class Book(Section):
     report: Report = Report()
     """How the report shows the figures. These keys change no figure."""
 
+    def states(self, section: str) -> bool:
+        """Whether book.toml has the table, even an empty one."""
+        return section in self.model_fields_set
+
+    def reserving_with(self, *keys: str) -> Reserving:
+        """[reserving] with only these keys, so that a step which needs no others is not computed again for them."""
+        return self.reserving.only(set(keys))
+
     def risks_of(self, rating: str) -> list[CredibilityStudy]:
         """The credibility studies whose relativities go into a rating study's tariff."""
         return [study for study in self.credibility.values() if study.in_tariff and study.rating == rating]
@@ -100,6 +108,15 @@ def book_folder(path: Path) -> Path:
 def read_settings(folder: Path) -> str:
     """The text of book.toml, however an editor saved it."""
     return normalised(SettingsFile.read(folder).text)
+
+
+def settings_in_report(text: str) -> dict[str, Any]:
+    """The tables that a report lists: all but the schedule, and the commentary, which may be of other quarters."""
+    stated = tomllib.loads(text)
+    stated.pop("schedule", None)
+    if "commentary" in stated.get("report", {}):
+        del stated["report"]["commentary"]
+    return {name: value for name, value in stated.items() if name != "report" or value}
 
 
 def parse_book(text: str) -> Book:

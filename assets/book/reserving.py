@@ -109,6 +109,15 @@ class Reserving(Judgement):
         segments = {name: own.as_of(quarter) for name, own in self.segments.items()}
         return self.model_copy(update={"since": since, "segments": segments})
 
+    def only(self, keys: set[str]) -> "Reserving":
+        """Without any other key, and without the tables that then state nothing."""
+        kept = {key: value for key, value in self if key in keys and key in self.model_fields_set}
+        for nest in ("since", "segments"):
+            tables = {name: table.only(keys) for name, table in getattr(self, nest).items()}
+            if stating := {name: table for name, table in tables.items() if table.model_fields_set}:
+                kept[nest] = stating
+        return Reserving.model_construct(set(kept), **kept)
+
     def _own_layers(self, place: str) -> Iterator[Layer]:
         yield Layer(place, None, self)
         for start in sorted(self.since):

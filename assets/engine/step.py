@@ -130,6 +130,10 @@ class Quarter:
     def label(self) -> str:
         return quarter_label(self.end)
 
+    @property
+    def fingerprint(self) -> str:
+        return self.recall("quarters", "fingerprint").item()
+
     @cached_property
     def book(self) -> Book:
         """The settings that were recorded with the quarter's files."""
@@ -172,9 +176,12 @@ class Quarter:
 
     def rows_as_read(self, section: str) -> str:
         """As `rows`, with each segment's name as the files have it."""
-        sql = "SELECT file, stored_as FROM sources WHERE quarter = $quarter AND section = $section ORDER BY file"
-        files = self.warehouse.recall("sources", sql, quarter=self.end, section=section)
-        return stored_rows(self.warehouse, files.rows())
+        return stored_rows(self.warehouse, self.files(section)["file", "stored_as"].rows())
+
+    def files(self, section: str) -> pl.DataFrame:
+        """A section's rows of `sources`."""
+        sql = "FROM sources WHERE quarter = $quarter AND section = $section ORDER BY file"
+        return self.warehouse.recall("sources", sql, quarter=self.end, section=section)
 
     def seed(self, *names: str) -> tuple[int, ...]:
         """A random stream of its own for a segment or study, whatever else is in the book."""
@@ -188,7 +195,8 @@ class Check:
     name: str
     description: str
     failures: Callable[[Quarter], list[str]]
-    blocking: bool = True  # otherwise it warns
+    blocking: bool = True  # otherwise later steps go on
+    grave: bool = False  # Dagster shows its failure as an error, though it does not block
 
 
 @dataclass(frozen=True)
@@ -202,3 +210,5 @@ class Step:
     tables: Sequence[Table] = ()
     checks: Sequence[Check] = ()
     lineage: Mapping[str, Sequence[str]] = field(default_factory=dict)  # a main column from "asset.column"
+    looks_back: Callable[[Book], bool] = lambda book: False  # whether it reads earlier quarters
+    plotted: Sequence[str] = ()  # columns of a main table of one row, which Dagster plots over the quarters

@@ -64,19 +64,23 @@ QUARTERS = Table(
     "quarters",
     "The settings and code behind each quarter, and whether its run is complete.",
     """
-    status        TEXT       `complete` once every asset is up to date with these inputs; else `incomplete`
+    status        TEXT       `incomplete` while an asset is out of date; then `withheld` if a figure is, else `complete`
     settings      TEXT       book.toml as it stood
     code_version  TEXT       the release, and a hash of its source
     fingerprint   TEXT       a hash of the files, settings and code together
     loaded_at     TIMESTAMP  when these inputs were recorded, in UTC
+    libraries     TEXT       the versions of Python and of the libraries that computed it
     """,
 )
 STEPS = Table(
     "steps",
     "The last write of each asset. It is up to date if its fingerprint is the quarter's.",
     """
-    fingerprint  TEXT       that of the inputs it was computed from
-    written_at   TIMESTAMP  in UTC
+    fingerprint    TEXT       that of the inputs for which its rows are right; null once what it rests on has changed
+    written_at     TIMESTAMP  when it was last computed, in UTC
+    data_version   TEXT       a hash of its rows
+    reads          TEXT       as JSON, a hash of each thing that it read; while none changes, a run keeps its rows
+    failed_checks  TEXT       as JSON, the failures of each check that only warns
     """,
     shared=True,
 )

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,15 +46,17 @@ class _ArrowStream:
 class Warehouse:
     """The warehouse in an output folder. Reads inside `transaction()` see its writes."""
 
-    def __init__(self, output: Path, patience: float | None = None) -> None:
+    def __init__(self, output: Path, patience: float | None = None, on_wait: Callable[[], None] = lambda: None) -> None:
         self.path = output / "warehouse.duckdb"
         self._patience = patience
+        self._on_wait = on_wait  # called when another program has held the file for a while
         self._open: duckdb.DuckDBPyConnection | None = None
         self._writable = False
         self._closing = ExitStack()
         self._answers: dict[str, dict[str, pl.DataFrame]] = {}  # by table, then by query
         self._untouched: set[str] = set()  # tables that this connection made, and that no statement has named since
         self._has_committed = False
+        self._noted: set[str] | None = None
 
     @contextmanager
     def run_lock(self, patience: float = GLANCE) -> Iterator[None]:
@@ -129,8 +131,19 @@ class Warehouse:
         except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
             raise StepError(f"{self.path} cannot be written: {error}. Free some disk space, and run again.") from error
 
+    @contextmanager
+    def noting(self, queries: set[str]) -> Iterator[None]:
+        """Add the SQL of each read inside to a set."""
+        outer = self._noted
+        self._noted = queries
+        try:
+            yield
+        finally:
+            self._noted = outer
+
     def query(self, sql: str, **parameters: object) -> pl.DataFrame:
         """The rows of a query, whose parameters are written `$name`."""
+        self._note(sql)
         with self.reading() as connection:
             return pl.DataFrame(connection.sql(sql, params=parameters or None))
 
@@ -144,6 +157,7 @@ class Warehouse:
 
         A small answer is kept until `execute` names the table, a transaction fails, or the connection ends.
         """
+        self._note(sql)
         question = f"{sql} {parameters}"
         answer = self._answers.get(table, {}).get(question)
         if answer is None:
@@ -200,6 +214,10 @@ class Warehouse:
                     self.execute(f"ALTER TABLE {table.name} ADD COLUMN {declaration}")
         self._untouched |= made
 
+    def _note(self, sql: str) -> None:
+        if self._noted is not None:
+            self._noted.add(sql)
+
     def _version(self) -> int:
         return self.query("SELECT version FROM warehouse_format").item() if self.has_table("warehouse_format") else 0
 
@@ -224,6 +242,7 @@ class Warehouse:
 
     def _connect(self, read_only: bool, config: dict[str, Any]) -> duckdb.DuckDBPyConnection:
         deadline = time.monotonic() + (PATIENCE if self._patience is None else self._patience)
+        attempts = 0
         while True:
             try:
                 return self._closing.enter_context(connect(self.path, read_only, config))
@@ -235,4 +254,7 @@ class Warehouse:
                 if time.monotonic() > deadline:
                     advice = "Close the query tool that holds it, or wait for the run to end, and try again."
                     raise InUseError(f"{self.path} is open in another program. {advice}") from None
+                attempts += 1
+                if attempts == 10:
+                    self._on_wait()
                 time.sleep(0.2)

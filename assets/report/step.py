@@ -1,7 +1,6 @@
 """The report asset: the board's pages, each subject's, the warnings, the statistics, and what it all rests on."""
 
 import hashlib
-import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from actuarial.text import counted
+from assets.book.book import settings_in_report
 from assets.book.writing import written
 from assets.engine.step import Check, Output, Quarter, Step
 from assets.engine.tables import FINDINGS, QUARTERS, REPORT_FILES
@@ -58,8 +58,11 @@ def report_subject(steps: Sequence[Step]) -> Subject:
         return output
 
     last = [step for step in steps if not any(step in later.after for later in steps)]
-    withheld = Check("nothing_is_withheld", "No finding of the quarter is an error.", _errors, blocking=False)
-    return Subject([Step("report", "report", report, after=last, tables=[REPORT_FILES], checks=[withheld])])
+    withheld = Check(
+        "nothing_is_withheld", "No finding of the quarter is an error.", _errors, blocking=False, grave=True
+    )
+    step = Step("report", "report", report, last, [REPORT_FILES], checks=[withheld], looks_back=lambda book: True)
+    return Subject([step])
 
 
 def all_chapters(quarter: Quarter, found: pl.DataFrame) -> tuple[list[Chapter], list[Chapter]]:
@@ -139,9 +142,7 @@ def _provenance(quarter: Quarter, pages: list[Chapter]) -> Chapter:
     notes = findings(quarter.read(FINDINGS).filter(~pl.col("subject").is_in(with_their_own)), "info")
     if notes:
         blocks += [Heading("Notes"), *_notices(notes)]
-    stated = tomllib.loads(record["settings"])
-    stated.get("report", {}).pop("commentary", None)  # that of other quarters is not for this report
-    settings = list(_settings(stated))
+    settings = list(_settings(settings_in_report(record["settings"])))
     if settings:
         more = f"{len(settings) - MOST_SETTINGS:,} more tables of settings are in the warehouse's table of quarters."
         blocks += [Heading("Settings"), Text("As book.toml stated them. Every other key has its default.")]

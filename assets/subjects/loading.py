@@ -2,8 +2,6 @@
 
 import hashlib
 from datetime import date
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 
 import polars as pl
@@ -11,12 +9,14 @@ import polars as pl
 from assets.book.book import Book, parse_book, read_settings
 from assets.book.errors import InputError
 from assets.book.periods import FIRST_QUARTER, quarter_before, quarter_end
+from assets.engine.staleness import outdate, outdate_later_quarters, status_of, up_to_date
 from assets.engine.step import Output, Quarter, Step, stored_rows
-from assets.engine.store import now, replace_rows, require_open, store, up_to_date
-from assets.engine.tables import FINDINGS, QUARTERS, STEPS
+from assets.engine.store import Outcome, now, record, replace_rows, require_open, still_right, store
+from assets.engine.tables import FINDINGS, QUARTERS
+from assets.engine.versions import code_version, libraries
 from assets.engine.warehouse import Warehouse
 from assets.sources.accounting import Stored, account_for, check_section
-from assets.sources.finding import Found, find
+from assets.sources.finding import Found, find, find_again
 from assets.sources.stored_files import store_files, stored_facts, tidy
 from assets.sources.tables import FILE_TABLES, SOURCES
 from assets.subjects.subject import Catalog
@@ -38,8 +38,7 @@ SOURCES_STEP = Step("sources", "ingest", _recorded, tables=[SOURCES])
 
 def ingest(folder: Path, warehouse: Warehouse, end: date | None, catalog: Catalog) -> Quarter:
     """Record the book as it now stands for a quarter: by default, that of its newest data."""
-    if end and not FIRST_QUARTER <= end <= quarter_before(date.today()):
-        raise InputError(f"The quarter must have ended, and be from 1970 on. The one to {end} is not.")
+    require_ended(end)
     settings = read_settings(folder)
     book = parse_book(settings)
     files = {wanted.section: find(folder, wanted) for wanted in catalog.inputs(book)}
@@ -54,40 +53,64 @@ def ingest(folder: Path, warehouse: Warehouse, end: date | None, catalog: Catalo
         quarter = Quarter(warehouse, end or _newest_quarter(warehouse, files))
         require_open(quarter)
         fingerprint = fingerprint_of(book, files)
-        recorded = quarter.query("SELECT fingerprint FROM quarters WHERE quarter = $quarter")["fingerprint"]
-        if fingerprint not in recorded or SOURCES_STEP.name not in up_to_date(quarter):
-            record = {"settings": settings, "code_version": code_version(), "fingerprint": fingerprint}
-            replace_rows(quarter, QUARTERS, pl.DataFrame({"status": "incomplete", "loaded_at": now(), **record}), "")
+        recorded = quarter.recall("quarters", "fingerprint, libraries").rows()
+        is_loaded = SOURCES_STEP.name in up_to_date(quarter) and still_right(quarter, SOURCES_STEP, catalog.steps)
+        if recorded != [(fingerprint, libraries())] or not is_loaded:
+            _record_inputs(quarter, settings, fingerprint, catalog)
             output = _account_for_rows(quarter, files, stored)
-            store(quarter, SOURCES_STEP, output.extend(*(subject.review(quarter) for subject in catalog.subjects)))
+            output.extend(*(subject.review(quarter) for subject in catalog.subjects))
+            record(quarter, SOURCES_STEP, Outcome(fingerprint, store(quarter, SOURCES_STEP, output), {}), {})
             tidy(warehouse)
-        elif Quarter(warehouse, quarter.end).book.report.at(quarter.end) != book.report.at(quarter.end):
+        elif settings != quarter.recall("quarters", "settings").item():
             record_for_report(quarter, settings, catalog.steps[-1])
-    return quarter
+    return Quarter(warehouse, quarter.end)
+
+
+def require_ended(end: date | None) -> None:
+    if end and not FIRST_QUARTER <= end <= quarter_before(date.today()):
+        raise InputError(f"The quarter must have ended, and be from 1970 on. The one to {end} is not.")
+
+
+def _record_inputs(quarter: Quarter, settings: str, fingerprint: str, catalog: Catalog) -> None:
+    """Every step goes out of date, and so does whatever a later quarter took from them."""
+    outdate(quarter, up_to_date(quarter))
+    row = {
+        "status": "incomplete",
+        "settings": settings,
+        "code_version": code_version(),
+        "fingerprint": fingerprint,
+        "loaded_at": now(),
+        "libraries": libraries(),
+    }
+    replace_rows(quarter, QUARTERS, pl.DataFrame(row), "")
+    outdate_later_quarters(quarter, catalog.steps)
 
 
 def record_for_report(quarter: Quarter, settings: str, report: Step) -> None:
     """Take on settings that change no figure. Only the report goes out of date."""
-    sql = "UPDATE quarters SET settings = $text, status = 'incomplete' WHERE quarter = $quarter"
+    sql = "UPDATE quarters SET settings = $text WHERE quarter = $quarter"
     quarter.warehouse.execute(sql, text=settings, quarter=quarter.end)
-    replace_rows(quarter, STEPS, pl.DataFrame(), report.name)
+    outdate(quarter, [report.name])
 
 
-@cache
-def code_version() -> str:
-    """The release, and a hash of its source that tells edited checkouts apart."""
-    digest = hashlib.sha256()
-    root = Path(__file__).parents[2]
-    for name in sorted(
-        path.as_posix() for package in ("actuarial", "assets") for path in root.glob(f"{package}/**/*.py")
-    ):
-        digest.update(Path(name).read_bytes())
-    return f"{version('quarterend')}+{digest.hexdigest()[:10]}"
+def changes_since_loading(quarter: Quarter, folder: Path, catalog: Catalog) -> str | None:
+    """A sentence, unless the quarter was loaded from the book as it now stands, by this code."""
+    if status_of(quarter) is None:
+        return f"{quarter.label} has not been loaded."
+    recorded = quarter.read(QUARTERS).row(0, named=True)
+    if (recorded["code_version"], recorded["libraries"]) != (code_version(), libraries()):
+        return f"quarterend or its libraries have changed since {quarter.label} was loaded."
+    if read_settings(folder) != recorded["settings"]:
+        return f"book.toml has changed since {quarter.label} was loaded."
+    files = {wanted.section: find_again(quarter, folder, wanted) for wanted in catalog.inputs(quarter.book)}
+    if fingerprint_of(quarter.book, files) != recorded["fingerprint"]:
+        return f"The input files have changed since {quarter.label} was loaded."
+    return None
 
 
 def fingerprint_of(book: Book, files: Files) -> str:
     """A key that states its default counts, since it overrides what an earlier table stated."""
-    settings = book.model_dump_json(exclude_unset=True, exclude={"report"})
+    settings = book.model_dump_json(exclude_unset=True, exclude={"report", "schedule"})
     stored = [(section, found.name, found.stored_as) for section in files for found in files[section]]
     return hashlib.sha256(f"{code_version()} {settings} {stored}".encode()).hexdigest()[:16]
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from assets.book.book import Book
 from assets.engine.step import Output, Quarter, Step
-from assets.engine.tables import CLOSINGS, FINDINGS, QUARTERS, STEPS, Table
+from assets.engine.tables import CLOSINGS, FINDINGS, QUARTERS, REPORT_FILES, STEPS, Table
 from assets.sources.inputs import Input
 
 
@@ -34,6 +34,12 @@ class Catalog:
     def tables(self) -> list[Table]:
         written = [table for step in self.steps for table in step.tables]
         return list(dict.fromkeys([QUARTERS, STEPS, CLOSINGS, FINDINGS, *written, *self.other_tables]))
+
+    @cached_property
+    def published(self) -> list[Table]:
+        """The results, and what they rest on. The report's hashes change at a close, and stay in the warehouse."""
+        written = (table for step in self.steps for table in step.tables if table is not REPORT_FILES)
+        return list(dict.fromkeys([QUARTERS, FINDINGS, *written]))
 
     def inputs(self, book: Book) -> list[Input]:
         """Every section of a book that names files."""

@@ -94,8 +94,7 @@ def _last_anniversary(segment: Segment, by: date) -> date:
 
 def _bases(quarter: Quarter) -> dict[str, Basis]:
     for step in _DATA.steps:
-        _, failures = run_step(quarter, step, _DATA.steps)
-        blocking = [text for check, texts in failures.items() if check.blocking for text in texts]
+        blocking = run_step(quarter, step, _DATA.steps).blocking
         if blocking:
             raise StepError(f"The triangles of {quarter.label} fail a check, so nothing is scored. {blocking[0]}")
     return booked_bases(quarter)

@@ -9,8 +9,9 @@ from actuarial import Note
 from actuarial.text import listing
 from assets.audit.backtest.cuts import cut_twice
 from assets.audit.backtest.scoring import add_backtest_notes, summarise, try_segment
+from assets.engine.files import replace_file
 from assets.engine.step import Output, Quarter
-from assets.engine.store import now, replace_file, replace_rows
+from assets.engine.store import now, replace_rows
 from assets.engine.tables import QUARTERS
 from assets.engine.warehouse import Warehouse
 from assets.report.layout import html_page

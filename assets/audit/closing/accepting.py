@@ -16,11 +16,12 @@ from assets.subjects.controls.tables import CLOSING_WARNINGS
 from assets.subjects.loading import record_for_report
 
 MOST_SHOWN = 30
+_NO_BEARING: dict[str, Any] = {"controls": {"accept"}, "report": True, "schedule": True, "reserving": True}
 
 
 def bearing_on(book: Book, end: date) -> dict[str, Any]:
     """The stated settings that bear on a figure or a finding of a quarter. A later quarter's judgement does not."""
-    settings = book.model_dump(exclude_unset=True, exclude={"controls": {"accept"}, "report": True, "reserving": True})
+    settings = book.model_dump(exclude_unset=True, exclude=_NO_BEARING)
     for layer in book.reserving.as_of(end).layers():
         if stated := layer.keys.model_dump(exclude_unset=True, exclude={"since", "segments"}):
             settings[layer.place] = stated
@@ -56,12 +57,13 @@ def record_settings(quarter: Quarter, settings: str, fingerprint: str, report: S
     for table in ("quarters", "steps"):
         execute(f"UPDATE {table} SET fingerprint = $new WHERE quarter = $quarter AND fingerprint = $old", None, **keys)
     closed = "SELECT quarter FROM closings GROUP BY quarter HAVING arg_max(action, entry) = 'close'"
-    execute(
-        "UPDATE comparisons SET opening_fingerprint = $new "
-        f"WHERE opening_quarter = $quarter AND opening_fingerprint = $old AND quarter NOT IN ({closed})",
-        None,
-        **keys,
-    )
+    for table in ("comparisons", "year_to_date_quarters"):
+        execute(
+            f"UPDATE {table} SET opening_fingerprint = $new "
+            f"WHERE opening_quarter = $quarter AND opening_fingerprint = $old AND quarter NOT IN ({closed})",
+            None,
+            **keys,
+        )
 
 
 def logged_warnings(quarter: Quarter, entry: int | None) -> list[str]:

@@ -20,8 +20,11 @@ from assets.audit.closing.stamping import stamping
 from assets.audit.closing.versions import closes, keep, written_files
 from assets.book.book import Book, parse_book, read_settings
 from assets.book.errors import InputError
+from assets.engine.files import replace_file
+from assets.engine.publishing import publish
+from assets.engine.staleness import up_to_date
 from assets.engine.step import Quarter
-from assets.engine.store import has_changed, now, replace_file, require_open, run_step, up_to_date
+from assets.engine.store import has_changed, now, require_open, run_step
 from assets.engine.tables import (
     CLOSINGS,
     FINDINGS,
@@ -31,6 +34,7 @@ from assets.engine.tables import (
     SIGNED_VERSIONS,
     Table,
 )
+from assets.engine.versions import code_version
 from assets.report.blocks import shown
 from assets.report.findings import findings
 from assets.report.step import SIGN_OFF, report_folder
@@ -39,7 +43,7 @@ from assets.sources.tables import SOURCES
 from assets.subjects.controls.acceptance import warnings_with_reasons
 from assets.subjects.controls.steps import CONTINUITY_STEP
 from assets.subjects.controls.tables import CLOSING_WARNINGS
-from assets.subjects.loading import Files, code_version, fingerprint_of
+from assets.subjects.loading import Files, fingerprint_of
 from assets.subjects.movements.steps import is_stale
 from assets.subjects.subject import Catalog
 
@@ -71,6 +75,7 @@ def close(quarter: Quarter, folder: Path, person: str, catalog: Catalog, reviewe
                 record_settings(quarter, settings, fingerprint_of(book, files), report)
             quarter = Quarter(quarter.warehouse, quarter.end)
             run_step(quarter, report, catalog.steps)
+        publish(quarter, catalog.published)
         with stamping(quarter) as stamp:
             quarter.warehouse.prepare([*catalog.tables, SEALS])
             entry = _log(quarter, "close", person, reviewer=reviewer)

@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from assets.book.errors import StepError
+from assets.engine.files import replace_file
 from assets.engine.step import Quarter
-from assets.engine.store import replace_file
 from assets.engine.tables import REPORT_FILES
 from assets.report.stamp import restamped
 from assets.report.step import report_folder

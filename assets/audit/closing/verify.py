@@ -18,10 +18,11 @@ from assets.book.errors import InputError
 from assets.engine.overlay import overlaid
 from assets.engine.step import Output, Quarter
 from assets.engine.tables import FINDINGS, QUARTERS, REPORT_FILES, SEALS, STEPS
+from assets.engine.versions import code_version
 from assets.sources.finding import Found
 from assets.sources.tables import SOURCES
 from assets.subjects.controls.steps import CONTINUITY_STEP
-from assets.subjects.loading import code_version, fingerprint_of
+from assets.subjects.loading import fingerprint_of
 from assets.subjects.movements.steps import MOVEMENTS_STEP, is_stale
 from assets.subjects.subject import Catalog
 

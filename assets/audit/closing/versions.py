@@ -9,8 +9,8 @@ from typing import Any
 import polars as pl
 
 from assets.book.errors import InputError
+from assets.engine.files import replace_file
 from assets.engine.step import Output, Quarter
-from assets.engine.store import replace_file
 from assets.engine.tables import (
     CLOSINGS,
     QUARTERS,

@@ -7,8 +7,8 @@ import polars as pl
 
 from actuarial.text import listing, nearest
 from assets.book.errors import InputError
+from assets.engine.staleness import up_to_date
 from assets.engine.step import Quarter
-from assets.engine.store import up_to_date
 from assets.engine.tables import FINDINGS, Table
 from assets.report.blocks import Block, Format, Grid, Heading, Notices, shown
 from assets.report.findings import findings

@@ -41,7 +41,7 @@ def missing_cuts(quarter: Quarter, days: pl.DataFrame, sums: pl.DataFrame, stale
         ]
         is_said = missing == [valued] and not stale.isdisjoint([name, "claims"])
         if missing and not is_said:
-            n_periods = quarter.book.reserving.for_segment(name, quarter.end).n_periods
+            n_periods = quarter.book.reserving_with("n_periods").for_segment(name, quarter.end).n_periods
             sound_steps = cuts.index(missing[0]) - 1
             output.add_notes(name, _note(missing, sound_steps, n_periods, by_segment[name,]))
     return output

@@ -8,6 +8,7 @@ import polars as pl
 from assets.engine.step import Check, Output, Quarter, Step
 from assets.engine.tables import FINDINGS
 from assets.subjects.controls import claims, general_ledger
+from assets.subjects.controls.arrival import late_data
 from assets.subjects.controls.continuity import continuity
 from assets.subjects.controls.names import refuse_merged_names
 from assets.subjects.controls.overlap import review_overlaps
@@ -119,13 +120,22 @@ def _of_the_ledger(quarter: Quarter) -> Output:
     return output
 
 
-CONTINUITY_STEP = Step("continuity", "triangles", continuity, after=[TRIANGLES_STEP], tables=[CONTINUITY])
+_ARRIVAL = Check(
+    "data_have_arrived",
+    "No ledger or triangle stops early, unless the book accepts it.",
+    late_data,
+    blocking=False,
+    grave=True,
+)
+CONTINUITY_STEP = Step(
+    "continuity", "triangles", continuity, after=[TRIANGLES_STEP], tables=[CONTINUITY], looks_back=lambda book: True
+)
 CONTROLS_STEP = Step(
     "controls",
     "triangles",
     controls,
     after=[CONTINUITY_STEP],
     tables=[LEDGER_SPANS, CONTROL_TOTALS],
-    checks=[Check(each.check, each.claim, each.failures, blocking=False) for each in EVERY_CONTROL],
+    checks=[*(Check(each.check, each.claim, each.failures, blocking=False) for each in EVERY_CONTROL), _ARRIVAL],
 )
 CONTROLS = Subject([CONTINUITY_STEP, CONTROLS_STEP], general_ledger.inputs, review)

@@ -91,7 +91,7 @@ def _periods(book: Book, study: CredibilityStudy, rows: pl.DataFrame) -> dict[st
         return {}
     first = rows.sort("file", "line").unique("period", keep="first", maintain_order=True)
     places = dict(zip(first["period"], _places(first), strict=True))
-    return periods_named(places, study.date_order, book.reserving.year_end)
+    return periods_named(places, study.date_order, book.reserving_with("year_end").year_end)
 
 
 def _newest(book: Book, study: CredibilityStudy, warehouse: Warehouse, rows: str) -> date | None:

@@ -74,13 +74,12 @@ def _is_wanted(quarter: Quarter) -> bool:
     assert quarter.book.claims
     if quarter.book.claims.closed_counts is not None:
         return quarter.book.claims.closed_counts
-    for layer in quarter.book.reserving.layers():
+    for layer in quarter.book.reserving_with("methods", "selected", "range", BerquistShermanOptions.table).layers():
         restating = layer.keys.options(BerquistShermanOptions)
         needs_them = {"disposal", "average_cost"}.intersection(methods_of(layer.keys))
         if needs_them or restating.settlement_rate or restating.case_adequacy:
             return True
-    sql = "SELECT sum(rows_used) FROM sources WHERE quarter = $quarter AND section = 'claims'"
-    return quarter.query(sql).item() <= MOST_ROWS_UNASKED
+    return quarter.files("claims")["rows_used"].sum() <= MOST_ROWS_UNASKED
 
 
 def _rows(quarter: Quarter) -> str:

@@ -8,8 +8,8 @@ from functools import partial
 from actuarial import Note, Refusal
 from actuarial.reserving import Basis, ByOrigin, Payments
 from actuarial.text import listing
+from assets.engine.staleness import up_to_date
 from assets.engine.step import Output, Quarter
-from assets.engine.store import up_to_date
 from assets.subjects.movements.details import add_actual_vs_expected, add_changes, add_payments, reasons
 from assets.subjects.movements.merging import Side, under_new_names
 from assets.subjects.movements.net import net_movement

@@ -71,6 +71,7 @@ MOVEMENTS_STEP = Step(
     after=[SELECTED_STEP, NET_STEP, CONTROLS_STEP],
     tables=[MOVEMENTS_TABLE, ACTUAL_VS_EXPECTED, COMPARISONS, *DETAILS],
     checks=TIES,
+    looks_back=lambda book: True,
     lineage={
         "amount": ["selected_reserves.reserve", "triangles.value", "ledger_sums.paid", "ledger_sums.case_reserve"]
     },

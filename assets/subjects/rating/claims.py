@@ -59,7 +59,7 @@ def development_factors(claims: pl.DataFrame, quarter: Quarter) -> pl.DataFrame:
     """
     parts = [pl.DataFrame(schema={"segment": pl.String, "starts": pl.Date, "factor": float, "count_factor": float})]
     for segment in claims["segment"].unique().sort():
-        basis = quarter.book.reserving.for_segment(segment, quarter.end).basis
+        basis = quarter.book.reserving_with("basis").for_segment(segment, quarter.end).basis
         ultimates = quarter.read(RESERVES).filter(segment=segment, basis=basis, method="chain_ladder")
         if ultimates.is_empty():
             raise Refusal(f"chain ladder gives {segment} no ultimate to develop to; mend that, or set develop = false")

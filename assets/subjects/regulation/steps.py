@@ -45,7 +45,7 @@ def review(quarter: Quarter) -> Output:
 
 def regulatory_figures(quarter: Quarter) -> Output:
     """The discounted reserve, standard-formula capital, risk margin, risk adjustment and claims development."""
-    if "regulation" not in quarter.book.model_fields_set:
+    if not quarter.book.states("regulation"):
         return Output()
     return provisions(quarter).extend(development(quarter))
 

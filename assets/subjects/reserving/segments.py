@@ -30,15 +30,18 @@ from assets.subjects.triangles.tables import (
 )
 
 
+def is_holding(book: Book) -> bool:
+    return any(layer.keys.hold for layer in book.reserving.layers())
+
+
 def booked_bases(quarter: Quarter, names: Iterable[str] | None = None) -> dict[str, Basis]:
     """The named segments or all, each on its booked basis. They hold no connection, so they can go to a worker."""
     bases = {}
-    is_holding = any(layer.keys.hold for layer in quarter.book.reserving.layers())
-    held = quarter.read(HELD_ULTIMATES) if is_holding else None
+    held = quarter.read(HELD_ULTIMATES) if is_holding(quarter.book) else None
     for segment in load_segments(quarter, names):
         basis = booked_basis(segment, quarter.book, quarter.end)
         bases[segment.name] = basis if held is None else holding(quarter, basis, held.filter(segment=segment.name))
-    return with_monthly_premiums(quarter, bases) if is_holding else bases
+    return bases if held is None else with_monthly_premiums(quarter, bases)
 
 
 def booked_basis(segment: Segment, book: Book, end: date) -> Basis:
@@ -97,7 +100,7 @@ def load_segments(quarter: Quarter, names: Iterable[str] | None = None) -> list[
             premium=own["premium"].to_numpy(),
             dated=dated,
             lag=month_of(valued_at) - valued,
-            fiscal_end=quarter.book.reserving.for_segment(name, quarter.end).year_end,
+            fiscal_end=quarter.book.reserving_with("year_end").for_segment(name, quarter.end).year_end,
             ledger=replace(_ledger(sums[name]), claims=claims.get(name)) if name in sums else None,
         )
         triangles = _triangles(segment, _matrices(cells[name]), _matrices(same_months.get(name)))

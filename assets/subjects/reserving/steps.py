@@ -15,6 +15,7 @@ from assets.subjects.reserving.risk_tables import (
     RESIDUAL_TESTS,
     RESIDUALS,
 )
+from assets.subjects.reserving.segments import is_holding
 from assets.subjects.reserving.selection import selected_reserves
 from assets.subjects.reserving.tables import (
     ADJUSTMENTS,
@@ -97,6 +98,7 @@ SELECTED_STEP = Step(
     after=_FITS,
     tables=[*METHOD_TABLES, SELECTIONS, SELECTION_WEIGHTS, ADJUSTMENTS, HELD_ULTIMATES, CASH_FLOWS],
     lineage={name: [f"{step.name}.{name}" for step in _FITS] for name in _AMOUNTS},
+    looks_back=is_holding,
 )
 BOOK_TOTALS_STEP = Step(
     "book_totals",
@@ -105,6 +107,7 @@ BOOK_TOTALS_STEP = Step(
     after=[SELECTED_STEP],
     tables=[BOOK_TOTALS, GROUP_TOTALS],
     lineage={name: [f"selected_reserves.{name}"] for name in ("paid", "ultimate", "reserve", "std_error")},
+    plotted=["reserve", "capital", "ultimate"],
 )
 DIAGNOSTICS_STEP = Step(
     "diagnostics",

@@ -11,9 +11,9 @@ from assets.book.book import Book
 from assets.book.errors import InputError
 from assets.book.periods import quarter_label
 from assets.book.reserving import BASES
+from assets.engine.versions import code_version
 from assets.sources.finding import find
 from assets.subjects.ledger import reading
-from assets.subjects.loading import code_version
 from assets.subjects.trial.stored import Inputs, Stored
 from assets.subjects.triangles import steps
 

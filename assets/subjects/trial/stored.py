@@ -12,8 +12,9 @@ from actuarial.reserving import Basis, Hold, Segment
 from assets.book.book import Book
 from assets.book.errors import InputError, StepError
 from assets.book.periods import quarter_label
+from assets.engine.staleness import up_to_date
 from assets.engine.step import Output, Quarter
-from assets.engine.store import up_to_date, why_frozen
+from assets.engine.store import why_frozen
 from assets.engine.tables import FINDINGS, QUARTERS
 from assets.sources.tables import SOURCES
 from assets.subjects.controls.acceptance import warnings_with_reasons

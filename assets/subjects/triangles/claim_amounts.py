@@ -17,7 +17,7 @@ FLOOR_SHARE = 0.8  # of the lowest bound, so that next year's treaty, taken as i
 
 
 def asks_for_claims(book: Book) -> bool:
-    has_threshold = any(layer.keys.large for layer in book.reserving.layers())
+    has_threshold = any(layer.keys.large for layer in book.reserving_with("large").layers())
     return has_threshold or any(treaty.has_layer for treaty in book.reinsurance)
 
 
@@ -39,7 +39,7 @@ def claim_amounts(quarter: Quarter, segments: Sequence[Segment]) -> Output:
 
 def _floor(quarter: Quarter, segment: Segment) -> float:
     """Earlier thresholds count too, since a movement or a back-test projects under them."""
-    layers = quarter.book.reserving.layers_in_force(segment.name, quarter.end)
+    layers = quarter.book.reserving_with("large").layers_in_force(segment.name, quarter.end)
     treaties = quarter.book.treaties_of(segment.name)
     return FLOOR_SHARE * min(smallest_large_claim(segment, layer.keys.large, treaties) for layer in layers)
 

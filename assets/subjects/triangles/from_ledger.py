@@ -30,7 +30,7 @@ def ledger_segments(quarter: Quarter) -> list[Segment]:
     valued = month_of(quarter.end)
     firsts = quarter.query(f"SELECT segment, min(accident_date) FROM {movements(quarter)} GROUP BY ALL ORDER BY ALL")
     for segment, first in firsts.iter_rows():
-        settings = quarter.book.reserving.for_segment(segment, quarter.end)
+        settings = quarter.book.reserving_with("grain", "year_end").for_segment(segment, quarter.end)
         periods = origin_periods(month_of(first), valued, 12 if settings.grain == "year" else 3, settings.year_end)
         if len(periods) > MOST_PERIODS:
             sql = f"SELECT file, line FROM {ledger_rows(quarter)} WHERE accident_date = $first ORDER BY ALL LIMIT 1"

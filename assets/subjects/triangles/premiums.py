@@ -34,7 +34,7 @@ def inputs(book: Book) -> list[Input]:
 def _later(quarter: Quarter) -> dict[str, int]:
     later: dict[str, int] = {}
     for row in quarter.query(f"FROM {quarter.rows('premiums')}").iter_rows(named=True):
-        year_end = quarter.book.reserving.for_segment(row.get("segment", ""), quarter.end).year_end
+        year_end = quarter.book.reserving_with("year_end").for_segment(row.get("segment", ""), quarter.end).year_end
         months = period_named(row["origin"], year_end)
         if months and months.start > month_of(quarter.end):
             later[row["file"]] = later.get(row["file"], 0) + 1

@@ -96,7 +96,7 @@ def _dated(section: _Section, name_in_file: str, cells: list[Cell], notes: list[
 def _layout(section: _Section, name: str, cells: Sequence[Cell]) -> tuple[Origins, Developments, list[Note]]:
     """What the labels mean, and what was assumed to get there."""
     source = section.book.triangles[section.name]
-    settings = section.book.reserving.for_segment(name, section.when)
+    settings = section.book.reserving_with("grain", "year_end").for_segment(name, section.when)
     places = first_places(cells, "origin")
     columns = first_places(cells, "development")
     developments = read_developments(columns, source, settings.year_end, section.developments)

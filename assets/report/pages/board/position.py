@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from assets.engine.staleness import up_to_date
 from assets.engine.step import Quarter
-from assets.engine.store import up_to_date
 from assets.engine.tables import FINDINGS
 from assets.report.pages.reserving.headline import booked_segments
 from assets.subjects.expenses.steps import EXPENSES_STEP

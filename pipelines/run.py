@@ -1,0 +1,165 @@
+"""What `run` does. Every failure is recorded in Dagster, and told to the webhook."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from datetime import date
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from actuarial.text import counted, listing
+from assets.book.book import book_folder
+from assets.book.errors import INTERRUPTED, InputError, StepError, WithheldError
+from assets.book.periods import parse_quarter, quarter_before, quarter_label
+from assets.catalog import CATALOG
+from assets.engine.step import Quarter, Step
+from assets.engine.store import Outcome
+from assets.engine.tables import FINDINGS
+from assets.engine.warehouse import Warehouse
+from assets.report.contents import CONTENTS
+from assets.report.findings import findings, open_findings
+from assets.report.step import report_folder
+from assets.runner import READER_PATIENCE, Runner
+from assets.subjects.loading import require_ended
+from assets.subjects.movements.steps import reserved_quarters
+from pipelines.cluster import workers_at
+from pipelines.notices import notify_failure
+from pipelines.printing import print_blocks, print_findings, say
+
+if TYPE_CHECKING:
+    from dagster import DagsterInstance
+
+
+def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) -> int:
+    folder = book_folder(book)
+    end = parse_quarter(quarter_name) if quarter_name else None
+    require_ended(end)
+    steps = CATALOG.steps_for(only) or CATALOG.steps[:1]
+    runner = Runner(folder, steps=steps, on_step=_print_step, on_wait=_print_waiting)
+    with (
+        _records(folder) as records,
+        _reporting_failure(runner, end, records),
+        workers_at(scheduler) as runner.workers,
+        runner.warehouse.run_lock(),
+    ):
+        quarter = runner.load(end)
+        default = "" if end else ", the newest ended quarter of its data"
+        say(f"{quarter.book.name} at {quarter.end} ({quarter.label}{default})", "bold")
+        instance = records.result()
+        from pipelines.launch import materialise
+
+        if quarter.book.schedule.start_with_previous and end is None and only == "report":
+            _reserve_previous(runner, quarter, instance)
+        status = 0
+        try:
+            materialise(runner, quarter, instance)
+        except WithheldError as error:
+            notify_failure(folder, quarter.end, error)
+            status = 1
+        with quarter.warehouse.reading():
+            _print_results(quarter, steps)
+    if only == "report":
+        say(f"Report: {folder / 'output' / report_folder(quarter) / 'report.html'}", "bold")
+    return status
+
+
+@contextmanager
+def _records(folder: Path) -> Iterator["Future[DagsterInstance]"]:
+    """Dagster starts up in the background, while the files are hashed and loaded."""
+    with ThreadPoolExecutor(1) as background:
+        records = background.submit(lambda: import_module("pipelines.launch").open_records(folder))
+        try:
+            yield records
+        finally:
+            if not records.exception():
+                records.result().dispose()
+
+
+@contextmanager
+def _reporting_failure(runner: Runner, end: date | None, records: "Future[DagsterInstance]") -> Iterator[None]:
+    """A failure that came before Dagster's run is given a run of its own."""
+    try:
+        with _stopped_by_signals():
+            yield
+    except Exception as error:
+        try:
+            if runner.end is None and not records.exception():
+                launch = import_module("pipelines.launch")
+                with suppress(Exception):  # on a full disk, say; the first failure is the one to tell
+                    launch.record_failure(runner.folder, end or _likely_quarter(runner), error, records.result())
+        finally:
+            notify_failure(runner.folder, runner.end or end, error)
+        raise
+
+
+@contextmanager
+def _stopped_by_signals() -> Iterator[None]:
+    is_main = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main else None
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        raise StepError(INTERRUPTED) from interrupt
+    finally:
+        if is_main:
+            signal.signal(signal.SIGTERM, before)
+
+
+def _likely_quarter(runner: Runner) -> date:
+    """To record a failure under, where the data could not be read to choose one."""
+    from pipelines.triggers import newest_run
+
+    with suppress(InputError):
+        if newest := newest_run(Warehouse(runner.folder / "output", patience=0)):
+            return newest
+    return quarter_before(date.today())
+
+
+def _reserve_previous(runner: Runner, quarter: Quarter, instance: "DagsterInstance") -> None:
+    """So that a book's first report has a movement. A failure here leaves the quarter itself to run without one."""
+    from pipelines.launch import materialise
+
+    if any(end < quarter.end for end, _ in reserved_quarters(quarter)):
+        return
+    previous = quarter_before(quarter.end)
+    say(f"  No earlier quarter has been run, so {quarter_label(previous)} is reserved first, for the movement.")
+    quiet = Runner(runner.folder, runner.workers, CATALOG.steps_for("reserving"))
+    try:
+        materialise(quiet, quiet.load(previous), instance)
+    except (InputError, StepError) as error:
+        if str(error) == INTERRUPTED:
+            raise
+        say(f"  {quarter_label(previous)} cannot be reserved. {error}", "yellow")
+
+
+def _print_step(step: Step, outcome: Outcome, seconds: float) -> None:
+    if not outcome.was_kept and any(len(rows) for rows in outcome.rows.values()):
+        say(f"  {step.name} ({seconds:.1f} s)", "dim")
+
+
+def _print_waiting() -> None:
+    say(f"  Another program has the warehouse open. Waiting up to {READER_PATIENCE / 60:.0f} minutes.", "dim")
+
+
+def _print_results(quarter: Quarter, steps: list[Step]) -> None:
+    for part in CONTENTS:
+        was_run = all(step in steps for step in part.subject.steps)
+        chapter = part.headline(quarter) if was_run else None
+        if chapter:
+            say()
+            print_blocks(chapter.blocks)
+    found = quarter.read(FINDINGS).filter(pl.col("asset").is_in([step.name for step in steps]))
+    found, accepted = open_findings(found, quarter)
+    say()
+    print_findings(findings(found, "error", "warning"))
+    if accepted:
+        say(f"book.toml accepts {counted(accepted, 'more warning')}. The report lists the reasons.", "dim")
+    later = quarter.query("SELECT quarter FROM quarters WHERE quarter > $quarter AND status = 'incomplete' ORDER BY 1")
+    if len(later):
+        labels = listing(map(quarter_label, later["quarter"]))
+        say(f"Later quarters that are out of date: {labels}. Run them again, oldest first.", "yellow")
