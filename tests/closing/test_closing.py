@@ -14,9 +14,8 @@ from assets.book.periods import parse_quarter
 from assets.catalog import CATALOG
 from assets.engine.step import Quarter
 from assets.engine.store import run_step
-from assets.runner import Runner
 from assets.subjects.ledger.steps import LEDGER_SUMS_STEP
-from pipelines.build import JOB, build_definitions
+from pipelines.build import JOB, definitions
 from pipelines.triggers import changed_files_sensor, quarter_end_schedule
 from tests.books import HEADER, LEDGER, Book, command, payments
 
@@ -127,7 +126,7 @@ def test_no_run_alters_a_closed_quarter(closed):
     result = command("run", closed.folder)
     assert (result.status, "closed by Ann Actuary" in result.err) == (2, True)
 
-    job = build_definitions(Runner(closed.folder)).resolve_job_def(JOB)
+    job = definitions(closed.folder).resolve_job_def(JOB)
     backfill = {"partition_key": "2024-12-31", "tags": {"dagster/backfill": "test"}}
     for clicked in (None, [dg.AssetKey("reserves")], [dg.AssetKey("report")]):
         run = job.execute_in_process(**backfill, asset_selection=clicked, raise_on_error=False)
@@ -140,8 +139,8 @@ def test_no_run_alters_a_closed_quarter(closed):
 
 
 def test_the_sensor_and_the_schedule_skip_a_closed_quarter_until_it_is_reopened(closed):
-    runner = Runner(closed.folder)
-    sensor, schedule = changed_files_sensor(JOB, runner), quarter_end_schedule(JOB, Schedule(), runner)
+    sensor = changed_files_sensor("sensor", JOB, closed.folder)
+    schedule = quarter_end_schedule("schedule", JOB, closed.folder, Schedule())
     watching = dg.build_sensor_context()
     due = dg.build_schedule_context(scheduled_execution_time=datetime(2025, 1, 10, 6, tzinfo=UTC))
     for tick in (sensor(watching), schedule(due)):

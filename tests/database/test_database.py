@@ -13,10 +13,9 @@ import pytest
 
 from assets.book.errors import InputError
 from assets.book.source import Source
-from assets.runner import Runner
 from assets.sources import database
 from assets.sources.database import Extract, without_address
-from pipelines.build import JOB, build_definitions
+from pipelines.build import JOB, definitions
 from pipelines.launch import open_records
 from pipelines.triggers import changed_files_sensor
 from tests.books import Book, command
@@ -120,7 +119,7 @@ def test_a_new_row_is_a_new_extract(server, tmp_path):
 def test_the_sensor_watches_the_settings_and_leaves_the_database_alone(server, tmp_path, monkeypatch):
     Book(tmp_path, settings()).run(only="ingest")
     monkeypatch.delenv("CLAIMS_DB")
-    sensor = changed_files_sensor(JOB, Runner(tmp_path))
+    sensor = changed_files_sensor("sensor", JOB, tmp_path)
     context = dg.build_sensor_context()
     assert sensor(context).partition_key == "2024-12-31"
     assert isinstance(sensor(context), dg.SkipReason)
@@ -187,9 +186,8 @@ def test_neither_a_stack_trace_nor_dagster_holds_the_address(server, tmp_path, m
     loud = os.environ | {"RUST_LOG": "trace", "RUST_BACKTRACE": "full"}
     traced = subprocess.run([*QUARTEREND, "--debug", "run", tmp_path], capture_output=True, text=True, env=loud)
     assert "Traceback" in traced.stderr
-    runner = Runner(tmp_path)
-    job = build_definitions(runner).resolve_job_def(JOB)
-    with open_records(runner) as instance:
+    job = definitions(tmp_path).resolve_job_def(JOB)
+    with open_records(tmp_path) as instance:
         job.execute_in_process(instance=instance, partition_key="2024-12-31", raise_on_error=False)
     logged = "".join(capfd.readouterr())
     assert "refused the login" in logged

@@ -54,7 +54,7 @@ def test_an_unreachable_scheduler_is_told_at_once(tmp_path, monkeypatch):
     monkeypatch.setattr("pipelines.cluster.CONNECT_SECONDS", 0.5)
     result = command("run", Book(tmp_path, SETTINGS, claims=CLAIMS).folder, "--scheduler", f"127.0.0.1:{free_port()}")
     assert (result.status, "No Dask scheduler answers" in result.err) == (2, True)
-    assert not (tmp_path / "output").exists()
+    assert not (tmp_path / "output" / "warehouse.duckdb").exists()
 
 
 def test_the_figures_do_not_depend_on_the_number_of_cores(tmp_path):

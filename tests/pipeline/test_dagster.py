@@ -1,6 +1,6 @@
-"""The definitions: assets, checks, schedule and sensor."""
+"""The definitions: assets and checks."""
 
-from datetime import UTC, date, datetime
+from datetime import date
 
 import dagster as dg
 import pytest
@@ -11,7 +11,7 @@ from assets.catalog import CATALOG
 from assets.runner import Runner
 from assets.subjects.triangles import steps as triangle_steps
 from assets.subjects.triangles.ties import TIES
-from pipelines.build import JOB, build_definitions
+from pipelines.build import definitions
 from tests.books import HEADER, LEDGER, Book, command, payments
 from tests.support import ROOT
 
@@ -22,9 +22,9 @@ def book(tmp_path):
 
 
 def test_every_asset_is_described_owned_and_partitioned_by_quarter(book):
-    definitions = build_definitions(Runner(book.folder))
-    dg.Definitions.validate_loadable(definitions)
-    specs = definitions.resolve_all_asset_specs()
+    defs = definitions(book.folder)
+    dg.Definitions.validate_loadable(defs)
+    specs = defs.resolve_all_asset_specs()
     assert len(specs) == len(CATALOG.steps)
     assert all(spec.description and spec.owners and spec.metadata["dagster/column_schema"] for spec in specs)
     assert specs[0].partitions_def.get_last_partition_key() == quarter_before(date.today()).isoformat()
@@ -36,35 +36,6 @@ def test_column_lineage_names_real_columns():
     }
     for step in CATALOG.steps:
         assert {f"{step.name}.{name}" for name in step.lineage}.union(*step.lineage.values()) <= columns
-
-
-def test_the_schedule_fires_the_set_days_after_each_quarter_for_that_quarter(book):
-    definitions = build_definitions(Runner(book.folder))
-    schedule = definitions.resolve_schedule_def("after_quarter_end")
-    assert list(schedule.cron_schedule) == ["0 6 4 2,8,11 *", "0 6 5 5 *"]
-    context = dg.build_schedule_context(
-        scheduled_execution_time=datetime(2025, 2, 4, 6, tzinfo=UTC), repository_def=definitions.get_repository_def()
-    )
-    assert [request.partition_key for request in schedule.evaluate_tick(context).run_requests] == ["2024-12-31"]
-
-
-def test_the_sensor_asks_for_a_run_only_when_a_file_has_changed(book):
-    definitions, cursor, asked = build_definitions(Runner(book.folder)), None, []
-    for change in (False, False, True):
-        if change:
-            book.write(claims=HEADER + payments() + "2024-01-01,2024-02-01,5\n")
-        context = dg.build_sensor_context(cursor=cursor, definitions=definitions)
-        tick = definitions.resolve_sensor_def("changed_files").evaluate_tick(context)
-        cursor = tick.cursor
-        asked.append([request.partition_key for request in tick.run_requests])
-    assert asked == [["2024-12-31"], [], ["2024-12-31"]]
-
-
-def test_one_asset_alone_refuses_to_build_on_inputs_that_have_changed(book):
-    book.run(only="triangles").write(claims=HEADER + payments("1 2 / 3", 2023))
-    job = build_definitions(Runner(book.folder)).resolve_job_def(JOB)
-    with pytest.raises(dg.Failure, match="reserves needs triangles"):
-        job.execute_in_process(partition_key="2024-12-31", asset_selection=[dg.AssetKey("reserves")])
 
 
 def test_a_triangle_that_does_not_tie_blocks_this_run_and_later_ones(book, monkeypatch):

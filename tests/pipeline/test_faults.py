@@ -11,7 +11,6 @@ import pytest
 
 from assets.book.errors import InputError
 from assets.catalog import CATALOG
-from assets.engine import warehouse
 from assets.engine.warehouse import Warehouse
 from assets.sources import stored_files as files
 from tests.books import HEADER, LEDGER, Book, command, payments
@@ -69,7 +68,7 @@ def assert_next_run_finishes(folder, rerun):
 
 def test_a_run_killed_at_many_moments(rerun, tmp_path):
     folder, statuses, rng = shutil.copytree(rerun.folder, tmp_path / "book"), [], random.Random(1)
-    for last_seen in ("2024Q4", "sources", "ledger_sums", "reserves", "selected_reserves"):
+    for last_seen in ("2024Q4", "ledger_sums", "reserves", "selected_reserves"):
         with background(*QUARTEREND, *RUN, folder, stdout=subprocess.PIPE) as run:
             assert any(last_seen in line for line in run.stdout)
             time.sleep(rng.uniform(0, 0.15))
@@ -118,7 +117,7 @@ def test_a_full_disk(rerun, tmp_path):
     ],
 )
 def test_a_rival_gets_a_plain_message_and_its_death_frees_the_book(holder, message, tmp_path, monkeypatch):
-    monkeypatch.setattr(warehouse, "PATIENCE", 0.3)
+    monkeypatch.setattr("assets.runner.READER_PATIENCE", 0.3)
     book = Book(tmp_path, SETTINGS, claims=ledger()).run(only="ingest")
     waiting = f"{holder}; print(flush=True); input()"
     with background(

@@ -6,8 +6,7 @@ import polars as pl
 import pytest
 
 from actuarial.reserving import METHODS
-from assets.runner import Runner
-from pipelines.build import JOB, build_definitions
+from pipelines.build import JOB, definitions
 from tests.books import Book
 from tests.risk.books import EVERY_METHOD, TRIANGLES, book_of, figure, noisy, stored
 from tests.support import real_data
@@ -144,7 +143,7 @@ def test_flagged_residuals_are_a_remark_on_each_segment(tmp_path):
 @pytest.mark.parametrize("drifts", [False, True])
 def test_dependent_residuals_fail_a_dagster_check_that_only_warns(drifts, tmp_path):
     book = book_of(tmp_path, 'methods = ["bootstrap"]\ndraws = 200', base=drifting() if drifts else noisy(20))
-    job = build_definitions(Runner(book.folder)).resolve_job_def(JOB)
+    job = definitions(book.folder).resolve_job_def(JOB)
     selection = dg.AssetSelection.assets("regional_bootstrap").upstream().resolve(job.asset_layer.asset_graph)
     result = job.execute_in_process(partition_key="2024-12-31", asset_selection=list(selection))
     (check,) = (each for each in result.get_asset_check_evaluations() if each.asset_key.path == ["residual_tests"])

@@ -45,6 +45,7 @@ from assets.subjects.controls.steps import CONTINUITY_STEP
 from assets.subjects.controls.tables import CLOSING_WARNINGS
 from assets.subjects.loading import Files, fingerprint_of
 from assets.subjects.movements.steps import is_stale
+from assets.subjects.reserving.steps import SELECTED_STEP
 from assets.subjects.subject import Catalog
 
 
@@ -125,15 +126,15 @@ def _obstacles(quarter: Quarter, book: Book, files: Files, catalog: Catalog) -> 
         changed = sorted({name for name, _ in hashes ^ set(quarter.read(SOURCES).select("file", "sha256").rows())})
         yield f"Since its run, there are changes to {listing(changed) or 'book.toml'}."
     current = up_to_date(quarter)
+    if SELECTED_STEP.name in current and is_stale(quarter):
+        yield "An earlier quarter has been run since, so its movements are out of date."
+    if SELECTED_STEP.name in current and has_changed(quarter, CONTINUITY_STEP, CONTINUITY_STEP.compute(quarter)):
+        yield "An earlier quarter has been run since, so its controls are out of date."
     missing = [step.name for step in catalog.steps if step.name not in current]
     if missing:
         yield f"Its run is not complete: it lacks {listing(missing)}."
     for _, subject, message in findings(quarter.read(FINDINGS), "error"):
         yield f"It has an error, which must be put right first. {subject}: {message}"
-    if is_stale(quarter):
-        yield "An earlier quarter has been run since, so its movements are out of date."
-    if has_changed(quarter, CONTINUITY_STEP, CONTINUITY_STEP.compute(quarter)):
-        yield "An earlier quarter has been run since, so its controls are out of date."
     yield from altered_reports(quarter)
 
 
