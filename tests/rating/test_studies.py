@@ -270,7 +270,26 @@ def test_exposure_from_before_the_claims_begin_is_pointed_out(tmp_path, key, exp
     }
     book = run(tmp_path, LISTED + STUDY + key, until="experience", **files)
     assert exposures(book) == {"A": exposure}
-    assert ("ended before the first claim" in book.findings("warning")) == (not key)
+    assert ("was earned before the first claim" in book.findings("warning")) == (not key)
+
+
+@pytest.mark.parametrize(
+    ("start", "key", "column", "value", "is_early"),
+    [
+        ("2023-01-01", "", "accident_date", "2024-01-01", True),
+        ("2023-01-01", "", "year", "2024", True),
+        ("2023-01-01", "accidents_from = 2024-01-01", "accident_date", "2024-01-01", False),
+        ("2024-01-01", "", "year", "2024", False),
+        ("2024-01-01", "", "accident_date", "2024-01-20", False),
+    ],
+)
+def test_so_is_that_of_policies_still_in_force_when_they_begin(tmp_path, start, key, column, value, is_early):
+    files = {
+        "policies": f"policy_id,start_date,end_date,zone\nP,{start},2024-12-31,A\n",
+        "listing": f"policy_id,{column},amount\n" + f"P,{value},5\n" * 30,
+    }
+    book = run(tmp_path, LISTED + STUDY + key, until="experience", **files)
+    assert ("was earned before the first claim" in book.findings("warning")) == is_early
 
 
 def test_a_study_gives_its_rows_to_a_credibility_study(tmp_path):

@@ -1,5 +1,7 @@
 """The account of a study's rows and claims, from those read to those modelled, and the findings on the way."""
 
+from datetime import date
+
 import polars as pl
 
 from actuarial import Note, Refusal
@@ -8,7 +10,6 @@ from actuarial.sums import total
 from actuarial.text import amount_text, counted, listing
 from assets.book.rating import RatingStudy
 from assets.engine.step import Output, Quarter
-from assets.subjects.rating.claims import accident_days
 from assets.subjects.rating.files import POLICIES, columns_of, has_dates
 from assets.subjects.rating.ids import why_unknown
 from assets.subjects.rating.policies import KEPT, exclusions, level_order
@@ -177,23 +178,27 @@ class Account:
             )
             self._report(Note("repeated_claims", message))
 
-    def gap(self, rows: pl.DataFrame, claims: pl.DataFrame) -> None:
-        """Warn where the policies reach further back than the claims, by more than chance allows."""
+    def gap(self, rows: pl.DataFrame, claims: pl.DataFrame, since: date | None, until: date) -> None:
+        """Warn where exposure, earned from `since` to `until`, begins longer before the claims than chance allows."""
         if claims.is_empty() or not {"accident_date", "year"} & set(claims.columns):
             return
-        first = claims.select(accident_days(claims).min()).item()
-        if has_dates(rows.columns) or "_year" in rows.columns:
-            ended = pl.col("end_date") < first if has_dates(rows.columns) else pl.col("_year") < first.year
-            early, whole = (
-                column_total(part, "exposure") or 0
-                for part in (rows.select("exposure", _ended=ended).filter("_ended"), rows)
+        earliest_day = pl.col("accident_date") if "accident_date" in claims.columns else pl.date("year", 1, 1)
+        first = claims.select(earliest_day.min()).item()
+        if has_dates(rows.columns):
+            start = pl.max_horizontal("start_date", pl.lit(since, pl.Date))
+            days = (pl.min_horizontal("end_date", pl.lit(until)) - start).dt.total_days() + 1
+            early_share = ((pl.lit(first) - start).dt.total_days() / days.clip(1)).clip(0, 1)
+        elif "_year" in rows.columns:
+            early_share = pl.col("_year") < first.year
+        else:
+            return
+        early = column_total(rows.select(pl.col("exposure") * early_share), "exposure") or 0
+        if early * len(claims) > SURELY_CLAIMS * (column_total(rows, "exposure") or 0):
+            message = (
+                f"Exposure of {amount_text(early)} was earned before the first claim, in {first.year}. If the claims "
+                "of that time are missing, the rates are too low: set accidents_from."
             )
-            if early * len(claims) > SURELY_CLAIMS * whole:
-                message = (
-                    f"Exposure of {amount_text(early)} ended before the first claim, in {first.year}. If the claims "
-                    "of that time are missing, the rates are too low: set accidents_from."
-                )
-                self._report(Note("late_start", message))
+            self._report(Note("late_start", message))
 
     def usable(self, rows: pl.DataFrame, study: RatingStudy) -> pl.DataFrame:
         """The rows that have exposure, and a value for every numeric term."""

@@ -199,7 +199,7 @@ def _joined_claims(
     account.repeats(joined)
     account.contested(claims, joined, study, policy_settings(quarter).accept_contested)
     account.claims(claims, joined)
-    account.gap(rows, joined.matched)
+    account.gap(rows, joined.matched, first_day(quarter, study), quarter.end)
     segments = claims["segment"].unique().to_list() if "segment" in claims.columns else []
     matched = joined.matched.with_columns((pl.col("claim_count") * (pl.col("claim_cost") > 0)).alias(COSTED))
     if study.cap or study.inflation:
