@@ -100,7 +100,7 @@ def _column(name: str, value: Any, kind: pl.DataType, length: int) -> pl.Series:
 def stored_rows(warehouse: Warehouse, files: Sequence[tuple[str, ...]]) -> str:
     """SQL for the rows of stored files, given as (file, stored_as). A pool of small files is read once for them all."""
     has_pools = len(files) > 1 and warehouse.has_table("pooled_files")
-    pools = dict(warehouse.query("FROM pooled_files").iter_rows()) if has_pools else {}
+    pools = dict(warehouse.recall("pooled_files", "FROM pooled_files").iter_rows()) if has_pools else {}
     selects = []
     pooled: dict[str, list[str]] = {}
     for file, stored_as in files:

@@ -152,19 +152,21 @@ class Warehouse:
         with self.reading() as connection:
             return connection.sql(f"FROM {rows}").columns
 
-    def recall(self, table: str, sql: str, **parameters: object) -> pl.DataFrame:
-        """As `query`, for one that reads only this table, which is no view.
+    def recall(self, tables: str, sql: str, **parameters: object) -> pl.DataFrame:
+        """As `query`, for one that reads only these tables, which are named with spaces between, and are no views.
 
-        A small answer is kept until `execute` names the table, a transaction fails, or the connection ends.
+        A small answer is kept until `execute` names one of them, a transaction fails, or the connection ends.
         """
         self._note(sql)
         question = f"{sql} {parameters}"
-        answer = self._answers.get(table, {}).get(question)
-        if answer is None:
-            answer = self.query(sql, **parameters)
-            if self._open and len(answer) <= MOST_KEPT_ROWS:
-                self._answers.setdefault(table, {})[question] = answer
-        return answer.clone()
+        names = tables.split()
+        if all(question in self._answers.get(name, {}) for name in names):
+            return self._answers[names[0]][question].clone()
+        answer = self.query(sql, **parameters)
+        if self._open and len(answer) <= MOST_KEPT_ROWS:
+            for name in names:
+                self._answers.setdefault(name, {})[question] = answer.clone()
+        return answer
 
     def execute(self, sql: str, rows: pl.DataFrame | None = None, **parameters: object) -> None:
         """Run a statement of the open transaction. It sees the rows as the table `frame`."""

@@ -25,11 +25,11 @@ def shown(value: object, style: Format = "amount", cents: bool = False) -> str:
         return str(value)
     if isinstance(value, Rough):
         return Unit(decimals=2 if cents else 0).figure(value)
-    general = "z,.0f" if 1e4 <= abs(float(value)) < 1e15 else "z,.4g"
-    amount = "z,.2f" if cents else "z,.0f"
-    return format(
-        value, {"amount": amount, "count": "z,.0f", "factor": "z,.4f", "percent": "z,.1%", "number": general}[style]
-    )
+    if style == "amount":
+        return format(value, "z,.2f" if cents else "z,.0f")
+    if style == "number":
+        return format(value, "z,.0f" if 1e4 <= abs(float(value)) < 1e15 else "z,.4g")
+    return format(value, {"count": "z,.0f", "factor": "z,.4f", "percent": "z,.1%"}[style])
 
 
 def _written(value: object, style: Format, unit: Unit) -> str:
@@ -109,14 +109,23 @@ class Grid:
         return self.formats[min(column, len(self.formats) - 1)]
 
     @property
+    def styles(self) -> list[Format]:
+        """The format of each column."""
+        return [self.format_of(column) for column in range(len(self.header))]
+
+    def amounts(self) -> list[object]:
+        """The cells of its body that are in a column of amounts."""
+        styles = self.styles
+        return [value for row in self.rows for value, style in zip(row, styles, strict=False) if style == "amount"]
+
+    @property
     def unit_label(self) -> str:
         """What its amounts are in, if it has any."""
         return self.unit.label if self.unit and "amount" in self.formats[: len(self.header)] else ""
 
     def texts(self) -> list[list[str]]:
         """Every row, footer included, as it is written. Its amounts have one precision."""
-        amounts = (value for row in self.rows for at, value in enumerate(row) if self.format_of(at) == "amount")
-        unit = (self.unit or Unit()).fitted_to(amounts)
+        unit = (self.unit or Unit()).fitted_to(self.amounts())
         width = len(self.header)
         padded = ([*row, *[None] * (width - len(row))] for row in (*self.rows, *self.footer))
         return [[_written(value, self.format_of(at), unit) for at, value in enumerate(row)] for row in padded]

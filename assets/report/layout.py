@@ -1,5 +1,7 @@
 """Chapters as one self-contained HTML page."""
 
+from functools import cache
+
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from assets.engine.step import Quarter
@@ -7,17 +9,22 @@ from assets.report.blocks import Chapter, Mark, shown
 from assets.report.widths import fit, has_long_word
 
 
-def html_page(quarter: Quarter, title: str, front: list[Chapter], pages: list[Chapter], status: str = "") -> bytes:
-    """The `front` chapters run on from the header. In print, each of `pages` starts a page. `status` is a stamp."""
-    layout = Environment(
+@cache
+def _templates() -> Environment:
+    return Environment(
         loader=PackageLoader("assets.report", "."),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+def html_page(quarter: Quarter, title: str, front: list[Chapter], pages: list[Chapter], status: str = "") -> bytes:
+    """The `front` chapters run on from the header. In print, each of `pages` starts a page. `status` is a stamp."""
     return (
-        layout.get_template("report.html.jinja")
+        _templates()
+        .get_template("report.html.jinja")
         .render(
             title=title,
             book=quarter.book,

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from assets.report.blocks import Block, Format, Grid, Heading, Mark, Notices, Text, Tiles, shown
@@ -162,7 +162,7 @@ class Sheet:
     def _grid(self, grid: Grid) -> None:
         self._space()
         self._paragraph(grid.title, "strong")
-        styles = [grid.format_of(column) for column in range(len(grid.header))]
+        styles = grid.styles
         for column, title in enumerate(grid.header):
             self._cell(column, title, styles[column], "header")
         self._row += 1
@@ -283,8 +283,7 @@ def _is_number(value: object) -> bool:
 
 
 def _needs_cents(grid: Grid) -> bool:
-    amounts = (value_of(cell) for row in grid.rows for at, cell in enumerate(row) if grid.format_of(at) == "amount")
-    return all(abs(value) < 1_000 for value in amounts if _is_number(value))
+    return all(abs(value) < 1_000 for value in map(value_of, grid.amounts()) if _is_number(value))
 
 
 def _pattern(value: Any, style: Format, cents: bool) -> str:
@@ -298,6 +297,7 @@ def _pattern(value: Any, style: Format, cents: bool) -> str:
     return patterns.get(style, "General")
 
 
+@lru_cache(maxsize=1)  # nearly every cell has none
 def _tint(heat: float) -> dict[str, str]:
     share = 0.55 * round(min(abs(heat), 1), 1)
     if not share:

@@ -172,7 +172,7 @@ class Routes:
         try:
             self._require_no_run()
             with self.review.reading() as quarter:
-                blocks = list(diagnostic_blocks(StoredSegment(quarter, self.review.trial(name).basis)))
+                blocks = list(diagnostic_blocks(StoredSegment.of(quarter, self.review.trial(name).basis)))
         except InputError as error:
             return [Text(str(error))]
         return blocks or [Text("The stored run has no diagnostics for this segment.")]

@@ -67,6 +67,17 @@ def test_nothing_is_remembered_from_one_connection_to_the_next(quarter):
     assert stored(other) == [2]
 
 
+@pytest.mark.parametrize("changed", ["sums", "rates"])
+def test_an_answer_from_two_tables_is_forgotten_when_either_is_written(quarter, changed):
+    store = quarter.warehouse
+    sql = "SELECT sums.value * rates.value FROM sums, rates"
+    with store.transaction():
+        store.execute("CREATE TABLE sums AS SELECT 2 AS value; CREATE TABLE rates AS SELECT 3 AS value")
+        assert store.recall("sums rates", sql).item() == 6
+        store.execute(f"UPDATE {changed} SET value = 10 * value")
+        assert store.recall("sums rates", sql).item() == 60
+
+
 def test_a_frame_that_was_read_may_be_changed(quarter):
     write(quarter, 1)
     with quarter.warehouse.reading():

@@ -31,7 +31,7 @@ def explain_reserve(quarter: Quarter, segment: str | None, label: str | None, sh
         raise InputError(f'There is no share "{share}". {nearest(share, SHARES)}')
     origins = choose(require_current(quarter, ORIGINS, SELECTED_STEP.name), "segment", segment)
     (basis,) = booked_bases(quarter, origins["segment"][:1]).values()
-    view = StoredSegment(quarter, basis)
+    view = StoredSegment.of(quarter, basis)
     origin = choose(origins, "origin", label and basis.segment.origin_named(label))["origin"].item()
     rows = origin_rows(quarter, basis, origin)
     paid = view.read(TRIANGLES, origin=origin, measure="paid")["value"].last()

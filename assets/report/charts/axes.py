@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -69,8 +70,12 @@ class Scale:
 
     def shares(self, values: Floats) -> Floats:
         """How far along the axis each value lies, from 0 to 1. NaN where it cannot be shown."""
-        low, high = _places(np.array([self.low, self.high]), self.axis.log)
-        return np.clip((_places(values, self.axis.log) - low) / (high - low), -1e3, 1e3)
+        low, high = self._ends
+        return ((_places(values, self.axis.log) - low) / (high - low)).clip(-1e3, 1e3)
+
+    @cached_property
+    def _ends(self) -> list[float]:
+        return list(_places(np.array([self.low, self.high]), self.axis.log))
 
     def ticks(self, most: int) -> dict[float, str]:
         """No more than about `most`, unless the axis states its own."""

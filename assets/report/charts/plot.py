@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
+import polars as pl
 
 from actuarial import Floats
 from assets.report.charts.axes import Scale
@@ -24,7 +25,12 @@ Box = tuple[float, float, float, float]  # left, top, right, bottom
 
 def floats(*columns: Numbers) -> list[Floats]:
     """As arrays of one length."""
-    return list(np.broadcast_arrays(*(np.atleast_1d(np.asarray(column, dtype=float)) for column in columns)))
+    return list(np.broadcast_arrays(*map(_array, columns)))
+
+
+def _array(column: Numbers) -> Floats:
+    values = column.to_numpy() if isinstance(column, pl.Series) else column
+    return np.array(values, dtype=float, ndmin=1, copy=None)
 
 
 def blend(colours: list[str], share: float) -> str:
@@ -50,10 +56,10 @@ class Plot:
     taken: list[Box] = field(default_factory=list)  # by the labels written so far
 
     def across(self, values: Numbers) -> Floats:
-        return self.left + self.x.shares(floats(values)[0]) * (self.right - self.left)
+        return self.left + self.x.shares(_array(values)) * (self.right - self.left)
 
     def down(self, values: Numbers) -> Floats:
-        shares = self.y.shares(floats(values)[0])
+        shares = self.y.shares(_array(values))
         return self.top + (shares if self.y.axis.is_categorical else 1 - shares) * (self.bottom - self.top)
 
 

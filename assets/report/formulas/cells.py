@@ -1,5 +1,6 @@
 """Tables whose cells later formulas refer to. A reference is a `Formula`, so it can stand in a cell or in a text."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ Cells = list[Formula]
 
 
 def live(text: object, value: float) -> Formula:
-    return Formula(str(text), float(value) if np.isfinite(value) else NONE)
+    return Formula(str(text), float(value) if math.isfinite(value) else NONE)
 
 
 def entry(value: float | None) -> Entry:

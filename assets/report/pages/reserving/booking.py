@@ -14,10 +14,11 @@ def selection_titles(view: StoredSegment) -> list[str]:
     """For each origin, its method or methods in words. Their bases are named unless all are the booked one."""
     weights = view.read(SELECTION_WEIGHTS)
     names_bases = set(weights["basis"]) != {view.booked.name}
+    by_origin = weights.select("origin", "basis", "method", "weight").rows_by_key("origin")
     titles = []
     for origin, method in view.read(SELECTIONS).select("origin", "method").iter_rows():
         parts = []
-        for basis, name, weight in weights.filter(origin=origin).select("basis", "method", "weight").iter_rows():
+        for basis, name, weight in by_origin.get(origin, []):
             share = f"{weight:.0%} " if weight < 1 else ""
             parts.append(f"{share}{method_title(name)}" + (f" on {basis}" if names_bases else ""))
         titles.append(method_title(method) if method in ("typed", "held") or not parts else ", ".join(parts))

@@ -45,11 +45,11 @@ def statistics(quarter: Quarter) -> list[Chapter]:
 def _largest(quarter: Quarter) -> Iterator[tuple[StoredSegment, dict[str, Any], Unit]]:
     """Each with its row of `booked_segments`, and the unit of its pages."""
     segments = booked_segments(quarter).head(quarter.book.report.segments)
-    bases = booked_bases(quarter, segments["segment"])
+    views = StoredSegment.each_of(quarter, booked_bases(quarter, segments["segment"]))
     units = segment_units(quarter)
     for summary in segments.iter_rows(named=True):
         name = summary["segment"]
-        yield StoredSegment(quarter, bases[name]), summary, units[name]
+        yield views[name], summary, units[name]
 
 
 def _blocks(view: StoredSegment, summary: dict[str, Any], unit: Unit) -> Iterator[Block]:

@@ -22,11 +22,13 @@ def earlier_ultimates(quarter: Quarter, segment: str) -> tuple[str, dict[str, fl
     opening = opening_quarter(quarter)
     if opening is None:
         return "", {}
-    rows = opening.query("""
+    sql = """
         SELECT segment, origin, ultimate FROM segments
         LEFT JOIN (FROM reserves WHERE method = 'selected') USING (quarter, segment)
         WHERE quarter = $quarter ORDER BY ALL
-    """).filter(present_names(quarter, opening) == segment)
+    """
+    every = opening.warehouse.recall("segments reserves", sql, quarter=opening.end)
+    rows = every.filter(present_names(quarter, opening) == segment)
     if rows["ultimate"].has_nulls():
         return opening.label, {}
     return opening.label, dict(rows.group_by("origin").agg(pl.sum("ultimate")).rows())

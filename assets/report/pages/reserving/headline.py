@@ -22,7 +22,8 @@ MOST_ROWS = 30
 
 def booked_segments(quarter: Quarter) -> pl.DataFrame:
     """A row for each segment: the withheld first, then those in the total, then the rest, each by size."""
-    return quarter.query("""
+    tables = "segments reserve_totals selections selection_weights reserve_quantiles cdr_totals simulations"
+    sql = """
         SELECT segment, valued_at, basis, bases, methods, range_method, paid, ultimate, reserve, ibnr, std_error,
                low, high, capital, valued_at = $quarter AND (reserve IS NOT NULL OR ultimate IS NULL) AS in_total,
                coalesce(list_contains(simulated, range_method), false) AS is_simulated
@@ -45,7 +46,8 @@ def booked_segments(quarter: Quarter) -> pl.DataFrame:
         ) USING (quarter, segment)
         WHERE quarter = $quarter
         ORDER BY ultimate IS NOT NULL, in_total DESC, abs(coalesce(reserve, ibnr)) DESC, segment
-    """)
+    """
+    return quarter.warehouse.recall(tables, sql, quarter=quarter.end)
 
 
 def book_unit(quarter: Quarter, brief: bool = False) -> Unit:

@@ -101,7 +101,8 @@ def _bases_by_origin(view: StoredSegment) -> Iterator[Grid]:
 def _both_bases(totals: pl.DataFrame, simulated: set[str]) -> Grid:
     figures = {(row["method"], row["basis"]): row for row in totals.iter_rows(named=True)}
     rows = []
-    for method in (method for method in METHODS if method in totals["method"]):
+    stored = set(totals["method"])
+    for method in (method for method in METHODS if method in stored):
         paid, incurred = (figures.get((method, basis), {}) for basis in ("paid", "incurred"))
         gap = incurred["reserve"] - paid["reserve"] if paid and incurred else None
         reserves = [each.get("reserve") for each in (paid, incurred)]
