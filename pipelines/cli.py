@@ -373,7 +373,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command, and turn any failure into a message and an exit status. --debug may stand anywhere."""
     if arguments is None:  # a process of its own, in which searching Dagster's modules for garbage takes seconds
         arguments = sys.argv[1:]
-        gc.set_threshold(50_000)
+        gc.set_threshold(50_000, 100)
         atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a pipe on Windows would otherwise get a legacy code page

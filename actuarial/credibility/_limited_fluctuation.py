@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtri
 
 from actuarial._columns import table
 from actuarial._common import Refusal
 from actuarial._notes import Note
+from actuarial._scipy import special
 from actuarial.credibility._panel import Panel
 
 
@@ -33,7 +33,7 @@ def full_credibility_standard(
         raise Refusal("probability must lie between 0 and 1, and within and frequency must be positive")
     if not (count_dispersion >= 0 and cv >= 0 and count_dispersion + cv > 0):
         raise Refusal("count_dispersion and cv cannot be negative, and one of them must be positive")
-    return float(ndtri((1 + probability) / 2) / within) ** 2 * (count_dispersion + cv**2) / frequency
+    return float(special.ndtri((1 + probability) / 2) / within) ** 2 * (count_dispersion + cv**2) / frequency
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from actuarial._common import Floats, Refusal
 from actuarial._notes import Note
+from actuarial._scipy import special
 from actuarial.losses._checks import Values, checked, elementwise
 from actuarial.losses._counts import Count
 from actuarial.losses._discrete import NEGLIGIBLE, Discrete

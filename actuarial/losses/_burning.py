@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
 
 from actuarial._common import Refusal
+from actuarial._scipy import special
 from actuarial.losses._checks import checked
 from actuarial.losses._criteria import Data
 from actuarial.losses._discrete import Discrete

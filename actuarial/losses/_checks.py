@@ -31,8 +31,9 @@ def checked(name: str, value: Any, rule: str) -> Values:
         numbers = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise Refusal(f"{name} must be numeric, not {value!r:.60}") from None
-    wrong = np.flatnonzero(~_RULES[rule](numbers))
-    if wrong.size:
+    obeys = _RULES[rule](numbers)
+    if not (obeys.all() if numbers.ndim else obeys):
+        wrong = np.flatnonzero(~obeys)
         where = f" (position {wrong[0]}; {wrong.size:,} of {numbers.size:,} are not)" if numbers.ndim else ""
         raise Refusal(f"{name} must be {rule}, not {numbers.flat[wrong[0]]:g}{where}")
     return numbers if numbers.ndim else float(numbers)

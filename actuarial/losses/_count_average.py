@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
-from scipy import special
 
 from actuarial._common import Floats, Refusal
+from actuarial._scipy import special
 from actuarial.losses._checks import checked, vector
 from actuarial.losses._count_families import frequency
 from actuarial.losses._counts import Count, MixedCount

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from actuarial._common import Floats, Ints, Refusal
+from actuarial._scipy import special
 from actuarial.losses._checks import SLACK, Values, checked, elementwise, first_true
 
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
-from scipy import special
 
 from actuarial._common import Floats, Refusal
 from actuarial._notes import Note
+from actuarial._scipy import special
 from actuarial.losses._checks import LEVELS, SLACK, Values, checked, elementwise, first_true
 
 _WIDE_RULE = np.polynomial.legendre.leggauss(10)
@@ -211,12 +211,12 @@ class Distribution(ABC):
         )
         widths = np.log1p(np.diff(cuts) / cuts[:-1])
         areas = np.zeros(len(widths))
-        for chosen, rule in ((widths > 1e-4, _WIDE_RULE), (widths <= 1e-4, _NARROW_RULE)):
-            starts = cuts[:-1][chosen]
-            spans = widths[chosen]
-            for node, weight in zip(*rule, strict=True):
-                x = starts * np.exp(spans * (1 + node) / 2)
-                areas[chosen] += weight * spans / 2 * x * integrand(x)
+        for chosen, (nodes, weights) in ((widths > 1e-4, _WIDE_RULE), (widths <= 1e-4, _NARROW_RULE)):
+            if chosen.any():
+                spans = widths[chosen]
+                x = cuts[:-1][chosen] * np.exp(spans * (1 + nodes[:, None]) / 2)  # by node and panel
+                heights = integrand(x.ravel()).reshape(x.shape)
+                areas[chosen] = sum(weights[:, None] * spans / 2 * x * heights)
         if edges[0] == 0:
             cuts, areas = np.append(0.0, cuts), np.append(least * integrand(cuts[:1]) / k, areas)
         return np.bincount(np.searchsorted(edges, cuts[:-1], "right") - 1, areas, len(edges) - 1).astype(float)

@@ -6,9 +6,9 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from actuarial._common import Floats
+from actuarial._scipy import optimize, special
 
 Objective = Callable[[Floats], float]
 _REACH = 30.0  # how far the search may stray from its start: a factor of 1e13 in a positive parameter
@@ -50,14 +50,12 @@ def minimise(objective: Objective, start: Floats, options: Mapping[str, Any]) ->
 
     Nelder-Mead, which an infinite value does not upset, gets near, and Newton's method finishes.
     """
-    from scipy.optimize import minimize
-
     point = start
     bounds = list(zip(start - _REACH, start + _REACH, strict=True))
     for size in (0.5, 0.1):  # a fresh simplex gets out of a collapsed one
         simplex = np.vstack([point, point + size * np.eye(len(point))])
         settings = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": np.inf, "maxfev": 300 * len(point), **options}
-        point = minimize(objective, point, method="Nelder-Mead", bounds=bounds, options=settings).x
+        point = optimize.minimize(objective, point, method="Nelder-Mead", bounds=bounds, options=settings).x
         point, covariance = _newton(objective, point)
         if covariance is not None:
             break

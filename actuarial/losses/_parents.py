@@ -11,9 +11,9 @@ from abc import abstractmethod
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import special
 
 from actuarial._common import Floats
+from actuarial._scipy import special
 from actuarial.losses._distribution import Distribution, steps
 
 _TINY = -200.0  # below e^this, the first term of an incomplete beta or gamma is exact, and its argument may underflow

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
-from scipy import special
 
 from actuarial._common import Refusal, require_choice
 from actuarial._notes import Note
+from actuarial._scipy import special
 from actuarial.losses._criteria import Data
 from actuarial.losses._families import family_name
 from actuarial.losses._fitting import Fit, as_data, fit_severity

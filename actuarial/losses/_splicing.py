@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from actuarial._common import Refusal
+from actuarial._scipy import special
 from actuarial.losses._checks import checked
 from actuarial.losses._criteria import Data, negative_log_likelihood
 from actuarial.losses._distribution import Distribution

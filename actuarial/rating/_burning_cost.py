@@ -9,10 +9,10 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 import polars as pl
-from scipy import special
 
 from actuarial._common import Floats
 from actuarial._notes import Note
+from actuarial._scipy import special
 from actuarial.rating._design import Term, Variables
 from actuarial.rating._terms import by_level
 from actuarial.sums import total

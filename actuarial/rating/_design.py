@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from actuarial._codes import Codes
 from actuarial._common import Floats, Ints, Refusal
+from actuarial._scipy import sparse
 from actuarial.rating._matrices import WIDE
 
 PER_UNIT = "per unit"  # the one level of a numeric variable
@@ -101,7 +101,7 @@ def check_terms(
 class Design:
     code: NDArray[np.uint16]  # blocks × rows
     value: Floats  # numeric blocks × rows
-    patterns: sparse.csr_array  # P
+    patterns: "sparse.csr_array"  # P
     spans: Mapping[Term, slice]  # each term's columns, before any are selected
 
     @classmethod
@@ -168,7 +168,7 @@ class Design:
         blocks, rows = self.code.shape
         return self.width > WIDE and 4 * rows * blocks**2 < self.width**2
 
-    def sparse_gram(self, weights: Floats) -> sparse.csr_array:
+    def sparse_gram(self, weights: Floats) -> "sparse.csr_array":
         """X' W X."""
         blocks, rows = self.code.shape
         values = np.ones((blocks, rows))

@@ -2,10 +2,10 @@
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtri
 
 from actuarial._columns import divide, floats, table
 from actuarial._common import Floats
+from actuarial._scipy import special
 from actuarial.rating._cells import CellFit, Rows
 from actuarial.rating._design import Term, Variables
 from actuarial.rating._likelihood import RowFit
@@ -50,7 +50,7 @@ def residual_table(rows: Rows, fit: CellFit, fitted: RowFit, unscaled: Floats, p
         cooks_distance=pearson**2 * leverage / (phi * q * room**2),
     )
     ranked = frame["standardised_deviance"]
-    quantile = ndtri((floats(ranked.rank("ordinal")) - 0.5) / max(ranked.count(), 1))
+    quantile = special.ndtri((floats(ranked.rank("ordinal")) - 0.5) / max(ranked.count(), 1))
     return frame.hstack(table(normal_quantile=quantile))
 
 
@@ -78,4 +78,4 @@ def half_normal(diagnostics: pl.DataFrame, statistic: str = "jackknife") -> pl.D
     values = table(row=diagnostics["row"], value=np.abs(floats(diagnostics[statistic])))
     points = values.drop_nulls().sort("value", "row")
     count = points.height
-    return points.with_columns(quantile=ndtri((count + np.arange(1, count + 1)) / (2 * count + 1)))
+    return points.with_columns(quantile=special.ndtri((count + np.arange(1, count + 1)) / (2 * count + 1)))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from actuarial._common import Floats, Refusal
+from actuarial._scipy import optimize
 from actuarial.sums import total
 
 
@@ -23,8 +24,6 @@ def cap_changes(current: ArrayLike, indicated: ArrayLike, cap: float) -> CappedP
 
     Where the total itself changes by more than the cap, every premium moves by the cap, which comes nearest.
     """
-    from scipy.optimize import brentq  # slow to import
-
     today = np.asarray(current, dtype=float)
     wanted = np.asarray(indicated, dtype=float)
     if today.ndim != 1 or today.shape != wanted.shape or not len(today):
@@ -46,6 +45,6 @@ def cap_changes(current: ArrayLike, indicated: ArrayLike, cap: float) -> CappedP
 
     all_at_floor = np.log((floor / wanted).min()) - 1
     all_at_ceiling = np.log((ceiling / wanted).max()) + 1
-    root = brentq(surplus, all_at_floor, all_at_ceiling, xtol=1e-14, maxiter=500) if surplus(0) else 0
+    root = optimize.brentq(surplus, all_at_floor, all_at_ceiling, xtol=1e-14, maxiter=500) if surplus(0) else 0
     off_balance = float(np.exp(root))
     return CappedPremiums(premiums(off_balance), off_balance, 0.0)

@@ -7,12 +7,17 @@ from datetime import date
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from actuarial._columns import column, numbers, refuse_rows
-from actuarial._common import Floats, Refusal
+from actuarial._common import Floats, Ints, Refusal
 from actuarial._notes import Note
 from actuarial.sums import total, totals_by_group
 from actuarial.text import amount_text, counted, listing
+
+Days = NDArray[np.datetime64]
+
+_DAY = np.timedelta64(1, "D")
 
 
 def _dates(frame: pl.DataFrame, name: str) -> pl.Series:
@@ -31,6 +36,19 @@ def _cover(policies: pl.DataFrame, end_inclusive: bool) -> pl.DataFrame:
     return pl.DataFrame({"start": start, "stop": end.dt.offset_by("1d") if end_inclusive else end})
 
 
+def _policy_years(start: Days, day: Days) -> Floats:
+    """Whole years from the start to its last anniversary, plus the days since over the days in that policy year."""
+    month = start.astype("datetime64[M]")
+
+    def anniversary(count: Ints) -> Days:
+        return (month + np.timedelta64(12, "M") * count) + (start - month)  # 29 February runs over into 1 March
+
+    years = (day.astype("datetime64[Y]") - start.astype("datetime64[Y]")).astype(np.int64)
+    years -= anniversary(years) > day
+    last = anniversary(years)
+    return years + (day - last) / (anniversary(years + 1) - last)
+
+
 def earn_exposure(
     policies: pl.DataFrame,
     valuation: date,
@@ -46,31 +64,15 @@ def earn_exposure(
     whole term, that is earned evenly by day instead. ``earned_share``, also added, earns a premium in the same way.
     Days before ``since`` earn nothing.
     """
-    start = pl.col("start")
-    stop = pl.col("stop")
-    opens = pl.col("opens")
-    until = pl.col("until")
-
-    def anniversary(count: pl.Expr) -> pl.Expr:
-        day = start.dt.offset_by(pl.format("{}y", count))
-        return pl.when(day.dt.day() < start.dt.day()).then(day.dt.offset_by("1d")).otherwise(day)  # 29 February
-
-    def days(first: pl.Expr, last: pl.Expr) -> pl.Expr:
-        return (last - first).dt.total_days()
-
-    def age(day: pl.Expr) -> pl.Expr:
-        years = day.dt.year() - start.dt.year()
-        years -= (anniversary(years) > day).cast(pl.Int32)
-        return years + days(anniversary(years), day) / days(anniversary(years), anniversary(years + 1))
-
     cover = _cover(policies, end_inclusive)
-    terms = (
-        cover.unique()  # far fewer than the policies
-        .with_columns(until=pl.min_horizontal(stop, pl.lit(valuation).dt.date().dt.offset_by("1d")).clip(start))
-        .with_columns(opens=start if since is None else pl.min_horizontal(start.clip(pl.lit(since).dt.date()), until))
-        .select(
-            start, stop, exposure=age(until) - age(opens), earned_share=days(opens, until) / days(start, stop).clip(1)
-        )
+    terms = cover.unique()  # far fewer than the policies
+    start = terms["start"].to_numpy()
+    stop = terms["stop"].to_numpy()
+    until = np.maximum(np.minimum(stop, np.datetime64(valuation, "D") + _DAY), start)
+    opens = start if since is None else np.minimum(np.maximum(start, np.datetime64(since, "D")), until)
+    terms = terms.with_columns(
+        exposure=_policy_years(start, until) - _policy_years(start, opens),
+        earned_share=(until - opens) / np.maximum(stop - start, _DAY),
     )
     earned = cover.join(terms, on=["start", "stop"], how="left", maintain_order="left").drop("start", "stop")
     if written is not None:

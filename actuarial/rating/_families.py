@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from actuarial._common import Bools, Floats, Refusal, require_choice
+from actuarial._scipy import special
 
 Transform = Callable[[Floats], Floats]
 
@@ -39,15 +39,15 @@ LINKS = {
     ),
     "logit": Link(
         "logit",
-        special.logit,
-        special.expit,
+        lambda mu: special.logit(mu),
+        lambda eta: special.expit(eta),
         lambda eta, mu: mu * (1 - mu),
         lambda eta, mu: (2 * mu - 1) / (mu * (1 - mu)),
     ),
     "probit": Link(
         "probit",
-        special.ndtri,
-        special.ndtr,
+        lambda mu: special.ndtri(mu),
+        lambda eta: special.ndtr(eta),
         lambda eta, mu: _normal_density(eta),
         lambda eta, mu: eta / _normal_density(eta),
     ),

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
-from scipy import special
 
 from actuarial._columns import divide, table
 from actuarial._common import Floats, Refusal
+from actuarial._scipy import optimize, special
 from actuarial.rating._cells import CellFit, RatingCells
 from actuarial.rating._design import Term
 
@@ -70,8 +70,6 @@ def droppable(terms: Sequence[Term]) -> list[Term]:
 
 def profile_limit(fit: CellFit, column: int, covariance: Floats, rise: float, side: int) -> float:
     """The β_j on one side at which refitting the rest raises the deviance by ``rise``; NaN if it never does."""
-    from scipy.optimize import brentq
-
     best = fit.point
     along = side * covariance[column] / math.sqrt(covariance[column, column])  # the Wald path, per standard error
 
@@ -83,7 +81,8 @@ def profile_limit(fit: CellFit, column: int, covariance: Floats, rise: float, si
     for _ in range(30):
         try:
             if shortfall(inside + stride) < 0:
-                return float(best.beta[column] + along[column] * brentq(shortfall, inside, inside + stride, xtol=1e-9))
+                distance = optimize.brentq(shortfall, inside, inside + stride, xtol=1e-9)
+                return float(best.beta[column] + along[column] * distance)
             inside += stride
         except Refusal:  # the stride left the range of valid means
             stride /= 2

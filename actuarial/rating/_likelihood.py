@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import digamma, gammaln, xlogy
 
 from actuarial._common import Floats, Ints, Refusal
+from actuarial._scipy import optimize, special
 from actuarial.rating._cells import CellFit, RatingCells, Rows
 from actuarial.rating._families import Family
 from actuarial.sums import total
@@ -54,8 +54,6 @@ def fit_of_rows(rows: Rows, cells: RatingCells, fit: CellFit) -> RowFit:
 
 def falling_root(function: Callable[[float], float], guess: float, largest: float = 1e300) -> float:
     """The positive root of a function that is positive below it and negative above; infinite if past ``largest``."""
-    from scipy.optimize import brentq
-
     low = high = min(guess, largest)
     while function(high) > 0:
         low = high
@@ -64,7 +62,7 @@ def falling_root(function: Callable[[float], float], guess: float, largest: floa
             return math.inf
     while function(low) <= 0:
         low, high = low / 4, low
-    return float(brentq(function, low, high, xtol=1e-300, rtol=1e-13))
+    return float(optimize.brentq(function, low, high, xtol=1e-300, rtol=1e-13))
 
 
 def estimate_theta(rows: Rows, cells: RatingCells, poisson: CellFit) -> CellFit:
@@ -83,7 +81,7 @@ def estimate_theta(rows: Rows, cells: RatingCells, poisson: CellFit) -> CellFit:
 
     def score(theta: float) -> float:
         terms = (fitted.mu - y) / (theta + fitted.mu) - np.log1p(fitted.mu / theta)
-        terms[claims] += digamma(y[claims] + theta) - digamma(theta)
+        terms[claims] += special.digamma(y[claims] + theta) - special.digamma(theta)
         return total(weight * terms)
 
     theta = total(weight * fitted.mu**2) / excess
@@ -113,7 +111,7 @@ def likelihood_dispersion(fitted: RowFit, deviance: float) -> float:
     if family.power != 2 or guess < 1e-8 * weight.min():  # D/N is the gamma's limit too
         return guess
     return falling_root(
-        lambda phi: deviance / 2 - total(weight * (np.log(weight / phi) - digamma(weight / phi))), guess
+        lambda phi: deviance / 2 - total(weight * (np.log(weight / phi) - special.digamma(weight / phi))), guess
     )
 
 
@@ -141,7 +139,7 @@ def log_likelihood(rows: Rows, fitted: RowFit, deviance: float, *, exact: bool) 
         repeats = weight
         phi = np.full(len(y), deviance / total(weight))
     if family.power == 2:
-        density = (np.log(y / (mu * phi)) - y / mu) / phi - np.log(y) - gammaln(1 / phi)
+        density = (np.log(y / (mu * phi)) - y / mu) / phi - np.log(y) - special.gammaln(1 / phi)
     else:
         density = -(np.log(2 * np.pi * phi * y**family.power) + family.unit_deviance(y, mu) / phi) / 2
     return total(repeats * density)
@@ -150,10 +148,11 @@ def log_likelihood(rows: Rows, fitted: RowFit, deviance: float, *, exact: bool) 
 def _log_probability(family: Family, k: Floats, n: Floats, mu: Floats) -> Floats:
     """Of a count k over an exposure, or a number of trials, n."""
     if family.binomial:
-        return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1) + xlogy(k, mu) + xlogy(n - k, 1 - mu)
+        choices = special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1)
+        return choices + special.xlogy(k, mu) + special.xlogy(n - k, 1 - mu)
     mean = n * mu if family.name == "poisson" else mu
     theta = family.theta
     if theta == math.inf:
-        return xlogy(k, mean) - mean - gammaln(k + 1)
-    choices = gammaln(k + theta) - gammaln(theta) - gammaln(k + 1)
-    return choices - theta * np.log1p(mean / theta) + xlogy(k, mean / (mean + theta))
+        return special.xlogy(k, mean) - mean - special.gammaln(k + 1)
+    choices = special.gammaln(k + theta) - special.gammaln(theta) - special.gammaln(k + 1)
+    return choices - theta * np.log1p(mean / theta) + special.xlogy(k, mean / (mean + theta))

@@ -4,11 +4,9 @@ A narrow matrix avoids BLAS and LAPACK. A wide one needs their speed, and holds 
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack, solve_triangular
-from threadpoolctl import threadpool_limits
 
 from actuarial._common import Floats, Refusal
+from actuarial._scipy import linalg, one_thread, sparse
 
 WIDE = 400  # coefficients
 MOST_ITERATIONS = 300
@@ -39,7 +37,7 @@ def dependent_columns(matrix: Floats, tolerance: float) -> list[int]:
     """Those that are a combination of the ones before them."""
     lower = np.zeros_like(matrix)
     dependent = []
-    with threadpool_limits(1, user_api="blas"):
+    with one_thread():
         for j in range(len(matrix)):
             rest = matrix[j:, j] - lower[j:, :j] @ lower[j, :j]
             if rest[0] > tolerance * abs(matrix[j, j]):
@@ -50,8 +48,8 @@ def dependent_columns(matrix: Floats, tolerance: float) -> list[int]:
 
 
 def _wide_cholesky(matrix: Floats, tolerance: float) -> Floats:
-    with threadpool_limits(1, user_api="blas"):
-        lower, failed_at = lapack.dpotrf(matrix.T, lower=True)  # symmetric, and so in LAPACK's order already
+    with one_thread():
+        lower, failed_at = linalg.lapack.dpotrf(matrix.T, lower=True)  # symmetric, and so in LAPACK's order already
         sound = lower.diagonal() ** 2 > tolerance * np.abs(matrix.diagonal())
         if failed_at:
             sound[failed_at - 1 :] = False
@@ -59,13 +57,14 @@ def _wide_cholesky(matrix: Floats, tolerance: float) -> Floats:
             return lower
         j = int(sound.argmin())
         before = cholesky(matrix[:j, :j], tolerance)  # a factorisation that fails is left unfinished
-        raise _dependence(matrix, before, solve_triangular(before, matrix[j, :j], lower=True, check_finite=False))
+        row = linalg.solve_triangular(before, matrix[j, :j], lower=True, check_finite=False)
+        raise _dependence(matrix, before, row)
 
 
 def _dependence(matrix: Floats, before: Floats, row: Floats) -> Singular:
     """For the column after those that ``before`` factorises, given its row of the factor."""
     j = len(before)
-    mix = solve_triangular(before.T, row, check_finite=False)
+    mix = linalg.solve_triangular(before.T, row, check_finite=False)
     involved = mix**2 * np.diag(matrix)[:j] > 1e-12 * abs(matrix[j, j])
     return Singular([*np.flatnonzero(involved).tolist(), j])
 
@@ -73,8 +72,8 @@ def _dependence(matrix: Floats, before: Floats, row: Floats) -> Singular:
 def invert(matrix: Floats) -> Floats:
     lower = cholesky(matrix)
     if len(matrix) > WIDE:
-        with threadpool_limits(1, user_api="blas"):
-            half, _ = lapack.dpotri(lower, lower=True, overwrite_c=True)
+        with one_thread():
+            half, _ = linalg.lapack.dpotri(lower, lower=True, overwrite_c=True)
         np.fill_diagonal(half, half.diagonal() / 2)
         return half + half.T
     inverse = np.eye(len(matrix))
@@ -86,15 +85,13 @@ def invert(matrix: Floats) -> Floats:
 
 def solve_by_cholesky(matrix: Floats, vector: Floats) -> Floats:
     lower = cholesky(matrix)
-    half = solve_triangular(lower, vector, lower=True, check_finite=False)
-    return solve_triangular(lower.T, half, check_finite=False)
+    half = linalg.solve_triangular(lower, vector, lower=True, check_finite=False)
+    return linalg.solve_triangular(lower.T, half, check_finite=False)
 
 
-def conjugate_gradients(matrix: sparse.csr_array, vector: Floats) -> Floats | None:
+def conjugate_gradients(matrix: "sparse.csr_array", vector: Floats) -> Floats | None:
     """The solution for a positive definite matrix, or None if it is not soon found."""
-    from scipy.sparse.linalg import cg
-
     scale = 1 / np.sqrt(matrix.diagonal())
     scaled = matrix * scale * scale[:, None]
-    solution, unfinished = cg(scaled.tocsr(), scale * vector, rtol=1e-10, maxiter=MOST_ITERATIONS)
+    solution, unfinished = sparse.linalg.cg(scaled.tocsr(), scale * vector, rtol=1e-10, maxiter=MOST_ITERATIONS)
     return None if unfinished else scale * solution

@@ -10,10 +10,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.csgraph import connected_components
 
 from actuarial._common import Bools, Floats, Ints, Refusal
+from actuarial._scipy import linalg, sparse
 from actuarial.rating._solver import LONGEST_STEP, Point, Problem
 
 MERGED = 2e-3  # a smaller difference between two logarithms counts as none
@@ -75,7 +74,7 @@ class Penalty:
         links = sparse.coo_array(
             (np.ones(close.sum()), (self.first[close] % size, self.second[close] % size)), (size, size)
         )
-        _, pool = connected_components(links, directed=False)
+        _, pool = sparse.csgraph.connected_components(links, directed=False)
         means = np.bincount(pool, np.append(beta, 0.0)) / np.bincount(pool)
         means[pool[-1]] = 0.0
         return means[pool[:-1]]

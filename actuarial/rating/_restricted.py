@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
-from scipy.optimize import isotonic_regression
 
 from actuarial._codes import encode
 from actuarial._columns import numbers
 from actuarial._common import Bools, Floats, Refusal
+from actuarial._scipy import optimize
 from actuarial.rating._design import Term
 from actuarial.rating._found_levels import OTHER, Kind
 from actuarial.rating._glm import MODELS, fit_glm
@@ -171,7 +171,7 @@ def _pooled_in_order(terms: Terms, name: str, levels: pl.DataFrame) -> Terms:
     fixed = dict(terms.fixed.get(name, {}))
     labels = levels["level"].to_list()
     weights = levels["exposure"].to_numpy() * np.where(np.isin(labels, list(fixed)), 1e9, 1.0)
-    in_order = isotonic_regression(values, weights=weights).x
+    in_order = optimize.isotonic_regression(values, weights=weights).x
     base = str(terms.base[name])
     leaders: dict[str, str] = {}
     for places in np.split(np.arange(len(labels)), np.flatnonzero((np.diff(in_order) > 0) | (in_order[1:] == 0)) + 1):

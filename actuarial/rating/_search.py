@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from threadpoolctl import threadpool_limits
 
 from actuarial._columns import floats
 from actuarial._common import Floats
+from actuarial._scipy import one_thread
 from actuarial.rating._cells import RatingCells, read_rows
 from actuarial.rating._design import Term
 from actuarial.rating._families import Family, choose_family
@@ -116,7 +116,7 @@ def searched(
     start = replace(terms, cuts={name: {name: cuts} for name, cuts in fine.items()})
     cuts: dict[str, dict[str, list[float]]] = {name: {name: []} for name in fine}
     strengths = {}
-    with threadpool_limits(1, user_api="blas"):
+    with one_thread():
         for role, (rows, own, options) in models.items():
             model = _model(rows, start, own, options)
             for _ in range(2):  # each term's choice bears on the others'

@@ -12,11 +12,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
-from threadpoolctl import threadpool_limits
 
 from actuarial._columns import table
 from actuarial._common import Floats, Ints, Refusal
 from actuarial._notes import Note
+from actuarial._scipy import one_thread
 from actuarial.rating._cells import RatingCells, find_estimable, read_rows, refuse_any_aliases
 from actuarial.rating._design import Design, Term
 from actuarial.rating._families import Family, choose_family
@@ -150,7 +150,7 @@ def fit_shrunk(
     posed = pose(cells, law, names, kinds, base)
     problem = posed.problem
     penalty = posed.penalty(strengths)
-    with threadpool_limits(1, user_api="blas"):
+    with one_thread():
         point = minimise(problem, penalty, problem.start(), steps=30, rounds=60, gain=1e-4)
     point = problem.at(penalty.merged(point.beta))
 

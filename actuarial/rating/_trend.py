@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
-from scipy import special
 
 from actuarial._columns import floats
 from actuarial._common import Refusal
+from actuarial._scipy import special
 from actuarial.rating._glm import fit_glm
 from actuarial.sums import total, totals_by_group
 

@@ -9,9 +9,9 @@ turns skew. The totals are taken at evenly spaced probabilities, so a seed decid
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy.special import stdtrit
 
 from actuarial._common import Floats
+from actuarial._scipy import special
 from actuarial.reserving._calibrated_model import root
 from actuarial.reserving._result import LEVELS, OneYear
 
@@ -37,7 +37,7 @@ def bounded_quantiles(mean: float, error: float, recoveries: float) -> Floats:
         return np.full(len(LEVELS), mean)
     bound = lower_bound(mean, error, recoveries)
     shape = _shape(error / (mean - bound))
-    curve = _curve(shape, STRETCH * stdtrit(FREEDOM, LEVELS))
+    curve = _curve(shape, STRETCH * special.stdtrit(FREEDOM, LEVELS))
     return bound + (mean - bound) * curve / _curve(shape, _even_steps(NODES)).mean()
 
 
@@ -68,7 +68,7 @@ def bounded_draws(mean: Floats, covariance: Floats, total_error: float, recoveri
 
 @lru_cache(maxsize=4)
 def _even_steps(count: int) -> Floats:
-    return STRETCH * stdtrit(FREEDOM, (np.arange(count) + 0.5) / count)
+    return STRETCH * special.stdtrit(FREEDOM, (np.arange(count) + 0.5) / count)
 
 
 def _curve(shape: float, t: Floats) -> Floats:

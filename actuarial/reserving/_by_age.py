@@ -12,6 +12,7 @@ import numpy as np
 
 from actuarial._common import Bools, Floats, Refusal
 from actuarial._notes import Note
+from actuarial._scipy import optimize
 from actuarial.periods import months_named
 from actuarial.reserving._judgement import Exclusion, PatternJudgement, Tail
 from actuarial.reserving._pattern import Choices, average_ratios, step_factors
@@ -248,12 +249,11 @@ def _interpolated(factor: float, part: float, tail: float) -> float:
     """
     if not (factor > 1 and tail > 1):
         return 1 / (part / factor + 1 - part)
-    from scipy.optimize import brentq  # slow to import
 
     def gap(at_end: float) -> float:
         return (1 - at_end / factor) ** part * (1 - at_end) ** (1 - part) - (1 - 1 / tail)
 
-    return tail * brentq(gap, 0.0, 1.0, xtol=1e-15)
+    return tail * optimize.brentq(gap, 0.0, 1.0, xtol=1e-15)
 
 
 def pinned(keys: PatternJudgement, segment: Segment, measure: str) -> PatternJudgement:

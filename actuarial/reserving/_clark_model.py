@@ -16,6 +16,7 @@ import numpy as np
 
 from actuarial._common import Bools, Floats, Refusal, require_choice
 from actuarial._notes import Note
+from actuarial._scipy import optimize
 from actuarial.reserving._pattern import Choices
 from actuarial.reserving._run_off import RunOff, ignoring, kept_ratios, require_alike, tail_of
 from actuarial.reserving._triangle import Triangle
@@ -154,12 +155,10 @@ def _developed(triangle: Triangle, curve: ClarkCurve, point: Floats) -> Floats:
 
 
 def _minimum(misfit: Callable[[Floats], float], triangle: Triangle, curve: ClarkCurve) -> Floats:
-    from scipy.optimize import minimize  # slow to import
-
     starts = [np.log([1.0, share * triangle.ages[-1] / 12]) for share in (0.02, 0.05, 0.15, 0.4, 1.0)]
     start = min(starts, key=misfit)
     options = {"xatol": 1e-8, "fatol": 1e-13, "initial_simplex": start + 0.3 * np.array([[0, 0], [1, 0], [0, 1]])}
-    found = minimize(misfit, start, method="Nelder-Mead", bounds=BOUNDS, options=options)
+    found = optimize.minimize(misfit, start, method="Nelder-Mead", bounds=BOUNDS, options=options)
     if not found.success or (np.abs(found.x[:, None] - BOUNDS) < 1e-3).any():
         raise Refusal(f"the triangle does not show where a {curve} curve rises and levels off; try the other curve")
     return found.x

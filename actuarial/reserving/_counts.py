@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import gammaln
 
 from actuarial._common import Bools, Floats, Refusal
 from actuarial._notes import Note
+from actuarial._scipy import special
 from actuarial.reserving._model_average import ignored
 from actuarial.reserving._odp import fit_model
 from actuarial.reserving._pattern import Choices, Pattern, fit_pattern
@@ -39,7 +39,7 @@ class Counts:
     @property
     def log_factorials(self) -> float:
         """The sum of log y!, which is the constant of the likelihood. A negative count adds nothing to it."""
-        return float(gammaln(np.maximum(self.values, 0) + 1).sum())
+        return float(special.gammaln(np.maximum(self.values, 0) + 1).sum())
 
 
 def as_counts(triangle: Triangle, choices: Choices | None, *, dispersed: bool = True) -> Counts:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import gammaln
 
 from actuarial._common import Floats, Ints, Refusal
+from actuarial._scipy import special
 
 FEWEST_PROPOSALS = 2_000
 MOST_ROUNDS = 4
@@ -117,7 +117,8 @@ class StudentMixture:
         dimensions = points.shape[1]
         roots = np.linalg.cholesky(self.spreads)
         distance = ((np.linalg.inv(roots) @ (points.T - self.centres[:, :, None])) ** 2).sum(axis=1)
-        constant = gammaln((FREEDOM + dimensions) / 2) - gammaln(FREEDOM / 2) - dimensions / 2 * np.log(FREEDOM * np.pi)
+        constant = special.gammaln((FREEDOM + dimensions) / 2) - special.gammaln(FREEDOM / 2)
+        constant -= dimensions / 2 * np.log(FREEDOM * np.pi)
         height = np.log(self.shares) + constant - np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
         return height[:, None] - (FREEDOM + dimensions) / 2 * np.log1p(distance / FREEDOM), distance
 

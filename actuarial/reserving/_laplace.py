@@ -10,11 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cholesky_banded
-from scipy.linalg.lapack import dtbtrs
-from scipy.special import betaln, gammaln
 
 from actuarial._common import Bools, Floats, Refusal
+from actuarial._scipy import linalg, special
 from actuarial.reserving._importance import log_gamma_draws
 
 NO_MODE = "the Poisson model has no best fit to these increments; look for zeros, gaps or exclusions that split them"
@@ -49,7 +47,7 @@ class CountGrid:
     @cached_property
     def log_root_laplacian(self) -> float:
         """Half the log determinant of Q."""
-        return float(np.log(cholesky_banded(self.laplacian)[-1]).sum())
+        return float(np.log(_banded_root(self.laplacian)[-1]).sum())
 
     def margins(self, cells: Floats) -> Floats:
         """X' cells, for one square of cells or many."""
@@ -111,8 +109,8 @@ class Laplace:
             if self.sigma_u:
                 bands = grid.laplacian / self.sigma_u**2
                 bands[-1] += weights.ravel()
-                self.root_u = cholesky_banded(bands, check_finite=False)
-                self.cross = dtbtrs(self.root_u, weights.reshape(-1, 1) * grid.design, trans="T")[0]
+                self.root_u = _banded_root(bands)
+                self.cross = _solve(self.root_u, weights.reshape(-1, 1) * grid.design, trans="T")
                 fixed -= np.einsum("ca,cb->ab", self.cross, self.cross)
             self.root_fixed = _root(fixed)
         except np.linalg.LinAlgError as error:
@@ -122,15 +120,13 @@ class Laplace:
         grid = self.grid
         working = (self.means * (self.log_means - 1) + grid.counts) * self.kept
         pull = grid.margins(working)
-        u = 0.0
+        u: Floats | float = 0.0
         if self.sigma_u:
-            pull_u = dtbtrs(self.root_u, working.ravel(), trans="T")[0]
+            pull_u = _solve(self.root_u, working.ravel(), trans="T")
             pull -= np.einsum("ca,c->a", self.cross, pull_u)
-        self.parameters = dtbtrs(self.root_fixed, dtbtrs(self.root_fixed, pull, trans="T")[0])[0]
+        self.parameters = _solve(self.root_fixed, _solve(self.root_fixed, pull, trans="T"))
         if self.sigma_u:
-            u = dtbtrs(self.root_u, pull_u - np.einsum("ca,a->c", self.cross, self.parameters))[0].reshape(
-                working.shape
-            )
+            u = _solve(self.root_u, pull_u - np.einsum("ca,a->c", self.cross, self.parameters)).reshape(working.shape)
         return (grid.spread(self.parameters) + u) * self.kept + self.sigma_v**2 * working
 
     def _effect_offsets(self, size: int, random: np.random.Generator) -> Floats:
@@ -138,13 +134,13 @@ class Laplace:
         shape = (size, *self.means.shape)
         if not self.sigma_v:
             return np.zeros(shape)
-        parameters = dtbtrs(self.root_fixed, random.standard_normal((size, len(self.parameters))).T)[0].T
+        parameters = _solve(self.root_fixed, random.standard_normal((size, len(self.parameters))).T).T
         fixed = self.grid.spread(parameters)
-        u = 0.0
+        u: Floats | float = 0.0
         if self.sigma_u:
             normal = random.standard_normal((size, self.means.size)).T
-            normal -= dtbtrs(self.root_u, (fixed * self.means * self.kept).reshape(size, -1).T, trans="T")[0]
-            u = dtbtrs(self.root_u, normal)[0].T.reshape(shape)
+            normal -= _solve(self.root_u, (fixed * self.means * self.kept).reshape(size, -1).T, trans="T")
+            u = _solve(self.root_u, normal).T.reshape(shape)
         return (fixed + u) * self.kept - fixed + self.sigma_v * np.sqrt(self.kept) * random.standard_normal(shape)
 
     @cached_property
@@ -161,14 +157,14 @@ class Laplace:
         grid = self.grid
         root = self.steps.root
         offsets = self._effect_offsets(size, random)
-        pull = dtbtrs(root, grid.margins(self.means * offsets).T, trans="T")[0]
+        pull = _solve(root, grid.margins(self.means * offsets).T, trans="T")
         quadratic = (offsets * (self.residuals - self.means * offsets / 2)).sum(axis=(1, 2)) + (pull**2).sum(axis=0) / 2
-        columns, log_proposal = self.steps.draw(-dtbtrs(root, pull)[0][len(self.means) :].T, random)
+        columns, log_proposal = self.steps.draw(-_solve(root, pull)[len(self.means) :].T, random)
 
         log_means = offsets + self.effects + columns[:, None, :]
         log_means -= np.log(np.maximum((np.exp(log_means) * grid.used).sum(axis=2), 1e-300))[:, :, None]
         totals = grid.counts.sum(axis=1)
-        log_likelihood = np.einsum("nij,ij->n", log_means, grid.counts) + gammaln(totals).sum()
+        log_likelihood = np.einsum("nij,ij->n", log_means, grid.counts) + special.gammaln(totals).sum()
         log_means += log_gamma_draws(totals, size, random)[:, :, None]
         return log_likelihood - log_proposal - quadratic + self.log_volume + _log_root(root), log_means
 
@@ -189,7 +185,7 @@ class Steps:
         self.mode = mode - before
         self.jacobian = np.eye(len(mode)) - np.tril(np.exp(mode - before[:, None]), -1)
         padded = np.vstack([np.zeros((root.shape[1] - len(mode), len(mode))), self.jacobian.T])
-        half = dtbtrs(root, padded, trans="T")[0]
+        half = _solve(root, padded, trans="T")
         lower = np.linalg.cholesky(np.einsum("pa,pb->ab", half, half))
         self.mixing = lower / lower.diagonal()
         self.above, self.below = (1 + np.exp([self.mode, -self.mode])) / lower.diagonal() ** 2
@@ -202,13 +198,26 @@ class Steps:
         theta = self.mode + moves
         developed = np.insert(np.logaddexp(0, theta).cumsum(axis=1), 0, 0.0, axis=1)
         columns = np.insert(theta + developed[:, :-1], 0, 0.0, axis=1) - developed[:, -1:]
-        return columns, log_density.sum(axis=1) - betaln(self.above, self.below).sum()
+        return columns, log_density.sum(axis=1) - special.betaln(self.above, self.below).sum()
 
 
 def _root(matrix: Floats) -> Floats:
     """The upper Cholesky factor in banded form, whose routines round alike on any number of threads."""
     column = np.arange(len(matrix))
-    return cholesky_banded(matrix[column[:, None] + column + 1 - len(matrix), column], check_finite=False)
+    return _banded_root(matrix[column[:, None] + column + 1 - len(matrix), column])
+
+
+def _banded_root(bands: Floats) -> Floats:
+    """The upper Cholesky factor of a matrix in upper banded form."""
+    root, failed_at = linalg.lapack.dpbtrf(bands)
+    if failed_at:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return root
+
+
+def _solve(root: Floats, right: Floats, trans: str = "N") -> Floats:
+    """x such that R x = right, or with ``trans="T"`` R' x = right, for a banded upper triangle R."""
+    return linalg.lapack.dtbtrs(root, right, trans=trans)[0]
 
 
 def _log_root(root: Floats) -> float:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from math import comb
 
 import numpy as np
-from scipy.special import ndtri
 
 from actuarial._common import Floats, Refusal
+from actuarial._scipy import special
 from actuarial.reserving._triangle import Triangle
 
 
@@ -26,7 +26,7 @@ class AssumptionTest:
     @property
     def interval(self) -> tuple[float, float]:
         """The normal range that holds the statistic with the stated confidence."""
-        half_width = float(ndtri((1 + self.confidence) / 2)) * self.variance**0.5
+        half_width = float(special.ndtri((1 + self.confidence) / 2)) * self.variance**0.5
         return self.mean - half_width, self.mean + half_width
 
     @property

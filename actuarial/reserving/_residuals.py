@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtr
 
 from actuarial._common import Floats, Ints, Refusal, require_choice
 from actuarial._notes import Note
+from actuarial._scipy import special
 from actuarial.reserving._mack_tests import AssumptionTest
 from actuarial.reserving._odp import Dispersion, OdpModel, fit_model
 from actuarial.reserving._pattern import Choices
@@ -39,7 +39,7 @@ class MoranTest(AssumptionTest):
     @property
     def p_value(self) -> float:
         """Two-sided, by the normal approximation."""
-        return float(2 * ndtr(-abs(self.statistic - self.mean) / self.variance**0.5))
+        return float(2 * special.ndtr(-abs(self.statistic - self.mean) / self.variance**0.5))
 
 
 def runs_tests(
@@ -175,7 +175,7 @@ def _median_p(line: Floats) -> float:
     if not low:
         return 1.0
     mean = 1 + 2 * high * low / len(values)
-    return float(ndtr((runs - mean) / ((mean - 1) * (mean - 2) / (len(values) - 1)) ** 0.5))
+    return float(special.ndtr((runs - mean) / ((mean - 1) * (mean - 2) / (len(values) - 1)) ** 0.5))
 
 
 def _sign_p(line: Floats) -> float:

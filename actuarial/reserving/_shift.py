@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from actuarial._common import Floats, Ints
+from actuarial._scipy import special
 
 FEWEST_EARLIER = 3  # cells above the latest, in a development
 FEWEST_STEPS = 8  # between earlier cells, to measure the scatter from
@@ -29,9 +30,7 @@ class Shift:
     @property
     def p_value(self) -> float:
         """Two-sided, by Student's t. Successive differences overlap, so each counts as half a degree of freedom."""
-        from scipy.special import stdtr
-
-        return float(2 * stdtr(self.steps / 2, -abs(self.size) / self.error))
+        return float(2 * special.stdtr(self.steps / 2, -abs(self.size) / self.error))
 
 
 def latest_shift(values: Floats, variances: Floats, latest_rows: Ints, least_dispersion: float) -> Shift | None:

@@ -1,8 +1,8 @@
 """Where the work on each segment or study is done, and how its progress shows."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from functools import cache
-from importlib import import_module
 from typing import TypeVar
 
 from rich.console import Console
@@ -18,7 +18,7 @@ Batch = TypeVar("Batch", bound=Sized)
 @cache
 def fix_arithmetic() -> None:
     """Keep this process's linear algebra to one thread. With more, last digits depend on the number of cores."""
-    import_module("scipy.linalg")  # it has a BLAS of its own, and only those that are loaded can be limited
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for SciPy's own BLAS, which is loaded on first use
     threadpool_limits(1, user_api="blas")
 
 

@@ -6,10 +6,11 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-from scipy.special import gammaln
 
 from actuarial._common import Bools, Floats, Refusal, require_choice
 from actuarial._notes import Note
+from actuarial._remembering import remembered
+from actuarial._scipy import special
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._blocks import Seed, require_draws
 from actuarial.reserving._importance import FEWEST_PROPOSALS, StudentMixture, importance_sample, normalised
@@ -21,6 +22,7 @@ from actuarial.reserving._triangle import Triangle
 from actuarial.text import listing
 
 GrowthCurve = Literal["loglogistic", "weibull"]
+Parameters = tuple[Floats, Floats, Floats, Floats]  # log w, log theta, sigma^2 and sigma_U^2, each by point
 
 CURVES: tuple[GrowthCurve, ...] = ("loglogistic", "weibull")
 CURVE_PRIOR_SD = 100.0  # of log w and log theta
@@ -80,8 +82,9 @@ def growth_curve(
         return model.log_posterior(points) - log_proposal, points
 
     sample = importance_sample(propose, draws, random, curve)
-    log_shape, log_scale, variance, ultimate_variance = _parameters(sample.values)
-    log_growth = model.log_growth(sample.values)
+    parameters = _parameters(sample.values)
+    log_shape, log_scale, variance, ultimate_variance = parameters
+    log_growth = model.log_growth(parameters)
     if (np.ptp(log_growth, axis=1) < 1e-3).mean() > 0.05:
         raise Refusal("a growth curve cannot tell this triangle's growth from none; use a method of link ratios")
     if variance.mean() > WIDEST_SCATTER**2:
@@ -91,10 +94,10 @@ def growth_curve(
         )
     if tail:  # weighted proposals show a rare ridge that the draws may miss
         log_weights, points = propose(FEWEST_PROPOSALS)
-        unbounded = model.log_growth(points)[:, -1] < np.log(LEAST_DEVELOPED)
+        unbounded = model.log_growth(_parameters(points))[:, -1] < np.log(LEAST_DEVELOPED)
         if normalised(log_weights)[0][unbounded].sum() > 1e-5 or log_growth[:, -1].min() < np.log(LEAST_DEVELOPED):
             raise Refusal(f"the triangle does not show where the {curve} curve levels off; state a tail as a factor")
-    at_last = model.draw_log_ultimates(sample.values, random) + log_growth[:, -1:] + np.log(latest[rows][0])
+    at_last = model.draw_log_ultimates(parameters, random) + log_growth[:, -1:] + np.log(latest[rows][0])
     noise = np.sqrt(variance)[:, None] * random.standard_normal(at_last.shape)
     if (at_last + noise).max() > np.log(latest.max()) + 50:
         raise Refusal(f"the {curve} curve leaves the ultimates without bound on this triangle; use another method")
@@ -170,8 +173,8 @@ def _origins_with_claims(triangle: Triangle) -> Bools:
     return rows
 
 
-def _parameters(points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """log w, log theta, sigma^2 and sigma_U^2. The first two are sampled as asinh, which shortens their long ridges."""
+def _parameters(points: Floats) -> Parameters:
+    """log w and log theta are sampled as their asinh, which shortens their long ridges."""
     bounded = np.clip(points, [-8, -8, -50, -50], [7, 8, 50, 50])  # beyond lies no mass, only overflow
     return np.sinh(bounded[:, 0]), np.sinh(bounded[:, 1]), np.exp(bounded[:, 2]), np.exp(bounded[:, 3])
 
@@ -194,19 +197,19 @@ class _Posterior:
         self.column_sums = centred.sum(axis=0)
         self.squares = (centred**2).sum()
 
-    def log_growth(self, points: Floats) -> Floats:
+    def log_growth(self, parameters: Parameters) -> Floats:
         """log G, by point and development."""
-        log_shape, log_scale, _, _ = _parameters(points)
+        log_shape, log_scale, _, _ = parameters
         power = np.clip(np.exp(log_shape)[:, None] * (np.log(self.ages) - log_scale[:, None]), -1e6, 100)
         if self.curve == "loglogistic":
             return -np.logaddexp(0, -power)
         return np.log(-np.expm1(-np.exp(np.maximum(power, -40)))) + np.minimum(power + 40, 0)
 
-    def _levels(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    def _levels(self, parameters: Parameters) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         """The sum of squares within origins; each origin's own estimate of log U, and the precision of that about
         log mu; and the posterior mean and precision of log mu."""
-        _, _, variance, ultimate_variance = _parameters(points)
-        log_growth = self.log_growth(points)
+        _, _, variance, ultimate_variance = parameters
+        log_growth = self.log_growth(parameters)
         last = log_growth[:, -1:]
         shape = log_growth - last
         mean_shape = np.einsum("nj,ij->ni", shape, self.averaging)
@@ -219,8 +222,9 @@ class _Posterior:
 
     def log_posterior(self, points: Floats) -> Floats:
         """The log of likelihood times prior, with every constant, as a density of the points."""
-        log_shape, log_scale, variance, ultimate_variance = _parameters(points)
-        within, levels, precisions, centre, precision = self._levels(points)
+        parameters = _parameters(points)
+        log_shape, log_scale, variance, ultimate_variance = parameters
+        within, levels, precisions, centre, precision = self._levels(parameters)
         cells = self.per_origin.sum()
         prior_precision = LEVEL_PRECISION / ultimate_variance
         squares = within / variance + (precisions * (levels - centre[:, None]) ** 2).sum(axis=1)
@@ -229,15 +233,16 @@ class _Posterior:
         total = -(cells * np.log(2 * np.pi) + log_determinant + squares + prior_precision * centre**2) / 2
         for value in (log_shape, log_scale):
             total += (np.log((1 + value**2) / (2 * np.pi * CURVE_PRIOR_SD**2)) - (value / CURVE_PRIOR_SD) ** 2) / 2
+        log_gamma = special.gammaln(VARIANCE_SHAPE)
         for value in (variance, ultimate_variance):
-            total += VARIANCE_SHAPE * np.log(VARIANCE_SCALE / value) - VARIANCE_SCALE / value - gammaln(VARIANCE_SHAPE)
+            total += VARIANCE_SHAPE * np.log(VARIANCE_SCALE / value) - VARIANCE_SCALE / value - log_gamma
         return total - 100 * np.maximum(points[:, 0] - 7, 0) ** 2  # no mass where w is clipped
 
-    def draw_log_ultimates(self, points: Floats, random: np.random.Generator) -> Floats:
+    def draw_log_ultimates(self, parameters: Parameters, random: np.random.Generator) -> Floats:
         """log mu, and then each log U[i] as a credibility-weighted normal."""
-        _, levels, precisions, centre, precision = self._levels(points)
-        _, _, variance, ultimate_variance = _parameters(points)
-        log_mu = (centre + random.standard_normal(len(points)) / np.sqrt(precision))[:, None]
+        _, levels, precisions, centre, precision = self._levels(parameters)
+        _, _, variance, ultimate_variance = parameters
+        log_mu = (centre + random.standard_normal(len(centre)) / np.sqrt(precision))[:, None]
         credibility = ultimate_variance[:, None] * precisions
         spread = np.sqrt(credibility * variance[:, None] / self.per_origin)
         return log_mu + credibility * (levels - log_mu) + spread * random.standard_normal(levels.shape)
@@ -282,14 +287,16 @@ class GrowthOptions(Options):
 
 
 def _run_curve(curve: GrowthCurve, basis: Basis) -> ModelFit:
+    """Remembered, since the average asks for both curves again."""
     tail = basis.judgement.options(GrowthOptions).tail
     draws = basis.judgement.draws
-    return growth_curve(basis.triangle, basis.choices, curve=curve, tail=tail, draws=draws, seed=basis.stream)
+    seed = basis.stream
+    return remembered(growth_curve, basis.triangle, basis.choices, curve=curve, tail=tail, draws=draws, seed=seed)
 
 
 def _run_average(basis: Basis) -> ModelFit:
-    tail = basis.judgement.options(GrowthOptions).tail
-    average = growth_average(basis.triangle, basis.choices, tail=tail, draws=basis.judgement.draws, seed=basis.stream)
+    fits = [_run_curve(curve, basis) for curve in CURVES]
+    average = average_models(fits, name="growth_average", draws=basis.judgement.draws, seed=basis.stream)
     if "growth_average" in basis.selected:
         return average
     return replace(average, notes=())  # each curve gives its own

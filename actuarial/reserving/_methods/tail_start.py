@@ -1,9 +1,9 @@
 """The average over the development at which an exponential decay takes over from a free pattern."""
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from actuarial._common import Floats, Refusal
+from actuarial._scipy import special
 from actuarial.reserving._basis import Basis
 from actuarial.reserving._blocks import Seed, require_draws
 from actuarial.reserving._counts import Counts, as_counts
@@ -130,11 +130,12 @@ class _Decay:
         rates = ULTIMATE_SHAPE / self.prior_ultimates
         of_rows = self.row_shapes * log_ultimates - rates * ultimates + ULTIMATE_SHAPE * np.log(rates)
         exposure = np.einsum("ni,ij->nj", ultimates, self.used)
-        of_free = xlogy(self.free_counts, self.prior_free) + gammaln(self.free_counts + 1)
+        of_free = special.xlogy(self.free_counts, self.prior_free) + special.gammaln(self.free_counts + 1)
         of_free = of_free - (self.free_counts + 1) * np.log1p(self.prior_free * exposure[:, : self.start])
         of_decay = self.decay_counts * log_decay - exposure[:, self.start :] * decay
         of_prior = -((alpha - DECAY_MEAN[0]) ** 2 + (beta - DECAY_MEAN[1]) ** 2) / (2 * DECAY_SD**2)
-        constant = len(rates) * gammaln(ULTIMATE_SHAPE) + np.log(2 * np.pi * DECAY_SD**2) + self.counts.log_factorials
+        constant = len(rates) * special.gammaln(ULTIMATE_SHAPE) + np.log(2 * np.pi * DECAY_SD**2)
+        constant += self.counts.log_factorials
         log_joint = of_rows.sum(axis=1) + of_free.sum(axis=1) + of_decay.sum(axis=1) + of_prior - constant
         return log_joint - log_proposal, ultimates, decay
 

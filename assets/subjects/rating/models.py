@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from actuarial import Note, Refusal
@@ -70,8 +71,8 @@ def fit_study(study: StudyRows, rows: pl.DataFrame) -> FittedModels:
 
 def collected(rates: RateTable, rows: pl.DataFrame, exposure: str = "exposure") -> float:
     """Σ exposure × rate, over the rows that have a rate."""
-    priced = rows.filter(rates.can_score(rows))
-    return total((priced[exposure] * rates.score(priced)).to_numpy())
+    rate = rates.rates_or_nan(rows)
+    return total((rows[exposure].to_numpy() * rate)[~np.isnan(rate)])
 
 
 def loaded(tariff: Tariff, study: StudyRows) -> RateTable:
