@@ -50,7 +50,8 @@ def recurse(f: Floats, a: float, b: float, extra: float, first: float, points: i
             g[x] = total / (1 - a * f[0]) if total > _TINY else 0.0  # subnormal numbers are slow
         if g[start : start + 4].max() > _HUGE:
             held = g[live : start + 4]
-            held[:] = np.where(held > _TINY * _HUGE, held / _HUGE, 0.0)
+            for j in range(len(held)):  # assigning to a slice would take seconds longer to compile
+                held[j] = held[j] / _HUGE if held[j] > _TINY * _HUGE else 0.0
             scale = scale + np.log(_HUGE)
             live = live + int(np.argmax(held > 0))
     return g[:points], scale
