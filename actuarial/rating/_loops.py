@@ -58,5 +58,6 @@ def two_way_table(code: Patterns, value: Floats, weights: Floats, size: int) -> 
         _tally(own, code[a], None, partial * value[a] if a < len(value) else partial)
         for b in range(a):
             _tally(result, code[a], code[b], partial * value[b] if b < len(value) else partial)
-    np.fill_diagonal(result, own[0] / 2)
+    for k in range(size):  # np.fill_diagonal is slow to compile
+        result[k, k] = own[0, k] / 2
     return result
