@@ -292,7 +292,9 @@ def test_so_is_that_of_policies_still_in_force_when_they_begin(tmp_path, start, 
     assert ("was earned before the first claim" in book.findings("warning")) == is_early
 
 
-def test_a_study_gives_its_rows_to_a_credibility_study(tmp_path):
+@pytest.mark.parametrize("few_rows", [100, 0], ids=["at once", "by column"])
+def test_a_study_gives_its_rows_to_a_credibility_study(tmp_path, monkeypatch, few_rows):
+    monkeypatch.setattr("assets.subjects.rating.policies.FEW_ROWS", few_rows)
     policies = "zone,broker,exposure,claim_count\nA,x,10,1\nA,y,20,2\nB,x,5,3\nB,y,15,3\nB,y,0,1\n"
     settings = POLICIES + STUDY + '[credibility.c]\nrating = "t"\nrisk = "broker"'
     study = study_rows(run(tmp_path, settings, until="experience", policies=policies).quarter, "t", keep=["broker"])

@@ -1,6 +1,6 @@
 """A study's policy rows: the exposure that each has earned, and its levels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from typing import Literal
 
@@ -23,6 +23,7 @@ from assets.subjects.rating.files import (
 )
 from assets.subjects.rating.held_out import HELD, held_rows
 
+FEW_ROWS = 200_000
 KEPT_LIKE_CLAIMS = "_kept_like_claims"  # as `KEPT`, by those columns that the listing of claims has too
 KEPT = "_kept"  # the column that says whether a row has the values of the key `keep`
 
@@ -68,8 +69,7 @@ def policy_rows(quarter: Quarter, study: RatingStudy, keep: Sequence[str] = ()) 
 def read_columns(
     quarter: Quarter, section: str, study: RatingStudy, keep: Sequence[str] = (), condition: str = "true"
 ) -> pl.DataFrame:
-    """Stored rows with the study's levels. One column is read at a time, as text takes far more memory than levels."""
-    stored = quarter.rows(section)
+    """Stored rows with the study's levels."""
     present = columns_of(quarter, section)
     amounts = ["exposure", "premium", "claim_count", "claim_cost"]
     levelled = [*study.levelled, *study.left_out]
@@ -89,13 +89,21 @@ def read_columns(
         if shared:
             selected[KEPT_LIKE_CLAIMS] = is_kept(quarter, study.model_copy(update={"keep": shared}), LISTING)
     columns = [held_rows(quarter, study, condition)] if HELD in keep else []
-    for name, expression in selected.items():
-        values = (
-            quarter.query(f"SELECT {expression} FROM {stored} WHERE {condition} {IN_ORDER}").to_series().alias(name)
-        )
+    for values in _selected(quarter, section, selected, condition):
+        name = values.name
         is_level = name in (*levelled, "file") or (name in keep and name not in (*study.variables, "policy_id"))
         columns.append((levels_of(values, study) if is_level else values).rechunk())
     return pl.DataFrame(columns)
+
+
+def _selected(quarter: Quarter, section: str, expressions: dict[str, str], condition: str) -> Iterator[pl.Series]:
+    """Of many rows, one column is read at a time, as text takes far more memory than levels."""
+    names = list(expressions)
+    is_small = quarter.files(section)["rows_read"].sum() <= FEW_ROWS
+    for batch in [names] if is_small else [[name] for name in names]:
+        listed = ", ".join(f"{expressions[name]} AS _{at}" for at, name in enumerate(batch))
+        rows = quarter.query(f"SELECT {listed} FROM {quarter.rows(section)} WHERE {condition} {IN_ORDER}")
+        yield from (values.alias(name) for values, name in zip(rows.iter_columns(), batch, strict=True))
 
 
 def is_kept(quarter: Quarter, study: RatingStudy, section: str) -> str:
