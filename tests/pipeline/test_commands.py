@@ -9,6 +9,7 @@ import pytest
 
 from assets.engine import warehouse
 from assets.sources import stored_files as files
+from pipelines.launch import open_records
 from tests.books import HEADER, LEDGER, Book, command, payments
 
 SETTINGS = f'{LEDGER}[reserving]\nmethods = ["mack"]\n'
@@ -19,6 +20,14 @@ HOSTILE = "=1+1'; DROP TABLE reserves; --<b>[red]"
 def ran(tmp_path_factory):
     book = Book(tmp_path_factory.mktemp("book"), SETTINGS, claims=f"segment,{HEADER}{payments(prefix=f'{HOSTILE},')}")
     book.result = command("run", book.folder)
+    return book
+
+
+@pytest.fixture(scope="module")
+def loaded(tmp_path_factory):
+    """With its Dagster records, which are slow to set up."""
+    book = Book(tmp_path_factory.mktemp("loaded"), SETTINGS, claims=HEADER + payments()).run(only="ingest")
+    open_records(book.folder).dispose()
     return book
 
 
@@ -84,8 +93,8 @@ def test_query_only_reads_the_warehouse(ran, sql):
         ({}, ["--quarter", "2001Q1"], "No row"),
     ],
 )
-def test_bad_input_exits_with_2_and_leaves_the_warehouse_as_it_was(change, arguments, message, tmp_path):
-    book = Book(tmp_path, SETTINGS, claims=HEADER + payments()).run(only="ingest")
+def test_bad_input_exits_with_2_and_leaves_the_warehouse_as_it_was(loaded, change, arguments, message, tmp_path):
+    book = loaded.copy(tmp_path)
     before = book.warehouse.path.read_bytes()
     for name in ("check", "run"):
         result = command(name, book.write(**change).folder, *arguments)

@@ -68,7 +68,8 @@ def test_the_sample_ties_to_its_reserves_and_beats_its_current_tariff(sample):
 
 
 def test_the_chapter_has_every_plot(sample):
-    titles = {block.title for block in chapters(sample.quarter)[0].blocks if isinstance(block, Figure)}
+    with sample.quarter.warehouse.reading():
+        titles = {block.title for block in chapters(sample.quarter)[0].blocks if isinstance(block, Figure)}
     plots = ("residuals", "half-normal plot", "leverage", "Cook's distance")
     diagnostics = {f"{model}: {plot}" for model in ("Frequency", "Severity") for plot in plots}
     assert titles == {*TRUTH["FACTORS"], "Lift: frequency", "Lift: indicated tariff", *diagnostics}
