@@ -87,10 +87,15 @@ class Changes:
         """They add up to the ``total``. A key that was rewritten has a line even if it did nothing."""
         keys = [key for key in self._ordered(self._old, self._new) if self._effects.get(key) or self._is_shown(key)]
         lines = [self._line(key) for key in keys]
-        remainder = total - sum(self._effects.values(), NIL)
+        remainder = total - self.explained
         if remainder:
             lines.append(JudgementChange(key="", kind="remainder", before=None, after=None, amount=remainder, why=""))
         return tuple(lines)
+
+    @property
+    def explained(self) -> Decimal:
+        """The effect of all the keys that have been changed so far."""
+        return sum(self._effects.values(), NIL)
 
     @property
     def is_rewritten(self) -> bool:

@@ -18,6 +18,7 @@ from actuarial.reserving._segment import Segment
 from actuarial.reserving._treaty import Treaty
 
 Booked = Decimal | Mapping[str, Decimal]  # a reserve on record: in total, or by origin
+_FROM_THE_DATA = ("payments", "restated_data", "experience", "new_accidents")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +36,7 @@ class Movement:
     by_origin: Mapping[str, ByOrigin] = field(default_factory=dict)  # by the name of each step above
     changes: tuple[JudgementChange, ...] = ()  # they add up to ``changed_judgement``
     paid: Payments = field(default_factory=Payments)  # all payments, those on new accidents too
+    projected: tuple[Decimal, Decimal] | None = None  # the opening and closing reserves, whatever is on record
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,12 +71,13 @@ def movement(
     experience. Where the opening data or judgement cannot be carried, that change is made first, and a note says so.
 
     ``booked`` gives the two reserves where they are on record. Any gap to their projections is changed judgement; where
-    only a total is on record, the gap goes to the newest origin.
+    only a total is on record, the gap goes to the newest origin. The result's ``projected`` shows each gap.
 
     ``net_of`` gives the movement in the net reserve, under the same treaties at both dates.
     """
     after = after or before
-    estimator = Estimator(seed, earns_evenly=opening.monthly_premium is None, treaties=net_of)
+    earns_evenly = before.hold is not None and opening.monthly_premium is None
+    estimator = Estimator(seed, earns_evenly=earns_evenly, treaties=net_of)
     opened = _on_record(estimator, opening, before, booked[0] if booked else None)
     closed = _on_record(estimator, closing, after, booked[1] if booked else None)
     current = current_route(opening, closing)
@@ -106,13 +109,16 @@ def movement(
     if at_opening.total:
         with suppress(Refusal):
             changes.walk(opening_under, before, way.fixed.judgement, opening_under(before))
+    projected_opening = way.first.reserve.total - changes.explained
     if midway.total:
         changes.walk(run_off_under, way.fixed.judgement, after, way.run_off.reserve.total)
     regrained_from = None if current.end is closing else current.end
     if at_closing.total or changes.is_rewritten or regrained_from:
         changes.walk(closing_under, way.later.judgement, after, way.last.reserve.total, regrained_from)
+    explained = changes.explained + sum(steps[step].total for step in _FROM_THE_DATA)
     return Movement(
         **{step: amounts.total for step, amounts in steps.items()},
+        projected=(projected_opening, projected_opening + explained),
         notes=notes,
         by_origin=steps,
         changes=changes.lines(steps["changed_judgement"].total),

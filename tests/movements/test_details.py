@@ -145,3 +145,21 @@ def test_a_quarter_stored_without_origins_and_segments_that_are_merged_new_or_wi
 def test_the_year_starts_at_the_books_year_end(tmp_path, year_end, opened):
     book = Book(tmp_path, f"{LEDGER}[reserving]\nyear_end = {year_end}", claims=steady(2024))
     assert year_opened(book.run("2024Q2", until="sources").quarter) == parse_quarter(opened)
+
+
+def test_a_books_first_hold_leaves_no_remainder_where_premiums_are_uneven(tmp_path):
+    premiums = "segment,origin,premium\n" + "".join(
+        f"held,{year}Q{quarter},{100 * quarter}\n" for year in range(2021, 2025) for quarter in range(1, 5)
+    )
+    settings = f'{LEDGER}[premiums]\nfile = "premiums.csv"\n[reserving]\nmethods = []\nloss_ratio = 0.7\n'
+    book = run(Book(tmp_path, settings, claims=claims(names=["held"]), premiums=premiums), "2024Q1")
+    run(book.write(f'{settings}[reserving.segments.held.from.2024Q3]\nhold = "2024Q1"'), "2024Q3")
+    assert (failures(book), book.rows("SELECT kind FROM judgement_changes")) == ([], [("hold_started",)])
+
+
+@pytest.mark.parametrize(("release", "count"), [("code_version", 3), ("'0.0.1'", 0)])
+def test_an_opening_reserve_is_held_to_its_projection_unless_another_release_stored_it(copy, release, count):
+    with copy.warehouse.writing():
+        copy.warehouse.execute("UPDATE movement_projections SET opening = opening + 1")
+        copy.warehouse.execute(f"UPDATE quarters SET code_version = {release} WHERE quarter < '2024-06-30'")
+    assert len(failures(copy)) == count

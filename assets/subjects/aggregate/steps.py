@@ -55,12 +55,20 @@ GROUPS_STEP = Step(
     checks=[
         _check(
             "groups_hold_every_loss",
-            "Each study's groups add up to the losses that are fitted.",
+            "Each study's groups hold every loss of its files that is not left out, each within its group's bounds.",
             """
             SELECT study FROM loss_samples s LEFT JOIN loss_groups g USING (quarter, study) WHERE quarter = $quarter
             GROUP BY study, s.losses HAVING abs(coalesce(sum(g.losses), 0) - s.losses) > 1e-9 * s.losses
+            UNION ALL
+            SELECT study FROM loss_groups WHERE quarter = $quarter
+            AND (amount < lower * losses * (1 - 1e-9) OR amount > upper * losses * (1 + 1e-9))
+            UNION ALL
+            SELECT study FROM loss_samples s JOIN sources f ON f.quarter = s.quarter AND section = 'aggregate.' || study
+            WHERE s.quarter = $quarter
+            AND study IN (SELECT study FROM loss_groups WHERE quarter = $quarter AND amount IS NOT NULL)
+            GROUP BY study, losses, left_out HAVING sum(rows_used) <> losses + left_out
             """,
-            "the groups do not add up to the losses.",
+            "the groups do not hold the losses.",
         )
     ],
     lineage={name: ["sources.stored_as"] for name in ("losses", "amount", "ogive", "limited_mean")},

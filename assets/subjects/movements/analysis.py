@@ -17,6 +17,7 @@ from assets.subjects.movements.steps_between import ends, moved_between
 from assets.subjects.movements.tables import (
     EXPLAINED,
     MOVEMENT_PAYMENTS,
+    MOVEMENT_PROJECTIONS,
     MOVEMENTS_BY_ORIGIN,
     MOVEMENTS_TABLE,
     OCCASIONAL,
@@ -147,4 +148,7 @@ def _explained(opened: date, old: Side, new: Side, why: dict[str, str], output: 
     output.add_notes(name, *moved.notes)
     add_changes(output, name, opened, moved.changes, why)
     add_payments(output, name, opened, moved.paid)
+    if moved.projected and old.is_single:  # the reserves of merged segments are not that of their sum
+        opening, closing = moved.projected
+        output.add(MOVEMENT_PROJECTIONS, segment=name, opening=opening, closing=closing, opening_quarter=opened)
     return {step: moved.by_origin[step] for step in EXPLAINED}

@@ -81,6 +81,16 @@ JUDGEMENT_CHANGES = Table(
     opening_quarter  DATE           the quarter compared with
     """,
 )
+MOVEMENT_PROJECTIONS = Table(
+    "movement_projections",
+    "The two booked reserves as the movement projects them again, for `movements_tie`. No row just after a merger.",
+    """
+    segment          TEXT           the line of business
+    opening          DECIMAL(38,6)  from the opening data and judgement
+    closing          DECIMAL(38,6)  that, with the steps from the data and the effect of each changed key
+    opening_quarter  DATE           the quarter compared with
+    """,
+)
 MOVEMENT_PAYMENTS = Table(
     "movement_payments",
     "All payments since the opening quarter. The first four amounts add up exactly to `closing_paid`.",
@@ -145,6 +155,7 @@ DETAILS = (
     NET_MOVEMENTS,
     MOVEMENTS_BY_ORIGIN,
     JUDGEMENT_CHANGES,
+    MOVEMENT_PROJECTIONS,
     MOVEMENT_PAYMENTS,
     INCURRED_VS_EXPECTED,
     YEAR_TO_DATE,

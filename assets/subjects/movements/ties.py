@@ -4,6 +4,8 @@ from assets.engine.step import Check, Quarter
 from assets.subjects.ledger.rows import movements as ledger_movements
 from assets.subjects.movements.tables import COMPARISONS
 
+FITTING_NOISE = 1e-7  # of the ultimate, since an optimiser ends a little elsewhere on another processor
+
 
 def _untied(quarter: Quarter) -> list[str]:
     rows = quarter.query("""
@@ -22,6 +24,29 @@ def _untied(quarter: Quarter) -> list[str]:
     return [
         f"{name}: the steps add up to {added:,f}, but the reserve is {reserve:,f}."
         for name, added, reserve in rows.rows()
+    ]
+
+
+def _misprojected(quarter: Quarter) -> list[str]:
+    """The steps add up by construction, since changed judgement takes up any gap. This finds such a gap.
+
+    An opening reserve that other software stored may differ, and the report then shows the gap as a remainder.
+    """
+    rows = quarter.query(f"""
+        WITH compared AS (
+            SELECT segment, step, if(step = 'opening', opening, closing) AS projected, amount, quarter, opening_quarter
+            FROM movement_projections JOIN movements USING (quarter, segment, opening_quarter)
+            WHERE quarter = $quarter AND step IN ('opening', 'closing')
+        )
+        SELECT segment, step, projected, amount FROM compared
+        JOIN (FROM reserve_totals WHERE method = 'selected') USING (quarter, segment)
+        JOIN quarters closed USING (quarter) JOIN quarters opened ON opened.quarter = opening_quarter
+        WHERE abs(projected - amount) > 1e-3 + {FITTING_NOISE} * abs(ultimate)
+        AND (step = 'closing' OR opened.code_version = closed.code_version) ORDER BY ALL
+    """)
+    return [
+        f"{name}: the movement projects the {step} reserve as {projected:,.2f}, but {reserve:,.2f} is booked."
+        for name, step, projected, reserve in rows.rows()
     ]
 
 
@@ -45,6 +70,24 @@ def _parts_apart(quarter: Quarter) -> list[str]:
     return [
         f"{name}: the {kind} add up to {parts:,f}, but the step {step} is {amount:,f}."
         for name, step, kind, parts, amount in rows.rows()
+    ]
+
+
+def _origins_apart(quarter: Quarter) -> list[str]:
+    rows = quarter.query("""
+        WITH steps AS (
+            SELECT segment, origin, sum(amount) FILTER (step <> 'closing') AS added
+            FROM movements_by_origin WHERE quarter = $quarter GROUP BY ALL
+        ), booked AS (
+            SELECT segment, origin, reserve, ultimate FROM reserves JOIN segments USING (quarter, segment)
+            WHERE quarter = $quarter AND method = 'selected' AND valued_at = $quarter
+        )
+        SELECT segment, origin, added, coalesce(reserve, 0) FROM steps LEFT JOIN booked USING (segment, origin)
+        WHERE abs(added - coalesce(reserve, 0)) > 1e-3 + 1e-12 * abs(coalesce(ultimate, 0)) ORDER BY ALL
+    """)
+    return [
+        f"{name}, origin {origin}: the steps add up to {added:,f}, but the reserve is {reserve:,f}."
+        for name, origin, added, reserve in rows.rows()
     ]
 
 
@@ -77,7 +120,15 @@ def _cash_apart(quarter: Quarter) -> list[str]:
 
 
 TIES = [
-    Check("movements_tie", "Each segment's steps add up to its selected reserve.", _untied),
-    Check("movement_parts_tie", "Origins and changes of judgement add up exactly to their steps.", _parts_apart),
+    Check(
+        "movements_tie",
+        "Each segment's steps add up to its selected reserve, and the movement's own projections are the booked ones.",
+        lambda quarter: [*_untied(quarter), *_misprojected(quarter)],
+    ),
+    Check(
+        "movement_parts_tie",
+        "Origins and changes of judgement add up exactly to their steps, and each origin's steps to its reserve.",
+        lambda quarter: [*_parts_apart(quarter), *_origins_apart(quarter)],
+    ),
     Check("payments_tie_to_ledger", "The movement's payments are the ledger's rows for the same dates.", _cash_apart),
 ]
