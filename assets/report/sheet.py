@@ -18,7 +18,9 @@ NARROWEST, WIDEST = 11, 44  # a column, in characters
 PROSE = 110  # a paragraph, in characters
 PAGE = 220  # a printed page, in characters
 LINE = 13.5  # the height of a line of text, in points
-MOST_ROWS = 1_000_000  # of one table; a sheet ends at 1,048,576
+MOST_ROWS = 1_000_000  # tables stop here, which leaves room for their notes, as a sheet ends at 1,048,576
+LONGEST_TEXT = 32_767  # that Excel holds in a cell
+CUT = " … (cut to fit the cell)"
 _A3, _A4 = 8, 9  # Excel's numbers for them
 _LOOKS: dict[str, dict[str, Any]] = {
     "": {},
@@ -168,7 +170,7 @@ class Sheet:
         self._row += 1
         cents = _needs_cents(grid)
         plain = Mark()
-        body = grid.rows[:MOST_ROWS]
+        body = grid.rows[: max(MOST_ROWS - self._row, 0)]
         for at, row in enumerate([*body, *grid.footer]):
             usual = "footer" if at >= len(body) else ""
             for column, value in enumerate([*row, *[None] * (len(styles) - len(row))] if usual else row):
@@ -205,6 +207,8 @@ class Sheet:
     def _text(self, row: int, column: int, text: str, properties: dict[str, Any]) -> None:
         if text.startswith(("=", "+", "-", "@")):
             properties = properties | {"quote_prefix": True}  # it stays text even when the cell is edited
+        if len(text) > LONGEST_TEXT:
+            text = text[: LONGEST_TEXT - len(CUT)] + CUT
         if text:  # xlsxwriter takes a text in <r> tags for its own markup
             plain = f"{text} " if text.endswith("</r>") else text
             self.worksheet.write_string(row, column, plain, self._format(properties))

@@ -262,6 +262,13 @@ def test_parquet_of_categories_and_uuids(path):
     assert read(path)[0][0] == (str(claim), APRIL_3, 1)
 
 
+def test_parquet_of_a_drivers_own_type(path):
+    """ADBC hands PostgreSQL's `numeric` over as text inside an extension type."""
+    paid = pl.Series(["120.25"]).ext.to(pl.Extension("arrow.opaque", pl.String, '{"type_name": "numeric"}'))
+    pl.DataFrame({"claim_id": "a", "paid_on": APRIL_3, "paid": paid}).write_parquet(path)
+    assert read(path)[0] == [("a", APRIL_3, Decimal("120.25"))]
+
+
 def test_midnight_in_berlin_that_is_stored_in_utc(path):
     pl.DataFrame({"claim_id": "a", "paid_on": [datetime(2025, 4, 2, 22, tzinfo=UTC)], "paid": 1}).write_parquet(path)
     assert "timezone = " in read(path)[2].notes[0]

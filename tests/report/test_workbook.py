@@ -144,6 +144,15 @@ def test_users_text_stays_text(text):
     assert [(cell.value.strip(), cell.data_type, cell.hyperlink) for cell in cells] == [(text, "s", None)] * 14
 
 
+def test_what_does_not_fit_a_sheet_or_a_cell_is_said_to_be_cut(monkeypatch):
+    monkeypatch.setattr("assets.report.sheet.MOST_ROWS", 30)
+    grid = Grid("Title", ["Name"], [["row"]] * 20)
+    values = [cell.value for cell in laid_out(grid, grid, Text("x" * 40_000))]
+    assert 20 <= values.count("row") < 30
+    assert f"{40 - values.count('row')} more rows do not fit, and are in the warehouse." in values
+    assert (len(values[-1]), values[-1].endswith("(cut to fit the cell)")) == (32_767, True)
+
+
 def test_numbers_keep_their_digits_and_get_a_format():
     formats = ["amount", "factor", "percent", "number"]
     cells = laid_out(Grid("", [""] * 4, [[1234.5678, 1.23456789, 0.12345, 0.0123456]], formats))
