@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import dagster as dg
 import duckdb
+import polars as pl
 import pytest
 
 from assets.audit.closing import sign_off, verify
@@ -344,6 +345,19 @@ def test_other_software_excuses_no_real_change(finished, monkeypatch, sql):
     edit(finished, sql)
     status, out = verified(finished, monkeypatch)
     assert (status, "The results have changed" in out) == (1, True), out
+
+
+def test_other_libraries_are_named_and_may_round_otherwise(finished):
+    edit(finished, f"{NUDGED}; UPDATE quarters SET libraries = regexp_replace(libraries, 'numpy [^,]+', 'numpy 1.0')")
+    status, out = verified(finished)
+    assert (status, "other software: numpy 1.0 (now " in out, "but for rounding" in out) == (0, True, True), out
+
+
+def test_verify_notices_an_altered_published_file(closed):
+    file = closed.folder / "output" / "published" / "2024Q4" / "book_totals.parquet"
+    pl.read_parquet(file).with_columns(reserve=1.0).write_parquet(file)
+    status, out = verified(closed)
+    assert (status, "The seal is whole" in out, "book_totals.parquet does not hold" in out) == (1, True, True), out
 
 
 def test_the_seal_and_the_figures_are_judged_apart(closed, monkeypatch):

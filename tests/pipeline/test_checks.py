@@ -9,6 +9,7 @@ import pytest
 
 from actuarial.reserving import ByOrigin
 from assets.catalog import CATALOG
+from assets.engine.staleness import upstream_of
 from tests.books import HEADER, LEDGER, Book, payments
 from tests.controls.test_completeness import COLUMNS, as_balances, csv, extracts, quarterly
 from tests.risk.books import TRIANGLES, cells, noisy
@@ -92,6 +93,7 @@ CASES = {
     ),
     "nothing_is_missing": control(quarterly("a", booked=lambda quarter: quarter != 9)),
     "data_are_current": control(quarterly("a", booked=lambda quarter: quarter < 18)),
+    "data_have_arrived": control(quarterly("a", booked=lambda quarter: quarter < 18)),
     "history_is_whole": control(quarterly("a", booked=lambda quarter: quarter > 2)),
     "no_future_dates": control(f"{quarterly('a')}X,a,2025-01-01,{date.today() + timedelta(days=900)},7,0\n"),
     "claims_keep_their_segment": control(quarterly("a") + quarterly("b") + MOVED),
@@ -139,7 +141,7 @@ def failures(folder, case, name):
     step, check = CHECKS[name]
     book = Book(folder, case.settings, **case.files)
     for quarter in case.quarters:
-        book.run(quarter, only=step.group, until=step.name)
+        book.run_steps([*upstream_of(step.name, CATALOG.steps), step], quarter)
     return check.failures(book.quarter)
 
 

@@ -9,6 +9,7 @@ import polars as pl
 
 from assets.audit.closing.differences import Differences, Gap, Tolerance, compare
 from assets.engine.overlay import overlaid
+from assets.engine.staleness import upstream_of
 from assets.engine.step import Output, Quarter, Step
 from assets.engine.store import replace_rows
 from assets.engine.tables import FINDINGS, RATE_FILES, Table
@@ -139,8 +140,5 @@ def booked_reserve(quarter: Quarter, catalog: Catalog, differing: Mapping[str, O
 
 
 def _behind_the_reserve(catalog: Catalog) -> list[Step]:
-    names = {step.name for step in catalog.steps if BOOK_TOTALS in step.tables}
-    for step in reversed(catalog.steps):
-        if step.name in names:
-            names |= {earlier.name for earlier in step.after}
-    return [step for step in catalog.steps if step.name in names and step is not SOURCES_STEP]
+    last = next(step for step in catalog.steps if BOOK_TOTALS in step.tables)
+    return [step for step in (*upstream_of(last.name, catalog.steps), last) if step is not SOURCES_STEP]

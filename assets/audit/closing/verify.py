@@ -4,6 +4,7 @@ Each step is recomputed from the stored rows of the steps before it, which are t
 differs, every figure follows from the stored inputs; and a difference shows at the step where it enters.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,9 +17,10 @@ from assets.audit.closing.seal import altered_reports, altered_versions, broken_
 from assets.audit.closing.sign_off import closing_entry
 from assets.book.errors import InputError
 from assets.engine.overlay import overlaid
+from assets.engine.publishing import altered_files
 from assets.engine.step import Output, Quarter
 from assets.engine.tables import FINDINGS, QUARTERS, REPORT_FILES, SEALS, STEPS
-from assets.engine.versions import code_version
+from assets.engine.versions import code_version, libraries
 from assets.sources.finding import Found
 from assets.sources.tables import SOURCES
 from assets.subjects.controls.steps import CONTINUITY_STEP
@@ -60,7 +62,7 @@ def verify(quarter: Quarter, catalog: Catalog) -> Verdict:
     elif record["status"].first() not in ("complete", "withheld"):
         raise InputError(f"{quarter.label} is not complete. Finish it with `quarterend run --quarter {quarter.label}`.")
     verdict.broken_seal += [*_lost_entries(quarter), *altered_versions(quarter)]
-    verdict.altered_files += altered_reports(quarter)
+    verdict.altered_files += [*altered_reports(quarter), *altered_files(quarter, catalog.published)]
     try:
         _ = quarter.book
     except InputError as error:
@@ -84,9 +86,14 @@ def verify(quarter: Quarter, catalog: Catalog) -> Verdict:
 
 
 def _other_software(record: pl.DataFrame) -> list[str]:
-    then = {"quarterend": record["code_version"][0]}
-    now = {"quarterend": code_version()}
-    return [f"{name} {then[name]} (now {now[name]})" for name in then if then[name] != now[name]]
+    """A quarter that was run in format 1 has no record of its libraries."""
+    then = {"quarterend": record["code_version"][0]} | _by_name(record["libraries"][0])
+    now = {"quarterend": code_version()} | _by_name(libraries())
+    return [f"{name} {then[name]} (now {now[name]})" for name in then if name in now and then[name] != now[name]]
+
+
+def _by_name(listed: str | None) -> dict[str, str]:
+    return dict(re.findall(r"(\w+) ([^,]+)", listed or ""))
 
 
 def _recompute(quarter: Quarter, catalog: Catalog, verdict: Verdict) -> dict[str, Output]:

@@ -42,7 +42,8 @@ def _misprojected(quarter: Quarter) -> list[str]:
         JOIN (FROM reserve_totals WHERE method = 'selected') USING (quarter, segment)
         JOIN quarters closed USING (quarter) JOIN quarters opened ON opened.quarter = opening_quarter
         WHERE abs(projected - amount) > 1e-3 + {FITTING_NOISE} * abs(ultimate)
-        AND (step = 'closing' OR opened.code_version = closed.code_version) ORDER BY ALL
+        AND (step = 'closing' OR (opened.code_version = closed.code_version AND opened.libraries = closed.libraries))
+        ORDER BY ALL
     """)
     return [
         f"{name}: the movement projects the {step} reserve as {projected:,.2f}, but {reserve:,.2f} is booked."
