@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from actuarial.text import counted, listing
-from assets.audit.closing.differences import Differences, Gap
+from assets.audit.closing.differences import Differences, Gap, Tally
 from assets.audit.closing.verify import Verdict
 from pipelines.printing import say
 
@@ -41,12 +41,12 @@ def _print_figures(verdict: Verdict) -> None:
         changed = counted(sum(each.changed.count for each in verdict.changes), "difference")
         tables = listing(dict.fromkeys(each.name for each in verdict.changes), MOST_LINES)
         _print_faults(f"The results have changed: {steps} give {changed}, in {tables}.", _examples(verdict.changes))
-        _print_largest([gap for each in verdict.changes for gap in each.changed.gaps])
+        _print_largest([each.changed for each in verdict.changes])
         if rounded:
             say(f"  Rounding explains {counted(rounded, 'more difference')}.")
     elif rounded:
         say(f"  {steps} give the stored figures, but for rounding in {rounded:,} of them.")
-        _print_largest([gap for each in verdict.differences for gap in each.rounded.gaps])
+        _print_largest([each.rounded for each in verdict.differences])
     elif verdict.steps:
         say(f"  {steps} give the stored figures to the last digit.")
     if verdict.reserve:
@@ -71,13 +71,16 @@ def _print_faults(heading: str, sentences: Sequence[str]) -> None:
         say(f"    And {len(sentences) - MOST_LINES:,} more.", "red")
 
 
-def _print_largest(gaps: Sequence[Gap]) -> None:
-    if gaps:
-        widest = max(gaps, key=lambda gap: gap.absolute)
+def _print_largest(tallies: Sequence[Tally]) -> None:
+    widest = max((gap for each in tallies for gap in each.by_amount), key=lambda gap: gap.absolute, default=None)
+    if widest:
         size = f"{widest.absolute:,.2f}" if widest.absolute >= 0.01 else f"{widest.absolute:.2g}"
         say(f"    Largest difference: {size}, {_described(widest)}.")
-        widest = max(gaps, key=lambda gap: gap.relative)
-        say(f"    Largest in proportion: {100 * widest.relative:.3g}%, {_described(widest)}.")
+    widest = max((gap for each in tallies for gap in each.by_proportion), key=lambda gap: gap.relative, default=None)
+    if widest:
+        is_small = widest.relative < 1e-4
+        share = f"{1e6 * widest.relative:.2g} in a million" if is_small else f"{100 * widest.relative:.3g}%"
+        say(f"    Largest in proportion: {share}, {_described(widest)}.")
 
 
 def _described(gap: Gap) -> str:

@@ -40,12 +40,18 @@ def test_a_figure_is_measured_against_itself_and_its_own_segment(stored, compute
     assert counts(compare("t", old, new, None)) == (1, 0, 0)
 
 
+def test_rounding_in_a_figure_next_to_nil_is_not_given_as_a_proportion():
+    found = compare("t", pl.DataFrame({"mass": [1e-11]}), pl.DataFrame({"mass": [2e-11]}), FITTED)
+    assert (counts(found), found.rounded.by_proportion) == ((0, 1, 0), [])
+
+
 def test_rows_pair_by_their_labels_in_any_order():
     old = pl.DataFrame({"origin": ["a", "b", "c", "c"], "value": [1.0, 200.0, 3.0, 3.0]})
     assert counts(compare("t", old, old.reverse(), None)) == (0, 0, 0)
     found = compare("t", old, pl.DataFrame({"origin": ["c", "b", "a"], "value": [3.0, 210.0, 2.0]}), FITTED)
     assert counts(found) == (3, 0, 0)
-    assert [(gap.place, gap.stored, gap.computed) for gap in found.changed.gaps] == [
+    gaps = [*found.changed.by_amount, *found.changed.by_proportion]
+    assert [(gap.place, gap.stored, gap.computed) for gap in gaps] == [
         ("t.value, origin b", 200, 210),
         ("t.value, origin a", 1, 2),
     ]

@@ -46,10 +46,11 @@ class Gap:
 
 @dataclass
 class Tally:
-    """How many values differ in one way, and the gaps among them that are largest in amount or in proportion."""
+    """How many values differ in one way, with each column's largest gap in amount and in proportion."""
 
     count: int = 0
-    gaps: list[Gap] = field(default_factory=list)
+    by_amount: list[Gap] = field(default_factory=list)
+    by_proportion: list[Gap] = field(default_factory=list)
 
 
 @dataclass
@@ -143,11 +144,11 @@ def _compare_column(
             floor = np.maximum(tolerance.of_the_largest * largest, tolerance.least(new[column]))
             is_excused = has_both & (gap <= np.maximum(tolerance.of_the_figure * size, floor))
             found.rounded.count += int(is_excused.sum())
-            found.rounded.gaps += _widest(found.name, old, new, column, is_excused, gap)
-            is_sizeable = is_excused & (size > floor)  # a proportion of what is nil but for rounding says nothing
-            found.rounded.gaps += _widest(found.name, old, new, column, is_sizeable, relative)
-        for measure in (gap, relative):
-            found.changed.gaps += _widest(found.name, old, new, column, has_both & ~is_excused, measure)
+            found.rounded.by_amount += _widest(found.name, old, new, column, is_excused, gap)
+            is_sizeable = is_excused & (size > 1_000 * floor)  # a proportion of what is next to nil says nothing
+            found.rounded.by_proportion += _widest(found.name, old, new, column, is_sizeable, relative)
+        found.changed.by_amount += _widest(found.name, old, new, column, has_both & ~is_excused, gap)
+        found.changed.by_proportion += _widest(found.name, old, new, column, has_both & ~is_excused, relative)
     is_changed = differs & ~is_excused
     found.changed.count += int(is_changed.sum())
     return is_changed
