@@ -8,7 +8,7 @@ from assets.subjects.movements.steps import is_stale
 from assets.subjects.movements.ties import TIES
 from assets.subjects.movements.year import year_opened
 from tests.books import LEDGER, Book, command
-from tests.movements.test_movements import run, steady
+from tests.movements.test_movements import PLAIN, run, steady
 
 NAMES = ["held", "regrained", "reviewed"]
 SETTINGS = f"""{LEDGER}
@@ -113,14 +113,20 @@ def test_the_report_and_diff_show_them(book):
     assert "Movement by origin" in book.report()
 
 
-def test_a_changed_year_end_makes_the_year_to_date_stale_and_short(copy):
-    second = copy.quarter
+def test_a_changed_year_end_makes_the_year_to_date_stale_and_short(tmp_path):
+    book = run(Book(tmp_path, PLAIN, claims=claims()), "2023Q4", "2024Q1")
+    second = run(book.write(claims=claims(LATE, BACK_DATED)), "2024Q2").quarter
     assert not is_stale(second)
-    run(copy, "2023Q4")
+    run(book, "2023Q4")
     assert is_stale(second)
-    run(copy, "2024Q2")
-    assert "The year to date starts at 2024Q1, as no up-to-date movement leads there from 2023Q4" in copy.findings()
-    assert year(copy, "held")[1] == -78 and not is_stale(second)
+    run(book, "2024Q2")
+    assert "The year to date starts at 2024Q1, as no up-to-date movement leads there from 2023Q4" in book.findings()
+    assert year(book, "held")[1] == -78 and not is_stale(second)
+
+
+def test_a_quarter_that_holds_a_changed_year_end_opens_no_movement(copy):
+    run(copy, "2023Q4", "2024Q2")
+    assert copy.value("SELECT opening_quarter FROM comparisons WHERE quarter = $quarter") == parse_quarter("2023Q4")
 
 
 def test_a_quarter_stored_without_origins_and_segments_that_are_merged_new_or_withheld(copy):
