@@ -32,10 +32,17 @@ UNSETTLED = "TO SETTLE:"  # starts the value of a line that `init` could not dec
 
 class Schedule(Section):
     days_after: int = Field(default=10, ge=1, le=59)  # up to 28 February, so that a leap year moves nothing
+    """The day on which the schedule first tries a quarter, in days after its end. If the data are late, it tries again
+    every day."""
     hour: int = Field(default=6, ge=0, le=23)
+    """The hour of that day."""
     timezone: TimeZone = "UTC"
+    """The time zone of that hour, such as `"Europe/Dublin"`."""
     first_quarter: QuarterEnd = FIRST_QUARTER
-    start_with_previous: bool = False  # a first `run` reserves the quarter before, too
+    """The first quarter that Dagster's web interface offers."""
+    start_with_previous: bool = False
+    """With `true`, `quarterend run` without `--quarter` or `--only` first reserves the quarter before, if no earlier
+    quarter has reserves. The first report then has a movement."""
 
 
 class Book(Section):

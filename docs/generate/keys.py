@@ -104,7 +104,7 @@ def sections_in(parent: Section, above: tuple[type, ...]) -> Iterator[Section]:
     above = (*above, parent.model)
     for key in keys_of(parent.model):
         model, container = table_in(key.field.annotation) or (None, None)
-        if model and model.__name__ != "Schedule" and not any(issubclass(earlier, model) for earlier in above):
+        if model and not any(issubclass(earlier, model) for earlier in above):
             path = f"{parent.path}.{key.name}{'.NAME' if container is dict else ''}".lstrip(".")
             heading = f"`[[{path}]]`" if container is list else f"`[{path}]`"
             section = Section(model, path, heading, key.description, parent.level + 1)
