@@ -19,6 +19,7 @@ plugins:
   - search: { separator: '[\s\-.,:;=\[\]()"/]+' }  # so that a key is found inside [reserving.tail]
 
 markdown_extensions:
+  - sane_lists  # a list that a code block interrupts keeps its numbers
   - tables
   - pymdownx.highlight
   - pymdownx.superfences
