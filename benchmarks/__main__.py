@@ -11,6 +11,7 @@ NAMES = [
     "ledger",
     "controls",
     "books",
+    "quarter",
     "report",
     "review",
     "calibration",

@@ -88,16 +88,11 @@ def noting(quarter: Quarter, step: Step, all_steps: Sequence[Step], reads: set[s
     queries: set[str] = set()
     with quarter.warehouse.noting(queries):
         yield _NotingQuarter(quarter.warehouse, quarter.end, quarter.workers, plain=quarter, reads=reads)
-    words = words_of(queries)
+    words = set(re.findall(r"\w+", " ".join(queries).lower()))  # one that only looks like a table costs a needless run
     reads.update(f"table.{name}" for name in _UNWRITTEN if name in words)
     for earlier in upstream_of(step.name, all_steps):
         if any(table.name in words for table in (*earlier.tables, FINDINGS)):
             reads.add(f"step.{earlier.name}")
-
-
-def words_of(queries: Iterable[str]) -> set[str]:
-    """They hold the name of each table that is read. Another word that matches one only costs a needless rerun."""
-    return set(re.findall(r"\w+", " ".join(queries).lower()))
 
 
 def versions_of(reads: Iterable[str], quarter: Quarter, all_steps: Sequence[Step]) -> dict[str, str | None]:

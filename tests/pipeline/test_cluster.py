@@ -6,13 +6,14 @@ import sys
 from contextlib import ExitStack
 
 import numpy as np
+import polars as pl
 from distributed import Client
 
 from tests.books import HEADER, LEDGER, Book, command, payments
 from tests.processes import QUARTEREND, background, free_port, is_listening, wait_until
 from tests.support import ROOT
 
-SETTINGS = f'{LEDGER}[reserving]\nmethods = ["mack", "bootstrap", "lognormal"]\ndraws = 1000\n'
+SETTINGS = f'{LEDGER}[reserving]\nmethods = ["mack", "bootstrap", "lognormal"]\ndraws = 1000\n[report]\nsegments = 0\n'
 CLAIMS = f"segment,{HEADER}" + "".join(
     payments(f"100 5{n} 25 5 / 110 66 22 / 120 54 / 130", prefix=f"s{n},") for n in range(10)
 )
@@ -42,6 +43,10 @@ def test_the_figures_are_those_of_a_local_run_even_if_a_worker_is_killed(tmp_pat
         wait_until(lambda: len(busy_workers(client)) == 2)
         workers[0].kill()
         assert run.wait() == 0
+        rest = command("run", remote.folder, "--scheduler", address)
+        assert (rest.status, "  report (" in rest.out, "  bootstrap (" in rest.out) == (0, True, False)
+    published = pl.read_parquet(remote.folder / "output" / "published" / "2024Q4" / "book_totals.parquet")
+    assert published.rows() == local.rows("FROM book_totals")
     for table in ("reserves", "reserve_quantiles", "cdr_totals", "book_totals"):
         assert (
             remote.warehouse.query(f"FROM {table} ORDER BY ALL").rows()

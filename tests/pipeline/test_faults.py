@@ -7,10 +7,12 @@ import subprocess
 import sys
 import time
 
+import polars as pl
 import pytest
 
 from assets.book.errors import InputError
 from assets.catalog import CATALOG
+from assets.engine.publishing import publish
 from assets.engine.warehouse import Warehouse
 from assets.sources import stored_files as files
 from tests.books import HEADER, LEDGER, Book, command, payments
@@ -37,15 +39,25 @@ def contents(folder, quarter):
     return found
 
 
+def published(folder):
+    """The rows of each published file of the last quarter, but for the time of loading."""
+    files = sorted((folder / "output" / "published" / "2024Q4").glob("*"))
+    return {path.name: pl.read_parquet(path).drop("loaded_at", strict=False).rows() for path in files}
+
+
 @pytest.fixture(scope="module")
 def rerun(tmp_path_factory):
     """A book with two quarters run and its ledger then changed, and its last quarter before and after the next run."""
     book = Book(tmp_path_factory.mktemp("rerun"), SETTINGS, claims=ledger()).run("2023Q4", "report")
     assert command(*RUN, book.folder).status == 0
     book.earlier, book.old = contents(book.folder, "2023-12-31"), contents(book.folder, "2024-12-31")
+    book.published = [published(book.folder)]
     book.write(claims=ledger("s0,2022-03-01,2024-03-01,50\n"))
     finished = Book(shutil.copytree(book.folder, tmp_path_factory.mktemp("finished") / "book")).run("2024Q4", "report")
     book.new = contents(finished.folder, "2024-12-31")
+    publish(finished.quarter, CATALOG.published)
+    book.published.append(published(finished.folder))
+    assert {} != book.published[0] != book.published[1]
     return book
 
 
@@ -58,12 +70,14 @@ def assert_sound(folder, rerun):
         if found.get(step.name) not in (rerun.old.get(step.name), rerun.new.get(step.name))
     ] == []
     assert found in (rerun.old, rerun.new) or found["status"] == "incomplete"
+    assert published(folder) in [*rerun.published, {}]
     return found["status"]
 
 
 def assert_next_run_finishes(folder, rerun):
     assert command(*RUN, folder).status == 0
     assert contents(folder, "2024-12-31") == rerun.new
+    assert published(folder) == rerun.published[1]
 
 
 def test_a_run_killed_at_many_moments(rerun, tmp_path):
@@ -91,6 +105,21 @@ def test_a_run_killed_inside_a_transaction(rerun, tmp_path):
         )
         assert_sound(folder, rerun)
     assert_next_run_finishes(folder, rerun)
+
+
+def test_a_run_killed_while_it_publishes(rerun, tmp_path):
+    """Once with the new files written, and once with the old folder moved away."""
+    folder = Book(shutil.copytree(rerun.folder, tmp_path / "book")).run("2024Q4", "report").folder
+    dying = (
+        "import os, sys; from assets.engine import publishing as P; rename = P._rename; DEATH = sys.argv.pop(1)\n"
+        "P._rename = lambda old, new: os._exit(9) if old.suffix == DEATH else rename(old, new)\n"
+        "import pipelines.__main__"
+    )
+    for suffix, left in (("", rerun.published[0]), (".new", {})):
+        assert subprocess.run([sys.executable, "-c", dying, suffix, *RUN, folder], capture_output=True).returncode == 9
+        assert published(folder) == left
+    assert_next_run_finishes(folder, rerun)
+    assert [path.name for path in (folder / "output" / "publishing").iterdir()] == ["2024Q4.json"]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the test fills the disk by limiting the size of files")
