@@ -112,7 +112,7 @@ def _version(read: str, quarter: Quarter, all_steps: Sequence[Step]) -> str | No
         case ["files", section]:
             return digest_of_rows([quarter.files(section)])
         case ["step", name]:
-            return dict(quarter.recall("steps", "asset, data_version").iter_rows()).get(name)
+            return dict(quarter.recall("steps")["asset", "data_version"].iter_rows()).get(name)
         case ["table", name] if name in _UNWRITTEN:
             return digest_of_rows([quarter.warehouse.recall(name, f"FROM {name} ORDER BY ALL")])
         case ["record"]:

@@ -19,7 +19,7 @@ def up_to_date(quarter: Quarter) -> set[str]:
         return set()
     with quarter.warehouse.reading():
         recorded = quarter.recall("quarters", "fingerprint")["fingerprint"].to_list()
-        written = quarter.recall("steps", "asset, fingerprint")
+        written = quarter.recall("steps")["asset", "fingerprint"]  # every column, so that one answer serves all
     return {asset for asset, fingerprint in written.iter_rows() if fingerprint in recorded}
 
 
@@ -52,6 +52,8 @@ def outdate(quarter: Quarter, names: Iterable[str]) -> None:
 
 def outdate_later_quarters(quarter: Quarter, all_steps: Sequence[Step]) -> None:
     """This quarter has changed, and with it whatever looks back at it. A closed quarter stays as it was signed."""
+    if quarter.warehouse.recall("quarters", "SELECT max(quarter) FROM quarters").item() == quarter.end:
+        return
     sql = """
         SELECT quarter FROM quarters WHERE quarter > $quarter AND quarter NOT IN (
             SELECT quarter FROM closings GROUP BY quarter HAVING arg_max(action, entry) = 'close'

@@ -107,7 +107,7 @@ def run_step(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> Outcome
 
 def still_right(quarter: Quarter, step: Step, all_steps: Sequence[Step]) -> Outcome | None:
     """What the step stored, if all that it read is unchanged, and nobody has altered its rows or its files."""
-    records = quarter.recall("steps", "asset, data_version, reads, failed_checks").filter(asset=step.name)
+    records = quarter.recall("steps")["asset", "data_version", "reads", "failed_checks"].filter(asset=step.name)
     if records["reads"].is_null().all():
         return None
     _, data_version, reads, failed_checks = records.row(0)
@@ -132,7 +132,7 @@ def has_changed(quarter: Quarter, step: Step, output: Output) -> bool:
 
 
 def _data_version(quarter: Quarter, step: Step) -> str | None:
-    return dict(quarter.recall("steps", "asset, data_version").iter_rows()).get(step.name)
+    return dict(quarter.recall("steps")["asset", "data_version"].iter_rows()).get(step.name)
 
 
 def _take_up(quarter: Quarter, step: Step, kept: Outcome) -> Outcome:
