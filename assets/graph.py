@@ -26,7 +26,7 @@ from assets.subjects.reserving.steps import SELECTED_STEP
 OWNERS = {"ingest": "data", "triangles": "data", "reserving": "reserving", "report": "reserving"}  # else pricing
 PREVIEW_ROWS = 8
 MOST_FAILURES = 20  # that Dagster shows of a check
-QUARTERS_BACK = 80  # Dagster stops judging staleness where a partition depends on 100 others
+QUARTERS_BACK = 12  # in which Dagster looks for a change; each one adds to the time of every run
 STATE = "quarterend/state"  # a tag of each materialisation
 _LOOKING_BACK = resting_on((step.name for step in CATALOG.steps if step.looks_back(Book())), CATALOG.steps)
 
