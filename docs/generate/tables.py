@@ -14,6 +14,9 @@ can open. The easiest way to read it is `quarterend query`:
 quarterend query book "SELECT quarter, segment, reserve FROM reserve_totals WHERE method = 'selected'"
 ```
 
+A client that keeps the file open holds up a run, so point other tools at the
+[published Parquet files](../how-to/read-results.md) instead.
+
 - Every table starts with the column `quarter`, the valuation date. It is not listed below.
 - Totals have tables of their own, so a `SUM` counts nothing twice if it keeps to one `method` and `basis`.
 - No table holds a NaN or an infinity. What is not defined is null.
