@@ -6,29 +6,34 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, Protocol
 
 import dagster as dg
-import polars as pl
 
 from assets.book.book import Book
 from assets.book.errors import InputError, StepError
 from assets.catalog import CATALOG
 from assets.engine.staleness import resting_on, upstream_of
-from assets.engine.step import Quarter, Step
-from assets.engine.store import Outcome
-from assets.engine.tables import FINDINGS, Table
+from assets.engine.step import Step
+from assets.engine.tables import Table
 from assets.engine.versions import code_version, digest, libraries
-from assets.runner import Runner
+from assets.receipts import Receipt
 from assets.subjects.loading import SOURCES_STEP
 from assets.subjects.reserving.steps import SELECTED_STEP
 
 OWNERS = {"ingest": "data", "triangles": "data", "reserving": "reserving", "report": "reserving"}  # else pricing
-PREVIEW_ROWS = 8
-MOST_FAILURES = 20  # that Dagster shows of a check
 QUARTERS_BACK = 12  # in which Dagster looks for a change; each one adds to the time of every run
 STATE = "quarterend/state"  # a tag of each materialisation
 _LOOKING_BACK = resting_on((step.name for step in CATALOG.steps if step.looks_back(Book())), CATALOG.steps)
+
+
+class RunsSteps(Protocol):
+    """The resource of a book's assets."""
+
+    def run(self, step: Step, end: date) -> Receipt: ...
+
+    def conclude(self, step: Step) -> None:
+        """After a step is recorded. It raises if the run is to fail all the same."""
 
 
 @dataclass(frozen=True)
@@ -63,14 +68,12 @@ class Graph:
             required_resource_keys={resource},
         )
         def materialise(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
-            runner: Runner = getattr(context.resources, resource)
+            runner: RunsSteps = getattr(context.resources, resource)
             try:
-                yield from _results(step, runner, date.fromisoformat(context.partition_key))
-            except (Exception, dg.DagsterExecutionInterruptedError) as error:
-                runner.failures.append(error)
-                if isinstance(error, InputError | StepError):
-                    raise dg.Failure(str(error), allow_retries=False) from error
-                raise
+                yield _result(step, runner.run(step, date.fromisoformat(context.partition_key)))
+                runner.conclude(step)
+            except (InputError, StepError) as error:
+                raise dg.Failure(str(error), allow_retries=False) from error
 
         return materialise
 
@@ -112,35 +115,25 @@ class Graph:
         return dg.TableColumnDep(self.key(asset), column)
 
 
-def states(quarter: Quarter) -> dict[str, str]:
-    """By step, the tag that its materialisation has if Dagster's records are those of the warehouse."""
-    records = quarter.recall("steps", "asset, fingerprint, data_version")
-    return {asset: digest(fingerprint, data_version) for asset, fingerprint, data_version in records.iter_rows()}
-
-
-def _results(step: Step, runner: Runner, end: date) -> Iterator[dg.MaterializeResult]:
-    quarter, outcome = runner.run(step, end)
-    if outcome.blocking:  # Dagster fails the run when it sees the check
-        failed = ", ".join(check.name for check, texts in outcome.failures.items() if check.blocking and texts)
-        runner.failures.append(StepError(f"{step.name} fails the check {failed}. {outcome.blocking[0]}"))
-    yield dg.MaterializeResult(
-        metadata=dict(_measured(step, outcome, quarter)),
-        check_results=list(_check_results(outcome, end)),
-        data_version=dg.DataVersion(outcome.fingerprint if step is SOURCES_STEP else outcome.data_version),
-        tags={STATE: digest(outcome.fingerprint, outcome.data_version)},
+def _result(step: Step, receipt: Receipt) -> dg.MaterializeResult:
+    checks = []
+    for check in step.checks:
+        count, first = receipt.failures[check.name]
+        severity = dg.AssetCheckSeverity.ERROR if check.blocking or check.grave else dg.AssetCheckSeverity.WARN
+        details: dict[str, Any] = {"failures": count, "first_failures": first}
+        checks.append(dg.AssetCheckResult(check_name=check.name, passed=not count, severity=severity, metadata=details))
+    return dg.MaterializeResult(
+        metadata={
+            "computed": receipt.was_computed,
+            "seconds": round(receipt.seconds, 2),
+            **receipt.numbers,
+            **{name: dg.MarkdownMetadataValue(text) for name, text in receipt.previews.items()},
+            **{path.name: dg.PathMetadataValue(str(path)) for path in receipt.files},
+        },
+        check_results=checks,
+        data_version=dg.DataVersion(receipt.data_version),
+        tags={STATE: receipt.state},
     )
-    if step is runner.steps[-1]:
-        runner.require_every_figure(quarter)
-
-
-def _check_results(outcome: Outcome, end: date) -> Iterator[dg.AssetCheckResult]:
-    for check, found in outcome.failures.items():
-        yield dg.AssetCheckResult(
-            check_name=check.name,
-            passed=not found,
-            severity=dg.AssetCheckSeverity.ERROR if check.blocking or check.grave else dg.AssetCheckSeverity.WARN,
-            metadata={"quarter": end.isoformat(), "failures": len(found), "first_failures": found[:MOST_FAILURES]},
-        )
 
 
 def _since(quarters_back: int) -> dg.PartitionMapping | None:
@@ -152,28 +145,3 @@ def _since(quarters_back: int) -> dg.PartitionMapping | None:
 
 def _schema(table: Table) -> dg.TableSchema:
     return dg.TableSchema([dg.TableColumn(name, kind, meaning) for name, kind, meaning in table.stored_columns])
-
-
-def _measured(step: Step, outcome: Outcome, quarter: Quarter) -> Iterator[tuple[str, Any]]:
-    yield "computed", not outcome.was_kept
-    for column in step.plotted:
-        for figure in outcome.rows[step.tables[0]][column].drop_nulls():
-            yield column, figure
-    for table, rows in outcome.rows.items():
-        is_main = table is step.tables[0]
-        yield "dagster/row_count" if is_main else f"{table.name} rows", len(rows)
-        if len(rows) and (is_main or table is FINDINGS):
-            yield "preview" if is_main else "findings", dg.MarkdownMetadataValue(_markdown(rows.head(PREVIEW_ROWS)))
-    for file in outcome.files:
-        path = quarter.warehouse.path.parent / file
-        yield path.name, dg.PathMetadataValue(str(path))
-
-
-def _markdown(rows: pl.DataFrame) -> str:
-    def cell(value: object) -> str:
-        if isinstance(value, str):  # users' text stays text
-            return re.sub(r"([^\w\s])", r"\\\1", " ".join(value.split()))
-        return "" if value is None else f"{value:,.10g}" if isinstance(value, float) else str(value)
-
-    lines = [rows.columns, ["---"] * rows.width, *([cell(value) for value in row] for row in rows.iter_rows())]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

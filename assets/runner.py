@@ -13,12 +13,12 @@ import polars as pl
 from assets.book.errors import StepError, WithheldError
 from assets.catalog import CATALOG
 from assets.engine.publishing import publish
-from assets.engine.staleness import resting_on, up_to_date
 from assets.engine.step import Quarter, Step
-from assets.engine.store import Outcome, require_open, run_step, still_right
+from assets.engine.store import require_open, run_step
 from assets.engine.tables import FINDINGS
 from assets.engine.warehouse import Warehouse
 from assets.engine.workers import Workers
+from assets.receipts import Receipt, receipt_of
 from assets.sources.tables import SOURCES
 from assets.subjects.loading import SOURCES_STEP, changes_since_loading, ingest
 
@@ -32,7 +32,6 @@ class Runner:
     folder: Path
     workers: Workers = field(default_factory=Workers)
     steps: Sequence[Step] = field(default_factory=lambda: CATALOG.steps)  # all that the run is meant to reach
-    on_step: Callable[[Step, Outcome, float], None] = lambda step, outcome, seconds: None
     on_wait: Callable[[], None] = lambda: None
     failures: list[BaseException] = field(default_factory=list)
     end: date | None = None  # of the quarter that it has been asked for
@@ -48,37 +47,40 @@ class Runner:
             self._quarter = replace(ingest(self.folder, self.warehouse, end, CATALOG), workers=self.workers)
         return self._quarter
 
-    def to_do(self, quarter: Quarter) -> list[Step]:
-        """The run's steps that are out of date, or that might give other rows than they stored."""
-        with quarter.warehouse.reading():
-            current = up_to_date(quarter)
-            due: set[str] = set()
-            for step in self.steps:
-                if step.name not in due and not (step.name in current and still_right(quarter, step, CATALOG.steps)):
-                    due = resting_on({*due, step.name}, CATALOG.steps)
-        return [step for step in self.steps if step.name in due]
-
-    def run(self, step: Step, end: date) -> tuple[Quarter, Outcome]:
+    def run(self, step: Step, end: date) -> Receipt:
         """Only `sources` loads the book. The report, once written, is followed by publishing."""
         start = time.perf_counter()
         self.end = end
-        if self.failures and self._quarter is None:  # the book could not be locked or loaded
+        if self.failures and self._quarter is None:  # the book could not be locked
             raise self.failures[0]
-        quarter = self.load(end) if step is SOURCES_STEP else self._as_loaded(end)
-        with quarter.warehouse.reading():  # opening the file costs more than most queries
-            outcome = run_step(quarter, step, CATALOG.steps)
-            if step is CATALOG.steps[-1]:
-                publish(quarter, CATALOG.published)
-        self.on_step(step, outcome, time.perf_counter() - start)
-        return quarter, outcome
+        with self._noting_failure():
+            quarter = self.load(end) if step is SOURCES_STEP else self._as_loaded(end)
+            with quarter.warehouse.reading():  # opening the file costs more than most queries
+                outcome = run_step(quarter, step, CATALOG.steps)
+                if step is CATALOG.steps[-1]:
+                    publish(quarter, CATALOG.published)
+        if outcome.blocking:  # Dagster fails the run when it sees the check
+            failed = ", ".join(check.name for check, texts in outcome.failures.items() if check.blocking and texts)
+            self.failures.append(StepError(f"{step.name} fails the check {failed}. {outcome.blocking[0]}"))
+        return receipt_of(quarter, step, outcome, time.perf_counter() - start)
 
-    def require_every_figure(self, quarter: Quarter) -> None:
-        """At the end of the run, so that a withheld figure holds up no other."""
-        own = pl.col("asset").is_in([step.name for step in self.steps])
-        errors = quarter.read(FINDINGS).filter(own, severity="error").select("subject", "message")
-        if len(errors):
-            subject, message = errors.row(0)
-            raise WithheldError(f"A figure of {quarter.label} is withheld. {subject}: {message}")
+    def conclude(self, step: Step) -> None:
+        """A withheld figure fails the run only after its last step, so that it holds up no other."""
+        if step is self.steps[-1] and self._quarter:
+            own = pl.col("asset").is_in([step.name for step in self.steps])
+            errors = self._quarter.read(FINDINGS).filter(own, severity="error").select("subject", "message")
+            if len(errors):
+                subject, message = errors.row(0)
+                with self._noting_failure():
+                    raise WithheldError(f"A figure of {self._quarter.label} is withheld. {subject}: {message}")
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            self.failures.append(error)
+            raise
 
     def _as_loaded(self, end: date) -> Quarter:
         """For a run that leaves out `sources`, and so must not build on a book that has changed."""

@@ -16,7 +16,7 @@ from pipelines.notices import notify
 FROM_COMMAND_LINE = {"quarterend/started_by": "command line"}  # such a run holds the lock from before it starts
 GRACE = 60.0  # seconds in which any other run may not have taken the lock yet
 LAST_WORDS = 2.0  # seconds in which a run that has let go of the lock records its end
-MESSAGE = "The process of this run ended before the run did. Run the quarter again."
+KILLED = "The process of this run ended before the run did. Run the quarter again."
 
 
 def book_tag(folder: Path) -> dict[str, str]:
@@ -34,9 +34,9 @@ def fail_runs(instance: dg.DagsterInstance, folder: Path, runs: list[dg.DagsterR
     latest = (instance.get_run_by_id(run.run_id) for run in runs)
     dead = [run for run in latest if run and not run.is_finished]
     for run in dead:
-        instance.report_run_failed(run, MESSAGE)  # Dagster has no public call for this
+        instance.report_run_failed(run, KILLED)  # Dagster has no public call for this
         partition = run.tags.get("dagster/partition")
-        notify("failure", folder, date.fromisoformat(partition) if partition else None, MESSAGE)
+        notify("failure", folder, date.fromisoformat(partition) if partition else None, KILLED)
     return len(dead)
 
 

@@ -120,9 +120,13 @@ def run(
     It prints the headline figures, the warnings and the report's path. Data after the quarter's end are ignored. The
     exit status is 1 if a figure is withheld.
     """
-    from pipelines import run
+    from pipelines.recorder import Recorder
 
-    raise typer.Exit(run.run(book, quarter, group, scheduler))
+    with Recorder() as recorder:
+        from pipelines import run
+
+        status = run.run(book, quarter, group, scheduler, recorder)
+    raise typer.Exit(status)
 
 
 @app.command(epilog=_examples("preview book --segment motor"))

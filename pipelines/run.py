@@ -2,98 +2,97 @@
 
 import signal
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import date
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from actuarial.text import counted, listing
 from assets.book.book import book_folder
-from assets.book.errors import INTERRUPTED, InputError, StepError, WithheldError
+from assets.book.errors import INTERRUPTED, InputError, StepError, WithheldError, described
 from assets.book.periods import parse_quarter, quarter_before, quarter_label
 from assets.catalog import CATALOG
+from assets.engine.staleness import newest_run
 from assets.engine.step import Quarter, Step
-from assets.engine.store import Outcome
 from assets.engine.tables import FINDINGS
 from assets.engine.warehouse import Warehouse
+from assets.receipts import Receipt
 from assets.report.contents import CONTENTS
 from assets.report.findings import findings, open_findings
 from assets.report.step import report_folder
 from assets.runner import READER_PATIENCE, Runner
-from assets.subjects.loading import require_ended
+from assets.subjects.loading import SOURCES_STEP, require_ended
 from assets.subjects.movements.steps import reserved_quarters
 from pipelines.cluster import workers_at
 from pipelines.notices import notify_failure
 from pipelines.printing import print_blocks, print_findings, say
-
-if TYPE_CHECKING:
-    from dagster import DagsterInstance
+from pipelines.recorder import End, Recorder, Start
 
 
-def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None) -> int:
+def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None, recorder: Recorder) -> int:
     folder = book_folder(book)
     end = parse_quarter(quarter_name) if quarter_name else None
     require_ended(end)
     steps = CATALOG.steps_for(only) or CATALOG.steps[:1]
-    runner = Runner(folder, steps=steps, on_step=_print_step, on_wait=_print_waiting)
+    runner = Runner(folder, steps=steps, on_wait=_print_waiting)
     with (
-        _records(folder) as records,
-        _reporting_failure(runner, end, records),
+        _reporting_failure(runner, end, recorder),
         workers_at(scheduler) as runner.workers,
         runner.warehouse.run_lock(),
     ):
         quarter = runner.load(end)
         default = "" if end else ", the newest ended quarter of its data"
         say(f"{quarter.book.name} at {quarter.end} ({quarter.label}{default})", "bold")
-        instance = records.result()
-        from pipelines.launch import materialise
-
         if quarter.book.schedule.start_with_previous and end is None and only == "report":
-            _reserve_previous(runner, quarter, instance)
-        status = 0
+            _reserve_previous(runner, quarter, recorder)
         try:
-            materialise(runner, quarter, instance)
+            _run_steps(runner, quarter, recorder, _print_step)
         except WithheldError as error:
             notify_failure(folder, quarter.end, error)
-            status = 1
+        except BaseException:
+            with suppress(StepError):  # the first failure is the one to tell
+                recorder.wait()
+            raise
         with quarter.warehouse.reading():
             _print_results(quarter, steps)
-    if only == "report":
-        say(f"Report: {folder / 'output' / report_folder(quarter) / 'report.html'}", "bold")
-    return status
+        if only == "report":
+            say(f"Report: {folder / 'output' / report_folder(quarter) / 'report.html'}", "bold")
+        recorder.wait()  # under the lock, by which a live run is told from a killed one
+    return int(bool(runner.failures))
+
+
+def _run_steps(runner: Runner, quarter: Quarter, recorder: Recorder, show: Callable[[Receipt], None]) -> None:
+    recorder.send(Start(runner.folder, quarter.end, [step.name for step in runner.steps]))
+    try:
+        with quarter.warehouse.reading():  # it lasts until a step has something to write
+            for step in runner.steps:
+                receipt = runner.run(step, quarter.end)
+                recorder.send(receipt)
+                show(receipt)
+                if runner.failures:
+                    raise runner.failures[0]
+                runner.conclude(step)
+    except BaseException as error:
+        recorder.send(End(described(error)))
+        raise
+    recorder.send(End())
 
 
 @contextmanager
-def _records(folder: Path) -> Iterator["Future[DagsterInstance]"]:
-    """Dagster starts up in the background, while the files are hashed and loaded."""
-    with ThreadPoolExecutor(1) as background:
-        records = background.submit(lambda: import_module("pipelines.launch").open_records(folder))
-        try:
-            yield records
-        finally:
-            if not records.exception():
-                records.result().dispose()
-
-
-@contextmanager
-def _reporting_failure(runner: Runner, end: date | None, records: "Future[DagsterInstance]") -> Iterator[None]:
-    """A failure that came before Dagster's run is given a run of its own."""
+def _reporting_failure(runner: Runner, end: date | None, recorder: Recorder) -> Iterator[None]:
+    """A failure that came before the first step is recorded as one of `sources`."""
     try:
         with _stopped_by_signals():
             yield
     except Exception as error:
-        try:
-            if runner.end is None and not records.exception():
-                launch = import_module("pipelines.launch")
-                with suppress(Exception):  # on a full disk, say; the first failure is the one to tell
-                    launch.record_failure(runner.folder, end or _likely_quarter(runner), error, records.result())
-        finally:
-            notify_failure(runner.folder, runner.end or end, error)
+        if runner.end is None:
+            recorder.send(Start(runner.folder, end or _likely_quarter(runner), [SOURCES_STEP.name], holds_lock=False))
+            recorder.send(End(described(error)))
+            with suppress(StepError):  # on a full disk, say; the first failure is the one to tell
+                recorder.wait()
+        notify_failure(runner.folder, runner.end or end, error)
         raise
 
 
@@ -112,34 +111,28 @@ def _stopped_by_signals() -> Iterator[None]:
 
 def _likely_quarter(runner: Runner) -> date:
     """To record a failure under, where the data could not be read to choose one."""
-    from pipelines.triggers import newest_run
-
     with suppress(InputError):
         if newest := newest_run(Warehouse(runner.folder / "output", patience=0)):
             return newest
     return quarter_before(date.today())
 
 
-def _reserve_previous(runner: Runner, quarter: Quarter, instance: "DagsterInstance") -> None:
+def _reserve_previous(runner: Runner, quarter: Quarter, recorder: Recorder) -> None:
     """So that a book's first report has a movement. A failure here leaves the quarter itself to run without one."""
-    from pipelines.launch import materialise
-
     if any(end < quarter.end for end, _ in reserved_quarters(quarter)):
         return
     previous = quarter_before(quarter.end)
     say(f"  No earlier quarter has been run, so {quarter_label(previous)} is reserved first, for the movement.")
     quiet = Runner(runner.folder, runner.workers, CATALOG.steps_for("reserving"))
     try:
-        materialise(quiet, quiet.load(previous), instance)
+        _run_steps(quiet, quiet.load(previous), recorder, lambda receipt: None)
     except (InputError, StepError) as error:
-        if str(error) == INTERRUPTED:
-            raise
         say(f"  {quarter_label(previous)} cannot be reserved. {error}", "yellow")
 
 
-def _print_step(step: Step, outcome: Outcome, seconds: float) -> None:
-    if not outcome.was_kept and any(len(rows) for rows in outcome.rows.values()):
-        say(f"  {step.name} ({seconds:.1f} s)", "dim")
+def _print_step(receipt: Receipt) -> None:
+    if receipt.was_computed and receipt.has_rows:
+        say(f"  {receipt.step} ({receipt.seconds:.1f} s)", "dim")
 
 
 def _print_waiting() -> None:

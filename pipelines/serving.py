@@ -14,8 +14,8 @@ from assets.book.book import parse_book, read_settings
 from assets.book.errors import InputError
 from assets.engine.warehouse import Warehouse
 from pipelines.abandoned import fail_runs, started_runs
-from pipelines.launch import dagster_home, open_records
 from pipelines.printing import say
+from pipelines.recording import dagster_home, open_records
 
 TICK_SECONDS = 1_800  # for a schedule or sensor, which may have to read a large ledger; Dagster allows 60
 

@@ -11,7 +11,7 @@ from assets.book.errors import InputError, StepError
 from assets.book.periods import quarter_before, quarter_label
 from assets.catalog import CATALOG
 from assets.engine.files import sha256_of
-from assets.engine.staleness import status_of
+from assets.engine.staleness import newest_run, status_of
 from assets.engine.step import Quarter
 from assets.engine.store import require_open
 from assets.engine.versions import digest
@@ -123,7 +123,3 @@ def _quarter_to_refresh(folder: Path) -> Quarter:
         with suppress(InputError):  # the run will fail on it, and so record it
             end = trial_load(folder, None)[0]
     return Quarter(warehouse, end)
-
-
-def newest_run(warehouse: Warehouse) -> date | None:
-    return warehouse.query("SELECT max(quarter) FROM quarters").item() if warehouse.has_table("quarters") else None

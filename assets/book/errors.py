@@ -17,4 +17,6 @@ class WithheldError(StepError):
 
 def described(error: BaseException) -> str:
     """The product's own errors speak for themselves."""
+    if not isinstance(error, Exception):
+        return INTERRUPTED
     return str(error) if isinstance(error, InputError | StepError) else f"{type(error).__name__}: {error}"

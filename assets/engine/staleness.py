@@ -4,11 +4,13 @@ A step is up to date while its row of `steps` has the quarter's fingerprint.
 """
 
 from collections.abc import Iterable, Sequence
+from datetime import date
 
 import polars as pl
 
 from assets.engine.step import Quarter, Step
 from assets.engine.tables import FINDINGS
+from assets.engine.warehouse import Warehouse
 
 LOOKED_BACK_AT = ("triangles", "reserving")  # the groups whose rows a later quarter reads
 
@@ -52,7 +54,7 @@ def outdate(quarter: Quarter, names: Iterable[str]) -> None:
 
 def outdate_later_quarters(quarter: Quarter, all_steps: Sequence[Step]) -> None:
     """This quarter has changed, and with it whatever looks back at it. A closed quarter stays as it was signed."""
-    if quarter.warehouse.recall("quarters", "SELECT max(quarter) FROM quarters").item() == quarter.end:
+    if newest_run(quarter.warehouse) == quarter.end:
         return
     sql = """
         SELECT quarter FROM quarters WHERE quarter > $quarter AND quarter NOT IN (
@@ -88,6 +90,13 @@ def status_of(quarter: Quarter) -> str | None:
     if not quarter.warehouse.has_table("quarters"):
         return None
     return next(iter(quarter.recall("quarters", "status")["status"]), None)
+
+
+def newest_run(warehouse: Warehouse) -> date | None:
+    """The end of the newest quarter that has been run."""
+    if not warehouse.has_table("quarters"):
+        return None
+    return warehouse.recall("quarters", "SELECT max(quarter) FROM quarters").item()
 
 
 def _set_status(quarter: Quarter, status: str) -> None:

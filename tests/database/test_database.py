@@ -16,7 +16,7 @@ from assets.book.source import Source
 from assets.sources import database
 from assets.sources.database import Extract, without_address
 from pipelines.build import JOB, definitions
-from pipelines.launch import open_records
+from pipelines.recording import open_records
 from pipelines.triggers import changed_files_sensor
 from tests.books import Book, command
 from tests.database.postgres import DATABASE, PASSWORD, USER, Server, postgresql

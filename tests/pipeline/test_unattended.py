@@ -19,7 +19,7 @@ from assets.engine.staleness import up_to_date
 from assets.engine.step import Quarter
 from pipelines import abandoned
 from pipelines.build import JOB, definitions
-from pipelines.launch import open_records
+from pipelines.recording import open_records
 from tests.books import HEADER, LEDGER, Book, command, payments
 from tests.processes import QUARTEREND, background, free_port
 
