@@ -61,5 +61,5 @@ def query(book: Path, sql: str, style: str) -> int:
     print_rows(header, rows, style)
     labels = ", ".join(map(quarter_label, stale["quarter"]))
     if labels:
-        say(f"Not all assets are up to date for {labels}. See the tables quarters and steps.", "dim", error=True)
+        say(f"Only partly run, so some tables may lack rows or hold old ones: {labels}.", "dim", error=True)
     return 0

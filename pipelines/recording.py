@@ -59,9 +59,7 @@ class _Listener:
         if receipt:
             return receipt
         failed = next(name for name in self._start.steps if name not in self._receipts)
-        raise StepError(
-            self.failure() if step.name == failed else f"It was not run, since the run stopped at {failed}."
-        )
+        raise StepError(self.failure() if step.name == failed else f"The run stopped before this, at {failed}.")
 
     def conclude(self, step: Step) -> None:
         if step.name == self._start.steps[-1] and self.failure():

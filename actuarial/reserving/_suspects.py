@@ -33,10 +33,13 @@ class SuspectCell:
     def message(self) -> str:
         """The warning, in full sentences."""
         verb = "rises by" if self.increment else "holds"
+        without, as_it_stands = _amount(self.reserve_without), _amount(self.reserve)
+        effect = f"Without it the chain-ladder reserve would be {without}, not {as_it_stands}."
+        if without == as_it_stands:
+            effect = "The chain-ladder reserve does not depend on it."
         return (
             f"Origin {self.origin} at development {self.development} {verb} {_amount(self.value)}, where the cells "
-            f"around it imply about {_amount(self.expected)}. Check it for a typing error. Without it the chain-ladder "
-            f"reserve would be {_amount(self.reserve_without)}, not {_amount(self.reserve)}."
+            f"around it imply about {_amount(self.expected)}. Check it for a typing error. {effect}"
         )
 
 

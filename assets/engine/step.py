@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import duckdb
 import numpy as np
 import polars as pl
 
@@ -153,8 +154,14 @@ class Quarter:
         return self.warehouse.recall(table, sql, quarter=self.end)
 
     def read(self, table: Table) -> pl.DataFrame:
-        """This quarter's rows of a table, in the order they were written. A column newer than the file is null."""
-        rows = self.recall(table.name, order="asset, rowid" if table.shared else "rowid")
+        """This quarter's rows of a table, in the order they were written.
+
+        A column that is newer than the file is null, and such a table is empty.
+        """
+        try:
+            rows = self.recall(table.name, order="asset, rowid" if table.shared else "rowid")
+        except duckdb.CatalogException:
+            rows = table.empty().with_columns(asset=pl.lit(None, pl.String))
         newer = {name: pl.lit(None, kind) for name, kind in table.schema.items() if name not in rows}
         if newer:
             rows = rows.with_columns(**newer)

@@ -6,10 +6,10 @@ import subprocess
 import sys
 
 import pytest
-from pipelines.launch import open_records
 
 from assets.engine import warehouse
 from assets.sources import stored_files as files
+from pipelines.recording import open_records
 from tests.books import HEADER, LEDGER, Book, command, payments
 
 SETTINGS = f'{LEDGER}[reserving]\nmethods = ["mack"]\n'

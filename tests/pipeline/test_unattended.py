@@ -4,11 +4,13 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import threading
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import dagster as dg
+import psutil
 import pytest
 from dagster._core.definitions.data_version import CachingStaleStatusResolver, StaleStatus
 from dagster._core.loader import LoadingContextForTest
@@ -21,7 +23,7 @@ from pipelines import abandoned
 from pipelines.build import JOB, definitions
 from pipelines.recording import open_records
 from tests.books import HEADER, LEDGER, Book, command, payments
-from tests.processes import QUARTEREND, background, free_port
+from tests.processes import QUARTEREND, background, free_port, wait_until
 
 SETTINGS = f'{LEDGER}[reserving]\nmethods = ["mack"]\n[report]\nsegments = 0\n'
 CLAIMS = HEADER + payments()
@@ -223,6 +225,20 @@ def test_the_sensor_asks_for_a_run_only_when_the_content_of_a_file_has_changed(b
     assert result.run_requests[0].partition_key == "2024-12-31"
 
 
+PAUSING = """
+import time
+from assets.runner import Runner
+Runner.conclude = lambda *_: (print("paused", flush=True), time.sleep(600))
+import pipelines.__main__
+"""
+
+
+def is_started(book):
+    """It does not open Dagster's records while another process is still making them."""
+    has_events = len(list((book.folder / "output" / "dagster" / "history" / "runs").glob("*.db"))) > 1
+    return has_events and statuses(book) == ["STARTED"]
+
+
 def test_a_killed_run_is_failed_by_a_sensor_and_a_live_one_is_left_alone(book, notices, monkeypatch):
     def sense():
         defs = definitions(book.folder)
@@ -231,12 +247,12 @@ def test_a_killed_run_is_failed_by_a_sensor_and_a_live_one_is_left_alone(book, n
         return statuses(book)
 
     monkeypatch.setattr(abandoned, "LAST_WORDS", 0)
-    pausing = "import sys, time; from assets.runner import Runner as R\n"
-    pausing += "R.run = lambda *_: (print('running', flush=True), time.sleep(600)); import pipelines.__main__"
-    with background(QUARTEREND[0], "-c", pausing, "run", book.folder, stdout=subprocess.PIPE) as run:
-        assert any("running" in line for line in run.stdout)
+    with background(sys.executable, "-c", PAUSING, "run", book.folder, stdout=subprocess.PIPE) as run:
+        assert any("paused" in line for line in run.stdout)
+        wait_until(lambda: is_started(book))
         assert sense() == ["STARTED"]
-        run.kill()
+        for process in [*psutil.Process(run.pid).children(), run]:
+            process.kill()
     assert sense() == ["FAILURE"]
     assert ["ended before the run did" in notice["text"] for notice in notices] == [True]
 

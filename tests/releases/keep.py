@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
+import tomlkit
 
 from tests.processes import QUARTEREND
 
@@ -34,8 +35,10 @@ def keep(name, book):
         rows = pl.read_csv(path, infer_schema=False)
         owner = pl.coalesce(pl.col("^policy_id$"), pl.first())
         rows.filter(owner.str.ends_with("3")).write_csv(path)
-    settings = (book / "book.toml").read_text(encoding="utf-8").replace("[reserving]\n", "[reserving]\ndraws = 200\n")
-    (book / "book.toml").write_text(f"{settings}\n[report]\nsegments = 1\n", encoding="utf-8")
+    settings = tomlkit.parse((book / "book.toml").read_text(encoding="utf-8"))
+    settings["controls"]["strict"] = False  # a tenth does not tie to the general ledger
+    settings["reserving"]["draws"] = 200
+    (book / "book.toml").write_text(tomlkit.dumps(settings), encoding="utf-8")
     for verb, *options in map(str.split, HISTORY):
         subprocess.run([*QUARTEREND, verb, book, *options], check=True)
     with tarfile.open(Path(__file__).with_name(f"{name}.tar.xz"), "x:xz") as archive:

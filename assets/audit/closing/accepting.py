@@ -68,8 +68,6 @@ def record_settings(quarter: Quarter, settings: str, fingerprint: str, report: S
 
 def logged_warnings(quarter: Quarter, entry: int | None) -> list[str]:
     """Lines for a reader: the warnings that were left open at a close, and those that were accepted."""
-    if not quarter.warehouse.has_table(CLOSING_WARNINGS.name):
-        return []
     logged = quarter.read(CLOSING_WARNINGS).filter(entry=entry).drop("entry")
     lines = []
     for title, rows in (("Open", logged.filter(pl.col("why").is_null())), ("Accepted", logged.drop_nulls("why"))):

@@ -69,8 +69,7 @@ def _file_names(quarter: Quarter) -> dict[str, str]:
 
 def recorded_seal(quarter: Quarter, entry: int) -> pl.DataFrame:
     """The rows of `seals` that were written with an entry of the log."""
-    rows = quarter.read(SEALS) if quarter.warehouse.has_table(SEALS.name) else pl.DataFrame(schema=SEALS.schema)
-    return rows.filter(entry=entry).sort("item")
+    return quarter.read(SEALS).filter(entry=entry).sort("item")
 
 
 def seal_code(quarter: Quarter, entry: int) -> str:

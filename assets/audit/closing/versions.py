@@ -41,20 +41,20 @@ class Version:
 
 def closes(quarter: Quarter) -> list[dict[str, Any]]:
     """The log's row for each signed version, from the first, with the `folder` of its report if it is kept."""
-    folders = _read(quarter, SIGNED_VERSIONS).select("entry", "folder")
+    folders = quarter.read(SIGNED_VERSIONS).select("entry", "folder")
     rows = quarter.read(CLOSINGS).filter(action="close")
     return rows.join(folders, on="entry", how="left").sort("entry").to_dicts()
 
 
 def as_it_stands(quarter: Quarter) -> Version:
     record = quarter.read(QUARTERS).row(0, named=True)
-    inputs = _read(quarter, SOURCES).select("file", "sha256").unique(maintain_order=True)
+    inputs = quarter.read(SOURCES).select("file", "sha256").unique(maintain_order=True)
     return Version(_booked_figures(quarter), inputs, record["settings"], record["code_version"])
 
 
 def as_signed(quarter: Quarter, entry: int) -> Version | None:
     """None if that close was not kept."""
-    record = _read(quarter, SIGNED_VERSIONS).filter(entry=entry)
+    record = quarter.read(SIGNED_VERSIONS).filter(entry=entry)
     if record.is_empty():
         return None
     inputs = quarter.read(SIGNED_FILES).filter(entry=entry, role="input").select("file", "sha256")
@@ -95,37 +95,33 @@ def keep(quarter: Quarter) -> dict[Table, pl.DataFrame]:
 def written_files(quarter: Quarter) -> Iterator[tuple[str, str, str]]:
     """The role, the path and the hash of each file of the run that a close signs."""
     for role, table in {"report": REPORT_FILES, "rates": RATE_FILES}.items():
-        for file, sha256 in _read(quarter, table).iter_rows():
+        for file, sha256 in quarter.read(table).iter_rows():
             yield role, file, sha256
 
 
 def kept_reports(quarter: Quarter) -> Iterator[tuple[str, str]]:
     """The path and the hash of each kept file."""
-    yield from _read(quarter, SIGNED_FILES).filter(pl.col("role") != "input").select("file", "sha256").iter_rows()
-
-
-def _read(quarter: Quarter, table: Table) -> pl.DataFrame:
-    return quarter.read(table) if quarter.warehouse.has_table(table.name) else pl.DataFrame(schema=table.schema)
+    yield from quarter.read(SIGNED_FILES).filter(pl.col("role") != "input").select("file", "sha256").iter_rows()
 
 
 def _booked_figures(quarter: Quarter) -> dict[Table, pl.DataFrame]:
     def selected(table: Table) -> pl.DataFrame:
-        return _read(quarter, table).filter(method=SELECTED).drop("method")
+        return quarter.read(table).filter(method=SELECTED).drop("method")
 
     def joined(rows: pl.DataFrame, others: pl.DataFrame, *keys: str) -> pl.DataFrame:
         new = [name for name in others.columns if name not in rows]
         return rows.join(others.select(*keys, *new), on=keys, how="left", maintain_order="left")
 
-    book = _read(quarter, BOOK_TOTALS).with_columns(book=1)
-    book = joined(book, _read(quarter, PROVISION_TOTALS).with_columns(book=1), "book")
+    book = quarter.read(BOOK_TOTALS).with_columns(book=1)
+    book = joined(book, quarter.read(PROVISION_TOTALS).with_columns(book=1), "book")
     segments = joined(selected(RESERVE_TOTALS), selected(CDR_TOTALS), "segment")
-    segments = joined(segments, _read(quarter, PROVISIONS), "segment")
-    origins = joined(selected(RESERVES), _read(quarter, SELECTIONS), "segment", "origin")
-    origins = joined(origins, _read(quarter, DISCOUNTED_RESERVES), "segment", "origin")
-    expenses = _read(quarter, CLAIMS_EXPENSES).select("segment", claims_expenses="provision")
-    book = joined(book, _read(quarter, NET_BOOK_TOTALS).select("net").with_columns(book=1), "book")
+    segments = joined(segments, quarter.read(PROVISIONS), "segment")
+    origins = joined(selected(RESERVES), quarter.read(SELECTIONS), "segment", "origin")
+    origins = joined(origins, quarter.read(DISCOUNTED_RESERVES), "segment", "origin")
+    expenses = quarter.read(CLAIMS_EXPENSES).select("segment", claims_expenses="provision")
+    book = joined(book, quarter.read(NET_BOOK_TOTALS).select("net").with_columns(book=1), "book")
     book = book.with_columns(claims_expenses=pl.lit(expenses["claims_expenses"].sum() if len(expenses) else None))
-    segments = joined(segments, _read(quarter, NET_TOTALS).select("segment", "net"), "segment")
+    segments = joined(segments, quarter.read(NET_TOTALS).select("segment", "net"), "segment")
     segments = joined(segments, expenses, "segment")
-    origins = joined(origins, _read(quarter, NET_RESERVES), "segment", "origin")
+    origins = joined(origins, quarter.read(NET_RESERVES), "segment", "origin")
     return dict(zip(SIGNED_FIGURES, (book, segments, origins), strict=True))

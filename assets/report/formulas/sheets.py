@@ -70,7 +70,7 @@ class _Segment:
 def add_formula_sheets(sheets: Sheets, quarter: Quarter, summary: pl.DataFrame, subtitle: str) -> list[str]:
     """For the segments of the `summary` that have pages of their own. It says what each of the sheets holds."""
     segments = _segments(quarter, summary["segment"].head(quarter.book.report.segments).to_list())
-    provisions = _read(quarter, PROVISIONS).drop_nulls("best_estimate")
+    provisions = quarter.read(PROVISIONS).drop_nulls("best_estimate")
     names = [name for name in HOLDS if name != "Discounting" or len(provisions)]
     if not any(needs_working(basis) for each in segments.values() for basis in _bases_shown(each.basis)):
         names.remove("Tails")
@@ -96,13 +96,9 @@ def add_formula_sheets(sheets: Sheets, quarter: Quarter, summary: pl.DataFrame, 
     return [HOLDS[name] for name in names]
 
 
-def _read(quarter: Quarter, table: StoredTable) -> pl.DataFrame:
-    return quarter.read(table) if quarter.warehouse.has_table(table.name) else pl.DataFrame(schema=table.schema)
-
-
 def _segments(quarter: Quarter, names: list[str]) -> dict[str, _Segment]:
     tables = (RESERVES, SKIPPED_METHODS, SELECTIONS, ADJUSTMENTS, CASH_FLOWS, DISCOUNTED_RESERVES)
-    stored = {table: _read(quarter, table).filter(pl.col("segment").is_in(names)) for table in tables}
+    stored = {table: quarter.read(table).filter(pl.col("segment").is_in(names)) for table in tables}
     bases = booked_bases(quarter, names)
     return {
         name: _Segment(bases[name], {table: rows.filter(segment=name) for table, rows in stored.items()})

@@ -39,8 +39,7 @@ def is_stale(quarter: Quarter) -> bool:
     opening = _opening(quarter)
     if quarter.read(COMPARISONS).rows() != opening:
         return True
-    has_year = quarter.warehouse.has_table(YEAR_TO_DATE_QUARTERS.name)
-    added_up = quarter.read(YEAR_TO_DATE_QUARTERS).rows() if has_year else []
+    added_up = quarter.read(YEAR_TO_DATE_QUARTERS).rows()
     return bool(added_up) and added_up != links(quarter, opening)
 
 

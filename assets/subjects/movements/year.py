@@ -110,8 +110,7 @@ def year_to_date(quarter: Quarter, chain: Sequence[Link], own: Output) -> Output
 
 
 def _stored(earlier: Quarter, now: Quarter) -> pl.DataFrame:
-    has_origins = earlier.warehouse.has_table(MOVEMENTS_BY_ORIGIN.name)
-    by_origin = earlier.read(MOVEMENTS_BY_ORIGIN) if has_origins else Output().frame(MOVEMENTS_BY_ORIGIN)
+    by_origin = earlier.read(MOVEMENTS_BY_ORIGIN)
     if last_year_end(earlier) != last_year_end(now):  # its origins were split at another date
         by_origin = by_origin.clear()
     rows = by_accident_year(earlier.read(MOVEMENTS_TABLE), by_origin)

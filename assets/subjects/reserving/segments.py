@@ -74,8 +74,6 @@ def load_segments(quarter: Quarter, names: Iterable[str] | None = None) -> list[
     chosen = pl.lit(True) if names is None else pl.col("segment").is_in(list(names))
 
     def by_segment(table: Table) -> dict[str, pl.DataFrame]:
-        if not quarter.warehouse.has_table(table.name):  # it is newer than the warehouse
-            return {}
         rows = quarter.read(table).filter(chosen).with_columns(pl.col(pl.Decimal).cast(pl.Float64))
         return {name: own for (name,), own in rows.partition_by("segment", as_dict=True).items()}
 
@@ -121,7 +119,7 @@ def _ledger(sums: pl.DataFrame) -> Ledger:
 
 def _claims(quarter: Quarter, chosen: pl.Expr) -> dict[str, ClaimAmounts]:
     """By segment, of those that have a threshold or a layer."""
-    if not asks_for_claims(quarter.book) or not quarter.warehouse.has_table(CLAIM_FLOORS.name):
+    if not asks_for_claims(quarter.book):
         return {}
     rows = quarter.read(CLAIM_AMOUNTS).with_columns((pl.col(pl.Decimal) * 10**6).cast(pl.Float64))
     claims = {}
