@@ -65,8 +65,9 @@ def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None, 
 
 def _run_steps(runner: Runner, quarter: Quarter, recorder: Recorder, show: Callable[[Receipt], None]) -> None:
     recorder.send(Start(runner.folder, quarter.end, [step.name for step in runner.steps]))
+    warehouse = quarter.warehouse
     try:
-        with quarter.warehouse.reading():  # it lasts until a step has something to write
+        with warehouse.as_sole_writer(), warehouse.reading():  # which lasts until a step has something to write
             for step in runner.steps:
                 receipt = runner.run(step, quarter.end)
                 recorder.send(receipt)

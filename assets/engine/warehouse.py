@@ -57,6 +57,7 @@ class Warehouse:
         self._untouched: set[str] = set()  # tables that this connection made, and that no statement has named since
         self._has_committed = False
         self._noted: set[str] | None = None
+        self._is_sole_writer = False
 
     @contextmanager
     def run_lock(self, patience: float = GLANCE) -> Iterator[None]:
@@ -73,6 +74,16 @@ class Warehouse:
             yield
         finally:
             lock.release()
+
+    @contextmanager
+    def as_sole_writer(self) -> Iterator[None]:
+        """Under the run lock, while every write goes through this object. `recall` then outlasts a connection."""
+        self._is_sole_writer = True
+        try:
+            yield
+        finally:
+            self._is_sole_writer = False
+            self._forget()
 
     def is_being_run(self) -> bool:
         """Whether another process holds the run lock."""
@@ -221,7 +232,9 @@ class Warehouse:
             self._noted.add(sql)
 
     def _version(self) -> int:
-        return self.query("SELECT version FROM warehouse_format").item() if self.has_table("warehouse_format") else 0
+        if not self.has_table("warehouse_format"):
+            return 0
+        return self.recall("warehouse_format", "SELECT version FROM warehouse_format").item()
 
     @contextmanager
     def _connected(self, read_only: bool, **config: Any) -> Iterator[duckdb.DuckDBPyConnection]:
@@ -236,7 +249,8 @@ class Warehouse:
 
     def _disconnected(self) -> None:
         self._open = None
-        self._forget()
+        if not self._is_sole_writer:
+            self._forget()
 
     def _forget(self) -> None:
         self._answers.clear()
