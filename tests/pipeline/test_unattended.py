@@ -22,7 +22,7 @@ from assets.engine.step import Quarter
 from pipelines import abandoned
 from pipelines.build import JOB, definitions
 from pipelines.recording import open_records
-from tests.books import HEADER, LEDGER, Book, command, payments
+from tests.books import BASE_WIDE, HEADER, LEDGER, READY_MADE, Book, command, payments
 from tests.processes import QUARTEREND, background, free_port, wait_until
 
 SETTINGS = f'{LEDGER}[reserving]\nmethods = ["mack"]\n[report]\nsegments = 0\n'
@@ -202,6 +202,13 @@ def test_the_schedule_waits_for_late_data_and_runs_the_quarter_once(book, notice
 def test_the_schedule_does_not_wait_for_data_that_the_book_accepts_as_ended(book):
     book.write(SETTINGS + '[controls]\naccept = [{ code = "stale_data", why = "in run-off" }]\n')
     assert tick(book, 2026, 1, 10) == "2025-12-31"
+
+
+def test_the_schedule_waits_for_a_triangle_only_while_its_diagonal_is_due(tmp_path):
+    book = Book(tmp_path, READY_MADE, base=BASE_WIDE)  # yearly, to 2024
+    assert tick(book, 2025, 4, 10) == "2025-03-31"
+    assert tick(book, 2026, 1, 10).startswith("Waiting for the data of 2025Q4")
+    assert tick(book, 2026, 4, 10) == "2026-03-31"
 
 
 def test_the_sensor_asks_for_a_run_only_when_the_content_of_a_file_has_changed(book):
