@@ -1,10 +1,11 @@
 """Books made for a test, and run either step by step or through the command line."""
 
 import shutil
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from io import StringIO
 from textwrap import dedent
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
 
@@ -15,6 +16,7 @@ from assets.engine.store import run_step
 from assets.engine.warehouse import Warehouse
 from assets.subjects.loading import ingest
 from pipelines.cli import main
+from pipelines.recorder import End
 from tests.support import ROOT
 
 LEDGER = '[claims]\nfile = "claims.csv"\n'
@@ -33,11 +35,25 @@ def payments(increments="100 50 25 5 / 110 66 22 / 120 54 / 130", first=2021, pr
     )
 
 
-def command(*arguments):
-    """Run the command line in this process, and give its status and what it printed."""
-    with redirect_stdout(StringIO()) as out, redirect_stderr(StringIO()) as err, pytest.raises(SystemExit) as stop:
+def command(*arguments, recorded=False):
+    """Run the command line in this process, and give its status and what it printed.
+
+    Dagster's records take most of a tiny book's time, so a run leaves them out unless it is to be `recorded`.
+    """
+    records = nullcontext() if recorded or "run" not in arguments else patch("pipelines.recording.record", skip_run)
+    with (
+        records,
+        redirect_stdout(StringIO()) as out,
+        redirect_stderr(StringIO()) as err,
+        pytest.raises(SystemExit) as stop,
+    ):
         main([str(argument) for argument in arguments])
     return SimpleNamespace(status=stop.value.code, out=out.getvalue(), err=err.getvalue())
+
+
+def skip_run(start, receive):
+    while not isinstance(receive(), End):
+        pass
 
 
 def copy_of(name, folder):

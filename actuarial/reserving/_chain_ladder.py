@@ -52,7 +52,8 @@ def about_origins(triangle: Triangle, pattern: Pattern, among: Bools | bool = Tr
         yield Note("empty_origin", f"{message} {remedy}")
     young = among & (triangle.latest != 0) & (to_ultimate > 1 / BARELY_DEVELOPED)
     if young.any():
-        message = f"Origin {listing(origins[young])} is under 5% developed, so chain ladder is mostly noise."
+        subject = f"Origin {origins[young][0]} is" if young.sum() == 1 else f"Origins {listing(origins[young])} are"
+        message = f"{subject} under 5% developed, so chain ladder is mostly noise."
         yield Note("young_origin", f"{message} {remedy}")
 
 

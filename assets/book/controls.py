@@ -25,7 +25,7 @@ class Acceptance(Section):
     @field_validator("why")
     @classmethod
     def _gives_a_reason(cls, why: str) -> str:
-        if not why.strip():
+        if not why.strip(" .…\t\n"):  # the dots are those that `close` prints
             raise ValueError("say why the warning is accepted. The report and the sign-off log show it.")
         return " ".join(why.split())
 

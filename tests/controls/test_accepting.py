@@ -36,6 +36,11 @@ def lines_to_paste(refusal):
     return refusal.err[refusal.err.index("accept = [") :].replace("...", "sold <i>in May")
 
 
+def test_the_dots_that_close_prints_are_no_reason():
+    with pytest.raises(InputError, match="say why the warning is accepted"):
+        parse_book('[controls]\naccept = [{ code = "stale_data", why = "..." }]')
+
+
 def test_a_strict_book_closes_on_the_pasted_lines_without_a_new_run(strict):
     refusal = close(strict)
     assert (refusal.status, "It was in 2023Q4" in refusal.err) == (2, True)

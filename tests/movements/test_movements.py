@@ -289,3 +289,10 @@ def test_real_claims_tie_for_five_quarters(tmp_path, grain):
         assert (found["opening"], found["closing"]) == approx((opening, book.reserve("selected")), abs=1e-4)
         assert (-found["payments"], sum(actual for *_, actual in versus(book))) == approx((paid, paid), abs=1e-6)
         assert found["restated_data"] == found["changed_judgement"] == 0
+
+
+@pytest.mark.parametrize(("amount", "warns"), [(5, False), (200, True)])
+def test_a_large_restatement_of_the_opening_reserve_is_a_warning(tmp_path, amount, warns):
+    book = run(Book(tmp_path, PLAIN, claims=BASE), "2023Q4")
+    run(book.write(claims=BASE + f"2023-02-01,2023-11-15,{amount}\n"), "2024Q4")
+    assert ("large_restatement" in book.codes("warning")) == warns

@@ -9,7 +9,6 @@ import pytest
 
 from assets.engine import warehouse
 from assets.sources import stored_files as files
-from pipelines.recording import open_records
 from tests.books import HEADER, LEDGER, Book, command, payments
 
 SETTINGS = f'{LEDGER}[reserving]\nmethods = ["mack"]\n'
@@ -25,10 +24,7 @@ def ran(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def loaded(tmp_path_factory):
-    """With its Dagster records, which are slow to set up."""
-    book = Book(tmp_path_factory.mktemp("loaded"), SETTINGS, claims=HEADER + payments()).run(only="ingest")
-    open_records(book.folder).dispose()
-    return book
+    return Book(tmp_path_factory.mktemp("loaded"), SETTINGS, claims=HEADER + payments()).run(only="ingest")
 
 
 def test_help_imports_nothing_slow():

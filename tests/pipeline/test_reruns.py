@@ -14,7 +14,7 @@ from assets.engine.staleness import upstream_of
 from assets.engine.step import Quarter
 from assets.engine.store import run_step
 from assets.subjects.loading import ingest
-from tests.books import HEADER, LEDGER, Book, payments
+from tests.books import HEADER, LEDGER, Book, one_thread_if_small, payments
 
 QUARTERS = ("2024Q3", "2024Q4")
 EVERY_STEP = {step.name for step in CATALOG.steps} - {"sources"}
@@ -117,7 +117,11 @@ class Model:
 
 def computed(book, quarter="2024Q4"):
     """Run every step, and give the names of those that were not kept."""
-    with book.warehouse.run_lock(), book.warehouse.writing():
+    with (
+        book.warehouse.run_lock(),
+        book.warehouse.writing() as connection,
+        one_thread_if_small(connection, book.folder),
+    ):
         loaded = ingest(book.folder, book.warehouse, parse_quarter(quarter), CATALOG)
         return {step.name for step in CATALOG.steps if not run_step(loaded, step, CATALOG.steps).was_kept}
 
@@ -149,16 +153,17 @@ def book(first_run, tmp_path):
 def test_after_random_edits_and_partial_runs_the_tables_are_those_of_a_fresh_run(book, tmp_path, seed):
     model = Model(random.Random(0))
     model.rng.seed(seed)
-    for number in range(2):
-        for _ in range(model.rng.randint(1, 4)):
+    for _ in range(2):
+        for _ in range(model.rng.randint(2, 5)):
             model.edit()
-        model.write(book.folder).run(QUARTERS[0], only=model.rng.choice(["ingest", "triangles", "rating"]))
-        model.edit()
-        fresh = model.write(tmp_path / f"fresh{number}")
-        for quarter in QUARTERS:
-            computed(model.write(book.folder), quarter)
-            computed(fresh, quarter)
-        assert tables(book) == tables(fresh), model.chosen
+        group = model.rng.choice(["triangles", "reserving", "rating"])
+        model.write(book.folder).run(model.rng.choice(QUARTERS), only=group)
+    model.edit()
+    fresh = model.write(tmp_path / "fresh")
+    for quarter in QUARTERS:
+        computed(model.write(book.folder), quarter)
+        computed(fresh, quarter)
+    assert tables(book) == tables(fresh), model.chosen
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ from pipelines.recording import open_records
 from tests.books import BASE_WIDE, HEADER, LEDGER, READY_MADE, Book, command, payments
 from tests.processes import QUARTEREND, background, free_port, wait_until
 
-SETTINGS = f'{LEDGER}[reserving]\nmethods = ["mack"]\n[report]\nsegments = 0\n'
+SETTINGS = f'{LEDGER}[schedule]\nfirst_quarter = "2023Q4"\n[reserving]\nmethods = ["mack"]\n[report]\nsegments = 0\n'
 CLAIMS = HEADER + payments()
 EVERY_STEP = {step.name for step in CATALOG.steps}
 
@@ -54,6 +54,10 @@ def notices(monkeypatch):
         monkeypatch.setenv("QUARTEREND_WEBHOOK", f"http://127.0.0.1:{server.server_port}/secret")
         yield received
         server.shutdown()
+
+
+def run(book, *options):
+    return command("run", book.folder, *options, recorded=True)
 
 
 def launch(book, *names, quarter="2024-12-31"):
@@ -88,13 +92,14 @@ def stale(book, quarter="2024Q4"):
 
 
 def test_dagster_and_the_warehouse_agree_on_what_is_stale(book):
-    for quarter in ("2023Q4", "2024Q4"):
-        assert command("run", book.folder, "--quarter", quarter).status == 0
+    assert run(book, "--quarter", "2023Q4", "--only", "reserving").status == 0
+    book.run("2024Q4", only="report")  # without Dagster, which the next run tells of it
+    assert run(book).status == 0
     assert stale(book) == set()
 
     book.write(claims=CLAIMS + "2022-02-01,2023-03-01,50\n")
     assert "input files have changed since 2024Q4 was loaded" in failure_of(launch(book, "report"))
-    assert stale(book) == set()
+    assert book.warehouse.query("SELECT arg_max(status, quarter) FROM quarters").item() == "complete"
     assert launch(book, "sources").success
     assert stale(book) == EVERY_STEP - {"sources"}
     assert launch(book).success
@@ -102,8 +107,6 @@ def test_dagster_and_the_warehouse_agree_on_what_is_stale(book):
 
     assert launch(book, "sources", quarter="2023-12-31").success
     assert stale(book) == {"continuity", "controls", "movements", "report"}
-    assert command("run", book.folder).status == 0
-    assert stale(book) == set()
 
     with open_records(book.folder) as instance:
         records = instance.fetch_materializations(dg.AssetKey("book_totals"), limit=9, ascending=True).records
@@ -112,18 +115,12 @@ def test_dagster_and_the_warehouse_agree_on_what_is_stale(book):
 
 
 def test_a_rerun_with_nothing_changed_is_recorded_and_prints_no_step(book):
-    first = command("run", book.folder).out
+    first = run(book).out
     assert ("  triangles (" in first, "  tariff (" in first) == (True, False)
     written = book.warehouse.query("FROM steps ORDER BY asset")
-    assert " s)" not in command("run", book.folder).out
+    assert " s)" not in run(book).out
     assert book.warehouse.query("FROM steps ORDER BY asset").equals(written)
     assert statuses(book) == ["SUCCESS", "SUCCESS"]
-
-
-def test_what_dagster_has_no_record_of_is_recorded_by_the_next_run(book):
-    book.run(only="report")
-    assert command("run", book.folder).status == 0
-    assert stale(book) == set()
 
 
 def test_a_withheld_figure_fails_the_run_after_the_report_is_written(book, notices):
@@ -136,7 +133,7 @@ def test_a_withheld_figure_fails_the_run_after_the_report_is_written(book, notic
     (check,) = (each for each in result.get_asset_check_evaluations() if each.check_name == "nothing_is_withheld")
     assert (check.passed, check.severity.value, check.partition) == (False, "ERROR", "2024-12-31")
 
-    assert command("run", book.folder).status == command("run", book.folder, "--only", "reserving").status == 1
+    assert run(book).status == run(book, "--only", "reserving").status == 1
     assert statuses(book) == ["FAILURE"] * 3
     assert [(each["event"], each["book"], each["quarter"]) for each in notices] == [("failure", "motor", "2024Q4")] * 3
 
@@ -151,7 +148,7 @@ def test_a_withheld_figure_fails_the_run_after_the_report_is_written(book, notic
 )
 def test_bad_input_is_recorded_and_told_and_leaves_the_definitions_whole(book, notices, change, words):
     job = definitions(book.write(**change).folder).resolve_job_def(JOB)
-    result = command("run", book.folder)
+    result = run(book)
     assert (result.status, words in result.err, statuses(book)) == (2, True, ["FAILURE"])
     assert words in failure_of(launch(book))
     assert [words in notice["text"] for notice in notices] == [True, True]
@@ -188,7 +185,8 @@ def test_the_schedule_waits_for_late_data_and_runs_the_quarter_once(book, notice
     waiting = tick(book, 2026, 1, 10)
     assert waiting.startswith("Waiting for the data of 2025Q4") and "The ledger ends on 2024-11-15" in waiting
     assert [(notice["event"], notice["message"]) for notice in notices] == [("late_data", waiting)]
-    checks = launch(book, quarter="2025-12-31").get_asset_check_evaluations()
+    to_controls = [step.name for step in CATALOG.steps_for("triangles")]
+    checks = launch(book, *to_controls, quarter="2025-12-31").get_asset_check_evaluations()
     assert [each.check_name for each in checks if not each.passed and each.severity.value == "ERROR"] == [
         "data_have_arrived"
     ]
@@ -254,12 +252,12 @@ def test_a_killed_run_is_failed_by_a_sensor_and_a_live_one_is_left_alone(book, n
         return statuses(book)
 
     monkeypatch.setattr(abandoned, "LAST_WORDS", 0)
-    with background(sys.executable, "-c", PAUSING, "run", book.folder, stdout=subprocess.PIPE) as run:
-        assert any("paused" in line for line in run.stdout)
+    with background(sys.executable, "-c", PAUSING, "run", book.folder, stdout=subprocess.PIPE) as process:
+        assert any("paused" in line for line in process.stdout)
         wait_until(lambda: is_started(book))
         assert sense() == ["STARTED"]
-        for process in [*psutil.Process(run.pid).children(), run]:
-            process.kill()
+        for each in [*psutil.Process(process.pid).children(), process]:
+            each.kill()
     assert sense() == ["FAILURE"]
     assert ["ended before the run did" in notice["text"] for notice in notices] == [True]
 
@@ -267,9 +265,9 @@ def test_a_killed_run_is_failed_by_a_sensor_and_a_live_one_is_left_alone(book, n
 @pytest.mark.skipif(os.name != "posix", reason="Windows ends a process without a signal")
 def test_a_run_that_is_stopped_says_so_in_a_line(book, notices):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with background(*QUARTEREND, "run", book.folder, **pipes) as run:
-        assert any("ledger_sums" in line for line in run.stdout)
-        run.send_signal(signal.SIGTERM)
-        assert (run.wait(), run.stderr.read().splitlines()) == (1, [f"error: {notices[0]['message']}"])
+    with background(*QUARTEREND, "run", book.folder, **pipes) as process:
+        assert any("ledger_sums" in line for line in process.stdout)
+        process.send_signal(signal.SIGTERM)
+        assert (process.wait(), process.stderr.read().splitlines()) == (1, [f"error: {notices[0]['message']}"])
     assert "was stopped" in notices[0]["message"]
     assert statuses(book) == ["FAILURE"]

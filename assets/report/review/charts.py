@@ -36,7 +36,7 @@ def distribution(trial: Trial, stored: Booked | None) -> Figure | None:
     quantiles = {"Now": ranged.quantiles(LEVELS)}
     if stored and stored.quantiles and not np.allclose(stored.quantiles, quantiles["Now"]):
         quantiles["Stored"] = np.array(stored.quantiles)
-    return distribution_chart(quantiles, {"Reserve now": ranged.total_reserve})
+    return distribution_chart(quantiles, {"Reserve now": ranged.total_reserve}, "A tick marks the 99.5% point.")
 
 
 def development(trial: Trial, name: str) -> Figure:

@@ -1,13 +1,15 @@
 """Two stored quarters side by side: each segment's movement, and its actual against expected payments."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 from functools import partial
 
 from actuarial import Note, Refusal
 from actuarial.reserving import Basis, ByOrigin, Payments
-from actuarial.text import listing
+from actuarial.text import amount_text, listing
+from assets.book.periods import quarter_label
 from assets.engine.staleness import up_to_date
 from assets.engine.step import Output, Quarter
 from assets.subjects.movements.details import add_actual_vs_expected, add_changes, add_payments, reasons
@@ -30,6 +32,7 @@ from assets.subjects.reinsurance.tables import NET_RESERVES
 from assets.subjects.reserving.booked import booked_cash_flows
 from assets.subjects.reserving.segments import booked_bases, with_monthly_premiums
 
+LARGE_RESTATEMENT = Decimal("0.25")  # of the opening reserve
 Item = tuple[str, Side | None, Side | None, dict[str, str]]  # a segment, its two sides, and each key's reason
 
 
@@ -102,6 +105,17 @@ def _net_reserves(quarter: Quarter) -> dict[str, ByOrigin]:
     return {name: ByOrigin.of(rows["origin"], rows["net"]) for (name,), rows in by_segment.items()}
 
 
+def _large_restatement(opened: date, opening: Decimal, restated: Decimal) -> Iterator[Note]:
+    if opening and abs(restated) > LARGE_RESTATEMENT * abs(opening):
+        label = quarter_label(opened)
+        yield Note(
+            "large_restatement",
+            f"Changes to data from before {opened} move the opening reserve of {amount_text(float(opening))} by "
+            f"{amount_text(float(restated))}. If {label} was only a trial, run it again on today's files. "
+            "Otherwise find out why the history changed.",
+        )
+
+
 def _compare_segment(opened: date, year_end: int, has_treaties: bool, item: Item) -> Output:
     name, old, new, why = item
     output = Output()
@@ -110,6 +124,7 @@ def _compare_segment(opened: date, year_end: int, has_treaties: bool, item: Item
         steps |= _explained(opened, old, new, why, output)
         add_actual_vs_expected(output, opened, old, new)
     steps |= ends(opened, old, new)
+    output.add_notes(name, *_large_restatement(opened, steps["opening"].total, steps["restated_data"].total))
     order = [step for step in POSITIONS if step in steps]
     output.add(
         MOVEMENTS_TABLE,
