@@ -13,16 +13,17 @@ import dagster as dg
 from assets.book.book import Book
 from assets.book.errors import InputError, StepError
 from assets.catalog import CATALOG
-from assets.engine.staleness import resting_on, upstream_of
+from assets.engine.staleness import resting_on
 from assets.engine.step import Step
 from assets.engine.tables import Table
 from assets.engine.versions import code_version, digest, libraries
 from assets.receipts import Receipt
+from assets.subjects.controls.steps import CONTINUITY_STEP
 from assets.subjects.loading import SOURCES_STEP
-from assets.subjects.reserving.steps import SELECTED_STEP
+from assets.subjects.movements.steps import MOVEMENTS_STEP
 
 OWNERS = {"ingest": "data", "triangles": "data", "reserving": "reserving", "report": "reserving"}  # else pricing
-QUARTERS_BACK = 12  # in which Dagster looks for a change; each one adds to the time of every run
+EARLIER_QUARTERS = "earlier_quarters"
 STATE = "quarterend/state"  # a tag of each materialisation
 _LOOKING_BACK = resting_on((step.name for step in CATALOG.steps if step.looks_back(Book())), CATALOG.steps)
 
@@ -50,7 +51,10 @@ class Graph:
     def named(self, name: str) -> str:
         return re.sub(r"\W", "_", "_".join([*self.prefix, name]))
 
-    def asset(self, step: Step) -> dg.AssetsDefinition:
+    def assets(self) -> list[dg.AssetsDefinition | dg.AssetSpec]:
+        return [*map(self._asset, CATALOG.steps), self._earlier_quarters()]
+
+    def _asset(self, step: Step) -> dg.AssetsDefinition:
         """The asset that runs a step and its checks. The step's first table is the asset's table."""
         resource = self.named("runner")
 
@@ -70,23 +74,37 @@ class Graph:
         def materialise(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
             runner: RunsSteps = getattr(context.resources, resource)
             try:
-                yield _result(step, runner.run(step, date.fromisoformat(context.partition_key)))
+                receipt = runner.run(step, date.fromisoformat(context.partition_key))
+                for end, version in receipt.histories.items():
+                    tags = {"dagster/data_version": version}
+                    context.log_event(dg.AssetObservation(self.key(EARLIER_QUARTERS), partition=str(end), tags=tags))
+                yield _result(step, receipt)
                 runner.conclude(step)
             except (InputError, StepError) as error:
                 raise dg.Failure(str(error), allow_retries=False) from error
 
         return materialise
 
+    def _earlier_quarters(self) -> dg.AssetSpec:
+        """To depend on the earlier partitions themselves would make a backfill run quarters that nobody asked for."""
+        return dg.AssetSpec(
+            self.key(EARLIER_QUARTERS),
+            description="The state of the quarters before this one. A run that changes it reports that here.",
+            group_name=self.named("ingest"),
+            owners=["team:data"],
+            partitions_def=self.quarters,
+        )
+
     def _deps(self, step: Step) -> list[dg.AssetDep]:
-        """Dagster calls an asset stale only if a direct parent has changed. So each depends on `sources`, which records
-        the settings, and one that rests on earlier quarters also depends on theirs.
-        """
-        back = dict.fromkeys([*(earlier.name for earlier in step.after), SOURCES_STEP.name], 0)
+        """Dagster calls an asset stale only if a direct parent has changed, so each depends on `sources` too."""
+        names = dict.fromkeys([*(earlier.name for earlier in step.after), SOURCES_STEP.name])
         if step.name in _LOOKING_BACK:
-            back[SOURCES_STEP.name] = QUARTERS_BACK
-            if SELECTED_STEP in upstream_of(step.name, CATALOG.steps):
-                back[SELECTED_STEP.name] = 1
-        return [dg.AssetDep(self.key(name), partition_mapping=_since(quarters)) for name, quarters in back.items()]
+            names[EARLIER_QUARTERS] = None
+        deps = [dg.AssetDep(self.key(name)) for name in names]
+        if step in (CONTINUITY_STEP, MOVEMENTS_STEP):
+            previous = dg.TimeWindowPartitionMapping(start_offset=-1, end_offset=-1)
+            deps.append(dg.AssetDep(self.key(step.name), partition_mapping=previous))
+        return deps
 
     def _check_specs(self, step: Step) -> list[dg.AssetCheckSpec]:
         with warnings.catch_warnings(action="ignore", category=dg.PreviewWarning):  # checks by partition
@@ -134,13 +152,6 @@ def _result(step: Step, receipt: Receipt) -> dg.MaterializeResult:
         data_version=dg.DataVersion(receipt.data_version),
         tags={STATE: receipt.state},
     )
-
-
-def _since(quarters_back: int) -> dg.PartitionMapping | None:
-    if not quarters_back:
-        return None
-    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # a book's first quarter has none before
-        return dg.TimeWindowPartitionMapping(start_offset=-quarters_back, allow_nonexistent_upstream_partitions=True)
 
 
 def _schema(table: Table) -> dg.TableSchema:

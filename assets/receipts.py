@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -28,9 +29,10 @@ class Receipt:
     previews: dict[str, str]  # as Markdown
     files: list[Path]
     failures: dict[str, tuple[int, list[str]]]  # by check: how many, and the first
+    histories: dict[date, str]  # by quarter, a hash of those before it, where that is news
 
 
-def receipt_of(quarter: Quarter, step: Step, outcome: Outcome, seconds: float) -> Receipt:
+def receipt_of(quarter: Quarter, step: Step, outcome: Outcome, seconds: float, histories: dict[date, str]) -> Receipt:
     main = outcome.rows[step.tables[0]]
     numbers = {column: figure for column in step.plotted for figure in main[column].drop_nulls()}
     numbers["dagster/row_count"] = len(main)
@@ -47,6 +49,7 @@ def receipt_of(quarter: Quarter, step: Step, outcome: Outcome, seconds: float) -
         previews={name: _markdown(rows.head(PREVIEW_ROWS)) for name, rows in shown.items() if len(rows)},
         files=[quarter.warehouse.path.parent / file for file in outcome.files],
         failures={check.name: (len(texts), texts[:MOST_FAILURES]) for check, texts in outcome.failures.items()},
+        histories=histories,
     )
 
 

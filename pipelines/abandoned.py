@@ -16,6 +16,7 @@ from pipelines.notices import notify
 FROM_COMMAND_LINE = {"quarterend/started_by": "command line"}  # such a run holds the lock from before it starts
 GRACE = 60.0  # seconds in which any other run may not have taken the lock yet
 LAST_WORDS = 2.0  # seconds in which a run that has let go of the lock records its end
+BETWEEN_STEPS = 30.0  # seconds for which a live run of another job may be without the lock, if each step has a process
 KILLED = "The process of this run ended before the run did. Run the quarter again."
 
 
@@ -35,12 +36,11 @@ def fail_runs(instance: dg.DagsterInstance, folder: Path, runs: list[dg.DagsterR
     dead = [run for run in latest if run and not run.is_finished]
     for run in dead:
         instance.report_run_failed(run, KILLED)  # Dagster has no public call for this
-        partition = run.tags.get("dagster/partition")
-        notify("failure", folder, date.fromisoformat(partition) if partition else None, KILLED)
+        _tell(folder, run, KILLED)
     return len(dead)
 
 
-def abandoned_runs_sensor(name: str, folder: Path) -> dg.SensorDefinition:
+def abandoned_runs_sensor(name: str, folder: Path, keys: set[dg.AssetKey]) -> dg.SensorDefinition:
     @dg.sensor(
         name=name,
         minimum_interval_seconds=30,
@@ -50,16 +50,44 @@ def abandoned_runs_sensor(name: str, folder: Path) -> dg.SensorDefinition:
     def abandoned_runs(context: dg.SensorEvaluationContext) -> dg.SkipReason:
         instance = context.instance
         runs = started_runs(instance, FROM_COMMAND_LINE | book_tag(folder), time.time())
-        runs += [run for run in started_runs(instance, book_tag(folder), time.time() - GRACE) if run not in runs]
-        if not runs or not _stays_free(Warehouse(folder / "output")):
+        older = started_runs(instance, {}, time.time() - GRACE)
+        runs += [run for run in older if _is_of_the_book(run, folder, keys) and run not in runs]
+        are_of_the_job = all(book_tag(folder).items() <= run.tags.items() for run in runs)
+        if not runs or not _stays_free(Warehouse(folder / "output"), LAST_WORDS if are_of_the_job else BETWEEN_STEPS):
             return dg.SkipReason("No run has been abandoned.")
         return dg.SkipReason(f"Abandoned runs that were marked as failed: {fail_runs(instance, folder, runs)}.")
 
     return abandoned_runs
 
 
-def _stays_free(warehouse: Warehouse) -> bool:
-    if warehouse.is_being_run():
-        return False
-    time.sleep(LAST_WORDS)
-    return not warehouse.is_being_run()
+def crashed_runs_sensor(name: str, folder: Path, keys: set[dg.AssetKey]) -> dg.SensorDefinition:
+    @dg.run_failure_sensor(
+        name=name,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+        description="Tells the webhook of a run that Dagster itself failed, such as one that ran out of memory.",
+    )
+    def crashed_runs(context: dg.RunFailureSensorContext) -> None:
+        was_told = context.get_step_failure_events() or context.failure_event.message == KILLED
+        if _is_of_the_book(context.dagster_run, folder, keys) and not was_told:
+            _tell(folder, context.dagster_run, context.failure_event.message or KILLED)
+
+    return crashed_runs
+
+
+def _is_of_the_book(run: dg.DagsterRun, folder: Path, keys: set[dg.AssetKey]) -> bool:
+    """A run from an asset's page, or of a backfill, lacks the job's tag."""
+    return book_tag(folder).items() <= run.tags.items() or bool(run.asset_selection and run.asset_selection <= keys)
+
+
+def _tell(folder: Path, run: dg.DagsterRun, message: str) -> None:
+    partition = run.tags.get("dagster/partition")
+    notify("failure", folder, date.fromisoformat(partition) if partition else None, message)
+
+
+def _stays_free(warehouse: Warehouse, seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not warehouse.is_being_run():
+        if time.monotonic() >= deadline:
+            return True
+        time.sleep(0.25)
+    return False

@@ -15,7 +15,7 @@ from assets.book.errors import InputError
 from assets.catalog import CATALOG
 from assets.graph import Graph
 from assets.runner import Runner
-from pipelines.abandoned import abandoned_runs_sensor, book_tag
+from pipelines.abandoned import abandoned_runs_sensor, book_tag, crashed_runs_sensor
 from pipelines.notices import notify_failure
 from pipelines.triggers import changed_files_sensor, quarter_end_schedule
 
@@ -41,13 +41,15 @@ def definitions(
     parents = [upstream] if isinstance(upstream, Upstream) else list(upstream or ())
     settings = schedule_of(folder)
     graph = Graph(quarters_from(settings.first_quarter, settings.timezone), list(filter(None, prefix)), parents)
+    keys = {graph.key(step.name) for step in CATALOG.steps}
     return dg.Definitions(
-        assets=[graph.asset(step) for step in CATALOG.steps],
+        assets=graph.assets(),
         jobs=[quarter_end_job(graph, folder)],
         schedules=[quarter_end_schedule(graph.named("after_quarter_end"), graph.named(JOB), folder, settings)],
         sensors=[
             changed_files_sensor(graph.named("changed_files"), graph.named(JOB), folder),
-            abandoned_runs_sensor(graph.named("abandoned_runs"), folder),
+            abandoned_runs_sensor(graph.named("abandoned_runs"), folder, keys),
+            crashed_runs_sensor(graph.named("crashed_runs"), folder, keys),
         ],
         resources={graph.named("runner"): _locked_runner(folder)},
     )

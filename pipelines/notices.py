@@ -8,13 +8,20 @@ from http.client import HTTPException
 from pathlib import Path
 from typing import Literal
 from urllib.error import HTTPError
-from urllib.request import Request, urlopen
+from urllib.request import HTTPRedirectHandler, Request, build_opener
 
 from assets.book.errors import described
 from assets.book.periods import quarter_label
 
 VARIABLE = "QUARTEREND_WEBHOOK"
 TIMEOUT = 10  # seconds
+
+
+class _NoRedirect(HTTPRedirectHandler):
+    """Following one would drop the notice's body."""
+
+    def redirect_request(self, *_: object, **__: object) -> None:
+        return None
 
 
 def notify_failure(folder: Path, end: date | None, error: BaseException) -> None:
@@ -43,8 +50,9 @@ def notify(event: Literal["failure", "late_data"], folder: Path, end: date | Non
 def _post(address: str, body: bytes) -> str | None:
     if not address.lower().startswith(("http://", "https://")):
         return "its address must start with https:// or http://"
+    request = Request(address, body, {"Content-Type": "application/json"})
     try:
-        with urlopen(Request(address, body, {"Content-Type": "application/json"}), timeout=TIMEOUT):
+        with build_opener(_NoRedirect).open(request, timeout=TIMEOUT):
             return None
     except HTTPError as error:
         return f"it answered with the status {error.code}"

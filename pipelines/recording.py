@@ -10,7 +10,6 @@ from pathlib import Path
 import dagster as dg
 
 from assets.book.errors import StepError
-from assets.catalog import CATALOG
 from assets.engine.step import Step
 from assets.graph import STATE, Graph
 from assets.receipts import Receipt
@@ -91,7 +90,7 @@ def record(start: Start, receive: Callable[[], Receipt | End]) -> None:
     graph = Graph(quarters_from(min(settings.first_quarter, start.end), settings.timezone))
     repository = dg.create_repository_using_definitions_args(
         "__repository__",
-        assets=[graph.asset(step) for step in CATALOG.steps],
+        assets=graph.assets(),
         jobs=[quarter_end_job(graph, start.folder)],
         resources={"runner": listener},
     )

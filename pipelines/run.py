@@ -32,9 +32,13 @@ from pipelines.recorder import End, Recorder, Start
 
 
 def run(book: Path, quarter_name: str | None, only: str, scheduler: str | None, recorder: Recorder) -> int:
-    folder = book_folder(book)
-    end = parse_quarter(quarter_name) if quarter_name else None
-    require_ended(end)
+    try:
+        folder = book_folder(book)
+        end = parse_quarter(quarter_name) if quarter_name else None
+        require_ended(end)
+    except InputError as error:  # there is no book, or no quarter, to record it under
+        notify_failure(book, None, error)
+        raise
     steps = CATALOG.steps_for(only) or CATALOG.steps[:1]
     runner = Runner(folder, steps=steps, on_wait=_print_waiting)
     with (

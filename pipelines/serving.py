@@ -37,7 +37,8 @@ def serve(folder: Path, port: int, read_only: bool = False) -> int:
     if read_only:
         server.append("--read-only")
     say(f"Dagster will be at http://127.0.0.1:{port} in a few seconds. Stop it with Ctrl+C.")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stop in (signal.SIGINT, signal.SIGTERM):  # where a shell has the first ignored, Dagster would ignore both
+        signal.signal(stop, signal.default_int_handler)
     with ExitStack() as running, suppress(KeyboardInterrupt):
         processes = [_start(command, folder, running) for command in (server, ["dagster-daemon", "run", *shared])]
         while all(process.poll() is None for process in processes):

@@ -58,7 +58,8 @@ def _daily_from(settings: Schedule) -> list[str]:
     lines = []
     for first_month in (1, 4, 7, 10):
         due = date(2001, first_month, 1) + timedelta(days=settings.days_after - 1)
-        lines.append(f"0 {settings.hour} {due.day}-31 {due.month} *")
+        days = "31" if due.day == 31 else f"{due.day}-31"  # Dagster reads 31-31 as every day
+        lines.append(f"0 {settings.hour} {days} {due.month} *")
         lines.append(f"0 {settings.hour} * {','.join(map(str, range(due.month + 1, first_month + 3)))} *")
     return lines
 

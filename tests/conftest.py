@@ -1,6 +1,7 @@
 import gc
 import inspect
 import os
+import signal
 
 import pytest
 from hypothesis import settings
@@ -8,6 +9,9 @@ from hypothesis import settings
 if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
     for pool in ("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(pool, "1")
+
+# A shell's background job ignores SIGINT. Dagster would copy that to SIGTERM, and no test could stop its servers.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 gc.set_threshold(50_000)  # as the command line does, since searching Dagster's modules for garbage is slow
 

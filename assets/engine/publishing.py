@@ -27,16 +27,16 @@ def published_folder(quarter: Quarter) -> Path:
     return quarter.warehouse.path.parent / "published" / quarter.label
 
 
-def publish(quarter: Quarter, tables: Sequence[Table]) -> None:
+def publish(quarter: Quarter, tables: Sequence[Table], afresh: bool = False) -> None:
     """Unless the quarter is not complete, or is published already as it stands. Hold the run lock."""
     with quarter.warehouse.reading():
         if status_of(quarter) != "complete":
             return
         folder = published_folder(quarter)
         state = _state(quarter)
-        if _receipt(quarter).is_file() and _receipt(quarter).read_bytes() == _listing(folder, state):
+        if not afresh and _manifest(quarter).is_file() and _manifest(quarter).read_bytes() == _listing(folder, state):
             return
-        draft = _receipt(quarter).with_suffix(".new")
+        draft = _manifest(quarter).with_suffix(".new")
         try:
             _write(quarter, tables, draft)
             _swap(draft, folder)
@@ -45,7 +45,7 @@ def publish(quarter: Quarter, tables: Sequence[Table]) -> None:
             raise StepError(f"{folder} cannot be written: {error}. {advice}") from error
         finally:
             shutil.rmtree(draft, ignore_errors=True)
-    replace_file(_receipt(quarter), _listing(folder, state))
+    replace_file(_manifest(quarter), _listing(folder, state))
 
 
 def altered_files(quarter: Quarter, tables: Sequence[Table]) -> Iterator[str]:
@@ -57,7 +57,7 @@ def altered_files(quarter: Quarter, tables: Sequence[Table]) -> Iterator[str]:
     if status_of(quarter) != "complete" or not folder.is_dir():
         return
     stored = {f"{table.name}.parquet": table for table in tables if quarter.warehouse.has_table(table.name)}
-    listed = json.loads(_receipt(quarter).read_bytes())["files"] if _receipt(quarter).is_file() else stored
+    listed = json.loads(_manifest(quarter).read_bytes())["files"] if _manifest(quarter).is_file() else stored
     for name in sorted({*listed, *(path.name for path in folder.glob("*.parquet"))}):
         place = f"published/{quarter.label}/{name}"
         if name not in stored:
@@ -84,7 +84,7 @@ def _state(quarter: Quarter) -> str:
     return digest(digest_of_rows([quarter.read(QUARTERS), steps]))
 
 
-def _receipt(quarter: Quarter) -> Path:
+def _manifest(quarter: Quarter) -> Path:
     """The file that says what was last published. It lies outside `published`, with the drafts."""
     return quarter.warehouse.path.parent / "publishing" / f"{quarter.label}.json"
 

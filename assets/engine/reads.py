@@ -119,5 +119,5 @@ def _version(read: str, quarter: Quarter, all_steps: Sequence[Step]) -> str | No
             fingerprint, settings = quarter.recall("quarters", "fingerprint, settings").row(0)
             return digest(fingerprint, settings_in_report(settings), book.report.at(quarter.end))
         case ["history"]:
-            return digest_of_rows([history(quarter, all_steps)])
+            return history(quarter, all_steps)
     return None  # another release noted it

@@ -3,13 +3,13 @@
 A step is up to date while its row of `steps` has the quarter's fingerprint.
 """
 
+import json
 from collections.abc import Iterable, Sequence
 from datetime import date
 
-import polars as pl
-
 from assets.engine.step import Quarter, Step
-from assets.engine.tables import FINDINGS
+from assets.engine.tables import FINDINGS, STEPS
+from assets.engine.versions import digest
 from assets.engine.warehouse import Warehouse
 
 LOOKED_BACK_AT = ("triangles", "reserving")  # the groups whose rows a later quarter reads
@@ -54,26 +54,36 @@ def outdate(quarter: Quarter, names: Iterable[str]) -> None:
 
 def outdate_later_quarters(quarter: Quarter, all_steps: Sequence[Step]) -> None:
     """This quarter has changed, and with it whatever looks back at it. A closed quarter stays as it was signed."""
-    if newest_run(quarter.warehouse) == quarter.end:
-        return
-    sql = """
-        SELECT quarter FROM quarters WHERE quarter > $quarter AND quarter NOT IN (
-            SELECT quarter FROM closings GROUP BY quarter HAVING arg_max(action, entry) = 'close'
-        )
-    """
-    for end in quarter.query(sql)["quarter"]:
-        later = Quarter(quarter.warehouse, end)
+    for later in open_quarters_after(quarter):
         outdate(later, resting_on((step.name for step in all_steps if step.looks_back(later.book)), all_steps))
 
 
-def history(quarter: Quarter, all_steps: Sequence[Step]) -> pl.DataFrame:
-    """The state of all that this quarter can look back at."""
+def open_quarters_after(quarter: Quarter) -> list[Quarter]:
+    if newest_run(quarter.warehouse) == quarter.end:
+        return []
+    sql = """
+        SELECT quarter FROM quarters WHERE quarter > $quarter AND quarter NOT IN (
+            SELECT quarter FROM closings GROUP BY quarter HAVING arg_max(action, entry) = 'close'
+        ) ORDER BY quarter
+    """
+    return [Quarter(quarter.warehouse, end) for end in quarter.query(sql)["quarter"]]
+
+
+def history(quarter: Quarter, all_steps: Sequence[Step]) -> str:
+    """A hash of the state of all that this quarter can look back at."""
     sql = """
         SELECT quarter, q.fingerprint, asset, s.fingerprint = q.fingerprint AS is_current, data_version
         FROM quarters q JOIN steps s USING (quarter)
         WHERE quarter < $quarter AND list_contains($names, asset) ORDER BY quarter, asset
     """
-    return quarter.query(sql, names=[step.name for step in all_steps if step.group in LOOKED_BACK_AT])
+    return digest(quarter.query(sql, names=[step.name for step in all_steps if step.group in LOOKED_BACK_AT]).rows())
+
+
+def left_behind(quarter: Quarter, all_steps: Sequence[Step]) -> set[str]:
+    """The steps that looked back at earlier quarters which have changed since. A closed quarter may have some."""
+    now = history(quarter, all_steps)
+    records = quarter.read(STEPS).select("asset", "reads").drop_nulls()
+    return {asset for asset, reads in records.iter_rows() if json.loads(reads).get("history", now) != now}
 
 
 def update_status(quarter: Quarter, all_steps: Sequence[Step]) -> None:

@@ -80,7 +80,13 @@ def test_each_fault_of_a_segment_draws_its_own_warning(tmp_path):
     for words in ("In balances, a claim's paid", "set accidents_from = 2018-01-01", "accidents_from = 2017-01-01"):
         assert words in book.findings()
     failing = {check.name for check in CONTROLS_STEP.checks if check.failures(book.quarter)}
-    assert failing == {"data_are_current", "nothing_is_missing", "history_is_whole", "rows_are_movements"}
+    assert failing == {
+        "data_are_current",
+        "data_have_arrived",
+        "nothing_is_missing",
+        "history_is_whole",
+        "rows_are_movements",
+    }
     assert not any(check.blocking for check in CONTROLS_STEP.checks)
     assert book.value("SELECT last_transaction FROM ledger_spans WHERE segment = 'cut short'") <= date(2025, 11, 15)
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,7 @@ from actuarial.credibility import Panel, hachemeister, time_varying
 from assets.book.errors import InputError
 from assets.book.periods import parse_quarter
 from assets.catalog import CATALOG
-from assets.engine.store import store
+from assets.engine.store import run_step
 from assets.report.blocks import Figure, Grid
 from assets.report.pages.credibility import chapters as pages
 from assets.subjects.credibility.periods import periods_named
@@ -33,9 +34,7 @@ def priced(folder, settings=STUDY, quarter="2024Q4", **files):
     book = Book(folder, settings, **({"fleets": FLEETS} | files))
     with book.warehouse.run_lock(), book.warehouse.writing():
         book.quarter = ingest(folder, book.warehouse, quarter and parse_quarter(quarter), CATALOG)
-        with book.warehouse.transaction():
-            store(book.quarter, PREMIUMS_STEP, PREMIUMS_STEP.compute(book.quarter))
-            assert PREMIUMS_STEP.checks[0].failures(book.quarter) == []
+        assert run_step(book.quarter, replace(PREMIUMS_STEP, after=()), CATALOG.steps).blocking == []
     return book
 
 

@@ -296,3 +296,9 @@ def test_a_large_restatement_of_the_opening_reserve_is_a_warning(tmp_path, amoun
     book = run(Book(tmp_path, PLAIN, claims=BASE), "2023Q4")
     run(book.write(claims=BASE + f"2023-02-01,2023-11-15,{amount}\n"), "2024Q4")
     assert ("large_restatement" in book.codes("warning")) == warns
+
+
+def test_a_yearly_triangle_joins_the_total_at_the_year_end_after_a_quarter_inside_the_year(tmp_path):
+    book = run(Book(tmp_path, READY_MADE + NO_RANGE, base=BASE_WIDE), "2024Q3", "2024Q4")
+    assert book.findings("error") == ""
+    assert float(book.value("SELECT amount FROM movements WHERE step = 'closing'")) == approx(138.24, abs=0.005)

@@ -24,7 +24,7 @@ def book(tmp_path):
 def test_every_asset_is_described_owned_and_partitioned_by_quarter(book):
     defs = definitions(book.folder)
     dg.Definitions.validate_loadable(defs)
-    specs = defs.resolve_all_asset_specs()
+    specs = [spec for spec in defs.resolve_all_asset_specs() if spec.key.path != ["earlier_quarters"]]
     assert len(specs) == len(CATALOG.steps)
     assert all(spec.description and spec.owners and spec.metadata["dagster/column_schema"] for spec in specs)
     assert specs[0].partitions_def.get_last_partition_key() == quarter_before(date.today()).isoformat()

@@ -92,3 +92,10 @@ def test_a_reader_of_the_warehouse_delays_a_run_for_longer_than_it_would_a_query
         reader.stdout.readline()
         result = command("run", book.folder)
     assert (result.status, "Another program has the warehouse open" in result.out) == (0, True)
+
+
+def test_accepting_a_warning_at_one_close_leaves_the_next_quarters_files_whole(book):
+    book.run("2023Q4", only="report").write(SETTINGS + '[controls]\naccept = [{ code = "no_tail", why = "short" }]\n')
+    assert command("run", book.folder).status == 0
+    assert command("close", book.folder, "--quarter", "2023Q4", "--by", "Ann").status == 0
+    assert list(publishing.altered_files(quarter(book), CATALOG.published)) == []

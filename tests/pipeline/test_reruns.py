@@ -8,13 +8,14 @@ from dataclasses import dataclass, field
 import duckdb
 import pytest
 
+from assets.book.errors import StepError
 from assets.book.periods import parse_quarter
 from assets.catalog import CATALOG
 from assets.engine.staleness import upstream_of
 from assets.engine.step import Quarter
 from assets.engine.store import run_step
 from assets.subjects.loading import ingest
-from tests.books import HEADER, LEDGER, Book, one_thread_if_small, payments
+from tests.books import HEADER, LEDGER, Book, command, one_thread_if_small, payments
 
 QUARTERS = ("2024Q3", "2024Q4")
 EVERY_STEP = {step.name for step in CATALOG.steps} - {"sources"}
@@ -235,3 +236,24 @@ def test_a_change_to_an_earlier_quarter_puts_the_later_one_out_of_date(tmp_path)
     opening = "SELECT amount::DOUBLE FROM movements WHERE step = 'opening'"
     closing = "SELECT reserve FROM book_totals WHERE quarter = '2023-12-31'"
     assert book.warehouse.query(opening).item() == pytest.approx(book.warehouse.query(closing).item())
+
+
+HOLDING = f'{LEDGER}[reserving]\nmethods = []\n[reserving.from.2023Q4]\nhold = "2022Q4"\n'
+
+
+def test_the_ultimates_of_a_half_run_quarter_are_not_held(tmp_path):
+    book = Book(tmp_path, HOLDING, claims=HEADER + payments()).run("2022Q4")
+    book.write(HOLDING.replace("methods = []", "methods = []\ntail = 1.5")).run("2022Q4", only="triangles")
+    with pytest.raises(StepError, match="The reserves of 2022Q4 are out of date"):
+        book.run("2023Q4")
+
+
+def test_a_quarter_whose_history_changed_while_it_was_closed_verifies_and_reopens_out_of_date(tmp_path):
+    book = Book(tmp_path, HOLDING, claims=HEADER + payments()).run("2022Q4")
+    book.write(claims=HEADER + payments() + "2021-02-01,2022-03-01,50\n").run("2023Q4").run("2024Q4", only="report")
+    signing = [book.folder, "--quarter", "2024Q4", "--by", "Ann"]
+    assert command("close", *signing).status == 0
+    book.run("2022Q4").run("2023Q4")
+    assert command("verify", book.folder).status == 0
+    assert command("reopen", *signing, "--why", "late claim").status == 0
+    assert "not complete" in command("close", *signing).err

@@ -178,6 +178,31 @@ def tick(book, *day):
 def test_the_schedule_ticks_daily_from_the_day_that_is_set(book):
     schedule = definitions(book.write("[schedule]\ndays_after = 35\n").folder).resolve_schedule_def("after_quarter_end")
     assert schedule.cron_schedule[:4] == ["0 6 4-31 2 *", "0 6 * 3 *", "0 6 5-31 5 *", "0 6 * 6 *"]
+    schedule = definitions(book.write("[schedule]\ndays_after = 31\n").folder).resolve_schedule_def("after_quarter_end")
+    assert schedule.cron_schedule[0] == "0 6 31 1 *"
+
+
+def test_only_an_assets_own_previous_partition_is_a_parent_so_that_a_backfill_keeps_to_its_quarters(book):
+    specs = definitions(book.folder).resolve_all_asset_specs()
+    mapped = {(spec.key.path[0], dep.asset_key.path[0]) for spec in specs for dep in spec.deps if dep.partition_mapping}
+    assert mapped == {("continuity", "continuity"), ("movements", "movements")}
+
+
+def test_a_piece_of_a_backfill_catches_up_with_an_earlier_quarter_that_ran_meanwhile(book):
+    book.run("2024Q4", only="report").run("2023Q4")
+    assert launch(book, "movements", "report").success
+    assert book.warehouse.query("SELECT arg_max(status, quarter) FROM quarters").item() == "complete"
+
+
+def test_the_webhook_hears_of_a_run_that_dagster_failed_but_not_twice_of_any(book, notices):
+    defs = definitions(book.folder)
+    with open_records(book.folder) as instance:
+        for message in ("Run execution process unexpectedly exited.", abandoned.KILLED):
+            crashed = instance.create_run_for_job(defs.resolve_job_def(JOB), tags=abandoned.book_tag(book.folder))
+            event = instance.report_run_failed(crashed, message)
+            context = dg.build_run_status_sensor_context("crashed_runs", event, instance, crashed)
+            defs.resolve_sensor_def("crashed_runs")(context.for_run_failure())
+    assert [notice["message"] for notice in notices] == ["Run execution process unexpectedly exited."]
 
 
 def test_the_schedule_waits_for_late_data_and_runs_the_quarter_once(book, notices):

@@ -173,7 +173,7 @@ def test_restating_earlier_amounts_is_pointed_out(draft_of):
     draft = draft_of(f"{TOP}[reserving.segments.motor.from.2024Q1]\nultimates = {{ 2019 = 2e4 }}")
     draft = draft.edited("motor", EDITS[12][0])
     assert list(confirmed(draft.saved, draft.book, "motor", END)) == [
-        "For motor, it confirms for this quarter the earlier ultimates of 2019."
+        "For motor, this change confirms for this quarter the earlier ultimates of 2019."
     ]
 
 

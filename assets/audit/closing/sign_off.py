@@ -22,7 +22,7 @@ from assets.book.book import Book, parse_book, read_settings
 from assets.book.errors import InputError
 from assets.engine.files import replace_file
 from assets.engine.publishing import publish
-from assets.engine.staleness import up_to_date
+from assets.engine.staleness import left_behind, open_quarters_after, outdate, resting_on, up_to_date
 from assets.engine.step import Quarter
 from assets.engine.store import has_changed, now, require_open, run_step
 from assets.engine.tables import (
@@ -32,6 +32,7 @@ from assets.engine.tables import (
     SEALS,
     SIGNED_TABLES,
     SIGNED_VERSIONS,
+    STEPS,
     Table,
 )
 from assets.engine.versions import code_version
@@ -76,7 +77,9 @@ def close(quarter: Quarter, folder: Path, person: str, catalog: Catalog, reviewe
                 record_settings(quarter, settings, fingerprint_of(book, files), report)
             quarter = Quarter(quarter.warehouse, quarter.end)
             run_step(quarter, report, catalog.steps)
-        publish(quarter, catalog.published)
+            for later in open_quarters_after(quarter):  # their movements name this one's fingerprint
+                publish(later, catalog.published, afresh=True)
+        publish(quarter, catalog.published, afresh=True)
         with stamping(quarter) as stamp:
             quarter.warehouse.prepare([*catalog.tables, SEALS])
             entry = _log(quarter, "close", person, reviewer=reviewer)
@@ -94,7 +97,7 @@ def reopen(quarter: Quarter, person: str, reason: str, catalog: Catalog) -> list
         closed = closing_entry(quarter)
         if closed is None:
             raise InputError(f"{quarter.label} is not closed, so there is nothing to reopen.")
-        quarter.warehouse.prepare([CLOSINGS, SEALS, *SIGNED_TABLES])
+        quarter.warehouse.prepare([CLOSINGS, SEALS, STEPS, *SIGNED_TABLES])
         entry = _log(quarter, "reopen", person, reason=_stated("--why", reason))
         lost = []
         if SIGNED_VERSIONS.name not in recorded_seal(quarter, closed)["item"]:
@@ -103,6 +106,7 @@ def reopen(quarter: Quarter, person: str, reason: str, catalog: Catalog) -> list
                 lost = [f"A signed file is not kept. {fault}" for fault in altered_reports(quarter)]
                 _keep_version(quarter)
                 _append(quarter, SEALS, seal_what_is_kept(quarter, entry))  # the close's own seal is in the minutes
+        outdate(quarter, resting_on(left_behind(quarter, catalog.steps), catalog.steps))
         stamp(False, _for_the_report(quarter))
         _write_sign_off(quarter)
     return lost

@@ -18,6 +18,7 @@ from assets.audit.closing.sign_off import closing_entry
 from assets.book.errors import InputError
 from assets.engine.overlay import overlaid
 from assets.engine.publishing import altered_files
+from assets.engine.staleness import left_behind
 from assets.engine.step import Output, Quarter
 from assets.engine.tables import FINDINGS, QUARTERS, REPORT_FILES, SEALS, STEPS
 from assets.engine.versions import code_version, libraries
@@ -100,6 +101,7 @@ def _recompute(quarter: Quarter, catalog: Catalog, verdict: Verdict) -> dict[str
     """Add each step's differences to the verdict, and give the new rows of the steps whose figures differ."""
     exact = not verdict.other_software
     was_run = set(quarter.read(STEPS)["asset"])
+    is_behind = MOVEMENTS_STEP.name in left_behind(quarter, catalog.steps)
     differing = {}
     for step in catalog.steps:
         is_newer = not exact and step.name not in was_run
@@ -112,7 +114,7 @@ def _recompute(quarter: Quarter, catalog: Catalog, verdict: Verdict) -> dict[str
             found = list(step_differences(quarter, step, output, exact))
         except Exception as error:  # altered rows can break a step in any way, and that is a result too
             faults = [_cannot_recompute(step.name, error)]
-        looks_back = step is CONTINUITY_STEP or (step is MOVEMENTS_STEP and is_stale(quarter))
+        looks_back = step is CONTINUITY_STEP or (step is MOVEMENTS_STEP and (is_behind or is_stale(quarter)))
         if verdict.is_sealed and looks_back and (faults or any(each.changed.count for each in found)):
             verdict.left_to_the_seal.append(step.name)
             continue

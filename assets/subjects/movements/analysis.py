@@ -163,7 +163,8 @@ def _explained(opened: date, old: Side, new: Side, why: dict[str, str], output: 
     output.add_notes(name, *moved.notes)
     add_changes(output, name, opened, moved.changes, why)
     add_payments(output, name, opened, moved.paid)
-    if moved.projected and old.is_single:  # the reserves of merged segments are not that of their sum
+    is_booked = old.in_total and new.in_total  # a segment outside the total opens or closes at nil
+    if moved.projected and is_booked and old.is_single:  # the reserves of merged segments are not that of their sum
         opening, closing = moved.projected
         output.add(MOVEMENT_PROJECTIONS, segment=name, opening=opening, closing=closing, opening_quarter=opened)
     return {step: moved.by_origin[step] for step in EXPLAINED}

@@ -6,6 +6,7 @@ from actuarial import Note, Refusal
 from actuarial.periods import last_day, month_of
 from actuarial.reserving import Basis, booking_of
 from assets.book.errors import StepError
+from assets.engine.staleness import up_to_date
 from assets.engine.step import Output, Quarter
 from assets.engine.store import why_frozen
 from assets.subjects.reserving.segments import holding
@@ -28,8 +29,18 @@ def with_ultimates_to_hold(quarter: Quarter, basis: Basis, output: Output) -> Ba
             f"The judgement on {name} for {hold.quarter} has changed since that quarter was run, so its ultimates "
             f"cannot be held. Use `quarterend run --quarter {hold.quarter}`, or move the change to a later table."
         )
+    elif len(rows) and not is_closed and _is_half_run(Quarter(quarter.warehouse, last_day(hold.month))):
+        raise StepError(
+            f"The reserves of {hold.quarter} are out of date, so its ultimates for {name} cannot be held. "
+            f"Use `quarterend run --quarter {hold.quarter}` first."
+        )
     output.add(HELD_ULTIMATES, rows, segment=name)
     return holding(quarter, basis, rows)
+
+
+def _is_half_run(then: Quarter) -> bool:
+    """Its stored ultimates are then those of other files or settings than it has recorded."""
+    return "selected_reserves" not in up_to_date(then)
 
 
 def _is_outdated(quarter: Quarter, name: str, month: int) -> bool:
