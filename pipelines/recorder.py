@@ -76,7 +76,7 @@ class Recorder:
 
 def _record_apart(pipe: Any) -> None:
     for stop in (signal.SIGINT, signal.SIGTERM):  # the command line hears them too, and sends the run's end
-        signal.signal(stop, signal.SIG_IGN)
+        signal.signal(stop, lambda *_: None)  # SIG_IGN would pass to any process that Dagster starts
     gc.set_threshold(50_000)  # as the command line does
     recording = Thread(target=_record, args=[pipe])  # in the main thread, Dagster would listen for them itself
     recording.start()

@@ -1,6 +1,5 @@
 """Dagster's records of a book, and the job's run on the receipts that the command line sends."""
 
-import os
 import shutil
 import time
 from collections.abc import Callable
@@ -32,16 +31,10 @@ def dagster_home(folder: Path) -> Path:
 
 
 def open_records(folder: Path) -> dg.DagsterInstance:
-    """Dagster's records of the book's runs. Its public way to name them is an environment variable."""
-    before = os.environ.get("DAGSTER_HOME")
-    os.environ["DAGSTER_HOME"] = str(dagster_home(folder))
-    try:
-        return dg.DagsterInstance.get()
-    finally:
-        if before is None:
-            del os.environ["DAGSTER_HOME"]
-        else:
-            os.environ["DAGSTER_HOME"] = before
+    """Dagster's records of the book's runs. It would not find its own settings in a path that has square brackets."""
+    home = dagster_home(folder)
+    settings = dg.config_from_yaml_strings([(home / "dagster.yaml").read_text(encoding="utf-8")])
+    return dg.DagsterInstance.local_temp(str(home), overrides=settings)
 
 
 class _Listener:

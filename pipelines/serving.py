@@ -26,6 +26,9 @@ def serve(folder: Path, port: int, read_only: bool = False) -> int:
         parse_book(read_settings(folder))
     except InputError as error:  # a service must come up all the same
         say(f"warning: every run will fail until this is put right. {error}", "yellow", error=True)
+    if "[" in str(folder):
+        advice = "so runs are not queued one at a time, and its telemetry is on. Rename the folder."
+        say(f"warning: Dagster ignores dagster.yaml in a path with square brackets, {advice}", "yellow", error=True)
     with socket.socket() as probe:
         if probe.connect_ex(("127.0.0.1", port)) == 0:
             raise InputError(f"Port {port} is in use. Choose another with --port.")

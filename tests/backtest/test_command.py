@@ -70,7 +70,7 @@ def test_live_ledger_is_scored_on_the_diagonal_seen_and_says_so(tmp_path):
     printed, found = backtest(book), score(book)
     assert (found["outcome"], found["beyond"]) == (7 + 26 + 60, 3)
     assert found["expected"] == pytest.approx(97.7127, abs=1e-4)
-    for words in ("which hold 70.7% of the predicted", "Another 3.00 followed", "The ledger ends on 2022-11-15"):
+    for words in ("which hold 70.7% of the predicted", "Another 3.00 came after", "The ledger ends on 2022-11-15"):
         assert words in printed
         assert words in page(book)
 

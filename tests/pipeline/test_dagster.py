@@ -12,6 +12,7 @@ from assets.runner import Runner
 from assets.subjects.triangles import steps as triangle_steps
 from assets.subjects.triangles.ties import TIES
 from pipelines.build import definitions
+from pipelines.recording import open_records
 from tests.books import HEADER, LEDGER, Book, command, payments
 from tests.support import ROOT
 
@@ -61,7 +62,6 @@ def test_the_incurred_check_sees_a_changed_case_reserve(tmp_path):
 def test_backfills_queue_one_at_a_time_under_either_copy_of_the_settings(tmp_path):
     settings = (ROOT / "dagster.yaml").read_text()
     assert settings == (ROOT / "pipelines" / "dagster.yaml").read_text()
-    (tmp_path / "dagster.yaml").write_text(settings)
-    with dg.DagsterInstance.from_config(str(tmp_path)) as instance:
+    with open_records(tmp_path / "book [2]") as instance:
         assert instance.get_concurrency_config().run_queue_config.max_concurrent_runs == 1
         assert not instance.telemetry_enabled

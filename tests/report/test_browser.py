@@ -27,7 +27,7 @@ def assert_fits_screen_and_paper(page):
 
 
 def test_the_sample_book_from_init_to_the_report_and_the_ui(tmp_path):
-    folder, port = tmp_path / "Harbour Mutual [ü]", free_port()
+    folder, port = tmp_path / "Harbour Mutual (ü)", free_port()
     subprocess.run([*QUARTEREND, "init", folder], check=True)
     subprocess.run([*QUARTEREND, "run", folder], check=True)
     warehouse = Warehouse(folder / "output")
