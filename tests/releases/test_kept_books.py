@@ -40,8 +40,8 @@ def unpacked(archive, folder):
     return Book(folder / "book")
 
 
-def test_a_book_is_kept_for_every_earlier_format():
-    assert {path.name for path in KEPT} >= {f"format_{number}.tar.xz" for number in range(1, FORMAT)}
+def test_a_book_is_kept_for_every_format():
+    assert {path.name for path in KEPT} >= {f"format_{number}.tar.xz" for number in range(1, FORMAT + 1)}
 
 
 @pytest.mark.parametrize("archive", KEPT, ids=lambda path: path.name)
