@@ -237,7 +237,8 @@ def test_a_tiny_overlap_stops_the_run_until_it_is_accepted(tmp_path):
     book = Book(tmp_path, FILES, a=rows, b=rows + "2,2025-04-03,2025-12-15,50\n")
     result = command("run", book.folder)
     assert (result.status, "300.75 would count twice" in result.err) == (2, True)
-    book.write(f"{FILES}[controls]\naccept = [{result.err.split('[controls]: ')[1]}]")
+    entry = result.err.split("[controls]: ")[1].replace("...", "two payments that look alike")
+    book.write(f"{FILES}[controls]\naccept = [{entry}]")
     assert book.run(only="ingest").codes("warning") == {"overlap"}
 
 
